@@ -1,0 +1,1 @@
+//! Cutting offload frames into packets, and merging packets into offload frames.
