@@ -4,16 +4,21 @@
 pub mod apps;
 mod control;
 mod engine;
+mod error;
 #[allow(unsafe_code)]
 mod host;
 mod link;
 mod lte;
+mod network;
 mod probe;
 pub mod queue;
 mod radio;
 pub mod report;
+mod scenario;
 mod stack;
 mod wire;
 
 pub use engine::{Rate, Rng, Span, Time};
+pub use error::Error;
+pub use scenario::Scenario;
 pub use wire::Packet;

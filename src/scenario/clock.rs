@@ -1,0 +1,58 @@
+//! The `[clock]` table: which loop runs the network, and how strictly.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::{Checked, Problem, require};
+use crate::engine::Span;
+
+/// How the run keeps time.
+#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct ClockSpec {
+    /// `"wall"` runs even a wholly simulated network in real time.
+    pub(crate) mode: Option<Mode>,
+    /// Stops the run, as a failure, once it is later than this.
+    pub(crate) hard_limit: Option<Span>,
+    /// How late the run may be and still count as having kept up; 10 ms if absent.
+    pub(crate) tolerance: Option<Span>,
+    /// Never sleeps: the lowest latency, for a whole core.
+    pub(crate) busy_poll: bool,
+    /// Pins the network's thread to this CPU.
+    pub(crate) cpu: Option<usize>,
+    /// Gives the network's thread real-time priority.
+    pub(crate) realtime_priority: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Mode {
+    Virtual,
+    Wall,
+}
+
+impl ClockSpec {
+    pub(super) fn resolve(&self, has_ports: bool) -> Checked<Mode> {
+        require(self.hard_limit != Some(Span::ZERO), "hard_limit", "more than zero")?;
+        require(self.tolerance != Some(Span::ZERO), "tolerance", "more than zero")?;
+        if self.mode == Some(Mode::Virtual) && has_ports {
+            let problem =
+                Problem::new("a scenario with a real node or a port cannot run in virtual time");
+            return Err(problem.cure("remove `mode`").within("mode"));
+        }
+        let mode = self.mode.unwrap_or(if has_ports { Mode::Wall } else { Mode::Virtual });
+        let wall_only = [
+            ("hard_limit", self.hard_limit.is_some()),
+            ("tolerance", self.tolerance.is_some()),
+            ("busy_poll", self.busy_poll),
+            ("cpu", self.cpu.is_some()),
+            ("realtime_priority", self.realtime_priority),
+        ];
+        match wall_only.iter().find(|(_, given)| *given && mode == Mode::Virtual) {
+            Some(&(key, _)) => Err(Problem::new(format!("`{key}` has no effect in virtual time"))
+                .cure("remove it, or add `mode = \"wall\"`")
+                .within(key)),
+            None => Ok(mode),
+        }
+    }
+}

@@ -1,0 +1,301 @@
+//! The network's shape: names turned into ids, and what is plugged into what.
+
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::file::{File, NodeSpec};
+use super::{Checked, Problem, Within};
+use crate::engine::{End, Id, IdVec, IfaceId, LinkId, NodeId, PortId, Seed};
+use crate::network::Attachment;
+use crate::wire::{Layer, Mac};
+
+pub(crate) const MAX_NODES: usize = 2_000_000;
+pub(crate) const MAX_LINKS: usize = 8_000_000;
+const MAX_NAME_BYTES: usize = 200;
+
+/// Node `n` is entry `n` of `File::node`. Links come first and in file order, then the LANs.
+/// `[[port]]`s come first and in file order, then the interfaces of real nodes.
+#[derive(Debug, Default)]
+pub(crate) struct Layout {
+    pub(crate) nodes: IdVec<NodeId, NodeLayout>,
+    pub(crate) links: IdVec<LinkId, LinkLayout>,
+    pub(crate) ports: IdVec<PortId, PortLayout>,
+    node_ids: FxHashMap<String, NodeId>,
+    link_ids: FxHashMap<String, LinkId>,
+    /// Keeps MAC addresses apart when two scenarios are joined into one testbed.
+    mac_base: u64,
+    interface_count: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Simulated,
+    Switch,
+    Real,
+}
+
+#[derive(Debug)]
+pub(crate) struct NodeLayout {
+    pub(crate) name: String,
+    pub(crate) role: Role,
+    pub(crate) interfaces: IdVec<IfaceId, Interface>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Interface {
+    pub(crate) attachment: Attachment,
+    pub(crate) layer: Layer,
+    pub(crate) mac: Mac,
+    pub(crate) mtu: u16,
+    /// Filled in by addressing.
+    pub(crate) addresses: Vec<IpNet>,
+    /// On a real node, the descriptor that leads to it.
+    pub(crate) port: Option<PortId>,
+}
+
+#[derive(Debug)]
+pub(crate) struct LinkLayout {
+    pub(crate) name: String,
+    pub(crate) ends: IdVec<End, (NodeId, IfaceId)>,
+    /// Its section, `"link"` or `"lan"`, and its index there.
+    pub(crate) origin: (&'static str, usize),
+}
+
+#[derive(Debug)]
+pub(crate) struct PortLayout {
+    pub(crate) name: String,
+    pub(crate) node: NodeId,
+    pub(crate) iface: IfaceId,
+}
+
+impl NodeLayout {
+    pub(crate) fn addresses(&self) -> impl Iterator<Item = IpAddr> {
+        self.interfaces.iter().flat_map(|interface| &interface.addresses).map(IpNet::addr)
+    }
+}
+
+impl LinkLayout {
+    /// Places a problem in this link's table.
+    pub(crate) fn blame(&self, problem: Problem) -> Problem {
+        problem.within(self.origin.1).within(self.origin.0)
+    }
+
+    pub(crate) fn is_lan(&self) -> bool {
+        self.origin.0 == "lan"
+    }
+}
+
+impl Layout {
+    pub(super) fn new(file: &File) -> Checked<Self> {
+        if file.node.is_empty() {
+            let cure =
+                "add one, such as `[node.client]`; `tapsim example` lists scenarios to start from";
+            return Err(Problem::new("the scenario has no nodes").cure(cure));
+        }
+        if file.node.len() > MAX_NODES || file.link.len() > MAX_LINKS {
+            return Err(Problem::new(format!(
+                "the limits are {MAX_NODES} nodes and {MAX_LINKS} links"
+            )));
+        }
+        let names = file.node.keys().fold(Seed::new(0), |seed, name| seed.child(name));
+        let mut layout = Self { mac_base: names.salt() << 16, ..Self::default() };
+        for (name, spec) in &file.node {
+            layout.add_node(name, spec).within(name).within("node")?;
+        }
+        for (index, spec) in file.link.iter().enumerate() {
+            let members =
+                spec.between.iter().zip(0..).map(|(name, end)| (name, spec.mtu(End(end))));
+            let name = spec.name.as_deref();
+            layout
+                .add_link(name, "between", members, ("link", index))
+                .within(index)
+                .within("link")?;
+        }
+        for (index, spec) in file.lan.iter().enumerate() {
+            let members = spec.nodes.iter().map(|name| (name, spec.mtu()));
+            let name = spec.name.as_deref();
+            layout.add_link(name, "nodes", members, ("lan", index)).within(index).within("lan")?;
+        }
+        layout.add_ports(file)?;
+        Ok(layout)
+    }
+
+    pub(crate) fn node_id(&self, name: &str) -> Checked<NodeId> {
+        let unknown = || Problem::unknown("node", name, self.nodes.iter().map(|node| &node.name));
+        self.find_node(name).ok_or_else(unknown)
+    }
+
+    pub(crate) fn find_node(&self, name: &str) -> Option<NodeId> {
+        self.node_ids.get(name).copied()
+    }
+
+    pub(crate) fn link_id(&self, name: &str) -> Checked<LinkId> {
+        let unknown = || Problem::unknown("link", name, self.links.iter().map(|link| &link.name));
+        self.link_ids.get(name).copied().ok_or_else(unknown)
+    }
+
+    pub(crate) fn interface(&self, (node, iface): (NodeId, IfaceId)) -> &Interface {
+        &self.nodes[node].interfaces[iface]
+    }
+
+    pub(crate) fn add_interface(
+        &mut self,
+        node: NodeId,
+        attachment: Attachment,
+        layer: Layer,
+        mtu: u16,
+    ) -> IfaceId {
+        self.interface_count += 1;
+        let mac = Mac::local(self.mac_base.wrapping_add(self.interface_count));
+        let interfaces = &mut self.nodes[node].interfaces;
+        interfaces.push(Interface {
+            attachment,
+            layer,
+            mac,
+            mtu,
+            addresses: Vec::new(),
+            port: None,
+        })
+    }
+
+    fn add_node(&mut self, name: &str, spec: &NodeSpec) -> Checked<()> {
+        check_name(name)?;
+        let is_switch = spec.switch.as_ref().is_some_and(|switch| switch.is_on());
+        let role = match (spec.real.is_some(), is_switch) {
+            (true, true) => {
+                return Err(
+                    Problem::new("a node cannot be both `real` and a `switch`").within("switch")
+                );
+            }
+            (true, false) => Role::Real,
+            (false, true) => Role::Switch,
+            (false, false) => Role::Simulated,
+        };
+        if role != Role::Real && !spec.run.is_empty() {
+            let problem = Problem::new("a simulated node cannot run commands");
+            return Err(problem.cure("add `real = \"netns\"`, or use an `[[app]]`").within("run"));
+        }
+        if role != Role::Simulated && spec.tcp.is_some() {
+            let problem =
+                Problem::new("`tcp` sets the simulated TCP, which this node does not have");
+            return Err(problem
+                .cure("remove it; in a real node, use `sysctl` in `run`")
+                .within("tcp"));
+        }
+        let id =
+            self.nodes.push(NodeLayout { name: name.to_owned(), role, interfaces: IdVec::new() });
+        self.node_ids.insert(name.to_owned(), id);
+        Ok(())
+    }
+
+    fn add_link<'a>(
+        &mut self,
+        name: Option<&str>,
+        members_key: &str,
+        members: impl Iterator<Item = (&'a String, u16)>,
+        origin: (&'static str, usize),
+    ) -> Checked<()> {
+        let id = self.links.next_id();
+        let mut ends = IdVec::<End, (NodeId, IfaceId)>::new();
+        for (position, (member, mtu)) in members.enumerate() {
+            let node = self.node_id(member).within(position).within(members_key)?;
+            let last = self.nodes[node].interfaces.last().map(|interface| interface.attachment);
+            if matches!(last, Some(Attachment::Link(link, _)) if link == id) {
+                let problem =
+                    Problem::new(format!("`{member}` is named twice")).cure("join different nodes");
+                return Err(problem.within(position).within(members_key));
+            }
+            let attachment = Attachment::Link(id, ends.next_id());
+            ends.push((node, self.add_interface(node, attachment, Layer::Ethernet, mtu)));
+        }
+        if ends.len() < 2 {
+            return Err(Problem::new("at least two nodes are needed").within(members_key));
+        }
+        let name = match name {
+            Some(name) if self.link_ids.contains_key(name) => {
+                let problem = Problem::new(format!("another link is already called `{name}`"));
+                return Err(problem.cure("give each link its own name").within("name"));
+            }
+            Some(name) => check_name(name).within("name")?.to_owned(),
+            None if origin.0 == "lan" => unused("lan", |name| self.link_ids.contains_key(name)),
+            None => {
+                let [first, second] = [End(0), End(1)].map(|end| &self.nodes[ends[end].0].name);
+                unused(&format!("{first}-{second}"), |name| self.link_ids.contains_key(name))
+            }
+        };
+        self.link_ids.insert(name.clone(), id);
+        self.links.push(LinkLayout { name, ends, origin });
+        Ok(())
+    }
+
+    fn add_ports(&mut self, file: &File) -> Checked<()> {
+        let mut taken = FxHashSet::default();
+        for (index, spec) in file.port.iter().enumerate() {
+            let blame = |problem: Problem, key| problem.within(key).within(index).within("port");
+            let node = self.node_id(&spec.node).map_err(|problem| blame(problem, "node"))?;
+            if self.nodes[node].role == Role::Real {
+                let cause =
+                    format!("`{}` is real, and a port belongs to a simulated node", spec.node);
+                return Err(blame(
+                    Problem::new(cause).cure("link a simulated node to it, and put the port there"),
+                    "node",
+                ));
+            }
+            let name = match &spec.name {
+                Some(name) if taken.contains(name) => {
+                    return Err(blame(
+                        Problem::new(format!("another port is already called `{name}`")),
+                        "name",
+                    ));
+                }
+                Some(name) => {
+                    check_name(name).map_err(|problem| blame(problem, "name"))?.to_owned()
+                }
+                None => unused(&spec.default_name(), |name| taken.contains(name)),
+            };
+            taken.insert(name.clone());
+            let iface = self.add_interface(
+                node,
+                Attachment::Port(self.ports.next_id()),
+                spec.layer(),
+                spec.mtu(),
+            );
+            if let Some(mac) = spec.mac {
+                self.nodes[node].interfaces[iface].mac = mac;
+            }
+            self.ports.push(PortLayout { name, node, iface });
+        }
+        for (node, layout) in
+            self.nodes.entries_mut().filter(|(_, layout)| layout.role == Role::Real)
+        {
+            for (iface, interface) in layout.interfaces.entries_mut() {
+                let name = unused(&format!("{}.eth{}", layout.name, iface.index()), |name| {
+                    taken.contains(name)
+                });
+                interface.port = Some(self.ports.push(PortLayout { name, node, iface }));
+            }
+        }
+        Ok(())
+    }
+}
+
+pub(crate) fn check_name(name: &str) -> Checked<&str> {
+    if name.trim().is_empty() || name.len() > MAX_NAME_BYTES || name.contains(char::is_control) {
+        let cure = format!("use 1 to {MAX_NAME_BYTES} bytes and no control characters");
+        return Err(Problem::new(format!("{name:?} cannot be a name")).cure(cure));
+    }
+    Ok(name)
+}
+
+/// `wanted`, or the first of `wanted-2`, `wanted-3`, ... that is not taken.
+pub(crate) fn unused(wanted: &str, is_taken: impl Fn(&str) -> bool) -> String {
+    let mut name = wanted.to_owned();
+    let mut number = 1;
+    while is_taken(&name) {
+        number += 1;
+        name = format!("{wanted}-{number}");
+    }
+    name
+}

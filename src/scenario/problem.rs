@@ -1,0 +1,110 @@
+//! What is wrong with a scenario, and under which key. The document turns the key into a line.
+
+use std::path::{Path, PathBuf};
+
+pub(crate) type Checked<T> = Result<T, Problem>;
+
+/// One step on the way from the top of the scenario to a value.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Step {
+    Key(String),
+    Index(usize),
+}
+
+impl From<&str> for Step {
+    fn from(key: &str) -> Self {
+        Self::Key(key.to_owned())
+    }
+}
+
+impl From<&String> for Step {
+    fn from(key: &String) -> Self {
+        Self::Key(key.clone())
+    }
+}
+
+impl From<usize> for Step {
+    fn from(index: usize) -> Self {
+        Self::Index(index)
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Problem {
+    pub(crate) cause: String,
+    pub(crate) cure: Option<String>,
+    /// The way to the value, innermost step first.
+    pub(super) steps: Vec<Step>,
+    /// Set when the fault is in a file that the scenario refers to: its path and line.
+    pub(super) file: Option<(PathBuf, Option<usize>)>,
+}
+
+impl Problem {
+    pub(crate) fn new(cause: impl Into<String>) -> Self {
+        Self { cause: cause.into(), cure: None, steps: Vec::new(), file: None }
+    }
+
+    /// No `what` (such as "node") is called `name`. The cure is the nearest of `known`.
+    pub(crate) fn unknown<S: AsRef<str>>(
+        what: &str,
+        name: &str,
+        known: impl IntoIterator<Item = S>,
+    ) -> Self {
+        let known: Vec<S> = known.into_iter().collect();
+        let known: Vec<&str> = known.iter().map(S::as_ref).collect();
+        let cure = match nearest(name, &known) {
+            Some(near) => format!("did you mean `{near}`?"),
+            None if known.is_empty() => format!("there is no {what} to choose from here"),
+            None => {
+                let more = if known.len() > 30 { ", ..." } else { "" };
+                format!("choose from `{}`{more}", known[..known.len().min(30)].join("`, `"))
+            }
+        };
+        Self::new(format!("unknown {what} `{name}`")).cure(cure)
+    }
+
+    pub(crate) fn cure(mut self, cure: impl Into<String>) -> Self {
+        self.cure = Some(cure.into());
+        self
+    }
+
+    /// Places the problem under one more key or index. Callers add theirs from the inside out:
+    /// `.within("rate").within(3).within("link")`.
+    pub(crate) fn within(mut self, step: impl Into<Step>) -> Self {
+        self.steps.push(step.into());
+        self
+    }
+
+    /// Places the problem in another file, on a line counted from 1.
+    pub(crate) fn in_file(mut self, path: &Path, line: impl Into<Option<usize>>) -> Self {
+        self.file = Some((path.to_owned(), line.into()));
+        self
+    }
+}
+
+/// [`Problem::within`] for results.
+pub(crate) trait Within: Sized {
+    fn within(self, step: impl Into<Step>) -> Self;
+}
+
+impl<T> Within for Checked<T> {
+    fn within(self, step: impl Into<Step>) -> Self {
+        self.map_err(|problem| problem.within(step))
+    }
+}
+
+/// Refuses the value of `key` unless `holds`; the message reads "`key` must be `must_be`".
+pub(crate) fn require(holds: bool, key: &str, must_be: &str) -> Checked<()> {
+    if holds { Ok(()) } else { Err(Problem::new(format!("`{key}` must be {must_be}")).within(key)) }
+}
+
+fn nearest<'a>(name: &str, known: &[&'a str]) -> Option<&'a str> {
+    let name: String = name.to_lowercase().chars().take(100).collect();
+    let likeness = |candidate: &str| {
+        let candidate = candidate.to_lowercase();
+        let by_edits = strsim::normalized_damerau_levenshtein(&name, &candidate);
+        by_edits + if strsim::jaro_winkler(&name, &candidate) > 0.84 { 0.3 } else { 0.0 }
+    };
+    let scored = known.iter().rev().map(|&candidate| (likeness(candidate), candidate));
+    scored.max_by(|a, b| a.0.total_cmp(&b.0)).filter(|best| best.0 >= 0.5).map(|best| best.1)
+}
