@@ -1,0 +1,1 @@
+//! What keeps a moving UE connected.
