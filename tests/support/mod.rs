@@ -1,0 +1,17 @@
+//! What the integration tests and the benchmarks share.
+#![allow(dead_code, unused_imports, reason = "each test binary uses its own part of this module")]
+
+mod document;
+mod gate;
+mod guest;
+mod process;
+mod sandbox;
+mod scenario;
+
+pub use document::{doc_argument, rewrite_section};
+pub use gate::{installed, privileged};
+pub use guest::{Guest, Image};
+pub use nix::sys::signal::Signal;
+pub use process::{Outcome, Running, eventually, number, output};
+pub use sandbox::Sandbox;
+pub use scenario::{Scenario, binary, simulate, tapsim};
