@@ -1,6 +1,18 @@
 //! What models record into: drop reasons, series, marks, flows and capture taps.
 
+mod capture;
+mod flow;
+mod histogram;
+mod map;
+mod series;
+
 use std::collections::BTreeMap;
+
+pub(crate) use capture::{FrameBatch, FrameHeader, FrameSink, Tap};
+pub(crate) use flow::{Flow, FlowMonitor, MOST_FLOWS, Volume};
+pub(crate) use histogram::Histogram;
+pub(crate) use map::{MapCell, RadioMap};
+pub(crate) use series::{Round, SeriesSampler, Subject};
 
 use crate::engine::{AppId, End, LinkId, NodeId, PortId, Time};
 use crate::wire::{Layer, Packet};
@@ -38,22 +50,34 @@ pub(crate) trait Sampler {
     fn rate(&mut self, place: Place, metric: &'static str, total: u64);
 }
 
+/// Something rare that plots should show.
+#[derive(Clone, Debug)]
+pub(crate) struct Mark {
+    pub(crate) time: Time,
+    pub(crate) place: Place,
+    pub(crate) kind: &'static str,
+    pub(crate) detail: String,
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct Probe {
+    pub(crate) flows: FlowMonitor,
     drops: BTreeMap<Place, Drops>,
+    taps: Vec<Tap>,
+    marks: Vec<Mark>,
+    marks_lost: u64,
     warnings: Vec<String>,
 }
 
 impl Probe {
+    /// The most marks that wait to be taken.
+    const MOST_MARKS: usize = 100_000;
+    const MOST_WARNINGS: usize = 100;
+
     /// A packet is dropped. Every drop anywhere comes through here.
-    pub(crate) fn dropped(
-        &mut self,
-        _now: Time,
-        place: Place,
-        reason: DropReason,
-        _packet: &Packet,
-    ) {
+    pub(crate) fn dropped(&mut self, _now: Time, place: Place, reason: DropReason, packet: &Packet) {
         self.count_drops(place, reason, 1);
+        self.flows.dropped(place, reason, packet);
     }
 
     /// Drops whose packets are not at hand, such as the kernel's.
@@ -65,44 +89,84 @@ impl Probe {
         self.drops.get(&place).cloned().unwrap_or_default()
     }
 
+    /// Every place that has dropped anything.
+    pub(crate) fn drops(&self) -> &BTreeMap<Place, Drops> {
+        &self.drops
+    }
+
     /// An IP packet enters the network: a simulated node made it, or a real one sent it.
     #[inline]
-    pub(crate) fn originated(
-        &mut self,
-        _now: Time,
-        _node: NodeId,
-        _packet: &mut Packet,
-        _layer: Layer,
-    ) {
+    pub(crate) fn originated(&mut self, now: Time, node: NodeId, packet: &mut Packet, layer: Layer) {
+        self.flows.originated(now, node, packet, layer);
     }
 
     /// An IP packet leaves the network: it reached its simulated target, or a real node.
     #[inline]
-    pub(crate) fn arrived(
-        &mut self,
-        _now: Time,
-        _node: NodeId,
-        _packet: &mut Packet,
-        _layer: Layer,
-    ) {
+    pub(crate) fn arrived(&mut self, now: Time, node: NodeId, packet: &mut Packet, layer: Layer) {
+        self.flows.arrived(now, node, packet, layer);
     }
 
     /// A link made a second copy of a packet.
     #[inline]
-    pub(crate) fn duplicated(&mut self, _copy: &mut Packet) {}
+    pub(crate) fn duplicated(&mut self, copy: &mut Packet) {
+        FlowMonitor::duplicated(copy);
+    }
 
     /// Shows a frame to the capture of `place`, a link or a port, if there is one.
     #[inline]
-    pub(crate) fn capture(&mut self, _now: Time, _place: Place, _frame: &Packet) {}
+    pub(crate) fn capture(&mut self, now: Time, place: Place, frame: &Packet) {
+        if !self.taps.is_empty() {
+            self.show_to_taps(now, place, frame);
+        }
+    }
+
+    #[inline(never)]
+    fn show_to_taps(&mut self, now: Time, place: Place, frame: &Packet) {
+        self.taps.retain_mut(|tap| tap.show(now, place, frame));
+    }
+
+    pub(crate) fn add_tap(&mut self, tap: Tap) {
+        self.taps.push(tap);
+    }
+
+    pub(crate) fn has_taps(&self) -> bool {
+        !self.taps.is_empty()
+    }
+
+    /// Hands the frames captured so far to their sinks.
+    pub(crate) fn flush_taps(&mut self) {
+        self.taps.retain_mut(Tap::flush);
+    }
+
+    /// Flushes the taps, and lets go of their sinks.
+    pub(crate) fn close_taps(&mut self) {
+        self.flush_taps();
+        self.taps.clear();
+    }
 
     /// Notes something rare that plots should show, such as a handover or a route change.
-    pub(crate) fn mark(&mut self, _now: Time, _place: Place, _kind: &'static str, _detail: String) {
+    pub(crate) fn mark(&mut self, now: Time, place: Place, kind: &'static str, detail: String) {
+        if self.marks.len() < Self::MOST_MARKS {
+            self.marks.push(Mark { time: now, place, kind, detail });
+        } else {
+            self.marks_lost += 1;
+        }
+    }
+
+    /// The marks since the last call, and how many more there was no room for.
+    pub(crate) fn take_marks(&mut self) -> (Vec<Mark>, u64) {
+        (std::mem::take(&mut self.marks), std::mem::take(&mut self.marks_lost))
     }
 
     /// Tells the user something, once.
     pub(crate) fn warn(&mut self, message: String) {
-        if self.warnings.len() < 100 && !self.warnings.contains(&message) {
+        if self.warnings.len() < Self::MOST_WARNINGS && !self.warnings.contains(&message) {
             self.warnings.push(message);
         }
+    }
+
+    /// Every warning so far, oldest first.
+    pub(crate) fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 }
