@@ -33,9 +33,9 @@ impl FrameBatch {
 
     pub(crate) fn frames(&self) -> impl Iterator<Item = (&FrameHeader, &[u8])> {
         let mut rest = &self.bytes[..];
-        self.headers.iter().map_while(move |header| {
-            Some((header, rest.split_off(..header.kept as usize)?))
-        })
+        self.headers
+            .iter()
+            .map_while(move |header| Some((header, rest.split_off(..header.kept as usize)?)))
     }
 
     fn push(&mut self, time: Time, place: Place, frame: &Packet, snap_len: usize) {

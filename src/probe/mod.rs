@@ -75,7 +75,13 @@ impl Probe {
     const MOST_WARNINGS: usize = 100;
 
     /// A packet is dropped. Every drop anywhere comes through here.
-    pub(crate) fn dropped(&mut self, _now: Time, place: Place, reason: DropReason, packet: &Packet) {
+    pub(crate) fn dropped(
+        &mut self,
+        _now: Time,
+        place: Place,
+        reason: DropReason,
+        packet: &Packet,
+    ) {
         self.count_drops(place, reason, 1);
         self.flows.dropped(place, reason, packet);
     }
@@ -96,7 +102,13 @@ impl Probe {
 
     /// An IP packet enters the network: a simulated node made it, or a real one sent it.
     #[inline]
-    pub(crate) fn originated(&mut self, now: Time, node: NodeId, packet: &mut Packet, layer: Layer) {
+    pub(crate) fn originated(
+        &mut self,
+        now: Time,
+        node: NodeId,
+        packet: &mut Packet,
+        layer: Layer,
+    ) {
         self.flows.originated(now, node, packet, layer);
     }
 

@@ -123,7 +123,11 @@ impl SeriesSampler {
             self.record_rate(subject, "rate_bps", flow.received.bytes.saturating_mul(8));
             if received > before.received {
                 let total_s = (delay_nanos - before.delay_nanos) as f64 / 1e9;
-                self.record_level(subject, "delay_s", total_s / (received - before.received) as f64);
+                self.record_level(
+                    subject,
+                    "delay_s",
+                    total_s / (received - before.received) as f64,
+                );
             }
             if !flow.drops.is_empty() {
                 self.record_rate(subject, "loss_pps", flow.lost_packets());

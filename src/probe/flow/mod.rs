@@ -62,7 +62,13 @@ impl FlowMonitor {
     }
 
     #[inline]
-    pub(super) fn originated(&mut self, now: Time, node: NodeId, packet: &mut Packet, layer: Layer) {
+    pub(super) fn originated(
+        &mut self,
+        now: Time,
+        node: NodeId,
+        packet: &mut Packet,
+        layer: Layer,
+    ) {
         // A packet with a tag is on its way through a tunnel.
         if self.limit == 0 || packet.meta().flow != 0 {
             return;
@@ -151,8 +157,9 @@ fn plain_header(head: &[u8], node: NodeId, layer: Layer) -> Option<(HeaderBits, 
         }
     };
     let header = datagram.first_chunk::<{ ip::V4_HEADER_LEN + 4 }>()?;
-    let is_plain =
-        header[0] == 0x45 && be16(header, 6) & 0x3fff == 0 && matches!(header[9], ip::TCP | ip::UDP);
+    let is_plain = header[0] == 0x45
+        && be16(header, 6) & 0x3fff == 0
+        && matches!(header[9], ip::TCP | ip::UDP);
     let origin = node.0 << 1 | u32::from(header[9] == ip::TCP);
     let addresses = u64::from_ne_bytes(array(header, 12));
     let rest = u64::from(origin) << 32 | u64::from(be32(header, ip::V4_HEADER_LEN));
