@@ -1,0 +1,399 @@
+//! The air between a set of radios as time passes.
+
+use super::fading::{ROWS, ROWS_PER_CYCLE, Trace};
+use super::mobility::{Mover, Track};
+use super::propagation::{Ends, OUT_OF_REACH_DB, Propagation};
+use super::{Antenna, Doppler, Fading, Plan, Point, SPEED_OF_LIGHT, from_db};
+use crate::engine::{Id, IdVec, NodeId, Seed, Time, define_id};
+
+/// A path's gain is worked out again once its ends have moved this share of its length. In
+/// between, a fourth-power law drifts by 0.04 dB and the direction by 0.14 degrees.
+const REFRESH_SHARE: f64 = 0.0025;
+/// No path amplifies by more than this, however its models and antennas are set.
+const MOST_GAIN_DB: f64 = 100.0;
+
+define_id!(
+    /// An antenna on a node.
+    RadioId
+);
+define_id!(
+    /// A stretch of spectrum.
+    BandId
+);
+define_id!(
+    /// The way between two radios in one band, the same in both directions.
+    PathId
+);
+
+#[derive(Debug)]
+pub(super) struct Radio {
+    pub(super) node: NodeId,
+    pub(super) antenna: Antenna,
+    pub(super) position: Point,
+    /// A hash of the starting position, which names the radio in random draws.
+    site: u32,
+    /// Metres moved so far.
+    odometer: f64,
+    /// The part of that which was faster than the least speed of the fading model.
+    fading_odometer: f64,
+    revision: u32,
+}
+
+/// A radio that moves, and what must be refreshed when it does.
+#[derive(Debug)]
+struct Traveller {
+    radio: RadioId,
+    mover: Mover,
+    /// Each path, with the odometer reading at which its gain is stale.
+    paths: Vec<(PathId, f64)>,
+    first_stale: f64,
+}
+
+#[derive(Debug)]
+struct Band {
+    hertz: f64,
+    blocks: usize,
+    trace: usize,
+    rows_per_metre: f64,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Path {
+    band: BandId,
+    station: RadioId,
+    terminal: RadioId,
+    gain: f32,
+    /// Where in the fading trace this path started, and which section of it applies.
+    offset: u16,
+    section: u8,
+}
+
+#[derive(Debug)]
+pub(crate) struct Channel {
+    pub(super) plan: Plan,
+    pub(super) radios: IdVec<RadioId, Radio>,
+    pub(super) now: Time,
+    seed: Seed,
+    propagation: Propagation,
+    /// In the order of their radios.
+    travellers: Vec<Traveller>,
+    bands: IdVec<BandId, Band>,
+    paths: IdVec<PathId, Path>,
+    traces: Vec<Trace>,
+}
+
+impl Channel {
+    pub(crate) fn new(plan: Plan, seed: Seed) -> Self {
+        let seed = seed.child("radio");
+        Self {
+            propagation: Propagation::new(&plan.losses, plan.buildings.clone(), seed),
+            plan,
+            seed,
+            now: Time::ZERO,
+            radios: IdVec::new(),
+            travellers: Vec::new(),
+            bands: IdVec::new(),
+            paths: IdVec::new(),
+            traces: Vec::new(),
+        }
+    }
+
+    /// A node that the plan does not place stands at the origin.
+    pub(crate) fn add_radio(&mut self, node: NodeId, mut antenna: Antenna) -> RadioId {
+        let unplaced = Track::fixed(Point::ZERO);
+        let track = self.plan.tracks.get(&node).unwrap_or(&unplaced);
+        antenna.azimuth += track.heading;
+        let mut mover = Mover::new(track, &self.plan.buildings);
+        let position = mover.position(self.now);
+        let mast = [position.x, position.y].map(|metres| metres.round() as i64);
+        let site = self.seed.child(&format!("{mast:?}")).salt() as u32;
+        let radio = self.radios.push(Radio {
+            node,
+            antenna,
+            position,
+            site,
+            odometer: 0.0,
+            fading_odometer: 0.0,
+            revision: 0,
+        });
+        if track.moves() {
+            self.travellers.push(Traveller { radio, mover, paths: Vec::new(), first_stale: 0.0 });
+        }
+        radio
+    }
+
+    /// A band of `blocks` blocks of 180 kHz around `hertz`.
+    pub(crate) fn add_band(&mut self, hertz: f64, blocks: usize) -> BandId {
+        let same = |band: &Band| band.hertz == hertz && band.blocks == blocks;
+        if let Some(known) = self.bands.iter().position(same) {
+            return BandId::from_index(known);
+        }
+        let known = self.traces.iter().position(|trace| trace.blocks() == blocks);
+        let trace = known.unwrap_or(self.traces.len());
+        if let (None, Some(fading)) = (known, &self.plan.fading) {
+            self.traces.push(Trace::new(fading, blocks, &mut self.seed.stream("fading")));
+        }
+        let rows_per_metre = ROWS_PER_CYCLE as f64 * hertz / SPEED_OF_LIGHT;
+        self.bands.push(Band { hertz, blocks, trace, rows_per_metre })
+    }
+
+    pub(crate) fn add_path(&mut self, band: BandId, station: RadioId, terminal: RadioId) -> PathId {
+        let offset = if self.fades() { self.fading_offset(band, [station, terminal]) } else { 0 };
+        let path = self.paths.push(Path { band, station, terminal, gain: 0.0, offset, section: 0 });
+        self.refresh(path);
+        for radio in [station, terminal] {
+            if let Ok(index) = self.travellers.binary_search_by_key(&radio, |t| t.radio) {
+                self.travellers[index].paths.push((path, 0.0));
+                self.travellers[index].first_stale = 0.0;
+            }
+        }
+        path
+    }
+
+    /// Drawn from the nodes' own seeds, so that other nodes do not change it.
+    fn fading_offset(&self, band: BandId, radios: [RadioId; 2]) -> u16 {
+        let salts = radios.map(|radio| {
+            self.plan.tracks.get(&self.radios[radio].node).map(|track| track.seed.salt())
+        });
+        self.seed.child(&format!("{salts:?} {}", self.bands[band].hertz)).salt() as u16
+    }
+
+    /// Moves the radios to where they are at `now`. Returns whether any [`Self::gain`] changed.
+    pub(crate) fn advance(&mut self, now: Time) -> bool {
+        let creep = self.least_speed() * (now - self.now).as_secs_f64();
+        self.now = now;
+        for traveller in &mut self.travellers {
+            let radio = &mut self.radios[traveller.radio];
+            let position = traveller.mover.position(now);
+            let moved = position.distance(radio.position);
+            radio.position = position;
+            radio.odometer += moved;
+            radio.fading_odometer += (moved - creep).max(0.0);
+        }
+        let mut changed = false;
+        let mut travellers = std::mem::take(&mut self.travellers);
+        for traveller in &mut travellers {
+            let odometer = self.radios[traveller.radio].odometer;
+            if odometer <= traveller.first_stale {
+                continue;
+            }
+            traveller.first_stale = f64::INFINITY;
+            for (path, stale) in &mut traveller.paths {
+                if odometer > *stale {
+                    *stale = odometer + REFRESH_SHARE * self.refresh(*path);
+                    changed = true;
+                }
+                traveller.first_stale = traveller.first_stale.min(*stale);
+            }
+        }
+        self.travellers = travellers;
+        changed
+    }
+
+    fn least_speed(&self) -> f64 {
+        match self.plan.fading {
+            Some(Fading::Multipath { doppler: Doppler::FromSpeed { at_least }, .. }) => at_least,
+            _ => 0.0,
+        }
+    }
+
+    /// Works out a path's gain for the present positions, and returns its length.
+    fn refresh(&mut self, id: PathId) -> f64 {
+        let Path { band, station, terminal, .. } = self.paths[id];
+        let far_end = &self.radios[terminal];
+        let length = far_end.position.distance(self.radios[station].position);
+        let gain = self.gain_towards(band, station, far_end.position, Some(far_end));
+        let path = &mut self.paths[id];
+        path.gain = gain;
+        if let Some(Fading::Nakagami { distances, .. }) = self.plan.fading {
+            path.section = distances.iter().filter(|&&distance| length >= distance).count() as u8;
+        }
+        let revision = &mut self.radios[terminal].revision;
+        *revision = revision.wrapping_add(1);
+        length
+    }
+
+    /// The gain from a station to a place, where a terminal or else an isotropic antenna stands.
+    pub(super) fn gain_towards(
+        &self,
+        band: BandId,
+        station: RadioId,
+        place: Point,
+        terminal: Option<&Radio>,
+    ) -> f32 {
+        let station = &self.radios[station];
+        let ends = Ends {
+            station: station.position,
+            terminal: place,
+            site: station.site,
+            nodes: terminal.map(|terminal| [station.node, terminal.node]),
+        };
+        let antennas = station.antenna.gain_db(place - station.position)
+            + terminal.map_or(0.0, |terminal| terminal.antenna.gain_db(station.position - place));
+        let gain_db = antennas - self.propagation.loss_db(ends, self.bands[band].hertz);
+        from_db(gain_db.clamp(-OUT_OF_REACH_DB, MOST_GAIN_DB)) as f32
+    }
+
+    pub(super) fn hertz(&self, band: BandId) -> f64 {
+        self.bands[band].hertz
+    }
+
+    /// Path loss, shadowing and both antennas as a power ratio, without fast fading.
+    #[inline]
+    pub(crate) fn gain(&self, path: PathId) -> f32 {
+        self.paths[path].gain
+    }
+
+    /// Changes whenever the gain of a path to this terminal does.
+    #[inline]
+    pub(crate) fn revision(&self, terminal: RadioId) -> u32 {
+        self.radios[terminal].revision
+    }
+
+    #[inline]
+    pub(crate) fn position(&self, radio: RadioId) -> Point {
+        self.radios[radio].position
+    }
+
+    #[inline]
+    pub(crate) fn fades(&self) -> bool {
+        self.plan.fading.is_some()
+    }
+
+    /// The trace that a path reads, and its present row.
+    #[inline]
+    fn fading_row(&self, path: PathId) -> Option<(&Trace, usize)> {
+        let path = &self.paths[path];
+        let band = &self.bands[path.band];
+        let seconds = self.now.as_nanos() as i64 as f64 * 1e-9;
+        let progress = match *self.plan.fading.as_ref()? {
+            Fading::Multipath { doppler: Doppler::FromSpeed { at_least }, .. } => {
+                let moved = self.radios[path.terminal].fading_odometer
+                    + self.radios[path.station].fading_odometer;
+                ((moved + at_least * seconds) * band.rows_per_metre) as i64 as usize
+            }
+            Fading::Multipath { doppler: Doppler::Fixed { hertz }, .. } => {
+                (seconds * hertz * ROWS_PER_CYCLE as f64) as i64 as usize
+            }
+            // The rows are independent, so a stride of the path's own keeps paths apart.
+            Fading::Nakagami { .. } => (self.now.since_start().as_millis() as usize)
+                .wrapping_mul(usize::from(path.offset >> 4 | 1)),
+        };
+        let row = progress.wrapping_add(path.offset.into()) % ROWS;
+        Some((&self.traces[band.trace], usize::from(path.section) * ROWS + row))
+    }
+
+    /// The present fast fading on each block of the path's band, as power factors with a mean of 1.
+    #[inline]
+    pub(crate) fn fading(&self, path: PathId) -> Option<&[f32]> {
+        self.fading_row(path).map(|(trace, row)| trace.row(row))
+    }
+
+    /// [`Self::gain`] with fast fading, averaged over the band.
+    #[inline]
+    pub(crate) fn wideband_gain(&self, path: PathId) -> f32 {
+        self.gain(path) * self.fading_row(path).map_or(1.0, |(trace, row)| trace.row_mean(row))
+    }
+
+    /// Adds to each block of `into` what arrives of the power `sent` on it.
+    #[inline]
+    pub(crate) fn add_received(&self, path: PathId, sent: &[f32], into: &mut [f32]) {
+        let gain = self.gain(path);
+        let blocks = into.iter_mut().zip(sent);
+        match self.fading(path) {
+            Some(fading) => {
+                blocks.zip(fading).for_each(|((sum, sent), factor)| *sum += sent * gain * factor)
+            }
+            None => blocks.for_each(|(sum, sent)| *sum += sent * gain),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::Span;
+    use crate::radio::{Profile, to_db};
+
+    const HERTZ: f64 = 2.12e9;
+
+    /// A station at the origin and terminals that start 100 m away at these speeds.
+    fn channel(speeds: &[f64], fading: Option<Fading>) -> (Channel, Vec<PathId>) {
+        let mut plan = Plan { fading, ..Plan::default() };
+        plan.place(NodeId(0), Point::ZERO);
+        for (node, &speed) in (1..).zip(speeds) {
+            plan.drive(NodeId(node), Point::new(100.0, 0.0, 0.0), Point::new(speed, 0.0, 0.0));
+        }
+        let mut channel = Channel::new(plan, Seed::new(1));
+        let band = channel.add_band(HERTZ, 6);
+        let station = channel.add_radio(NodeId(0), Antenna::default());
+        let paths = (1..=speeds.len() as u32).map(|node| {
+            let terminal = channel.add_radio(NodeId(node), Antenna::default());
+            channel.add_path(band, station, terminal)
+        });
+        let paths = paths.collect();
+        (channel, paths)
+    }
+
+    fn milliseconds(count: u64) -> impl Iterator<Item = Time> {
+        (1..=count).map(|ms| Time::ZERO + Span::from_millis(ms))
+    }
+
+    #[test]
+    fn a_moving_path_stays_true_with_few_refreshes() {
+        let (mut channel, paths) = channel(&[30.0], None);
+        let mut refreshes = 0;
+        for now in milliseconds(30_000) {
+            refreshes += u32::from(channel.advance(now));
+            let kilometres = 0.1 + 0.03 * now.as_secs_f64();
+            let free_space = 32.448 + 20.0 * (2120.0 * kilometres).log10();
+            assert!((to_db(channel.gain(paths[0]).into()) + free_space).abs() < 0.025, "at {now}");
+        }
+        assert!(refreshes < 1000, "{refreshes}");
+    }
+
+    #[test]
+    fn fades_come_at_the_rate_that_the_speed_sets() {
+        let doppler = Doppler::FromSpeed { at_least: 1.0 };
+        let fading = Fading::Multipath { profile: Profile::Flat, doppler };
+        let (mut channel, paths) = channel(&[0.0, 3.0, 9.0], Some(fading));
+        let mut crossings = [0.0; 3];
+        let mut below = [false; 3];
+        for now in milliseconds(40_000) {
+            channel.advance(now);
+            for (index, &path) in paths.iter().enumerate() {
+                let is_below = channel.fading(path).unwrap()[0] < 1.0;
+                crossings[index] += f64::from(is_below && !below[index]);
+                below[index] = is_below;
+            }
+        }
+        for (count, speed) in crossings.into_iter().zip([1.0, 3.0, 9.0]) {
+            // Rice's rate of crossing the mean power: sqrt(2 pi) / e times the Doppler shift.
+            let expected = 0.9221 * speed * HERTZ / SPEED_OF_LIGHT * 40.0;
+            assert!((count / expected - 1.0).abs() < 0.12, "{count} for {expected}");
+        }
+    }
+
+    #[test]
+    fn paths_fade_independently_around_their_gain() {
+        let doppler = Doppler::Fixed { hertz: 70.0 };
+        for fading in [
+            Fading::Multipath { profile: Profile::Vehicular, doppler },
+            Fading::Nakagami { m: [1.0; 3], distances: [80.0, 200.0] },
+        ] {
+            let (mut channel, paths) = channel(&[0.0, 0.0], Some(fading));
+            let (mut sum, mut product) = (0.0, 0.0);
+            for now in milliseconds(8000) {
+                channel.advance(now);
+                let [one, other] =
+                    [0, 1].map(|n| channel.wideband_gain(paths[n]) / channel.gain(paths[n]));
+                sum += one;
+                product += one * other;
+            }
+            assert!(
+                (sum / 8e3 - 1.0).abs() < 0.03 && (product / 8e3 - 1.0).abs() < 0.15,
+                "{product}"
+            );
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! Everything that a scenario says about places and the air.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::mobility::Track;
+use super::propagation::Loss;
+use super::{Building, Fading};
+use crate::engine::NodeId;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Plan {
+    pub(crate) tracks: BTreeMap<NodeId, Track>,
+    /// The losses of these models add up.
+    pub(crate) losses: Vec<Loss>,
+    pub(crate) fading: Option<Fading>,
+    pub(crate) buildings: Arc<[Building]>,
+}
+
+impl Default for Plan {
+    fn default() -> Self {
+        Self {
+            tracks: BTreeMap::new(),
+            losses: vec![Loss::FREE_SPACE],
+            fading: None,
+            buildings: Arc::default(),
+        }
+    }
+}
+
+impl Plan {
+    pub(crate) fn is_placed(&self, node: NodeId) -> bool {
+        self.tracks.contains_key(&node)
+    }
+
+    #[cfg(test)]
+    pub(crate) fn place(&mut self, node: NodeId, position: super::Point) {
+        let seed = crate::engine::Seed::new(node.0.into());
+        self.tracks.insert(node, Track { seed, ..Track::fixed(position) });
+    }
+
+    #[cfg(test)]
+    pub(crate) fn drive(&mut self, node: NodeId, start: super::Point, velocity: super::Point) {
+        let motion = super::mobility::Motion::Steady { velocity, acceleration: super::Point::ZERO };
+        self.place(node, start);
+        self.tracks.entry(node).and_modify(|track| track.motion = motion);
+    }
+}
