@@ -1,0 +1,82 @@
+//! The loss models.
+
+use std::sync::Arc;
+
+use crate::engine::Rng;
+use crate::wire::ip::View;
+use crate::wire::{Layer, Packet, ethernet};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Loss {
+    /// Each packet is lost with this probability.
+    PerPacket(f64),
+    /// Each byte is damaged with this probability, which loses its packet.
+    PerByte(f64),
+    PerBit(f64),
+    /// A packet outside a burst starts one with this probability. Its length is uniform.
+    Burst {
+        start: f64,
+        shortest: u32,
+        longest: u32,
+    },
+    /// A good and a bad state, each with its own loss; the state may change after each packet.
+    GilbertElliott {
+        to_bad: f64,
+        to_good: f64,
+        bad_loss: f64,
+        good_loss: f64,
+    },
+    /// The packets with these numbers, which ascend and count from 1.
+    List(Arc<[u64]>),
+}
+
+/// A loss model and what it remembers.
+#[derive(Debug)]
+pub(super) struct LossProcess {
+    model: Loss,
+    /// What is left of a burst, 1 in the bad state, or the packets that a list has seen.
+    count: u64,
+}
+
+impl LossProcess {
+    pub(super) fn new(model: Loss) -> Self {
+        Self { model, count: 0 }
+    }
+
+    pub(super) fn loses(&mut self, frame: &Packet, rng: &mut Rng) -> bool {
+        let any_of = |units: usize, each: f64| -(units as f64 * (-each).ln_1p()).exp_m1();
+        match self.model {
+            Loss::PerPacket(probability) => rng.chance(probability),
+            Loss::PerByte(each) => rng.chance(any_of(frame.len(), each)),
+            Loss::PerBit(each) => rng.chance(any_of(frame.len() * 8, each)),
+            Loss::Burst { start, shortest, longest } => {
+                if self.count == 0 && rng.chance(start) {
+                    self.count = u64::from(shortest) + rng.below(u64::from(longest - shortest) + 1);
+                }
+                let lost = self.count > 0;
+                self.count -= u64::from(lost);
+                lost
+            }
+            Loss::GilbertElliott { to_bad, to_good, bad_loss, good_loss } => {
+                let (loss, change) =
+                    if self.count == 1 { (bad_loss, to_good) } else { (good_loss, to_bad) };
+                self.count ^= u64::from(rng.chance(change));
+                rng.chance(loss)
+            }
+            Loss::List(_) if is_neighbour_traffic(frame) => false,
+            Loss::List(ref numbers) => {
+                self.count += 1;
+                numbers.binary_search(&self.count).is_ok()
+            }
+        }
+    }
+}
+
+/// Whether this is ARP or IPv6 discovery, which hosts send at times of their own choosing.
+pub(super) fn is_neighbour_traffic(frame: &Packet) -> bool {
+    if let Some(view) = View::of(frame, Layer::Ethernet) {
+        return view.is_discovery(frame);
+    }
+    let mut front = [0; ethernet::HEADER_LEN + 2 * ethernet::VLAN_TAG_LEN];
+    frame.read_at(0, &mut front) && matches!(ethernet::inner_type(&front), Some((ethernet::ARP, _)))
+}

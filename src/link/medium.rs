@@ -1,0 +1,179 @@
+//! Wires that carry one frame at a time for all their ends: half duplex, and the CSMA bus.
+
+use std::cmp::Reverse;
+
+use super::sender::Sender;
+use super::{Change, Recorder};
+use crate::engine::{End, Id, LinkId, Rng, Seed, Span, Time};
+use crate::probe::{DropReason, Probe};
+use crate::wire::Packet;
+
+const RETRY_LIMIT: DropReason = DropReason("retry_limit");
+/// IEEE 802.3's gap between frames: 96 bit times.
+const GAP_BYTES: u64 = 12;
+
+/// How a station that finds the bus busy waits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Backoff {
+    /// Never zero.
+    pub(crate) slot: Span,
+    /// The attempt from which the window stops doubling; at most 32.
+    pub(crate) ceiling: u32,
+    /// The frame is dropped when it has backed off this often.
+    pub(crate) retries: u32,
+}
+
+impl Default for Backoff {
+    fn default() -> Self {
+        Self { slot: Span::from_micros(1), ceiling: 10, retries: 1000 }
+    }
+}
+
+impl Backoff {
+    /// From 1 to 2^attempt - 1 slots.
+    fn draw(&self, attempt: u32, rng: &mut Rng) -> Span {
+        self.slot * (1 + rng.below((1 << attempt.min(self.ceiling)) - 1))
+    }
+}
+
+struct Station {
+    attempts: u32,
+    rng: Rng,
+}
+
+/// Carrier sense is instant, so frames never collide: whoever finds the bus busy backs off.
+pub(super) struct Bus {
+    backoff: Backoff,
+    gap: Option<Span>,
+    stations: Vec<Station>,
+    /// The frame being handed to every other end, its sender, and the next end to get it.
+    spreading: Option<(Packet, End, End)>,
+}
+
+impl Bus {
+    pub(super) fn apply(&mut self, change: &Change) {
+        self.backoff = change.backoff.unwrap_or(self.backoff);
+        self.gap = change.gap.or(self.gap);
+    }
+
+    pub(super) fn spread(&mut self, frame: Packet, from: End) {
+        self.spreading = Some((frame, from, End(0)));
+    }
+
+    pub(super) fn next_copy(&mut self) -> Option<(End, Packet)> {
+        let (frame, from, next) = self.spreading.take()?;
+        let mut receivers =
+            (next.0..self.stations.len() as u32).map(End).filter(|&end| end != from);
+        let end = receivers.next()?;
+        self.spreading = receivers.next().map(|next| (frame.clone(), from, next));
+        Some((end, frame))
+    }
+
+    /// Plays out one station's attempts that fall before `until`, while the bus is busy.
+    fn defer(&mut self, until: Time, index: usize, sender: &mut Sender, recorder: &mut Recorder) {
+        let station = &mut self.stations[index];
+        while sender.next_try < until {
+            let at = sender.next_try;
+            if station.attempts < self.backoff.retries && sender.buffer.backlog().packets > 0 {
+                station.attempts += 1;
+                sender.hold(at + self.backoff.draw(station.attempts, &mut station.rng));
+            } else {
+                station.attempts = 0;
+                if let Some(frame) = sender.take(at, recorder) {
+                    recorder.dropped(at, RETRY_LIMIT, &frame);
+                }
+            }
+        }
+    }
+}
+
+pub(super) struct Medium {
+    free_at: Time,
+    /// `None` on a half-duplex link, whose ends take turns without loss of time.
+    pub(super) bus: Option<Bus>,
+}
+
+impl Medium {
+    pub(super) fn half_duplex(free_at: Time) -> Self {
+        Self { free_at, bus: None }
+    }
+
+    pub(super) fn bus(ends: usize, seed: Seed) -> Self {
+        let station = |end: usize| Station {
+            attempts: 0,
+            rng: seed.child("backoff").stream(&end.to_string()),
+        };
+        let stations = (0..ends).map(station).collect();
+        let bus = Bus { backoff: Backoff::default(), gap: None, stations, spreading: None };
+        Self { free_at: Time::ZERO, bus: Some(bus) }
+    }
+
+    /// Frees the medium if no end is sending on it any more, after a change that cut a frame short.
+    pub(super) fn resettle(&mut self, now: Time, ends: &[Sender]) {
+        let busy = |sender: &Sender| {
+            let propagation = self.bus.as_ref().map_or(Span::ZERO, |_| sender.wire.delay(now));
+            sender.wire.free_at + propagation
+        };
+        self.free_at = self.free_at.min(ends.iter().map(busy).fold(now, Time::max));
+    }
+
+    /// The next time at which the link has something to do or to report.
+    pub(super) fn deadline(&self, now: Time, ends: &[Sender]) -> Time {
+        let spreading = self.bus.as_ref().is_some_and(|bus| bus.spreading.is_some());
+        let next = |sender: &Sender| match sender.owes_room() {
+            true => now,
+            false => sender.next_try.max(self.free_at).min(sender.wire.next_arrival()),
+        };
+        ends.iter().map(next).fold(if spreading { now } else { Time::NEVER }, Time::min)
+    }
+
+    pub(super) fn catch_up(
+        &mut self,
+        now: Time,
+        id: LinkId,
+        ends: &mut [Sender],
+        probe: &mut Probe,
+    ) {
+        loop {
+            if let Some(bus) = &mut self.bus {
+                let until = self.free_at.min(now + Span::from_nanos(1));
+                for (index, sender) in ends.iter_mut().enumerate() {
+                    bus.defer(
+                        until,
+                        index,
+                        sender,
+                        &mut Recorder::new(id, End::from_index(index), probe),
+                    );
+                }
+            }
+            let Some((start, index)) = self.next_turn(now, ends) else { return };
+            let sender = &mut ends[index];
+            let finish = sender.serve(start, &mut Recorder::new(id, End::from_index(index), probe));
+            match (&mut self.bus, finish) {
+                (None, Some(finish)) => self.free_at = finish,
+                // With no rate there is nothing to contend for.
+                (Some(bus), Some(finish)) if finish > start => {
+                    bus.stations[index].attempts = 0;
+                    self.free_at = finish + sender.wire.delay(finish);
+                    let usual_gap = || sender.wire.mean_rate().time_for(GAP_BYTES);
+                    sender.hold(finish + bus.gap.unwrap_or_else(usual_gap));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Who starts next and when, if that is by `now`. Between FIFOs the older frame goes first, as
+    /// if they were one queue; other disciplines alternate.
+    fn next_turn(&self, now: Time, ends: &[Sender]) -> Option<(Time, usize)> {
+        let by_age =
+            self.bus.is_none() && ends.iter().all(|sender| sender.buffer.as_fifo().is_some());
+        let claim = |(index, sender): (usize, &Sender)| {
+            let start = sender.next_try.max(self.free_at);
+            let age = || if by_age { sender.head_age(now) } else { Span::ZERO };
+            (start <= now && start != Time::NEVER)
+                .then(|| (start, Reverse(age()), sender.wire.free_at, index))
+        };
+        ends.iter().enumerate().filter_map(claim).min().map(|(start, .., index)| (start, index))
+    }
+}

@@ -1,0 +1,66 @@
+//! What can be set on a link, when it is built or while it runs.
+
+use std::sync::Arc;
+
+use super::{Backoff, Jitter, Loss, Reorder, Series, Trace};
+use crate::engine::{End, Rate, Span};
+use crate::queue;
+
+/// New settings for a link. `None` leaves a setting as it is, or on a new link at its default.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Change {
+    pub(crate) up: Option<bool>,
+    pub(crate) half_duplex: Option<bool>,
+    /// For a shared segment.
+    pub(crate) backoff: Option<Backoff>,
+    /// For a shared segment: the pause after each frame.
+    pub(crate) gap: Option<Span>,
+    /// For end 0, or for every end of a shared segment.
+    pub(crate) forward: Settings,
+    pub(crate) reverse: Settings,
+}
+
+impl Change {
+    pub(crate) fn both(settings: Settings) -> Self {
+        Self { forward: settings.clone(), reverse: settings, ..Self::default() }
+    }
+
+    pub(super) fn for_end(&self, end: End, is_lan: bool) -> &Settings {
+        if is_lan || end == End(0) { &self.forward } else { &self.reverse }
+    }
+}
+
+/// The settings of one direction.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Settings {
+    /// Never zero.
+    pub(crate) rate: Option<Rate>,
+    pub(crate) delay: Option<Span>,
+    pub(crate) mtu: Option<u16>,
+    /// Bytes added to each frame's length when its time on the wire is worked out.
+    pub(crate) overhead: Option<i16>,
+    /// The least length that a frame is charged for.
+    pub(crate) mpu: Option<u16>,
+    pub(crate) queue: Option<Arc<queue::Config>>,
+    pub(crate) trace: Option<Playback<Trace>>,
+    pub(crate) series: Option<Playback<Series>>,
+    pub(crate) jitter: Option<Jitter>,
+    pub(crate) loss: Option<Loss>,
+    pub(crate) duplicate: Option<f64>,
+    pub(crate) corrupt: Option<f64>,
+    pub(crate) reorder: Option<Reorder>,
+}
+
+/// A recording that drives a link.
+#[derive(Debug)]
+pub(crate) struct Playback<T> {
+    pub(crate) recording: Arc<T>,
+    /// Start with the link's next packet, ARP and neighbour discovery aside, instead of at once.
+    pub(crate) on_first_packet: bool,
+}
+
+impl<T> Clone for Playback<T> {
+    fn clone(&self) -> Self {
+        Self { recording: Arc::clone(&self.recording), on_first_packet: self.on_first_packet }
+    }
+}
