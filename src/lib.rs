@@ -2,6 +2,8 @@
 #![allow(dead_code, unused_imports)]
 
 pub mod apps;
+#[doc(hidden)]
+pub mod cli;
 mod control;
 mod engine;
 mod error;

@@ -1,2 +1,5 @@
-//! x
-fn main() {}
+//! The `tapsim` command.
+
+fn main() -> std::process::ExitCode {
+    tapsim::cli::main()
+}

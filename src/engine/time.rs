@@ -102,6 +102,12 @@ impl Span {
         self.0 as f64 / 1e9
     }
 
+    /// The instant this long after the start of the run.
+    #[inline]
+    pub(crate) const fn after_start(self) -> Time {
+        Time(self.0)
+    }
+
     /// Whether this is no time at all.
     #[inline]
     pub const fn is_zero(self) -> bool {

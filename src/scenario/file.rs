@@ -11,6 +11,8 @@ use super::event::EventSpec;
 use super::{app, ip, link, lte, radio, real, record, tcp, topology};
 use crate::engine::Span;
 
+pub(super) const DEFAULT_SEED: u32 = 1;
+
 /// A tapsim scenario.
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]

@@ -3,6 +3,7 @@
 pub(crate) mod app;
 pub(crate) mod clock;
 mod context;
+mod document;
 pub(crate) mod event;
 pub(crate) mod file;
 pub(crate) mod ip;
@@ -13,18 +14,103 @@ mod problem;
 pub(crate) mod radio;
 pub(crate) mod real;
 pub(crate) mod record;
+mod schema;
 pub(crate) mod tcp;
 pub(crate) mod text;
 pub(crate) mod topology;
 pub(crate) mod units;
 
+use std::path::{Path, PathBuf};
+
 pub(crate) use context::{Context, Plugins};
+use document::Document;
 pub(crate) use file::{File, NodeSpec};
 pub(crate) use layout::{Layout, Role};
 pub(crate) use problem::{Checked, Problem, Within, require};
+pub(crate) use schema::schema;
+
+use crate::Error;
 
 /// A description of a network and of what happens in it.
+///
+/// Its keys are those of the scenario file. They are checked by [`Scenario::check`], and when it
+/// is run.
 #[derive(Clone)]
 pub struct Scenario {
+    document: Document,
+    /// The folder that holds the scenario's file.
+    folder: PathBuf,
     pub(crate) plugins: Plugins,
+}
+
+impl Scenario {
+    /// An empty scenario, to build with [`Scenario::set`] and [`Scenario::add`].
+    pub fn new() -> Self {
+        Self::of(Document::empty("scenario".to_owned()))
+    }
+
+    /// Reads a scenario file. Paths in it are relative to its folder.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let path = path.as_ref();
+        let document = Document::parse(path.display().to_string(), &text::read(path)?)?;
+        Ok(Self { folder: path.parent().unwrap_or(path).to_owned(), ..Self::of(document) })
+    }
+
+    /// Reads a scenario from its text. Paths in it are relative to the current folder.
+    pub fn parse(text: &str) -> Result<Self, Error> {
+        Self::parse_named("scenario", text)
+    }
+
+    /// As [`Scenario::parse`], with the name that messages give it.
+    pub(crate) fn parse_named(name: &str, text: &str) -> Result<Self, Error> {
+        Document::parse(name.to_owned(), &text::tidy(text.to_owned())).map(Self::of)
+    }
+
+    fn of(document: Document) -> Self {
+        Self { document, folder: PathBuf::new(), plugins: Plugins::default() }
+    }
+
+    /// Changes one value, as `--set KEY=VALUE` does: `set("link.wan.rate", "10Mbit")`.
+    ///
+    /// The value is TOML; anything else is taken as a string.
+    pub fn set(mut self, key: &str, value: &str) -> Result<Self, Error> {
+        self.document.set(key, value).map(|()| self)
+    }
+
+    /// Appends to an array of tables: `add("link", r#"{ between = ["a", "b"] }"#)`.
+    pub fn add(mut self, key: &str, value: &str) -> Result<Self, Error> {
+        self.document.add(key, value).map(|()| self)
+    }
+
+    /// Validates everything that can be known before the run. Needs no privilege.
+    pub fn check(&self) -> Result<(), Error> {
+        self.document.expanded()?.to_file().map(drop)
+    }
+
+    /// The scenario with its changes applied and its seed and folder spelled out, so that it means
+    /// the same wherever it is stored.
+    pub(crate) fn to_toml(&self) -> toml::Table {
+        let written = self.document.to_toml();
+        let folder =
+            self.folder.join(written.get("base_dir").and_then(toml::Value::as_str).unwrap_or("."));
+        let folder = std::path::absolute(&folder).unwrap_or(folder);
+        let mut table = toml::Table::new();
+        table.insert("format".to_owned(), 1.into());
+        table.insert("seed".to_owned(), i64::from(file::DEFAULT_SEED).into());
+        table.extend(written);
+        table.insert("base_dir".to_owned(), folder.to_string_lossy().into_owned().into());
+        table
+    }
+}
+
+impl Default for Scenario {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl std::fmt::Debug for Scenario {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Scenario").field(&self.document.to_toml()).finish()
+    }
 }

@@ -1,0 +1,122 @@
+//! What the user reads: results on stdout; warnings and errors on stderr.
+
+use std::fmt;
+use std::io::{self, IsTerminal, Write};
+use std::process::ExitCode;
+use std::sync::mpsc::{self, SyncSender};
+
+use miette::{
+    GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteDiagnostic, NamedSource, Report,
+};
+use tracing_subscriber::fmt::FmtContext;
+use tracing_subscriber::fmt::format::{FormatEvent, FormatFields, Writer};
+use tracing_subscriber::registry::LookupSpan;
+
+use crate::Error;
+
+/// Writes to stdout. A reader that has gone away is an error like any other, not a panic.
+pub(crate) fn print(text: &str) -> Result<(), Error> {
+    let mut stdout = io::stdout().lock();
+    stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()).map_err(|error| {
+        Error::run(format!("cannot write to standard output: {error}"))
+            .cure("check the program or the disk that takes the output")
+    })
+}
+
+/// Shows an error, and gives the exit status that goes with it.
+pub(super) fn report(error: &Error) -> ExitCode {
+    let _ = io::stderr().write_all(render(error, io::stderr().is_terminal()).as_bytes());
+    ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+}
+
+fn render(error: &Error, is_terminal: bool) -> String {
+    let details = &error.0;
+    let place = details.place.as_ref().map(|place| format!("{place}: ")).unwrap_or_default();
+    let mut text = format!("error: {place}{}\n", details.cause);
+    if let Some(place) = &details.place
+        && let Some((source, span)) = &place.quote
+    {
+        // A table's span can run over many lines, and the first one says enough.
+        let first_line = source[span.clone()].lines().next().unwrap_or_default();
+        let label = LabeledSpan::underline(span.start..span.start + first_line.len());
+        let quote = Report::new(MietteDiagnostic::new("").with_label(label))
+            .with_source_code(NamedSource::new(&place.name, source.clone()));
+        let theme = if is_terminal { GraphicalTheme::default() } else { GraphicalTheme::none() };
+        let mut drawn = String::new();
+        let _ = GraphicalReportHandler::new_themed(theme).render_report(&mut drawn, quote.as_ref());
+        // The heading that miette draws would be empty.
+        text.extend(
+            drawn
+                .lines()
+                .skip_while(|line| !line.contains(&place.name))
+                .flat_map(|line| [line, "\n"]),
+        );
+    }
+    text.extend(details.cure.iter().map(|cure| format!("help: {cure}\n")));
+    text
+}
+
+/// Sends the log to stderr through a thread, so that a terminal on hold never stalls the network.
+pub(super) fn log_to_stderr() -> Log {
+    let (lines, queue) = mpsc::sync_channel::<Option<Vec<u8>>>(256);
+    let write_all = move || {
+        queue.iter().map_while(|line| line).for_each(|line| drop(io::stderr().write_all(&line)))
+    };
+    let thread = std::thread::Builder::new().name("log".to_owned()).spawn(write_all).ok();
+    let sender = lines.clone();
+    let subscriber =
+        tracing_subscriber::fmt().event_format(Plain).with_max_level(tracing::Level::INFO);
+    let _ = tracing::subscriber::set_global_default(
+        subscriber.with_writer(move || Line(sender.clone())).finish(),
+    );
+    Log { lines, thread }
+}
+
+/// Dropping it writes out what is left of the log.
+pub(super) struct Log {
+    lines: SyncSender<Option<Vec<u8>>>,
+    thread: Option<std::thread::JoinHandle<()>>,
+}
+
+impl Drop for Log {
+    fn drop(&mut self) {
+        let _ = self.lines.send(None);
+        let _ = self.thread.take().map(std::thread::JoinHandle::join);
+    }
+}
+
+struct Line(SyncSender<Option<Vec<u8>>>);
+
+impl Write for Line {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        // The summary repeats every warning, so one that finds no room is not lost.
+        let _ = self.0.try_send(Some(line.to_vec()));
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// `warning: text`, with no time stamp or module path.
+struct Plain;
+
+impl<S, N> FormatEvent<S, N> for Plain
+where
+    S: tracing::Subscriber + for<'a> LookupSpan<'a>,
+    N: for<'a> FormatFields<'a> + 'static,
+{
+    fn format_event(
+        &self,
+        context: &FmtContext<'_, S, N>,
+        mut writer: Writer<'_>,
+        event: &tracing::Event<'_>,
+    ) -> fmt::Result {
+        if *event.metadata().level() <= tracing::Level::WARN {
+            writer.write_str("warning: ")?;
+        }
+        context.format_fields(writer.by_ref(), event)?;
+        writeln!(writer)
+    }
+}

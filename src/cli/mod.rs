@@ -1,0 +1,60 @@
+//! The command line.
+
+mod example;
+mod manual;
+mod message;
+mod source;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+pub(crate) use self::message::print;
+pub(crate) use self::source::ScenarioArgs;
+use crate::Error;
+
+/// A real-time network emulator: real hosts and programs on a simulated network.
+#[derive(Parser)]
+#[command(
+    name = "tapsim",
+    version,
+    after_help = "To begin: tapsim run example:ping -- ping -c 3 server"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// List the built-in examples, or print one
+    Example(example::Args),
+    /// Print the JSON Schema of the scenario file, for editors
+    Schema,
+    /// Print the completion script for a shell
+    Completions {
+        /// The shell to complete for
+        shell: clap_complete::Shell,
+    },
+    /// Print the manual page, as roff
+    Man,
+}
+
+/// Runs the `tapsim` command with this process's arguments.
+pub fn main() -> ExitCode {
+    let cli = Cli::parse();
+    let log = message::log_to_stderr();
+    let status = dispatch(cli.command);
+    drop(log);
+    status.unwrap_or_else(|error| message::report(&error))
+}
+
+fn dispatch(command: Command) -> Result<ExitCode, Error> {
+    let text = match command {
+        Command::Example(args) => example::show(&args)?,
+        Command::Schema => format!("{:#}\n", crate::scenario::schema()),
+        Command::Completions { shell } => manual::completions(shell),
+        Command::Man => manual::man_page()?,
+    };
+    print(&text).map(|()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,45 @@
+//! The arguments that say which scenario is meant.
+
+use std::path::PathBuf;
+
+use super::example;
+use crate::engine::Span;
+use crate::{Error, Scenario};
+
+#[derive(Clone, clap::Args)]
+pub(crate) struct ScenarioArgs {
+    /// The scenario's file, or `example:NAME` for a built-in one
+    #[arg(value_hint = clap::ValueHint::FilePath)]
+    pub(crate) scenario: PathBuf,
+    /// Change a value, as in `link.wan.rate=10Mbit`; may be repeated
+    #[arg(long, value_name = "KEY=VALUE", value_parser = assignment)]
+    pub(crate) set: Vec<(String, String)>,
+    /// Use this seed instead of the scenario's
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(0..))]
+    pub(crate) seed: Option<i64>,
+    /// End the run after this long, as in `30s`
+    #[arg(long, value_name = "TIME")]
+    pub(crate) duration: Option<Span>,
+}
+
+pub(crate) fn assignment(text: &str) -> Result<(String, String), String> {
+    let (key, value) =
+        text.split_once('=').ok_or("write KEY=VALUE, as in `link.wan.rate=10Mbit`")?;
+    Ok((key.to_owned(), value.to_owned()))
+}
+
+pub(crate) fn open(path: &std::path::Path) -> Result<Scenario, Error> {
+    match path.to_str().and_then(|path| path.strip_prefix("example:")) {
+        Some(name) => Scenario::parse_named(&format!("example:{name}"), example::text(name)?),
+        None => Scenario::load(path),
+    }
+}
+
+impl ScenarioArgs {
+    pub(crate) fn load(&self) -> Result<Scenario, Error> {
+        let seed = self.seed.map(|seed| ("seed".to_owned(), seed.to_string()));
+        let duration = self.duration.map(|duration| ("duration".to_owned(), duration.to_string()));
+        let mut changes = self.set.iter().chain(&seed).chain(&duration);
+        changes.try_fold(open(&self.scenario)?, |scenario, (key, value)| scenario.set(key, value))
+    }
+}

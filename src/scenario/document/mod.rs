@@ -1,0 +1,141 @@
+//! The scenario as a tree of values that remember where they were written.
+
+mod deserialize;
+mod expression;
+mod set;
+mod template;
+mod tree;
+
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+
+use self::tree::{Item, Origin, Value};
+use super::problem::Step;
+use super::{File, Problem};
+use crate::Error;
+use crate::error::Excerpt;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Document {
+    name: String,
+    text: Arc<str>,
+    /// How each later change was asked for, to name it in a message.
+    changes: Vec<String>,
+    root: Item,
+}
+
+impl Document {
+    pub(super) fn empty(name: String) -> Self {
+        Self { name, text: "".into(), changes: Vec::new(), root: Item::table(Origin::Nowhere) }
+    }
+
+    pub(super) fn parse(name: String, text: &str) -> Result<Self, Error> {
+        let mut document = Self { text: text.into(), ..Self::empty(name) };
+        document.root = Item::parse_document(text)
+            .map_err(|(problem, origin)| document.error(problem, origin))?;
+        Ok(document)
+    }
+
+    /// This document with its parameters filled in and its groups written out.
+    pub(super) fn expanded(&self) -> Result<Self, Error> {
+        let root = template::expand(&self.root)
+            .map_err(|(problem, origin)| self.error(problem, origin))?;
+        Ok(Self {
+            name: self.name.clone(),
+            text: self.text.clone(),
+            changes: self.changes.clone(),
+            root,
+        })
+    }
+
+    pub(super) fn to_file(&self) -> Result<File, Error> {
+        // Checked first, because a later format has keys that this one would merely call unknown.
+        if self
+            .root
+            .get("format")
+            .is_some_and(|format| matches!(format.value, Value::Integer(v) if v != 1))
+        {
+            let problem =
+                Problem::new("this tapsim reads scenario format 1 only").cure("upgrade tapsim");
+            return Err(self.blame(problem.within("format")));
+        }
+        self.deserialize()
+    }
+
+    fn deserialize<T: DeserializeOwned>(&self) -> Result<T, Error> {
+        T::deserialize(&self.root).map_err(|problem| self.blame(problem))
+    }
+
+    pub(super) fn to_toml(&self) -> toml::Table {
+        match self.root.to_toml() {
+            toml::Value::Table(table) => table,
+            _ => toml::Table::new(),
+        }
+    }
+
+    /// Gives a problem its place in the file.
+    pub(crate) fn blame(&self, problem: Problem) -> Error {
+        let origin = self.locate(&problem).unwrap_or(Origin::Nowhere);
+        self.error(problem, origin)
+    }
+
+    fn locate(&self, problem: &Problem) -> Option<Origin> {
+        let mut item = &self.root;
+        for (depth, step) in problem.steps.iter().rev().enumerate() {
+            let next = match step {
+                Step::Index(index) => item.as_array().and_then(|items| items.get(*index)),
+                // serde forgets the keys that lead into a table with a `kind`.
+                Step::Key(key) if depth >= 2 => {
+                    item.get(key).or_else(|| item.find(&|inner| inner.get(key)))
+                }
+                Step::Key(key) => item.get(key),
+            };
+            match next {
+                Some(next) => item = next,
+                // Generated nodes and links are in no line of the file.
+                None if depth == 1 => {
+                    return self.root.get("topology").map(|topology| topology.origin);
+                }
+                None => break,
+            }
+        }
+        let quoted = problem.cause.split('`').nth(1).filter(|_| problem.steps.len() >= 2);
+        let culprit =
+            quoted.and_then(|quoted| item.find(&|inner| inner.is_written(quoted).then_some(inner)));
+        Some(culprit.unwrap_or(item).origin)
+    }
+
+    fn error(&self, problem: Problem, origin: Origin) -> Error {
+        let mut error = Error::from(problem);
+        let whole = |name: &String| Excerpt { name: name.clone(), line: None, quote: None };
+        error.0.place.get_or_insert_with(|| match origin {
+            Origin::Nowhere => whole(&self.name),
+            Origin::Change(index) => whole(&self.changes[index as usize]),
+            Origin::File { start, end } => {
+                let span = self.text.floor_char_boundary(start as usize)
+                    ..self.text.ceil_char_boundary(end as usize);
+                let line = 1 + self.text[..span.start].matches('\n').count();
+                Excerpt {
+                    line: Some(line),
+                    quote: Some((self.text.to_string(), span)),
+                    ..whole(&self.name)
+                }
+            }
+        });
+        error
+    }
+}
+
+impl From<Problem> for Error {
+    fn from(problem: Problem) -> Self {
+        let mut error = Self::input(problem.cause);
+        error.0.cure = problem.cure;
+        error.0.place = problem.file.map(|(path, line)| Excerpt {
+            name: path.display().to_string(),
+            line,
+            quote: None,
+        });
+        error
+    }
+}

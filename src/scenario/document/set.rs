@@ -1,0 +1,109 @@
+//! `--set KEY=VALUE`: changing the tree by a dotted key.
+
+use super::Document;
+use super::tree::{Item, Origin, Value};
+use crate::Error;
+use crate::scenario::{Checked, Problem};
+
+/// Deeper than any scenario goes, and shallow enough to walk by recursion.
+const MAX_DEPTH: usize = 32;
+
+impl Document {
+    /// Puts `value` at `key`, making the tables on the way.
+    pub(in crate::scenario) fn set(&mut self, key: &str, value: &str) -> Result<(), Error> {
+        self.change(format!("--set {key}={value}"), key, value, |target, item| {
+            *target = item;
+            Ok(())
+        })
+    }
+
+    /// Appends `value` to the array at `key`.
+    pub(in crate::scenario) fn add(&mut self, key: &str, value: &str) -> Result<(), Error> {
+        self.change(format!("[[{key}]] {value}"), key, value, |target, item| {
+            match &mut target.value {
+                Value::Array(items) => items.push(item),
+                Value::Table(entries) if entries.is_empty() => {
+                    target.value = Value::Array(vec![item])
+                }
+                _ => return Err(Problem::new(format!("`{key}` is not an array")).cure("use `set`")),
+            }
+            Ok(())
+        })
+    }
+
+    fn change(
+        &mut self,
+        label: String,
+        key: &str,
+        value: &str,
+        put: impl FnOnce(&mut Item, Item) -> Checked<()>,
+    ) -> Result<(), Error> {
+        let origin = Origin::Change(self.changes.len() as u32);
+        self.changes.push(label);
+        let changed = Item::parse_value(value.trim(), origin)
+            .map_err(|(problem, _)| problem)
+            .and_then(|item| {
+                let steps = split(key)?;
+                put(
+                    steps
+                        .iter()
+                        .try_fold(&mut self.root, |item, step| descend(item, step, origin))?,
+                    item,
+                )
+            });
+        changed.map_err(|problem| self.error(problem, origin))
+    }
+}
+
+/// Splits at the dots that are not in quotes.
+fn split(key: &str) -> Checked<Vec<String>> {
+    let (mut steps, mut step, mut quoted) = (Vec::new(), String::new(), false);
+    for character in key.trim().chars().chain(['.']) {
+        match character {
+            '"' => quoted = !quoted,
+            '.' if !quoted => steps.push(std::mem::take(&mut step)),
+            _ => step.push(character),
+        }
+    }
+    if quoted || steps.len() > MAX_DEPTH || steps.iter().any(String::is_empty) {
+        return Err(
+            Problem::new(format!("`{key}` is not a key")).cure("write one like `link.wan.rate`")
+        );
+    }
+    Ok(steps)
+}
+
+fn descend<'a>(item: &'a mut Item, step: &str, origin: Origin) -> Checked<&'a mut Item> {
+    // `queue = "red"` is short for `queue = { kind = "red" }`.
+    if let Value::Text(_) = item.value {
+        let kind = std::mem::replace(item, Item::table(origin));
+        item.value = Value::Table(vec![("kind".to_owned(), kind)]);
+    }
+    match &mut item.value {
+        Value::Table(entries) => {
+            let index = entries.iter().position(|entry| entry.0 == step).unwrap_or_else(|| {
+                entries.push((step.to_owned(), Item::table(origin)));
+                entries.len() - 1
+            });
+            Ok(&mut entries[index].1)
+        }
+        Value::Array(items) => {
+            let names: Vec<String> =
+                items.iter().zip(0..).map(|(item, index)| name_of(item, index)).collect();
+            let by_number = || step.parse().ok().filter(|index| *index < names.len());
+            let index = names.iter().position(|name| name == step).or_else(by_number);
+            Ok(&mut items[index.ok_or_else(|| Problem::unknown("entry", step, &names))?])
+        }
+        _ => Err(Problem::new(format!("there is a plain value where `{step}` would need a table"))),
+    }
+}
+
+/// What an entry of an array is called: its `name`, its two nodes, its one node, or its index.
+fn name_of(item: &Item, index: usize) -> String {
+    let ends = || {
+        let ends = item.get("between")?.as_array()?;
+        Some(ends.iter().filter_map(Item::plain_text).collect::<Vec<_>>().join("-"))
+    };
+    let text = |key| item.get(key).and_then(Item::plain_text);
+    text("name").or_else(ends).or_else(|| text("node")).unwrap_or_else(|| index.to_string())
+}

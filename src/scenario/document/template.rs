@@ -1,0 +1,253 @@
+//! Parameters and groups: `[param]`, `repeat = N`, and the `{...}` placeholders that use them.
+
+use rustc_hash::FxHashSet;
+
+use super::expression;
+use super::tree::{Item, Origin, Placed, Value};
+use crate::scenario::Problem;
+
+/// The most entries that groups and ranges may add, in all.
+const MAX_COPIES: usize = 1_000_000;
+/// The most bytes that the written-out scenario may take.
+const MAX_BYTES: usize = 2 << 30;
+
+pub(super) fn expand(root: &Item) -> Placed<Item> {
+    let table = root.get("param");
+    let params = table.map(Item::entries).unwrap_or_default();
+    if let Some(table) = table.filter(|table| !matches!(table.value, Value::Table(_))) {
+        return Err((
+            Problem::new("`param` must be a table").cure("write `[param]`"),
+            table.origin,
+        ));
+    }
+    if let Some((name, item)) =
+        params.iter().find(|(name, item)| name == "i" || item.plain_text().is_none())
+    {
+        let cure = "a parameter is a number or text, and `i` is taken by `repeat`";
+        return Err((
+            Problem::new(format!("`{name}` cannot be a parameter")).cure(cure),
+            item.origin,
+        ));
+    }
+    let mut expander = Expander { params, used: vec![false; params.len()], copies: 0, bytes: 0 };
+    let mut entries = Vec::new();
+    for (key, item) in root.entries() {
+        match (key.as_str(), &item.value) {
+            ("param", _) => {}
+            ("node", Value::Table(_)) => entries.push((key.clone(), expander.nodes(item)?)),
+            _ => entries.push((key.clone(), expander.item(item, key, None)?)),
+        }
+    }
+    if let Some((name, item)) =
+        expander.used.iter().position(|used| !used).map(|index| &params[index])
+    {
+        let problem = Problem::new(format!("the parameter `{name}` is not used"));
+        return Err((
+            problem.cure(format!("write `{{{name}}}` where it belongs, or remove it")),
+            item.origin,
+        ));
+    }
+    Ok(Item { value: Value::Table(entries), origin: root.origin })
+}
+
+struct Expander<'a> {
+    params: &'a [(String, Item)],
+    used: Vec<bool>,
+    copies: usize,
+    bytes: usize,
+}
+
+impl<'a> Expander<'a> {
+    fn nodes(&mut self, table: &Item) -> Placed<Item> {
+        let (mut entries, mut names) = (Vec::new(), FxHashSet::default());
+        for (pattern, node) in table.entries() {
+            for i in self.indices(node, None)? {
+                let name = self.text(pattern, i, true).map_err(|problem| (problem, node.origin))?;
+                if !names.insert(name.clone()) {
+                    let cure = "give each node its own name; in a group, use `{i}`, as in `[node.\"host{i}\"]`";
+                    return Err((
+                        Problem::new(format!("there are two nodes called `{name}`")).cure(cure),
+                        node.origin,
+                    ));
+                }
+                entries.push((name, self.member(node, "", i)?));
+            }
+        }
+        Ok(Item { value: Value::Table(entries), origin: table.origin })
+    }
+
+    /// The value of `i` for each copy of `item`: one copy, with the enclosing `i`, if it is no group.
+    fn indices(
+        &mut self,
+        item: &Item,
+        outer: Option<usize>,
+    ) -> Placed<impl Iterator<Item = Option<usize>> + use<>> {
+        let count = match item.get("repeat") {
+            Some(repeat) => {
+                let written = self.item(repeat, "repeat", outer)?.plain_text().unwrap_or_default();
+                let problem = || {
+                    Problem::new(format!("`repeat` must be a whole number from 1 to {MAX_COPIES}"))
+                };
+                let count = written
+                    .parse()
+                    .ok()
+                    .filter(|count| *count > 0)
+                    .ok_or_else(|| (problem(), repeat.origin))?;
+                Some(self.allow(count, repeat.origin)?)
+            }
+            None => None,
+        };
+        Ok((0..count.unwrap_or(1)).map(move |i| count.and(Some(i)).or(outer)))
+    }
+
+    fn allow(&mut self, count: usize, origin: Origin) -> Placed<usize> {
+        self.copies = self.copies.saturating_add(count);
+        if self.copies > MAX_COPIES {
+            let problem =
+                Problem::new(format!("the groups add more than the limit of {MAX_COPIES} entries"));
+            return Err((problem.cure("use smaller groups, or a `[topology]` generator"), origin));
+        }
+        Ok(count)
+    }
+
+    /// One copy of a node, or of an entry of the array at `key`.
+    fn member(&mut self, item: &Item, key: &str, i: Option<usize>) -> Placed<Item> {
+        let mut copy = self.item(item, key, i)?;
+        if let Value::Table(entries) = &mut copy.value {
+            entries.retain(|entry| entry.0 != "repeat");
+        }
+        Ok(copy)
+    }
+
+    fn item(&mut self, item: &Item, key: &str, i: Option<usize>) -> Placed<Item> {
+        let value = match &item.value {
+            // Braces in a command belong to the shell, unless they name a parameter or `i`.
+            Value::Text(text) => {
+                self.value(text, i, key != "run").map_err(|problem| (problem, item.origin))?
+            }
+            Value::Table(entries) => {
+                let entry =
+                    |(key, inner): &(String, Item)| Ok((key.clone(), self.item(inner, key, i)?));
+                Value::Table(entries.iter().map(entry).collect::<Placed<_>>()?)
+            }
+            Value::Array(items) => {
+                let mut copies = Vec::with_capacity(items.len());
+                for inner in items {
+                    for i in self.indices(inner, i)? {
+                        if !(key == "nodes" && self.range(inner, i, &mut copies)?) {
+                            copies.push(self.member(inner, key, i)?);
+                        }
+                    }
+                }
+                Value::Array(copies)
+            }
+            plain => plain.clone(),
+        };
+        self.bytes += size_of::<(String, Item)>()
+            + key.len()
+            + if let Value::Text(text) = &value { text.len() } else { 0 };
+        if self.bytes > MAX_BYTES {
+            let problem = Problem::new(format!(
+                "written out, the groups exceed the limit of {} GiB",
+                MAX_BYTES >> 30
+            ));
+            return Err((problem.cure("use smaller groups"), item.origin));
+        }
+        Ok(Item { value, origin: item.origin })
+    }
+
+    /// Writes out `"host{0..9}"`. False if `item` is no such range.
+    fn range(&mut self, item: &Item, i: Option<usize>, into: &mut Vec<Item>) -> Placed<bool> {
+        let Value::Text(text) = &item.value else { return Ok(false) };
+        let Some((before, inside, after)) = placeholder(text) else { return Ok(false) };
+        let Some((first, last)) = inside.split_once("..") else { return Ok(false) };
+        let mut bound = |text| {
+            self.number(text, i).filter(|n| *n >= 0.0 && n.fract() == 0.0).map(|n| n as usize)
+        };
+        let Some((first, last)) =
+            bound(first).zip(bound(last)).filter(|(first, last)| first <= last)
+        else {
+            let problem = Problem::new(format!("`{text}` is not a range"))
+                .cure("write one like \"host{0..9}\"");
+            return Err((problem, item.origin));
+        };
+        self.allow((last - first).saturating_add(1), item.origin)?;
+        for number in first..=last {
+            let name = Item {
+                value: Value::Text(format!("{before}{number}{after}")),
+                origin: item.origin,
+            };
+            into.push(self.item(&name, "", i)?);
+        }
+        Ok(true)
+    }
+
+    /// A string filled in; `"{=...}"` gives the value itself, for keys that take a number.
+    fn value(&mut self, text: &str, i: Option<usize>, strict: bool) -> Result<Value, Problem> {
+        let Some(inside) = text.strip_prefix("{=").and_then(|rest| rest.strip_suffix('}')) else {
+            return self.text(text, i, strict).map(Value::Text);
+        };
+        if let Some(param) = self.param(inside.trim()) {
+            return Ok(param.value.clone());
+        }
+        match self.number(inside, i).ok_or_else(|| self.unusable(inside))? {
+            whole if whole.fract() == 0.0 && whole.abs() < 9e15 => Ok(Value::Integer(whole as i64)),
+            float => Ok(Value::Float(float)),
+        }
+    }
+
+    fn text(&mut self, mut rest: &str, i: Option<usize>, strict: bool) -> Result<String, Problem> {
+        let mut filled = String::new();
+        while let Some((before, inside, after)) = placeholder(rest) {
+            let named = inside.contains(char::is_alphabetic) && !before.ends_with('$');
+            let value = named.then(|| {
+                let param = self.param(inside.trim()).and_then(Item::plain_text);
+                param.or_else(|| {
+                    self.number(inside, i)
+                        .map(|number| ((number * 1e9).round() / 1e9 + 0.0).to_string())
+                })
+            });
+            filled += before;
+            match value.flatten() {
+                Some(value) => filled += &value,
+                None if named && strict => return Err(self.unusable(inside)),
+                None => filled.extend(["{", inside, "}"]),
+            }
+            if filled.len() > 1 << 20 {
+                return Err(Problem::new("filled in, this text is longer than the limit of 1 MiB"));
+            }
+            rest = after;
+        }
+        Ok(filled + rest)
+    }
+
+    fn param(&mut self, name: &str) -> Option<&'a Item> {
+        let index = self.params.iter().position(|param| param.0 == name)?;
+        self.used[index] = true;
+        Some(&self.params[index].1)
+    }
+
+    fn number(&mut self, text: &str, i: Option<usize>) -> Option<f64> {
+        let mut variable = |name: &str| match name {
+            "i" => i.map(|i| i as f64),
+            _ => self.param(name)?.plain_text()?.parse().ok(),
+        };
+        expression::evaluate(text, &mut variable).filter(|number| number.is_finite())
+    }
+
+    fn unusable(&self, inside: &str) -> Problem {
+        let names: Vec<&str> = self.params.iter().map(|param| param.0.as_str()).collect();
+        let known =
+            if names.is_empty() { String::new() } else { format!(" (`{}`)", names.join("`, `")) };
+        Problem::new(format!("`{{{inside}}}` cannot be worked out"))
+            .cure(format!("use a name from `[param]`{known}, `i` in a table with `repeat`, and arithmetic on numbers"))
+    }
+}
+
+/// The text before, inside and after the first innermost pair of braces.
+fn placeholder(text: &str) -> Option<(&str, &str, &str)> {
+    let first_open = text.find('{')?;
+    let close = first_open + text[first_open..].find('}')?;
+    let open = text[..close].rfind('{')?;
+    Some((&text[..open], &text[open + 1..close], &text[close + 1..]))
+}

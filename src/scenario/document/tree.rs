@@ -1,0 +1,187 @@
+//! The tree itself, and its way to and from TOML.
+
+use std::ops::Range;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use crate::scenario::Problem;
+
+/// A problem found before there are keys to place it by.
+pub(super) type Placed<T> = Result<T, (Problem, Origin)>;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Origin {
+    Nowhere,
+    /// These bytes of the file.
+    File {
+        start: u32,
+        end: u32,
+    },
+    /// This entry of `Document::changes`.
+    Change(u32),
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Item {
+    pub(super) value: Value,
+    pub(super) origin: Origin,
+}
+
+#[derive(Clone, Debug)]
+pub(super) enum Value {
+    Text(String),
+    Integer(i64),
+    Float(f64),
+    Flag(bool),
+    Array(Vec<Item>),
+    Table(Vec<(String, Item)>),
+}
+
+impl From<Range<usize>> for Origin {
+    fn from(span: Range<usize>) -> Self {
+        Self::File { start: span.start as u32, end: span.end as u32 }
+    }
+}
+
+impl Item {
+    pub(super) fn table(origin: Origin) -> Self {
+        Self { value: Value::Table(Vec::new()), origin }
+    }
+
+    pub(super) fn parse_document(text: &str) -> Placed<Self> {
+        let root = DeTable::parse(text).map_err(|error| {
+            let span = error.span().unwrap_or_default();
+            let written = text.get(span.clone()).unwrap_or_default();
+            let problem = match error.message().trim() {
+                "duplicate key" => {
+                    Problem::new(format!("`{written}` is given twice")).cure("rename or remove one")
+                }
+                message
+                    if written.starts_with(char::is_alphanumeric) && !message.contains("key") =>
+                {
+                    Problem::new(message)
+                        .cure("text and values with units go in quotes, as in `delay = \"10ms\"`")
+                }
+                message => Problem::new(message),
+            };
+            (problem, span.into())
+        })?;
+        let mut root =
+            Self::from_toml(Spanned::new(0..0, DeValue::Table(root.into_inner())), None)?;
+        root.origin = Origin::Nowhere;
+        Ok(root)
+    }
+
+    /// `text` as a TOML value or, if it is plainly not meant as one, as a string.
+    pub(super) fn parse_value(text: &str, origin: Origin) -> Placed<Self> {
+        let parsed =
+            DeValue::parse(text).map_err(|error| (Problem::new(error.message().trim()), origin));
+        match parsed.and_then(|value| Self::from_toml(value, Some(origin))) {
+            Err(_) if !text.starts_with(['{', '[', '"', '\'']) => {
+                Ok(Self { value: Value::Text(text.to_owned()), origin })
+            }
+            parsed => parsed,
+        }
+    }
+
+    fn from_toml(parsed: Spanned<DeValue<'_>>, fixed_origin: Option<Origin>) -> Placed<Self> {
+        let origin = fixed_origin.unwrap_or(parsed.span().into());
+        let refuse = |cause: &str, cure: &str| (Problem::new(cause).cure(cure), origin);
+        let value = match parsed.into_inner() {
+            DeValue::String(text) => Value::Text(text.into_owned()),
+            DeValue::Boolean(flag) => Value::Flag(flag),
+            DeValue::Integer(whole) => i64::from_str_radix(whole.as_str(), whole.radix())
+                .map(Value::Integer)
+                .map_err(|_| refuse("this number is too large", "use one below 2^63"))?,
+            DeValue::Float(float) => (float.as_str().parse().ok())
+                .filter(|float: &f64| float.is_finite())
+                .map(Value::Float)
+                .ok_or_else(|| refuse("this number is not finite", "use an ordinary number"))?,
+            DeValue::Datetime(_) => {
+                return Err(refuse(
+                    "no key takes a date or a time of day",
+                    "write a time like \"90s\"",
+                ));
+            }
+            DeValue::Array(items) => Value::Array(
+                items
+                    .into_iter()
+                    .map(|item| Self::from_toml(item, fixed_origin))
+                    .collect::<Placed<_>>()?,
+            ),
+            DeValue::Table(table) => {
+                let mut entries = Vec::with_capacity(table.len());
+                for (key, item) in table {
+                    let mut item = Self::from_toml(item, fixed_origin)?;
+                    // Messages point at `key = value`, where the two are written in that order.
+                    if let Origin::File { start, .. } = &mut item.origin {
+                        *start = (key.span().start as u32).min(*start);
+                    }
+                    entries.push((key.into_inner().into_owned(), item));
+                }
+                Value::Table(entries)
+            }
+        };
+        Ok(Self { value, origin })
+    }
+
+    pub(super) fn to_toml(&self) -> toml::Value {
+        match &self.value {
+            Value::Text(text) => text.as_str().into(),
+            Value::Integer(whole) => (*whole).into(),
+            Value::Float(float) => (*float).into(),
+            Value::Flag(flag) => (*flag).into(),
+            Value::Array(items) => toml::Value::Array(items.iter().map(Self::to_toml).collect()),
+            Value::Table(entries) => toml::Value::Table(
+                entries.iter().map(|(key, item)| (key.clone(), item.to_toml())).collect(),
+            ),
+        }
+    }
+
+    pub(super) fn entries(&self) -> &[(String, Self)] {
+        match &self.value {
+            Value::Table(entries) => entries,
+            _ => &[],
+        }
+    }
+
+    pub(super) fn get(&self, key: &str) -> Option<&Self> {
+        self.entries().iter().find(|entry| entry.0 == key).map(|entry| &entry.1)
+    }
+
+    pub(super) fn as_array(&self) -> Option<&[Self]> {
+        match &self.value {
+            Value::Array(items) => Some(items),
+            _ => None,
+        }
+    }
+
+    /// A string, number or boolean as text.
+    pub(super) fn plain_text(&self) -> Option<String> {
+        match &self.value {
+            Value::Text(text) => Some(text.clone()),
+            Value::Integer(whole) => Some(whole.to_string()),
+            Value::Float(float) => Some(float.to_string()),
+            Value::Flag(flag) => Some(flag.to_string()),
+            Value::Array(_) | Value::Table(_) => None,
+        }
+    }
+
+    pub(super) fn is_written(&self, text: &str) -> bool {
+        self.plain_text().is_some_and(|written| written == text)
+    }
+
+    /// What `pick` first finds in this item or below it.
+    pub(super) fn find<'a>(
+        &'a self,
+        pick: &dyn Fn(&'a Self) -> Option<&'a Self>,
+    ) -> Option<&'a Self> {
+        let mut children = self
+            .as_array()
+            .unwrap_or_default()
+            .iter()
+            .chain(self.entries().iter().map(|entry| &entry.1));
+        pick(self).or_else(|| children.find_map(|child| child.find(pick)))
+    }
+}

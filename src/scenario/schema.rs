@@ -1,0 +1,55 @@
+//! The JSON Schema of the scenario file, for editors.
+
+use serde_json::{Value, json};
+
+use super::File;
+
+pub(crate) fn schema() -> Value {
+    let mut schema = schemars::schema_for!(File).to_value();
+    allow_templates(&mut schema);
+    let repeat = json!({ "description": "Makes this many copies, with `{i}` counting from 0.", "type": ["integer", "string"] });
+    let mut members = vec!["/$defs/NodeSpec".to_owned()];
+    array_members(&schema, &mut members);
+    for pointer in members {
+        let properties = schema.pointer_mut(&format!("{pointer}/properties"));
+        if let Some(Value::Object(properties)) = properties {
+            properties.insert("repeat".to_owned(), repeat.clone());
+        }
+    }
+    schema["properties"]["param"] = json!({
+        "description": "Values for `{name}` placeholders.",
+        "type": "object",
+        "additionalProperties": { "type": ["string", "number", "boolean"] },
+    });
+    schema
+}
+
+/// Lets `"{=...}"` stand wherever a number may.
+fn allow_templates(schema: &mut Value) {
+    let types = match schema.get("type") {
+        Some(Value::Array(types)) => types.clone(),
+        other => other.cloned().into_iter().collect(),
+    };
+    if types.iter().any(|kind| kind == "integer" || kind == "number")
+        && !types.contains(&json!("string"))
+    {
+        schema["type"] = types.into_iter().chain([json!("string")]).collect();
+        schema["pattern"] = json!(r"^\{=.*\}$");
+    }
+    match schema {
+        Value::Object(entries) => entries.values_mut().for_each(allow_templates),
+        Value::Array(items) => items.iter_mut().for_each(allow_templates),
+        _ => {}
+    }
+}
+
+/// Collects pointers to the definitions that are the items of some array.
+fn array_members(schema: &Value, into: &mut Vec<String>) {
+    let reference = schema.pointer("/items/$ref").and_then(Value::as_str);
+    into.extend(reference.map(|reference| reference.trim_start_matches('#').to_owned()));
+    match schema {
+        Value::Object(entries) => entries.values().for_each(|inner| array_members(inner, into)),
+        Value::Array(items) => items.iter().for_each(|inner| array_members(inner, into)),
+        _ => {}
+    }
+}
