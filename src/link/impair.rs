@@ -72,9 +72,8 @@ impl Impairments {
         }
     }
 
-    pub(super) fn are_in(settings: &Settings) -> bool {
-        let Settings { loss, corrupt, duplicate, jitter, reorder, .. } = settings;
-        loss.is_some() || corrupt.or(*duplicate).is_some() || jitter.is_some() || reorder.is_some()
+    pub(super) fn loss(&self) -> &Loss {
+        &self.loss.0.model
     }
 
     pub(super) fn apply(&mut self, settings: &Settings) {

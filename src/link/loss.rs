@@ -30,10 +30,31 @@ pub(crate) enum Loss {
     List(Arc<[u64]>),
 }
 
+impl Loss {
+    /// The share of frames of `len` bytes that are lost in the long run; `None` for a list.
+    pub(crate) fn mean(&self, len: usize) -> Option<f64> {
+        let any_of = |units: usize, each: f64| -(units as f64 * (-each).ln_1p()).exp_m1();
+        Some(match *self {
+            Self::PerPacket(probability) => probability,
+            Self::PerByte(each) => any_of(len, each),
+            Self::PerBit(each) => any_of(len * 8, each),
+            Self::Burst { start, shortest, longest } => {
+                let lost = start * f64::midpoint(shortest.into(), longest.into());
+                lost / (lost + 1.0 - start)
+            }
+            Self::GilbertElliott { to_bad, to_good, bad_loss, good_loss } => {
+                let in_bad = if to_bad > 0.0 { to_bad / (to_bad + to_good) } else { 0.0 };
+                in_bad * bad_loss + (1.0 - in_bad) * good_loss
+            }
+            Self::List(_) => return None,
+        })
+    }
+}
+
 /// A loss model and what it remembers.
 #[derive(Debug)]
 pub(super) struct LossProcess {
-    model: Loss,
+    pub(super) model: Loss,
     /// What is left of a burst, 1 in the bad state, or the packets that a list has seen.
     count: u64,
 }
@@ -44,11 +65,10 @@ impl LossProcess {
     }
 
     pub(super) fn loses(&mut self, frame: &Packet, rng: &mut Rng) -> bool {
-        let any_of = |units: usize, each: f64| -(units as f64 * (-each).ln_1p()).exp_m1();
         match self.model {
-            Loss::PerPacket(probability) => rng.chance(probability),
-            Loss::PerByte(each) => rng.chance(any_of(frame.len(), each)),
-            Loss::PerBit(each) => rng.chance(any_of(frame.len() * 8, each)),
+            Loss::PerPacket(_) | Loss::PerByte(_) | Loss::PerBit(_) => {
+                rng.chance(self.model.mean(frame.len()).unwrap_or_default())
+            }
             Loss::Burst { start, shortest, longest } => {
                 if self.count == 0 && rng.chance(start) {
                     self.count = u64::from(shortest) + rng.below(u64::from(longest - shortest) + 1);

@@ -39,6 +39,16 @@ pub(crate) struct Load {
     pub(crate) rate: Rate,
 }
 
+/// What one direction is like at present.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Conditions {
+    /// `None` while a trace sets the pace.
+    pub(crate) rate: Option<Rate>,
+    pub(crate) delay: Span,
+    /// The mean for full-size frames; `None` for a list of packets.
+    pub(crate) loss: Option<f64>,
+}
+
 /// What became of the frames that one end sent. The probe has the drops.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Account {
@@ -281,6 +291,12 @@ impl Link {
 
     pub(crate) fn ends(&self) -> usize {
         self.ends.len()
+    }
+
+    pub(crate) fn conditions(&self, now: Time, from: End) -> Conditions {
+        let (wire, max_frame) = (&self.ends[from].wire, self.ends[from].max_frame());
+        let rate = wire.trace().is_none().then(|| wire.rate(now));
+        Conditions { rate, delay: wire.delay(now), loss: wire.loss(now, max_frame) }
     }
 
     /// The configured rate, or the mean of a trace or series.

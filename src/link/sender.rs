@@ -6,7 +6,7 @@
 use super::buffer::{Buffer, Drain, Waits, usual_host_buffer};
 use super::wire::Wire;
 use super::{Account, Recorder, Settings};
-use crate::engine::{Seed, Span, Time};
+use crate::engine::{Rate, Seed, Span, Time};
 use crate::probe::{DropReason, Place, Sampler};
 use crate::wire::{Packet, ethernet};
 
@@ -43,7 +43,7 @@ impl Sender {
     }
 
     #[inline]
-    fn max_frame(&self) -> usize {
+    pub(super) fn max_frame(&self) -> usize {
         usize::from(self.mtu) + ethernet::HEADER_LEN
     }
 
@@ -192,8 +192,8 @@ impl Sender {
         self.mtu = settings.mtu.unwrap_or(self.mtu);
         self.wire.apply(now, settings, seed);
         // A trace can take many frames at one instant, and a sender must have them ready.
-        let usual =
-            usual_host_buffer(self.wire.mean_rate()) as usize + 2 * self.wire.largest_burst();
+        let burst = self.wire.trace().map_or(0, |player| player.trace.largest_burst());
+        let usual = usual_host_buffer(self.wire.mean_rate()) as usize + 2 * burst;
         self.usual_host_buffer = u16::try_from(usual).unwrap_or(u16::MAX);
         settings.queue.as_ref().map(|queue| self.buffer.replace(queue, seed)).unwrap_or_default()
     }
@@ -224,16 +224,18 @@ impl Sender {
         if self.offered == 0 {
             return;
         }
-        let (account, backlog) = (self.account(), self.buffer.backlog());
+        let backlog = self.buffer.backlog();
         let earlier = std::mem::replace(&mut self.sampled, self.buffer.waits);
         let delay = self.buffer.waits.mean_since(earlier).unwrap_or_else(|| self.head_age(now));
-        let dropped =
-            (account.offered + account.duplicated).saturating_sub(account.delivered + account.held);
         sampler.rate(place, "rate_bps", self.delivered_bytes.saturating_mul(8));
         sampler.gauge(place, "queue_packets", backlog.packets.into());
         sampler.gauge(place, "queue_bytes", backlog.bytes as f64);
         sampler.gauge(place, "queue_delay_s", delay.as_secs_f64());
-        sampler.rate(place, "loss_pps", dropped);
+        match (self.wire.trace(), self.wire.rate(now)) {
+            (Some(trace), _) => sampler.rate(place, "capacity_bps", trace.bits_offered(now)),
+            (None, Rate::UNLIMITED) => {}
+            (None, rate) => sampler.gauge(place, "capacity_bps", rate.as_bps() as f64),
+        }
     }
 
     /// How long the oldest frame of a FIFO has waited.

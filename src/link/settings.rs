@@ -21,8 +21,10 @@ pub(crate) struct Change {
 }
 
 impl Change {
-    pub(crate) fn both(settings: Settings) -> Self {
-        Self { forward: settings.clone(), reverse: settings, ..Self::default() }
+    pub(crate) fn is_empty(&self) -> bool {
+        let Self { up, half_duplex, backoff, gap, forward, reverse } = self;
+        (up.is_none() && half_duplex.is_none() && backoff.is_none() && gap.is_none())
+            && (forward.is_empty() && reverse.is_empty())
     }
 
     pub(super) fn for_end(&self, end: End, is_lan: bool) -> &Settings {
@@ -30,7 +32,7 @@ impl Change {
     }
 }
 
-/// The settings of one direction.
+/// The settings of one direction. A plain value takes over from the same column of a series.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Settings {
     /// Never zero.
@@ -49,6 +51,19 @@ pub(crate) struct Settings {
     pub(crate) duplicate: Option<f64>,
     pub(crate) corrupt: Option<f64>,
     pub(crate) reorder: Option<Reorder>,
+}
+
+impl Settings {
+    pub(super) fn has_impairments(&self) -> bool {
+        let shares = self.corrupt.or(self.duplicate);
+        self.loss.is_some() || shares.is_some() || self.jitter.is_some() || self.reorder.is_some()
+    }
+
+    fn is_empty(&self) -> bool {
+        let pace = self.rate.is_some() || self.trace.is_some() || self.series.is_some();
+        let sizes = self.mtu.or(self.mpu).is_some() || self.overhead.is_some();
+        !(pace || sizes || self.delay.is_some() || self.queue.is_some() || self.has_impairments())
+    }
 }
 
 /// A recording that drives a link.

@@ -29,10 +29,6 @@ impl Trace {
         Some(Self { chances, period_ms, largest_burst })
     }
 
-    pub(crate) fn chances(&self) -> usize {
-        self.chances.len()
-    }
-
     pub(crate) fn length(&self) -> Span {
         Span::from_millis(self.period_ms)
     }
@@ -40,6 +36,13 @@ impl Trace {
     /// The mean rate as Mahimahi states it: 1500 bytes of IP for each chance.
     pub(crate) fn mean_rate(&self) -> Rate {
         Rate::of(self.chances.len() as u64 * 1500, self.length())
+    }
+
+    /// The round and the index of the first chance that comes after `elapsed`.
+    fn first_after(&self, elapsed: Span) -> (u64, usize) {
+        let (round, offset) =
+            (elapsed.as_millis() / self.period_ms, elapsed.as_millis() % self.period_ms);
+        (round, self.chances.partition_point(|&at| u64::from(at) <= offset))
     }
 
     pub(super) fn largest_burst(&self) -> usize {
@@ -76,14 +79,20 @@ impl TracePlayer {
         origin + self.trace.length() * self.round + chance
     }
 
+    /// What the chances up to `now` could have carried, used or not.
+    pub(super) fn bits_offered(&self, now: Time) -> u64 {
+        let (round, index) =
+            self.origin.map_or((0, 0), |origin| self.trace.first_after(now - origin));
+        let chances =
+            round.saturating_mul(self.trace.chances.len() as u64).saturating_add(index as u64);
+        chances.saturating_mul(u64::from(CHANCE_BYTES) * 8)
+    }
+
     /// Lets every chance up to and including `now` pass unused, and gives the time of the next.
     pub(super) fn next_chance(&mut self, now: Time) -> Time {
         let Some(origin) = self.origin else { return now };
         if self.current(origin) <= now {
-            let (elapsed, period) = ((now - origin).as_millis(), self.trace.period_ms);
-            self.round = elapsed / period;
-            self.index =
-                self.trace.chances.partition_point(|&at| u64::from(at) <= elapsed % period);
+            (self.round, self.index) = self.trace.first_after(now - origin);
             self.left = CHANCE_BYTES;
         }
         self.current(origin)

@@ -25,12 +25,6 @@ struct Extras {
     impairments: Impairments,
 }
 
-impl Extras {
-    fn paced_series(&self) -> Option<&SeriesPlayer> {
-        self.series.as_ref().filter(|player| player.columns.rate)
-    }
-}
-
 #[derive(Debug)]
 pub(super) struct Wire {
     serializer: Serializer,
@@ -189,11 +183,21 @@ impl Wire {
         (self.free_at, self.last_arrival) = (now, now);
     }
 
+    fn series(&self) -> Option<&SeriesPlayer> {
+        self.extras.as_ref()?.series.as_ref()
+    }
+
+    fn paced_series(&self) -> Option<&SeriesPlayer> {
+        self.series().filter(|series| series.columns.rate)
+    }
+
+    pub(super) fn trace(&self) -> Option<&TracePlayer> {
+        self.extras.as_ref()?.trace.as_ref()
+    }
+
     /// The rate at `now`; a trace's mean.
-    #[inline]
     pub(super) fn rate(&self, now: Time) -> Rate {
-        let series = self.extras.as_ref().and_then(|extras| extras.paced_series());
-        series.map_or(self.serializer.rate(), |series| series.row(now).rate)
+        self.paced_series().map_or(self.serializer.rate(), |series| series.row(now).rate)
     }
 
     /// The configured rate, or the mean of a trace or series.
@@ -203,16 +207,18 @@ impl Wire {
     }
 
     pub(super) fn delay(&self, now: Time) -> Span {
-        let series = self.extras.as_ref().and_then(|extras| extras.series.as_ref());
-        series
-            .filter(|series| series.columns.delay)
-            .map_or(self.delay, |series| series.row(now).delay)
+        let series = self.series().filter(|series| series.columns.delay);
+        series.map_or(self.delay, |series| series.row(now).delay)
     }
 
-    /// How many full frames can leave at one instant.
-    pub(super) fn largest_burst(&self) -> usize {
-        let trace = self.extras.as_ref().and_then(|extras| extras.trace.as_ref());
-        trace.map_or(0, |player| player.trace.largest_burst())
+    /// The share of frames of `len` bytes that are lost; `None` for a list.
+    pub(super) fn loss(&self, now: Time, len: usize) -> Option<f64> {
+        match self.series().filter(|series| series.columns.loss) {
+            Some(series) => Some(series.row(now).loss),
+            None => {
+                self.extras.as_ref().map_or(Some(0.0), |extras| extras.impairments.loss().mean(len))
+            }
+        }
     }
 
     /// Starts the recordings that were waiting for a first packet.
@@ -227,38 +233,38 @@ impl Wire {
     }
 
     pub(super) fn apply(&mut self, now: Time, settings: &Settings, seed: Seed) {
-        self.overhead = settings.overhead.unwrap_or(self.overhead);
-        self.mpu = settings.mpu.unwrap_or(self.mpu);
-        self.delay = settings.delay.unwrap_or(self.delay);
-        let trace_rate = settings.trace.as_ref().map(|trace| trace.recording.mean_rate());
         let series = settings.series.as_ref().map(|series| &series.recording);
         let series_rate =
             series.filter(|series| series.columns.rate).map(|series| series.mean_rate());
-        if let Some(rate) = trace_rate.or(series_rate).or(settings.rate) {
+        let own_rate =
+            settings.trace.as_ref().map(|trace| trace.recording.mean_rate()).or(settings.rate);
+        if let Some(rate) = own_rate.or(series_rate) {
             self.serializer = Serializer::new(rate);
             self.stop_recorded_pace(now);
+        } else if series.is_some() && self.paced_series().is_some() {
+            // The link goes on at the mean rate of the series that it leaves.
+            self.stop_recorded_pace(now);
         }
-        if settings.trace.is_some() || series.is_some() || Impairments::are_in(settings) {
+        self.overhead = settings.overhead.unwrap_or(self.overhead);
+        self.mpu = settings.mpu.unwrap_or(self.mpu);
+        self.delay = settings.delay.unwrap_or(self.delay);
+        if settings.trace.is_some() || series.is_some() || settings.has_impairments() {
             let plain =
                 || Extras { trace: None, series: None, impairments: Impairments::new(seed) };
             self.extras.get_or_insert_with(|| Box::new(plain()));
         }
-        if series.is_some()
-            && self.extras.as_ref().is_some_and(|extras| extras.paced_series().is_some())
-        {
-            self.stop_recorded_pace(now);
-        }
         let Some(extras) = &mut self.extras else { return };
         extras.impairments.apply(settings);
-        if let Some(player) = &mut extras.series {
-            player.columns.delay &= settings.delay.is_none();
-            player.columns.loss &= settings.loss.is_none();
-        }
         if let Some(trace) = &settings.trace {
             extras.trace = Some(TracePlayer::new(now, trace));
         }
         if let Some(series) = &settings.series {
             extras.series = Some(SeriesPlayer::new(now, series));
+        }
+        if let Some(player) = &mut extras.series {
+            player.columns.rate &= own_rate.is_none();
+            player.columns.delay &= settings.delay.is_none();
+            player.columns.loss &= settings.loss.is_none();
         }
     }
 

@@ -82,6 +82,18 @@ impl Config {
     /// For a parent that enforces the limit itself.
     const UNBOUNDED: Self = Self::Fifo { limit: Limit::Packets(u32::MAX), head_drop: false };
 
+    /// Whether packets could wait in it even on a link that is never busy.
+    pub(crate) fn may_hold_back(&self) -> bool {
+        match self {
+            Self::Fifo { .. } | Self::PfifoFast { .. } | Self::Managed { .. } => false,
+            Self::Prio { bands: children, .. } | Self::Mq { queues: children } => {
+                children.iter().any(Self::may_hold_back)
+            }
+            Self::Red { child, .. } => child.as_deref().is_some_and(Self::may_hold_back),
+            Self::Tbf { .. } | Self::Device { .. } | Self::Custom(_) => true,
+        }
+    }
+
     pub(crate) fn build(&self) -> Box<dyn Discipline> {
         let all = |configs: &[Self]| Children(configs.iter().map(Self::build).collect());
         let inner = |child: &Option<Box<Self>>| match child {

@@ -1,0 +1,283 @@
+//! `queue`: the kinds, how they nest, and the disciplines that a program plugs in.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+use toml::{Table, Value};
+
+use super::aqm;
+use super::keys::{Keys, parse, short_or_table};
+use crate::engine::Span;
+use crate::queue::{
+    Bucket, ByteLimits, Config, DEFAULT_PRIOMAP, DeviceConfig, Discipline, Factory, Filter, Limit,
+    PrioConfig, TbfConfig,
+};
+use crate::scenario::units::{Amount, Either};
+use crate::scenario::{Checked, Problem, Scenario, Within, require};
+use crate::wire::ip;
+
+const BUILT_IN: [&str; 12] = [
+    "fifo",
+    "pfifo_fast",
+    "prio",
+    "tbf",
+    "red",
+    "codel",
+    "fq_codel",
+    "cobalt",
+    "fq_cobalt",
+    "pie",
+    "fq_pie",
+    "mq",
+];
+const MOST_CHILDREN: u32 = 64;
+/// The most disciplines in one `queue`, however they nest.
+const MOST_DISCIPLINES: usize = 4096;
+const DEEPEST: usize = 8;
+
+short_or_table!(QueueSpec, "fq_codel",
+    "kind": "fifo (the default), pfifo_fast, prio, tbf, red, codel, fq_codel, cobalt, fq_cobalt, pie, fq_pie or mq.",
+    "limit": "The most that may wait, as \"100p\" or \"64KB\".",
+    "drop": "fifo: tail (the default) or head.",
+    "ecn": "red, codel, cobalt, pie: mark instead of dropping.",
+    "target": "codel, cobalt, pie: the delay to aim at.",
+    "interval": "codel, cobalt: how long the delay must stay above the target.",
+    "ce_threshold": "codel, cobalt, pie: mark every packet that waited longer.",
+    "min": "red: the lower threshold.",
+    "max": "red: the upper threshold.",
+    "rate": "tbf: the sustained rate.",
+    "burst": "tbf: the size of the bucket.",
+    "child": "tbf, red: the queue inside. prio, mq: the queue of every class.",
+    "children": "prio, mq: a queue for each class.",
+    "device": "A transmit ring under the queue: ring, coalesce, bql.",
+);
+
+type Maker = Arc<dyn Fn() -> Box<dyn Discipline> + Send + Sync>;
+type Plugin = Arc<dyn Fn(Table) -> Checked<Maker> + Send + Sync>;
+
+/// The disciplines that a program has plugged in, by name.
+#[derive(Clone, Default)]
+pub(crate) struct Registry(BTreeMap<String, Plugin>);
+
+impl Scenario {
+    /// Lets links say `queue = { kind = "NAME", ... }`. The table's other keys are read into `P`,
+    /// and `factory` makes one discipline from them for each direction of each such link.
+    ///
+    /// Give `P` `#[serde(deny_unknown_fields)]`, so that a misspelt key is refused. A name that is
+    /// built in is overridden.
+    #[must_use]
+    pub fn with_queue<P, D>(
+        mut self,
+        name: &str,
+        factory: impl Fn(&P) -> D + Send + Sync + 'static,
+    ) -> Self
+    where
+        P: DeserializeOwned + Send + Sync + 'static,
+        D: Discipline + 'static,
+    {
+        let factory = Arc::new(factory);
+        let plugin = move |table| {
+            let (parameters, factory) = (parse::<P>(Value::Table(table))?, Arc::clone(&factory));
+            Ok(Arc::new(move || Box::new(factory(&parameters)) as Box<dyn Discipline>) as Maker)
+        };
+        self.plugins.queues.0.insert(name.to_owned(), Arc::new(plugin));
+        self
+    }
+}
+
+impl QueueSpec {
+    pub(super) fn resolve(&self, registry: &Registry) -> Checked<Config> {
+        Keys::read(&self.0, "kind", |keys| {
+            let device =
+                keys.value("device").map(|device| Keys::read(&device, "ring", read_device));
+            let above = Tree { registry, depth: 0, count: 0 }.discipline(keys)?;
+            Ok(match device.transpose().within("device")? {
+                Some(device) => Config::Device { device, above: Box::new(above) },
+                None => above,
+            })
+        })
+    }
+}
+
+pub(super) fn limit(keys: &mut Keys, key: &'static str) -> Checked<Option<Limit>> {
+    let limit = keys.get(key)?.map(|amount| match amount {
+        Amount::Packets(packets) => Limit::Packets(u32::try_from(packets).unwrap_or(u32::MAX)),
+        Amount::Bytes(bytes) => Limit::Bytes(bytes),
+    });
+    require(limit.is_none_or(|limit| limit.amount() > 0), key, "more than zero").map(|()| limit)
+}
+
+/// Reads one `queue` and those inside it.
+struct Tree<'a> {
+    registry: &'a Registry,
+    depth: usize,
+    count: usize,
+}
+
+impl Tree<'_> {
+    fn discipline(&mut self, keys: &mut Keys) -> Checked<Config> {
+        let kind = keys.or("kind", "fifo".to_owned())?;
+        if let Some(plugin) = self.registry.0.get(&kind) {
+            return Ok(Config::Custom(Factory { make: plugin(keys.rest())?, name: kind }));
+        }
+        let usual_limit =
+            |keys: &mut Keys| limit(keys, "limit").map(|limit| limit.unwrap_or(Limit::DEFAULT));
+        match kind.as_str() {
+            "fifo" => Ok(Config::Fifo {
+                limit: usual_limit(keys)?,
+                head_drop: keys.choice("drop", &[("tail", false), ("head", true)])?,
+            }),
+            "pfifo_fast" => Ok(Config::PfifoFast { limit: usual_limit(keys)? }),
+            "prio" => self.prio(keys),
+            "mq" => Ok(Config::Mq { queues: self.classes(keys, "queues", 4)? }),
+            "tbf" => self.tbf(keys),
+            "red" => {
+                Ok(Config::Red { red: aqm::red(keys)?, child: self.child(keys)?.map(Box::new) })
+            }
+            other => {
+                aqm::managed(other, keys).unwrap_or_else(|| Err(self.unknown(other).within("kind")))
+            }
+        }
+    }
+
+    fn unknown(&self, kind: &str) -> Problem {
+        let plugged = self.registry.0.keys().map(String::as_str);
+        let problem = Problem::unknown("queue kind", kind, BUILT_IN.into_iter().chain(plugged));
+        match kind {
+            _ if kind.parse::<Amount>().is_ok() => {
+                problem.cure(format!("write `{{ limit = \"{kind}\" }}`"))
+            }
+            "pfifo" | "bfifo" | "droptail" => {
+                problem.cure("use `fifo`; its limit may be in packets or bytes")
+            }
+            "pfifo_head_drop" | "drophead" => problem.cure("use `fifo` with `drop = \"head\"`"),
+            "cake" => problem
+                .cure("the nearest is `fq_cobalt` with `ways = 8`, as the `child` of a `tbf`"),
+            _ => problem,
+        }
+    }
+
+    fn nested(&mut self, value: &Value) -> Checked<Config> {
+        self.count += 1;
+        if self.depth >= DEEPEST || self.count > MOST_DISCIPLINES {
+            return Err(Problem::new(format!(
+                "queues may nest {DEEPEST} deep, with {MOST_DISCIPLINES} disciplines in all"
+            )));
+        }
+        self.depth += 1;
+        let config = Keys::read(value, "kind", |keys| self.discipline(keys));
+        self.depth -= 1;
+        config
+    }
+
+    fn child(&mut self, keys: &mut Keys) -> Checked<Option<Config>> {
+        keys.value("child").map(|child| self.nested(&child)).transpose().within("child")
+    }
+
+    /// The `children`, or as many of `child` as `count_key` says.
+    fn classes(
+        &mut self,
+        keys: &mut Keys,
+        count_key: &'static str,
+        usual: u32,
+    ) -> Checked<Vec<Config>> {
+        let (count, child) = (keys.count(count_key, 1, MOST_CHILDREN)?, keys.value("child"));
+        let Some(children) = keys.get::<Vec<Value>>("children")? else {
+            let child = child.unwrap_or_else(|| "fifo".into());
+            return (0..count.unwrap_or(usual))
+                .map(|_| self.nested(&child).within("child"))
+                .collect();
+        };
+        require(child.is_none(), "child", "left out when there are `children`")?;
+        require(
+            count.is_none_or(|count| count as usize == children.len()),
+            count_key,
+            "the number of `children`",
+        )?;
+        let sized = (1..=MOST_CHILDREN as usize).contains(&children.len());
+        require(sized, "children", &format!("a list of 1 to {MOST_CHILDREN} queues"))?;
+        let each =
+            children.iter().enumerate().map(|(index, child)| self.nested(child).within(index));
+        each.collect::<Checked<_>>().within("children")
+    }
+
+    fn prio(&mut self, keys: &mut Keys) -> Checked<Config> {
+        let bands = self.classes(keys, "bands", 3)?;
+        let last = bands.len() as u8 - 1;
+        let given = keys.or("priomap", DEFAULT_PRIOMAP.map(|band| band.min(last)).to_vec())?;
+        let priomap =
+            <[u8; 16]>::try_from(given).ok().filter(|map| map.iter().all(|&band| band <= last));
+        require(
+            priomap.is_some(),
+            "priomap",
+            &format!("a list of 16 bands, each from 0 to {last}"),
+        )?;
+        let filters: Vec<Table> = keys.or("filters", Vec::new())?;
+        let filters = filters.into_iter().enumerate().map(|(index, filter)| {
+            Keys::read(&Value::Table(filter), "band", |keys| read_filter(keys, last)).within(index)
+        });
+        let filters = filters.collect::<Checked<_>>().within("filters")?;
+        Ok(Config::Prio {
+            classes: PrioConfig { priomap: priomap.unwrap_or_default(), filters },
+            bands,
+        })
+    }
+
+    fn tbf(&mut self, keys: &mut Keys) -> Checked<Config> {
+        let missing = || Problem::new("tbf needs a `rate`").cure("add, say, `rate = \"10Mbit\"`");
+        let rate = keys.rate("rate")?.ok_or_else(missing)?;
+        let sustained = Bucket { rate, size: keys.bytes("burst", 64, u32::MAX)?.map(u64::from) };
+        let peak = match keys.rate("peakrate")? {
+            Some(peak) => {
+                require(peak > rate, "peakrate", "above `rate`")?;
+                Some(Bucket {
+                    rate: peak,
+                    size: keys.bytes("minburst", 64, u32::MAX)?.map(u64::from),
+                })
+            }
+            None => keys.refuse("minburst", "`peakrate`").map(|()| None)?,
+        };
+        let child = self.child(keys)?.map(Box::new);
+        let limit = limit(keys, "limit")?.or(child.is_none().then_some(Limit::DEFAULT));
+        Ok(Config::Tbf { shaper: TbfConfig { sustained, peak, limit }, child })
+    }
+}
+
+fn read_filter(keys: &mut Keys, last_band: u8) -> Checked<Filter> {
+    let protocols = [
+        ("any", None),
+        ("tcp", Some(ip::TCP)),
+        ("udp", Some(ip::UDP)),
+        ("icmp", Some(ip::ICMP)),
+        ("icmpv6", Some(ip::ICMPV6)),
+    ];
+    let band = keys.needed("band", "0")?;
+    require(band <= last_band, "band", &format!("from 0 to {last_band}"))?;
+    Ok(Filter {
+        dscp: keys.count("dscp", 0, 63)?.map(|dscp| dscp as u8),
+        protocol: keys.choice("protocol", &protocols)?,
+        port: keys.count("port", 1, u16::MAX.into())?.map(|port| port as u16),
+        band,
+    })
+}
+
+fn read_device(keys: &mut Keys) -> Checked<DeviceConfig> {
+    let byte_limits = match keys.get::<Either<bool, Table>>("bql")? {
+        None | Some(Either::Short(false)) => None,
+        Some(Either::Short(true)) => Some(ByteLimits::default()),
+        Some(Either::Long(table)) => {
+            Some(Keys::read(&table.into(), "max", read_byte_limits).within("bql")?)
+        }
+    };
+    let ring = keys.count("ring", 1, 65_536)?.unwrap_or(256);
+    Ok(DeviceConfig { ring, coalesce: keys.or("coalesce", Span::ZERO)?, byte_limits })
+}
+
+fn read_byte_limits(keys: &mut Keys) -> Checked<ByteLimits> {
+    let usual = ByteLimits::default();
+    let min = keys.bytes("min", 0, u32::MAX)?.map_or(usual.min, u64::from);
+    let max = keys.bytes("max", 1, u32::MAX)?.map_or(usual.max, u64::from);
+    require(min <= max, "max", "at least `min`")?;
+    Ok(ByteLimits { min, max, hold: keys.span("hold")?.unwrap_or(usual.hold) })
+}

@@ -1,0 +1,216 @@
+//! The keys of `[[link]]`, `[[lan]]` and an event's `set`.
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+
+use super::impairment::{JitterSpec, LossSpec, ReorderSpec};
+use super::keys::short_or_table;
+use super::queue::QueueSpec;
+use super::recording::{SeriesSpec, TraceSpec};
+use crate::engine::{End, Rate, Span};
+use crate::scenario::ip::AddressSpec;
+use crate::scenario::units::Probability;
+
+const DEFAULT_MTU: u16 = 1500;
+
+/// Declares a table with its own keys and those of one direction of a link.
+macro_rules! with_direction_keys {
+    ($(#[$doc:meta])* $name:ident { $($own:tt)* }) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+        #[serde(deny_unknown_fields)]
+        pub(crate) struct $name {
+            $($own)*
+            /// The rate, counting the Ethernet header and no FCS; unlimited if absent.
+            pub(crate) rate: Option<Rate>,
+            /// The one-way delay.
+            pub(crate) delay: Option<Span>,
+            /// A random addition to the delay.
+            pub(crate) jitter: Option<JitterSpec>,
+            /// The share of packets lost, or a loss model.
+            pub(crate) loss: Option<LossSpec>,
+            /// The share of packets delivered twice.
+            pub(crate) duplicate: Option<Probability>,
+            /// The share of packets that get one bit flipped.
+            pub(crate) corrupt: Option<Probability>,
+            /// The share of packets that leave their place.
+            pub(crate) reorder: Option<ReorderSpec>,
+            /// The largest IP packet in bytes; 1500 if absent.
+            pub(crate) mtu: Option<i64>,
+            /// Bytes added to each frame when its time on the wire is worked out; may be negative.
+            pub(crate) overhead: Option<i64>,
+            /// The least number of bytes that a frame is charged for.
+            pub(crate) mpu: Option<i64>,
+            /// The queue discipline; a FIFO of 1000 packets if absent.
+            pub(crate) queue: Option<QueueSpec>,
+            /// A Mahimahi trace, in place of `rate`.
+            pub(crate) trace: Option<TraceSpec>,
+            /// A CSV file of rate, delay and loss over time.
+            pub(crate) series: Option<SeriesSpec>,
+        }
+
+        impl From<&$name> for DirectionSpec {
+            fn from(spec: &$name) -> Self {
+                Self {
+                    rate: spec.rate,
+                    delay: spec.delay,
+                    jitter: spec.jitter.clone(),
+                    loss: spec.loss.clone(),
+                    duplicate: spec.duplicate,
+                    corrupt: spec.corrupt,
+                    reorder: spec.reorder.clone(),
+                    mtu: spec.mtu,
+                    overhead: spec.overhead,
+                    mpu: spec.mpu,
+                    queue: spec.queue.clone(),
+                    trace: spec.trace.clone(),
+                    series: spec.series.clone(),
+                }
+            }
+        }
+    };
+}
+
+with_direction_keys!(
+    /// Settings for one direction, which override the link's own.
+    DirectionSpec {}
+);
+
+with_direction_keys!(
+    /// A point-to-point link.
+    LinkSpec {
+        /// What events, results and captures call it; `first-second` if absent.
+        pub(crate) name: Option<String>,
+        /// The two nodes. "Forward" is from the first to the second.
+        pub(crate) between: [String; 2],
+        /// The IPv4 address of each end; automatic if absent.
+        pub(crate) addresses: Option<Vec<AddressSpec>>,
+        /// The IPv6 address of each end; automatic if absent.
+        pub(crate) addresses6: Option<Vec<AddressSpec>>,
+        /// The link's cost to routing.
+        pub(crate) metric: Option<u32>,
+        /// Writes the link's frames to `NAME.pcapng` under `--out`.
+        #[serde(default)]
+        pub(crate) capture: bool,
+        /// Whether the link starts up.
+        pub(crate) up: Option<bool>,
+        pub(crate) duplex: Option<Duplex>,
+        pub(crate) forward: Option<Box<DirectionSpec>>,
+        pub(crate) reverse: Option<Box<DirectionSpec>>,
+    }
+);
+
+with_direction_keys!(
+    /// A shared segment: every frame reaches every node, and one node sends at a time.
+    LanSpec {
+        /// What events, results and captures call it; `lan` if absent.
+        pub(crate) name: Option<String>,
+        /// The nodes on the segment.
+        pub(crate) nodes: Vec<String>,
+        /// The IPv4 address of each node; automatic if absent.
+        pub(crate) addresses: Option<Vec<AddressSpec>>,
+        /// The IPv6 address of each node; automatic if absent.
+        pub(crate) addresses6: Option<Vec<AddressSpec>>,
+        /// The segment's cost to routing.
+        pub(crate) metric: Option<u32>,
+        /// Writes the segment's frames to `NAME.pcapng` under `--out`.
+        #[serde(default)]
+        pub(crate) capture: bool,
+        /// Whether the segment starts up.
+        pub(crate) up: Option<bool>,
+        /// How a node that finds the segment busy waits.
+        pub(crate) backoff: Option<BackoffSpec>,
+        /// A node's pause after each frame; 96 bit times if absent.
+        pub(crate) gap: Option<Span>,
+    }
+);
+
+with_direction_keys!(
+    /// New settings for a link or a LAN. Those not given stay as they are.
+    ChangeSpec {
+        /// False takes the link down and loses what it holds; true brings it back.
+        pub(crate) up: Option<bool>,
+        pub(crate) duplex: Option<Duplex>,
+        pub(crate) forward: Option<Box<DirectionSpec>>,
+        pub(crate) reverse: Option<Box<DirectionSpec>>,
+        /// For a LAN: how a node that finds it busy waits.
+        pub(crate) backoff: Option<BackoffSpec>,
+        /// For a LAN: a node's pause after each frame.
+        pub(crate) gap: Option<Span>,
+    }
+);
+
+/// Whether both ends can send at once.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Duplex {
+    Full,
+    Half,
+}
+
+short_or_table!(BackoffSpec, "1us",
+    "slot": "The unit of waiting; 1us if absent.",
+    "ceiling": "The attempt from which the window stops doubling; 10 if absent.",
+    "retries": "How often a frame backs off before it is dropped; 1000 if absent.",
+);
+
+/// A value out of range is refused when the link is built.
+fn mtu_or_default(mtu: Option<i64>) -> u16 {
+    let usable = |mtu| u16::try_from(mtu).ok().filter(|&mtu| mtu >= super::resolve::LEAST_MTU);
+    mtu.and_then(usable).unwrap_or(DEFAULT_MTU)
+}
+
+impl LinkSpec {
+    pub(crate) fn mtu(&self, from: End) -> u16 {
+        let direction = if from == End(0) { &self.forward } else { &self.reverse };
+        mtu_or_default(direction.as_ref().and_then(|direction| direction.mtu).or(self.mtu))
+    }
+
+    pub(super) fn layers(&self) -> Layers<'_> {
+        Layers {
+            shared: self.into(),
+            forward: self.forward.as_deref(),
+            reverse: self.reverse.as_deref(),
+            up: self.up,
+            duplex: self.duplex,
+            ..Layers::default()
+        }
+    }
+}
+
+impl LanSpec {
+    pub(crate) fn mtu(&self) -> u16 {
+        mtu_or_default(self.mtu)
+    }
+
+    pub(super) fn layers(&self) -> Layers<'_> {
+        let (shared, backoff) = (self.into(), self.backoff.as_ref());
+        Layers { shared, up: self.up, backoff, gap: self.gap, ..Layers::default() }
+    }
+}
+
+impl ChangeSpec {
+    pub(super) fn layers(&self) -> Layers<'_> {
+        Layers {
+            shared: self.into(),
+            forward: self.forward.as_deref(),
+            reverse: self.reverse.as_deref(),
+            up: self.up,
+            duplex: self.duplex,
+            backoff: self.backoff.as_ref(),
+            gap: self.gap,
+        }
+    }
+}
+
+/// What the three tables have in common.
+#[derive(Default)]
+pub(super) struct Layers<'a> {
+    pub(super) shared: DirectionSpec,
+    pub(super) forward: Option<&'a DirectionSpec>,
+    pub(super) reverse: Option<&'a DirectionSpec>,
+    pub(super) up: Option<bool>,
+    pub(super) duplex: Option<Duplex>,
+    pub(super) backoff: Option<&'a BackoffSpec>,
+    pub(super) gap: Option<Span>,
+}
