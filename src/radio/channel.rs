@@ -260,6 +260,11 @@ impl Channel {
         self.plan.fading.is_some()
     }
 
+    /// Whether nothing about the channel will ever change.
+    pub(crate) fn is_static(&self) -> bool {
+        self.travellers.is_empty() && !self.fades()
+    }
+
     /// The trace that a path reads, and its present row.
     #[inline]
     fn fading_row(&self, path: PathId) -> Option<(&Trace, usize)> {
