@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::mobility::Track;
+use super::mobility::{Mover, Track};
 use super::propagation::Loss;
-use super::{Building, Fading};
-use crate::engine::NodeId;
+use super::{Building, Fading, Point};
+use crate::engine::{NodeId, Time};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Plan {
@@ -33,15 +33,20 @@ impl Plan {
         self.tracks.contains_key(&node)
     }
 
+    /// Where the node is when the run starts.
+    pub(crate) fn start(&self, node: NodeId) -> Option<Point> {
+        Some(Mover::new(self.tracks.get(&node)?, &self.buildings).position(Time::ZERO))
+    }
+
     #[cfg(test)]
-    pub(crate) fn place(&mut self, node: NodeId, position: super::Point) {
+    pub(crate) fn place(&mut self, node: NodeId, position: Point) {
         let seed = crate::engine::Seed::new(node.0.into());
         self.tracks.insert(node, Track { seed, ..Track::fixed(position) });
     }
 
     #[cfg(test)]
-    pub(crate) fn drive(&mut self, node: NodeId, start: super::Point, velocity: super::Point) {
-        let motion = super::mobility::Motion::Steady { velocity, acceleration: super::Point::ZERO };
+    pub(crate) fn drive(&mut self, node: NodeId, start: Point, velocity: Point) {
+        let motion = super::mobility::Motion::Steady { velocity, acceleration: Point::ZERO };
         self.place(node, start);
         self.tracks.entry(node).and_modify(|track| track.motion = motion);
     }

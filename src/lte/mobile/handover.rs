@@ -19,9 +19,8 @@ pub(crate) enum HandoverAlgorithm {
 }
 
 impl HandoverAlgorithm {
-    pub(crate) const A3_RSRP: Self =
-        Self::A3Rsrp { hysteresis_db: 3.0, time_to_trigger: Span::from_millis(256) };
-    pub(crate) const A2_A4_RSRQ: Self = Self::A2A4Rsrq { threshold_db: -5.0, offset_db: 0.5 };
+    pub(crate) const HYSTERESIS_DB: f32 = 3.0;
+    pub(crate) const TIME_TO_TRIGGER: Span = Span::from_millis(256);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,7 +32,11 @@ pub(crate) struct HandoverConfig {
 
 impl Default for HandoverConfig {
     fn default() -> Self {
-        Self { algorithm: HandoverAlgorithm::A3_RSRP, detection_rsrq_db: LEAST_RSRQ_DB }
+        let algorithm = HandoverAlgorithm::A3Rsrp {
+            hysteresis_db: HandoverAlgorithm::HYSTERESIS_DB,
+            time_to_trigger: HandoverAlgorithm::TIME_TO_TRIGGER,
+        };
+        Self { algorithm, detection_rsrq_db: LEAST_RSRQ_DB }
     }
 }
 

@@ -11,8 +11,8 @@ const LARGEST: f64 = 1e9;
 #[derive(Debug, PartialEq, thiserror::Error)]
 #[error("line {line}: {cause}")]
 pub(crate) struct Error {
-    line: usize,
-    cause: String,
+    pub(crate) line: usize,
+    pub(crate) cause: String,
 }
 
 /// What the file says about one node.

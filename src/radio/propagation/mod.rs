@@ -95,6 +95,16 @@ impl Loss {
         }
     }
 
+    pub(crate) fn heeds_buildings(&self) -> bool {
+        match self {
+            Self::ThreeGpp(model) => model.sight == Sight::Buildings,
+            Self::Itu1238 | Self::Walls { .. } | Self::Hybrid { .. } | Self::Shadowing { .. } => {
+                true
+            }
+            _ => false,
+        }
+    }
+
     /// The correlation distances of the random fields that the model reads.
     fn field_reaches(&self) -> Vec<f64> {
         match self {
