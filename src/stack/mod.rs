@@ -1,1 +1,3 @@
-//! To be written.
+//! A simulated node.
+
+pub(crate) mod tcp;

@@ -1,0 +1,85 @@
+//! The built-in algorithms by name.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::{
+    CongestionControl, bbr, bic, cubic, dctcp, fast, highspeed, htcp, hybla, illinois, ledbat, lp,
+    newreno, reno, scalable, tahoe, vegas, veno, westwood, westwood_original, yeah,
+};
+
+/// The parameters of the algorithms that have any.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Tuning {
+    pub(crate) cubic: cubic::Parameters,
+    pub(crate) dctcp: dctcp::Parameters,
+    pub(crate) fast: fast::Parameters,
+    pub(crate) ledbat: ledbat::Parameters,
+    pub(crate) vegas: vegas::Parameters,
+}
+
+type Constructor = fn(&Tuning) -> Box<dyn CongestionControl>;
+
+fn plain<T: CongestionControl + Default + 'static>(_: &Tuning) -> Box<dyn CongestionControl> {
+    Box::new(T::default())
+}
+
+const BUILT_IN: [(&str, Constructor); 20] = [
+    ("bbr", plain::<bbr::Bbr>),
+    ("bic", plain::<bic::Bic>),
+    ("cubic", |tuning| Box::new(cubic::Cubic::new(tuning.cubic))),
+    ("dctcp", |tuning| Box::new(dctcp::Dctcp::new(tuning.dctcp))),
+    ("fast", |tuning| Box::new(fast::Fast::new(tuning.fast))),
+    ("highspeed", plain::<highspeed::HighSpeed>),
+    ("htcp", plain::<htcp::Htcp>),
+    ("hybla", plain::<hybla::Hybla>),
+    ("illinois", plain::<illinois::Illinois>),
+    ("ledbat", |tuning| Box::new(ledbat::Ledbat::new(tuning.ledbat))),
+    ("lp", plain::<lp::LowPriority>),
+    ("newreno", plain::<newreno::NewReno>),
+    ("reno", plain::<reno::Reno>),
+    ("scalable", plain::<scalable::Scalable>),
+    ("tahoe", plain::<tahoe::Tahoe>),
+    ("vegas", |tuning| Box::new(vegas::Vegas::new(tuning.vegas))),
+    ("veno", plain::<veno::Veno>),
+    ("westwood", plain::<westwood::WestwoodPlus>),
+    ("westwood-original", plain::<westwood_original::Westwood>),
+    ("yeah", plain::<yeah::Yeah>),
+];
+
+/// Makes an instance of one algorithm for each connection.
+#[derive(Clone)]
+pub(crate) struct Algorithm(Arc<dyn Fn() -> Box<dyn CongestionControl> + Send + Sync>);
+
+impl Algorithm {
+    pub(crate) fn new(
+        factory: impl Fn() -> Box<dyn CongestionControl> + Send + Sync + 'static,
+    ) -> Self {
+        Self(Arc::new(factory))
+    }
+
+    pub(crate) fn built_in(name: &str, tuning: Tuning) -> Option<Self> {
+        let &(_, construct) = BUILT_IN.iter().find(|entry| entry.0 == name)?;
+        Some(Self::new(move || construct(&tuning)))
+    }
+
+    pub(crate) fn built_in_names() -> impl Iterator<Item = &'static str> {
+        BUILT_IN.iter().map(|entry| entry.0)
+    }
+
+    pub(crate) fn create(&self) -> Box<dyn CongestionControl> {
+        (self.0)()
+    }
+}
+
+impl Default for Algorithm {
+    fn default() -> Self {
+        Self::new(|| Box::new(cubic::Cubic::new(cubic::Parameters::default())))
+    }
+}
+
+impl fmt::Debug for Algorithm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Algorithm").finish_non_exhaustive()
+    }
+}

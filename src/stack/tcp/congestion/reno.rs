@@ -1,0 +1,13 @@
+//! Linux's Reno. It counts the segments delivered, so delayed ACKs do not slow its growth.
+
+use super::{CongestionControl, Flow, Signal};
+use crate::engine::Time;
+
+#[derive(Default)]
+pub(super) struct Reno;
+
+impl CongestionControl for Reno {
+    fn threshold(&mut self, _now: Time, flow: &Flow, _signal: Signal) -> u32 {
+        flow.cwnd / 2
+    }
+}

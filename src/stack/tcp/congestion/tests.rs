@@ -1,0 +1,1 @@
+//! Each algorithm against its formula.

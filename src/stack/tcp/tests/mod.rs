@@ -1,0 +1,1 @@
+//! Two ends, or one end and a script.
