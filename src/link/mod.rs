@@ -7,6 +7,8 @@ mod medium;
 mod sender;
 mod series;
 mod settings;
+#[cfg(test)]
+mod tests;
 mod trace;
 mod wire;
 

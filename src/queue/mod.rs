@@ -15,6 +15,8 @@ mod pie;
 mod prio;
 mod red;
 mod tbf;
+#[cfg(test)]
+pub(crate) mod tests;
 
 use std::iter::Sum;
 use std::ops::Add;

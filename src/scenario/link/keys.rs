@@ -93,11 +93,20 @@ impl Keys {
         key: &'static str,
         example: &str,
     ) -> Checked<T> {
-        let missing = || {
-            Problem::new(format!("`{key}` is missing"))
-                .cure(format!("add, say, `{key} = {example}`"))
-        };
-        self.get(key)?.ok_or_else(missing)
+        self.get(key)?.ok_or_else(|| self.missing(key, example))
+    }
+
+    /// Blames the key that was meant to be `key` if there is one, since that is what must change.
+    pub(super) fn missing(&self, key: &str, example: &str) -> Problem {
+        match self
+            .table
+            .keys()
+            .find(|other| strsim::damerau_levenshtein(key, other) <= key.len() / 4)
+        {
+            Some(misspelt) => Problem::unknown("key", misspelt, [key]).within(misspelt),
+            None => Problem::new(format!("`{key}` is missing"))
+                .cure(format!("add, say, `{key} = {example}`")),
+        }
     }
 
     /// The value that goes with one of the names in `choices`; the first if the key is absent.

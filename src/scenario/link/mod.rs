@@ -9,6 +9,8 @@ mod recording;
 mod resolve;
 mod series_csv;
 mod spec;
+#[cfg(test)]
+mod tests;
 
 use rustc_hash::FxHashSet;
 
@@ -68,6 +70,11 @@ pub(crate) fn change(
             .cure("give a setting, such as `rate = \"1Mbit\"` or `up = false`"));
     }
     Ok(change)
+}
+
+/// Checks settings that are meant for point-to-point links yet to be made.
+pub(crate) fn check(spec: &ChangeSpec, context: &Context) -> Checked<()> {
+    Resolver::new(context).change(&spec.layers(), false).map(drop)
 }
 
 /// The link's settings on one line.

@@ -225,8 +225,7 @@ impl Tree<'_> {
     }
 
     fn tbf(&mut self, keys: &mut Keys) -> Checked<Config> {
-        let missing = || Problem::new("tbf needs a `rate`").cure("add, say, `rate = \"10Mbit\"`");
-        let rate = keys.rate("rate")?.ok_or_else(missing)?;
+        let rate = keys.rate("rate")?.ok_or_else(|| keys.missing("rate", "\"10Mbit\""))?;
         let sustained = Bucket { rate, size: keys.bytes("burst", 64, u32::MAX)?.map(u64::from) };
         let peak = match keys.rate("peakrate")? {
             Some(peak) => {

@@ -13,6 +13,28 @@ use crate::scenario::units::Probability;
 
 const DEFAULT_MTU: u16 = 1500;
 
+/// A struct with the direction keys of `$from`, and then the fields given.
+macro_rules! with_direction_keys_of {
+    ($from:ident, $name:ident { $($own:tt)* }) => {
+        $name {
+            rate: $from.rate,
+            delay: $from.delay,
+            jitter: $from.jitter.clone(),
+            loss: $from.loss.clone(),
+            duplicate: $from.duplicate,
+            corrupt: $from.corrupt,
+            reorder: $from.reorder.clone(),
+            mtu: $from.mtu,
+            overhead: $from.overhead,
+            mpu: $from.mpu,
+            queue: $from.queue.clone(),
+            trace: $from.trace.clone(),
+            series: $from.series.clone(),
+            $($own)*
+        }
+    };
+}
+
 /// Declares a table with its own keys and those of one direction of a link.
 macro_rules! with_direction_keys {
     ($(#[$doc:meta])* $name:ident { $($own:tt)* }) => {
@@ -51,21 +73,7 @@ macro_rules! with_direction_keys {
 
         impl From<&$name> for DirectionSpec {
             fn from(spec: &$name) -> Self {
-                Self {
-                    rate: spec.rate,
-                    delay: spec.delay,
-                    jitter: spec.jitter.clone(),
-                    loss: spec.loss.clone(),
-                    duplicate: spec.duplicate,
-                    corrupt: spec.corrupt,
-                    reorder: spec.reorder.clone(),
-                    mtu: spec.mtu,
-                    overhead: spec.overhead,
-                    mpu: spec.mpu,
-                    queue: spec.queue.clone(),
-                    trace: spec.trace.clone(),
-                    series: spec.series.clone(),
-                }
+                with_direction_keys_of!(spec, Self {})
             }
         }
     };
@@ -161,6 +169,34 @@ fn mtu_or_default(mtu: Option<i64>) -> u16 {
 }
 
 impl LinkSpec {
+    /// A link with `settings`, which [`super::check`] has passed.
+    pub(crate) fn new(between: [String; 2], settings: &ChangeSpec) -> Self {
+        with_direction_keys_of!(
+            settings,
+            Self {
+                between,
+                up: settings.up,
+                duplex: settings.duplex,
+                forward: settings.forward.clone(),
+                reverse: settings.reverse.clone(),
+                ..Self::default()
+            }
+        )
+    }
+
+    /// Whether frames may cross it in no time, in both directions.
+    pub(crate) fn is_instant(&self) -> bool {
+        let takes_time = |keys: &DirectionSpec| {
+            keys.rate.is_some_and(|rate| rate != Rate::UNLIMITED)
+                || keys.delay.is_some_and(|delay| !delay.is_zero())
+                || keys.trace.is_some()
+                || keys.series.is_some()
+                || keys.jitter.is_some()
+        };
+        let Layers { shared, forward, reverse, .. } = self.layers();
+        ![Some(&shared), forward, reverse].into_iter().flatten().any(takes_time)
+    }
+
     pub(crate) fn mtu(&self, from: End) -> u16 {
         let direction = if from == End(0) { &self.forward } else { &self.reverse };
         mtu_or_default(direction.as_ref().and_then(|direction| direction.mtu).or(self.mtu))
