@@ -1,3 +1,209 @@
-//! A simulated node.
+//! The simulated node: neighbours, IPv4, IPv6, ICMP, UDP, TCP and routing.
 
+mod internet;
+mod ping;
+pub(crate) mod routing;
+mod socket;
 pub(crate) mod tcp;
+mod transport;
+mod udp;
+
+use std::net::{IpAddr, SocketAddr};
+
+pub(crate) use internet::{
+    Advertising, IcmpError, MulticastRoute, SendOptions, Settings, has_link_scope,
+};
+use internet::{Arrival, Internet, reasons};
+use ipnet::IpNet;
+pub(crate) use routing::{Route, Routes};
+use socket::Sockets;
+pub(crate) use socket::{Datagram, SocketError, SocketEvent, SocketEventKind, SocketId};
+pub(crate) use transport::Tcp;
+
+use crate::engine::{IfaceId, NodeId, Seed, Time};
+use crate::link::Load;
+use crate::probe::Probe;
+use crate::wire::{Layer, Mac, Packet, ip};
+
+/// What a simulated node sees of the network around it.
+pub(crate) trait Outside {
+    /// Sends an Ethernet frame, or a bare IP packet if the interface's layer is IP.
+    fn transmit(&mut self, now: Time, iface: IfaceId, packet: Packet);
+    /// Whether TCP may send now. After a `false`, the node is resumed when it may.
+    fn has_room(&mut self, now: Time, iface: IfaceId, host_buffer: Option<u32>) -> bool;
+    fn load(&mut self, now: Time, iface: IfaceId) -> Load;
+    /// Takes the payload of a datagram to a port given to [`Stack::divert_udp`].
+    fn divert(&mut self, now: Time, from: SocketAddr, to: SocketAddr, payload: Packet);
+    fn routes(&mut self) -> &mut Routes;
+    fn probe(&mut self) -> &mut Probe;
+}
+
+/// One simulated host and router. While idle it sends nothing and sets no timer.
+pub(crate) struct Stack {
+    internet: Internet,
+    sockets: Option<Box<Sockets>>,
+    tcp: Tcp,
+}
+
+impl Stack {
+    pub(crate) fn new(node: NodeId, seed: Seed) -> Self {
+        Self { internet: Internet::new(node, seed), sockets: None, tcp: transport::new_tcp(seed) }
+    }
+
+    pub(crate) fn configure(&mut self, settings: Settings) {
+        self.internet.configure(settings);
+    }
+
+    /// Makes room for exactly so many interfaces, which matters when there are very many nodes.
+    pub(crate) fn reserve_interfaces(&mut self, count: usize) {
+        self.internet.reserve_interfaces(count);
+    }
+
+    pub(crate) fn add_interface(&mut self, layer: Layer, mac: Mac, mtu: u16) -> IfaceId {
+        self.internet.add_interface(layer, mac, mtu)
+    }
+
+    /// Adds an address, which is usable at once, and the route to its subnet.
+    pub(crate) fn add_address(&mut self, iface: IfaceId, address: IpNet) {
+        self.internet.add_address(iface, address);
+    }
+
+    pub(crate) fn remove_address(&mut self, iface: IfaceId, address: IpAddr) {
+        self.internet.remove_address(iface, address);
+    }
+
+    /// Adds an IPv6 address that becomes usable once duplicate address detection has passed.
+    pub(crate) fn add_tentative_address(&mut self, iface: IfaceId, address: IpNet) {
+        self.internet.add_tentative_address(Time::ZERO, iface, address);
+    }
+
+    pub(crate) fn add_route(&mut self, route: Route) {
+        self.internet.add_route(route);
+    }
+
+    pub(crate) fn remove_route(&mut self, route: &Route) {
+        self.internet.remove_route(route);
+    }
+
+    pub(crate) fn add_multicast_route(&mut self, route: MulticastRoute) {
+        self.internet.add_multicast_route(route);
+    }
+
+    /// Takes IPv6 addresses and routes from the router advertisements on an interface.
+    pub(crate) fn autoconfigure(&mut self, iface: IfaceId) {
+        self.internet.autoconfigure(iface);
+    }
+
+    /// Sends router advertisements on an interface.
+    pub(crate) fn advertise(&mut self, iface: IfaceId, advertising: Advertising) {
+        self.internet.advertise(iface, advertising);
+    }
+
+    pub(crate) fn run_protocol(&mut self, protocol: routing::DistanceVector) {
+        self.internet.run_protocol(protocol);
+    }
+
+    pub(crate) fn set_mtu(&mut self, iface: IfaceId, mtu: u16) {
+        self.internet.set_mtu(iface, mtu);
+    }
+
+    pub(crate) fn set_carrier(
+        &mut self,
+        now: Time,
+        iface: IfaceId,
+        up: bool,
+        out: &mut dyn Outside,
+    ) {
+        self.internet.set_carrier(now, iface, up, out);
+    }
+
+    pub(crate) fn join_group(&mut self, group: IpAddr) {
+        self.internet.join_group(group);
+    }
+
+    pub(crate) fn leave_group(&mut self, group: IpAddr) {
+        self.internet.leave_group(group);
+    }
+
+    pub(crate) fn node(&self) -> NodeId {
+        self.internet.node()
+    }
+
+    pub(crate) fn interface_count(&self) -> usize {
+        self.internet.interfaces().len()
+    }
+
+    pub(crate) fn mac(&self, iface: IfaceId) -> Mac {
+        self.internet.interfaces()[iface].mac
+    }
+
+    pub(crate) fn mtu(&self, iface: IfaceId) -> u16 {
+        self.internet.interfaces()[iface].mtu
+    }
+
+    pub(crate) fn layer(&self, iface: IfaceId) -> Layer {
+        self.internet.interfaces()[iface].layer
+    }
+
+    /// The usable addresses, without the link-local ones.
+    pub(crate) fn addresses(&self) -> impl Iterator<Item = (IfaceId, IpNet)> {
+        self.internet.addresses()
+    }
+
+    pub(crate) fn owns(&self, address: IpAddr) -> bool {
+        address.is_loopback() || self.addresses().any(|(_, own)| own.addr() == address)
+    }
+
+    /// The address that a packet to `to` would come from, if there is a route.
+    pub(crate) fn source_for(
+        &mut self,
+        now: Time,
+        to: IpAddr,
+        out: &mut dyn Outside,
+    ) -> Option<IpAddr> {
+        self.internet.source_for(now, to, out)
+    }
+
+    #[inline]
+    pub(crate) fn deadline(&self) -> Time {
+        self.internet.deadline().min(self.tcp.deadline())
+    }
+
+    #[inline]
+    pub(crate) fn receive(
+        &mut self,
+        now: Time,
+        iface: IfaceId,
+        packet: Packet,
+        out: &mut dyn Outside,
+    ) {
+        if let Some((arrival, packet)) = self.internet.receive(now, iface, packet, out) {
+            self.deliver(now, &arrival, packet, out);
+        }
+    }
+
+    pub(crate) fn wake(&mut self, now: Time, out: &mut dyn Outside) {
+        if self.internet.deadline() <= now {
+            while let Some((arrival, packet)) = self.internet.next_looped(now) {
+                self.deliver(now, &arrival, packet, out);
+            }
+            self.internet.wake(now, out);
+        }
+        if self.tcp.deadline() <= now {
+            self.wake_tcp(now, out);
+        }
+    }
+
+    /// Hands a whole datagram, its IP header still in front, to its protocol.
+    #[inline]
+    fn deliver(&mut self, now: Time, arrival: &Arrival, packet: Packet, out: &mut dyn Outside) {
+        match (arrival.envelope.protocol, arrival.envelope.source) {
+            (ip::TCP, _) => self.receive_tcp(now, arrival, packet, out),
+            (ip::UDP, _) => self.receive_udp(now, arrival, packet, out),
+            (ip::ICMP, IpAddr::V4(_)) | (ip::ICMPV6, IpAddr::V6(_)) => {
+                self.receive_icmp(now, arrival, packet, out);
+            }
+            _ => self.internet.refuse_protocol(now, arrival, packet, out),
+        }
+    }
+}

@@ -19,3 +19,9 @@ impl SwitchSpec {
         true
     }
 }
+
+impl AppSpec {
+    pub(crate) fn dhcp_client(&self) -> Option<&str> {
+        None
+    }
+}

@@ -1,28 +1,112 @@
 //! Addresses and routes.
 
-use schemars::JsonSchema;
-use serde::Deserialize;
+mod addressing;
+mod advertising;
+mod graph;
+mod nodes;
+mod pool;
+mod protocol;
+mod reach;
+mod real;
+mod routes;
+mod segments;
+mod spec;
+mod stack;
+mod written;
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct IpSpec {}
+use std::net::IpAddr;
+use std::sync::Arc;
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct RoutingSpec {}
+pub(crate) use addressing::assign_addresses;
+use nodes::{NodePlan, node_spec, self_configured};
+use rustc_hash::{FxHashMap, FxHashSet};
+pub(crate) use spec::{
+    AddressSpec, IpSpec, NodeIpSpec, NodeRoutingSpec, RouteSpec, RoutingKind, RoutingSpec,
+};
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct RouteSpec {}
+use super::{Checked, Context, File, Layout};
+use crate::engine::{IdVec, IfaceId, NodeId};
+use crate::stack::routing::{Graph, SegmentId};
+use crate::stack::{Advertising, Routes};
+use crate::wire::Mac;
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct NodeIpSpec {}
+/// Who has which address and how each node routes. Clones share it.
+#[derive(Clone)]
+pub(crate) struct IpPlan {
+    graph: Arc<Graph>,
+    details: Arc<Details>,
+}
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct NodeRoutingSpec {}
+struct Details {
+    nodes: IdVec<NodeId, NodePlan>,
+    routes: routes::StaticRoutes,
+    advertisers: FxHashMap<(NodeId, IfaceId), Advertising>,
+    /// The segments that a port joins to the world outside.
+    open: FxHashSet<SegmentId>,
+    components: reach::Components,
+}
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct AddressSpec(String);
+/// Checks everything about IP, once the interfaces have their addresses.
+pub(crate) fn plan(file: &File, layout: &Layout, _context: &Context) -> Checked<IpPlan> {
+    let segments = segments::Segments::new(file, layout);
+    let nodes = nodes::plan(file, layout, &segments)?;
+    let advertisers = advertising::plan(file, layout, &segments, &nodes)?;
+    let open =
+        segments.all.entries().filter(|(_, segment)| segment.is_open).map(|(id, _)| id).collect();
+    let mut graph = graph::build(file, layout, segments, &nodes, &advertisers)?;
+    let routes = routes::read(file, layout, &graph)?;
+    graph.set_exits(routes.exits(layout, &graph));
+    protocol::check(file, layout, &graph, &nodes)?;
+    let components = reach::Components::new(&graph);
+    let details = Arc::new(Details { nodes, routes, advertisers, open, components });
+    Ok(IpPlan { graph: Arc::new(graph), details })
+}
+
+impl IpSpec {
+    /// Whether a family is on.
+    fn has(&self, v6: bool) -> bool {
+        (if v6 { self.ipv6 } else { self.ipv4 }) != Some(false)
+    }
+}
+
+impl IpPlan {
+    pub(crate) fn into_routes(self) -> Routes {
+        Routes::new(self.graph)
+    }
+
+    /// What a node's name resolves to: the address of its first interface that has one.
+    pub(crate) fn address_of(&self, node: NodeId, v6: bool) -> Option<IpAddr> {
+        self.graph.ports(node).find_map(|port| port.address(v6))
+    }
+
+    /// A node's address on a subnet that it shares with `from`, or else its usual one.
+    pub(crate) fn address_seen_from(&self, from: NodeId, node: NodeId, v6: bool) -> Option<IpAddr> {
+        let shared = self.graph.meetings(from, node);
+        let mut usable = shared.iter().filter(|(own, _)| own.address(v6).is_some());
+        usable.find_map(|(_, theirs)| theirs.address(v6)).or_else(|| self.address_of(node, v6))
+    }
+
+    pub(crate) fn owner_of(&self, address: IpAddr) -> Option<NodeId> {
+        self.graph.owner_of(address).map(|owner| owner.node)
+    }
+
+    /// Whether a node passes on packets for others.
+    pub(crate) fn forwards(&self, node: NodeId) -> bool {
+        self.details.nodes[node].forwards
+    }
+
+    /// Whether a node takes its IPv6 addresses and routes from router advertisements.
+    pub(crate) fn autoconfigures(&self, node: NodeId) -> bool {
+        self.details.nodes[node].self_configured[1]
+    }
+
+    /// The far end of a point-to-point link, if the node is meant to know it without asking.
+    pub(crate) fn known_neighbour(
+        &self,
+        node: NodeId,
+        iface: IfaceId,
+    ) -> Option<(Mac, Vec<IpAddr>)> {
+        let peer = self.graph.far_end(node, iface)?;
+        Some((peer.known_mac?, peer.addresses().collect()))
+    }
+}

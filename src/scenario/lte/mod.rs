@@ -6,3 +6,9 @@ use serde::Deserialize;
 #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct LteSpec {}
+
+impl LteSpec {
+    pub(crate) fn subnets(&self) -> Vec<ipnet::IpNet> {
+        Vec::new()
+    }
+}

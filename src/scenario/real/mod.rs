@@ -36,3 +36,9 @@ impl PortSpec {
         1500
     }
 }
+
+impl RealSpec {
+    pub(crate) fn takes_our_mac(&self) -> bool {
+        false
+    }
+}

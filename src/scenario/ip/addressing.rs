@@ -1,0 +1,343 @@
+//! Gives every interface its addresses: those that the scenario names, and automatic ones.
+
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::pool::{self, Pool};
+use super::segments::{Segment, Segments};
+use super::written::{self, Wish, family_name};
+use super::{AddressSpec, node_spec};
+use crate::engine::{Id, IfaceId, LinkId, NodeId};
+use crate::network::Attachment;
+use crate::scenario::{Checked, File, Layout, Problem, Role, Within};
+use crate::stack::routing::SegmentId;
+
+/// RFC 8200 §5.
+const IPV6_LEAST_MTU: u16 = 1280;
+
+type Interface = (NodeId, IfaceId);
+
+/// The key that something was written under.
+#[derive(Clone, Copy, Debug)]
+struct Origin {
+    section: &'static str,
+    index: Option<usize>,
+    key: &'static str,
+}
+
+impl Origin {
+    fn blame(self, problem: Problem) -> Problem {
+        let problem = problem.within(self.key);
+        self.index.into_iter().fold(problem, Problem::within).within(self.section)
+    }
+}
+
+/// What the scenario says of one family.
+#[derive(Default)]
+struct Wishes {
+    interfaces: FxHashMap<Interface, (Wish, Origin)>,
+    subnets: FxHashMap<SegmentId, (IpNet, Origin)>,
+    addresses: FxHashSet<IpAddr>,
+}
+
+struct Addressing<'a> {
+    file: &'a File,
+    layout: &'a Layout,
+    wishes: [Wishes; 2],
+}
+
+pub(crate) fn assign_addresses(file: &File, layout: &mut Layout) -> Checked<()> {
+    if !file.ip.has(false) && !file.ip.has(true) {
+        let problem = Problem::new("both IPv4 and IPv6 are off").cure("leave one of them on");
+        return Err(problem.within("ipv6").within("ip"));
+    }
+    let mut segments = Segments::new(file, layout);
+    let mut addressing = Addressing { file, layout, wishes: Default::default() };
+    addressing.read_links(&segments)?;
+    addressing.read_ports(&segments)?;
+    if !segments.cellular.is_empty() {
+        let members = std::mem::take(&mut segments.cellular);
+        let segment = segments.all.push(Segment { members, ..Segment::default() });
+        for subnet in file.lte.iter().flat_map(|lte| lte.subnets()) {
+            let origin = Origin { section: "lte", index: None, key: "subnets" };
+            written::usable(subnet)
+                .and_then(|subnet| addressing.wish_subnet(segment, subnet, origin))
+                .map_err(|problem| origin.blame(problem))?;
+        }
+    }
+    let assigned = [addressing.assign(&segments, false)?, addressing.assign(&segments, true)?];
+    for ((node, iface), address) in assigned.into_iter().flatten() {
+        let addresses = &mut layout.nodes[node].interfaces[iface].addresses;
+        addresses.reserve_exact(1);
+        addresses.push(address);
+    }
+    Ok(())
+}
+
+impl Addressing<'_> {
+    fn read_links(&mut self, segments: &Segments) -> Checked<()> {
+        let file = self.file;
+        let links = file.link.iter().map(|link| (&link.addresses, &link.addresses6));
+        let lans = file.lan.iter().map(|lan| (&lan.addresses, &lan.addresses6));
+        for ((id, link), (plain, six)) in self.layout.links.entries().zip(links.chain(lans)) {
+            for (key, list) in [("addresses", plain), ("addresses6", six)] {
+                let Some(list) = list else { continue };
+                let origin = Origin { section: link.origin.0, index: Some(link.origin.1), key };
+                self.read_list(segments.of_link[id], id, list, origin)
+                    .map_err(|problem| origin.blame(problem))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Reads one address for each end of a link, or one subnet for them all.
+    fn read_list(
+        &mut self,
+        segment: SegmentId,
+        link: LinkId,
+        list: &[AddressSpec],
+        origin: Origin,
+    ) -> Checked<()> {
+        let wishes = list.iter().enumerate().map(|(index, spec)| written::wish(spec).within(index));
+        let wishes = wishes.collect::<Checked<Vec<Wish>>>()?;
+        let v6 = family_of(&wishes, origin)?;
+        if let [Wish::Address(subnet)] = wishes[..]
+            && subnet == subnet.trunc()
+        {
+            return self.wish_subnet(segment, subnet, origin);
+        }
+        let mut ends = self.layout.links[link].ends.to_vec();
+        if ends.len() != wishes.len() {
+            ends.retain(|&(node, _)| self.layout.nodes[node].role != Role::Switch);
+        }
+        if ends.len() != wishes.len() {
+            let cause = format!("{} addresses are given for {} nodes", wishes.len(), ends.len());
+            let cure = "give one for each node in order (or \"auto\", or \"none\"), or one subnet \
+                        such as \"10.1.0.0/24\"; a second family goes in `addresses6`";
+            return Err(Problem::new(cause).cure(cure));
+        }
+        for (index, (end, wish)) in ends.into_iter().zip(wishes).enumerate() {
+            self.wish(Some(segment), end, v6, (wish, origin)).within(index)?;
+        }
+        Ok(())
+    }
+
+    fn read_ports(&mut self, segments: &Segments) -> Checked<()> {
+        let open = segments.all.entries().filter(|(_, segment)| segment.is_open);
+        let segment_of: FxHashMap<Interface, SegmentId> = open
+            .flat_map(|(id, segment)| segment.members.iter().map(move |&member| (member, id)))
+            .collect();
+        for (index, (spec, port)) in self.file.port.iter().zip(self.layout.ports.iter()).enumerate()
+        {
+            let interface = (port.node, port.iface);
+            for (key, address) in [("address", &spec.address), ("address6", &spec.address6)] {
+                let Some(address) = address else { continue };
+                let origin = Origin { section: "port", index: Some(index), key };
+                let read = written::wish(address).and_then(|wish| {
+                    let v6 = family_of(&[wish], origin)?;
+                    self.wish(segment_of.get(&interface).copied(), interface, v6, (wish, origin))
+                });
+                read.map_err(|problem| origin.blame(problem))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn wish(
+        &mut self,
+        segment: Option<SegmentId>,
+        interface: Interface,
+        v6: bool,
+        (wish, origin): (Wish, Origin),
+    ) -> Checked<()> {
+        let node = &self.layout.nodes[interface.0];
+        let wishes = &mut self.wishes[usize::from(v6)];
+        if wishes.interfaces.insert(interface, (wish, origin)).is_some() {
+            let cause = format!("`{}` is given two {} addresses here", node.name, family_name(v6));
+            return Err(Problem::new(cause).cure("keep one of each family"));
+        }
+        let Wish::Address(address) = wish else { return Ok(()) };
+        let Some(segment) = segment.filter(|_| node.role != Role::Switch) else {
+            let cause = format!("`{}` is a switch, which has no address", node.name);
+            return Err(Problem::new(cause).cure("leave the address out, or write \"none\""));
+        };
+        if !pool::is_host(address) {
+            let cause = format!("`{address}` stands for the whole subnet, not for an interface");
+            let first = pool::hosts(address).next().unwrap_or(address);
+            return Err(Problem::new(cause).cure(format!("use an address such as `{first}`")));
+        }
+        if !wishes.addresses.insert(address.addr()) {
+            let cause = format!("{} is given to two interfaces", address.addr());
+            return Err(Problem::new(cause).cure("give each its own address"));
+        }
+        if v6 && !self.can_carry_ipv6(interface) {
+            let cause = format!("IPv6 needs an MTU of at least {IPV6_LEAST_MTU}");
+            return Err(Problem::new(cause).cure("raise `mtu`, or leave the IPv6 addresses out"));
+        }
+        self.wish_subnet(segment, address.trunc(), origin)
+    }
+
+    fn wish_subnet(&mut self, segment: SegmentId, subnet: IpNet, origin: Origin) -> Checked<()> {
+        let v6 = subnet.addr().is_ipv6();
+        if !self.file.ip.has(v6) {
+            let cause = format!("{} is turned off in `[ip]`", family_name(v6));
+            return Err(Problem::new(cause).cure("turn it on, or remove this address"));
+        }
+        let (first, _) =
+            *self.wishes[usize::from(v6)].subnets.entry(segment).or_insert((subnet, origin));
+        if first != subnet {
+            let cause =
+                format!("{subnet} and {first} are on one link, or on links joined by switches");
+            return Err(
+                Problem::new(cause).cure("use one subnet, with one prefix length, for them all")
+            );
+        }
+        Ok(())
+    }
+
+    fn can_carry_ipv6(&self, interface: Interface) -> bool {
+        let fits = |&end: &Interface| self.layout.interface(end).mtu >= IPV6_LEAST_MTU;
+        match self.layout.interface(interface).attachment {
+            // All the members of a LAN have one MTU, but a link's two directions may differ.
+            Attachment::Link(link, _) => self.layout.links[link].ends.iter().take(2).all(fits),
+            _ => fits(&interface),
+        }
+    }
+
+    /// The subnets that the scenario names, once it is known that none overlaps another.
+    fn named_subnets(&self, v6: bool) -> Checked<Vec<IpNet>> {
+        let named = self.wishes[usize::from(v6)].subnets.iter();
+        let mut named: Vec<_> =
+            named.map(|(&segment, &(subnet, origin))| (subnet, segment, origin)).collect();
+        named.sort_unstable_by_key(|&(subnet, segment, _)| (subnet, segment));
+        for pair in named.windows(2).filter(|pair| written::overlap(pair[0].0, pair[1].0)).take(1) {
+            let (earlier, later) =
+                if pair[0].1 < pair[1].1 { (pair[0], pair[1]) } else { (pair[1], pair[0]) };
+            let cause = format!(
+                "the subnet {} overlaps {}, which {} has",
+                later.0,
+                earlier.0,
+                self.describe(earlier.2)
+            );
+            let cure =
+                "give each link its own subnet, or leave the addresses out to have them chosen";
+            return Err(later.2.blame(Problem::new(cause).cure(cure)));
+        }
+        Ok(named.into_iter().map(|(subnet, ..)| subnet).collect())
+    }
+
+    fn describe(&self, origin: Origin) -> String {
+        let link =
+            self.layout.links.iter().find(|link| {
+                (link.origin.0, Some(link.origin.1)) == (origin.section, origin.index)
+            });
+        match (link, origin.index) {
+            (Some(link), _) => format!("{} `{}`", origin.section, link.name),
+            (None, Some(port)) => format!("port `{}`", (*self.layout.ports)[port].name),
+            (None, None) => "`[lte]`".to_owned(),
+        }
+    }
+
+    fn pool(&self, v6: bool, segments: &Segments) -> Checked<Pool> {
+        let spec = &self.file.ip;
+        let (key, given, default) = if v6 {
+            ("pool6", &spec.pool6, "fd00::/32")
+        } else {
+            ("pool", &spec.pool, "10.0.0.0/8")
+        };
+        let range = written::prefix(given.as_deref().unwrap_or(default)).and_then(written::usable);
+        let range = range.within(key).within("ip")?;
+        if range.addr().is_ipv6() != v6 || (given.is_some() && !spec.has(v6)) {
+            let family = family_name(v6);
+            let problem = Problem::new(format!(
+                "`{key}` is an {family} prefix, for use while {family} is on"
+            ));
+            return Err(problem
+                .cure(format!("write one like `{default}`, or remove it"))
+                .within(key)
+                .within("ip"));
+        }
+        Ok(Pool::new(range, self.named_subnets(v6)?, segments.all.len()))
+    }
+
+    fn assign(&self, segments: &Segments, v6: bool) -> Checked<Vec<(Interface, IpNet)>> {
+        let (wishes, mut pool) = (&self.wishes[usize::from(v6)], self.pool(v6, segments)?);
+        let mut assigned = Vec::new();
+        if !self.file.ip.has(v6) {
+            return Ok(assigned);
+        }
+        let self_configured = super::self_configured(self.file, self.layout, v6);
+        let wish_of = |interface: Interface| match wishes.interfaces.get(&interface) {
+            Some(&(wish, _)) => wish,
+            None if self_configured.contains(&interface.0) => Wish::Nothing,
+            None if v6 && !self.can_carry_ipv6(interface) => Wish::Nothing,
+            // The network behind a port has the families that the port is given.
+            None if matches!(self.layout.interface(interface).attachment, Attachment::Port(_))
+                && self.wishes[usize::from(!v6)]
+                    .interfaces
+                    .get(&interface)
+                    .is_some_and(|other| other.0 != Wish::Nothing) =>
+            {
+                Wish::Nothing
+            }
+            None => Wish::Automatic,
+        };
+        for (id, segment) in segments.all.entries() {
+            let named = wishes.subnets.get(&id);
+            let subnet = match named {
+                Some(&(subnet, _)) => subnet,
+                None if segment.members.iter().all(|&member| wish_of(member) == Wish::Nothing) => {
+                    continue;
+                }
+                None => pool.take(segment.members.len()).ok_or_else(|| pool_too_small(v6))?,
+            };
+            let mut free =
+                pool::hosts(subnet).filter(|host| !wishes.addresses.contains(&host.addr()));
+            for &member in &segment.members {
+                let address = match wish_of(member) {
+                    Wish::Nothing => continue,
+                    Wish::Address(address) => address,
+                    Wish::Automatic => free.next().ok_or_else(|| {
+                        let cause = format!(
+                            "{subnet} is too small for {} interfaces",
+                            segment.members.len()
+                        );
+                        let problem = Problem::new(cause).cure("use a shorter prefix");
+                        named
+                            .into_iter()
+                            .fold(problem, |problem, (_, origin)| origin.blame(problem))
+                    })?,
+                };
+                assigned.push((member, address));
+            }
+        }
+        Ok(assigned)
+    }
+}
+
+/// Whether a list is of IPv6 addresses. The keys without a 6 take either family.
+fn family_of(wishes: &[Wish], origin: Origin) -> Checked<bool> {
+    let families = wishes.iter().filter_map(|wish| match wish {
+        Wish::Address(address) => Some(address.addr().is_ipv6()),
+        _ => None,
+    });
+    let v6 = origin.key.ends_with('6') || families.clone().any(|v6| v6);
+    if families.into_iter().any(|family| family != v6) {
+        let plain = origin.key.trim_end_matches('6');
+        let problem =
+            Problem::new(format!("`{}` has an IPv4 address where IPv6 is expected", origin.key));
+        return Err(problem.cure(format!("put IPv4 in `{plain}` and IPv6 in `{plain}6`")));
+    }
+    Ok(v6)
+}
+
+fn pool_too_small(v6: bool) -> Problem {
+    let key = if v6 { "pool6" } else { "pool" };
+    let cause = format!("the {} pool has no room for every link's subnet", family_name(v6));
+    Problem::new(cause)
+        .cure(format!("give `{key}` in `[ip]` a shorter prefix"))
+        .within(key)
+        .within("ip")
+}

@@ -1,0 +1,160 @@
+//! What each node does: whether it forwards, how it routes, and where its addresses come from.
+
+use rustc_hash::FxHashSet;
+
+use super::segments::{Segments, Sets};
+use super::spec::{NodeIpSpec, RoutingKind};
+use crate::engine::{Id, IdVec, NodeId};
+use crate::network::Attachment;
+use crate::scenario::units::Either;
+use crate::scenario::{Checked, File, Layout, NodeSpec, Problem, Role, Within, require};
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct NodePlan {
+    pub(super) role: Role,
+    pub(super) forwards: bool,
+    pub(super) routing: RoutingKind,
+    /// It was given its own kind of routing, rather than the scenario's.
+    pub(super) chose_routing: bool,
+    /// It gets its IPv4 addresses by DHCP, and its IPv6 ones from router advertisements.
+    pub(super) self_configured: [bool; 2],
+    /// It is a UE's side of the LTE network.
+    pub(super) is_mobile: bool,
+}
+
+impl NodePlan {
+    /// Whether it takes part in a routing protocol. Plain hosts use a default route instead.
+    pub(super) fn speaks(&self, is_router: bool) -> bool {
+        matches!(self.routing, RoutingKind::Rip | RoutingKind::LoadAware)
+            && (self.chose_routing
+                || (is_router && self.role == Role::Simulated && !self.is_mobile))
+    }
+}
+
+pub(super) fn node_spec(file: &File, node: NodeId) -> &NodeSpec {
+    &file.node[node.index()]
+}
+
+/// The nodes that find their own addresses in a family.
+pub(super) fn self_configured(file: &File, layout: &Layout, v6: bool) -> FxHashSet<NodeId> {
+    if v6 {
+        let uses_slaac = |&node: &NodeId| {
+            node_spec(file, node).ip.as_ref().is_some_and(|ip| ip.slaac == Some(true))
+        };
+        layout.nodes.ids().filter(uses_slaac).collect()
+    } else {
+        file.app.iter().filter_map(|app| layout.find_node(app.dhcp_client()?)).collect()
+    }
+}
+
+pub(super) fn plan(
+    file: &File,
+    layout: &Layout,
+    segments: &Segments,
+) -> Checked<IdVec<NodeId, NodePlan>> {
+    check_scenario(file).within("ip")?;
+    let self_configured = [false, true].map(|v6| self_configured(file, layout, v6));
+    let mut plans = IdVec::new();
+    for (node, details) in layout.nodes.entries() {
+        let spec = node_spec(file, node);
+        check_node(file, spec, details.role).within(&details.name).within("node")?;
+        let own_kind = spec.routing.as_deref().and_then(|routing| match routing {
+            Either::Short(kind) => Some(*kind),
+            Either::Long(table) => table.kind,
+        });
+        let self_configured = self_configured.each_ref().map(|nodes| nodes.contains(&node));
+        let usually_forwards = match details.role {
+            Role::Simulated => !self_configured[1],
+            Role::Real => own_kind == Some(RoutingKind::Rip),
+            Role::Switch => false,
+        };
+        plans.push(NodePlan {
+            role: details.role,
+            forwards: forward_key(spec).unwrap_or(usually_forwards),
+            routing: own_kind.or(file.routing.kind).unwrap_or_default(),
+            chose_routing: own_kind.is_some(),
+            self_configured,
+            is_mobile: false,
+        });
+    }
+    for &(node, _) in segments.cellular.iter().skip(1) {
+        plans[node].is_mobile = true;
+    }
+    recruit_real_routers(file, layout, segments, &mut plans);
+    Ok(plans)
+}
+
+fn forward_key(spec: &NodeSpec) -> Option<bool> {
+    spec.ip.as_ref()?.forward
+}
+
+/// Makes a real node forward if it joins parts of the network that nothing else does.
+fn recruit_real_routers(
+    file: &File,
+    layout: &Layout,
+    segments: &Segments,
+    plans: &mut IdVec<NodeId, NodePlan>,
+) {
+    let cellular = segments.all.len();
+    let segments_of = |node: NodeId| {
+        layout.nodes[node].interfaces.iter().filter_map(|interface| match interface.attachment {
+            Attachment::Link(link, _) => Some(segments.of_link[link].index()),
+            Attachment::Lte(_) => Some(cellular),
+            Attachment::Port(_) => None,
+        })
+    };
+    let mut parts = Sets::new(cellular + 1);
+    for (node, _) in plans.entries().filter(|(_, plan)| plan.forwards) {
+        parts.join(segments_of(node));
+    }
+    for (node, plan) in plans.entries_mut() {
+        if plan.role == Role::Real
+            && forward_key(node_spec(file, node)).is_none()
+            && !plan.self_configured[1]
+        {
+            plan.forwards |= parts.join(segments_of(node));
+        }
+    }
+}
+
+fn check_scenario(file: &File) -> Checked<()> {
+    let spec = &file.ip;
+    require(spec.ttl != Some(0), "ttl", "from 1 to 255")?;
+    require(
+        spec.neighbour_timeout.is_none_or(|time| !time.is_zero()),
+        "neighbour_timeout",
+        "more than zero",
+    )?;
+    require(spec.dad != Some(true) || spec.has(true), "dad", "left out while IPv6 is off")
+}
+
+fn check_node(file: &File, spec: &NodeSpec, role: Role) -> Checked<()> {
+    for (key, is_given) in [("ip", spec.ip.is_some()), ("routing", spec.routing.is_some())] {
+        if is_given && role == Role::Switch {
+            let problem =
+                Problem::new(format!("a switch has no addresses or routes, and so no `{key}`"));
+            return Err(problem.cure("remove it, or remove `switch` to have a router").within(key));
+        }
+    }
+    spec.ip.as_ref().map_or(Ok(()), |ip| check_node_ip(file, ip, role).within("ip"))
+}
+
+fn check_node_ip(file: &File, ip: &NodeIpSpec, role: Role) -> Checked<()> {
+    require(ip.ttl != Some(0), "ttl", "from 1 to 255")?;
+    for (key, is_given) in [("ttl", ip.ttl.is_some()), ("advertise", ip.advertise.is_some())] {
+        if is_given && role == Role::Real {
+            let problem = Problem::new(format!("`{key}` is for simulated nodes"));
+            return Err(problem.cure("remove it, and set Linux up with `run`").within(key));
+        }
+    }
+    if ip.slaac == Some(true) {
+        require(file.ip.has(true), "slaac", "left out while IPv6 is off")?;
+        if ip.forward == Some(true) || ip.advertise.is_some() {
+            let problem = Problem::new("a router does not take its addresses from advertisements");
+            return Err(problem
+                .cure("remove `slaac`, or `forward` and `advertise`")
+                .within("slaac"));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,155 @@
+//! The settings of the routing protocols, from `[routing]` and a node's own `routing`.
+
+use super::spec::{RoutingKind, RoutingSpec, SplitHorizonSpec};
+use super::{NodePlan, node_spec};
+use crate::engine::{IdVec, NodeId, Span};
+use crate::scenario::units::Either;
+use crate::scenario::{Checked, File, Layout, Problem, Role, Within, require};
+use crate::stack::routing::{Dialect, Graph, SplitHorizon, VectorSettings};
+
+const LEAST_INTERVAL: Span = Span::from_millis(1);
+
+fn own_table(file: &File, node: NodeId) -> Option<&RoutingSpec> {
+    match node_spec(file, node).routing.as_deref()? {
+        Either::Long(table) => Some(table),
+        Either::Short(_) => None,
+    }
+}
+
+/// A key's value for one node.
+pub(super) fn key<T>(
+    file: &File,
+    node: NodeId,
+    of: impl Fn(&RoutingSpec) -> Option<T>,
+) -> Option<T> {
+    own_table(file, node).and_then(&of).or_else(|| of(&file.routing))
+}
+
+pub(super) fn settings(file: &File, node: NodeId, kind: RoutingKind) -> Checked<VectorSettings> {
+    let (dialect, interval, triggered) = if kind == RoutingKind::Rip {
+        // RFC 2453 §3.8 and §3.10.1.
+        let infinity = key(file, node, |spec| spec.infinity).unwrap_or(16);
+        require((2..u8::MAX).contains(&infinity), "infinity", "from 2 to 254")?;
+        let interval = key(file, node, |spec| spec.interval).unwrap_or(Span::from_secs(30));
+        (Dialect::Rip { infinity }, interval, [interval / 30, interval / 6])
+    } else {
+        let metric_unit = key(file, node, |spec| spec.metric_unit).unwrap_or(Span::from_millis(1));
+        require(
+            (Span::from_micros(1)..=Span::from_secs(60)).contains(&metric_unit),
+            "metric_unit",
+            "from 1us to 60s",
+        )?;
+        let interval = key(file, node, |spec| spec.interval).unwrap_or(Span::from_secs(5));
+        (
+            Dialect::LoadAware { metric_unit },
+            interval,
+            [Span::from_millis(1), Span::from_millis(10)],
+        )
+    };
+    let settings = VectorSettings {
+        dialect,
+        split_horizon: match key(file, node, |spec| spec.split_horizon) {
+            Some(SplitHorizonSpec::Off) => SplitHorizon::Off,
+            Some(SplitHorizonSpec::Simple) => SplitHorizon::Simple,
+            Some(SplitHorizonSpec::PoisonReverse) | None => SplitHorizon::PoisonReverse,
+        },
+        interval,
+        timeout: key(file, node, |spec| spec.timeout).unwrap_or(interval * 6),
+        garbage: key(file, node, |spec| spec.garbage).unwrap_or(interval * 4),
+        triggered: key(file, node, |spec| spec.triggered).unwrap_or(triggered),
+    };
+    require(interval >= LEAST_INTERVAL, "interval", "at least 1ms")?;
+    require(
+        settings.timeout > interval,
+        "timeout",
+        &format!("longer than `interval`, which is {interval}"),
+    )?;
+    require(!settings.garbage.is_zero(), "garbage", "more than zero")?;
+    let [least, most] = settings.triggered;
+    require(
+        !least.is_zero() && least <= most,
+        "triggered",
+        "two times above zero, the shorter first",
+    )?;
+    Ok(settings)
+}
+
+/// Refuses settings that are out of range, or that nothing would use.
+pub(super) fn check(
+    file: &File,
+    layout: &Layout,
+    graph: &Graph,
+    nodes: &IdVec<NodeId, NodePlan>,
+) -> Checked<()> {
+    let mut in_use = Vec::from_iter(file.routing.kind);
+    for (node, plan) in nodes.entries() {
+        let blame = |problem: Problem| {
+            problem.within("routing").within(&layout.nodes[node].name).within("node")
+        };
+        let speaks = plan.speaks(graph.is_router(node));
+        if plan.role == Role::Real {
+            check_real(own_table(file, node), plan).map_err(blame)?;
+            continue;
+        }
+        if let Some(table) = own_table(file, node) {
+            check_used(table, if speaks { std::slice::from_ref(&plan.routing) } else { &[] })
+                .map_err(blame)?;
+        }
+        if !speaks {
+            continue;
+        }
+        let settings =
+            settings(file, node, plan.routing).map_err(|problem| match own_table(file, node) {
+                Some(_) => blame(problem),
+                None => problem.within("routing"),
+            })?;
+        if !in_use.contains(&plan.routing) {
+            in_use.push(plan.routing);
+        }
+        let Dialect::Rip { infinity } = settings.dialect else { continue };
+        if let Some(link) =
+            graph.ports(node).find_map(|port| port.link.filter(|_| port.cost >= infinity.into()))
+        {
+            let problem =
+                Problem::new(format!("to RIP, a metric of {infinity} or more means unreachable"));
+            let problem =
+                problem.cure("lower it, or raise `infinity` in `[routing]`").within("metric");
+            return Err(layout.links[link].blame(problem));
+        }
+    }
+    check_used(&file.routing, &in_use).within("routing")
+}
+
+fn check_real(table: Option<&RoutingSpec>, plan: &NodePlan) -> Checked<()> {
+    let cure = "write `routing = \"rip\"` and start a daemon with `run`, or `routing = \"static\"`";
+    if plan.chose_routing && plan.routing == RoutingKind::LoadAware {
+        return Err(Problem::new("only simulated nodes have load-aware routing").cure(cure));
+    }
+    if table.is_some_and(|table| table.multipath.is_some() || check_used(table, &[]).is_err()) {
+        return Err(Problem::new("a real node's `routing` can only be a kind").cure(cure));
+    }
+    Ok(())
+}
+
+fn check_used(spec: &RoutingSpec, running: &[RoutingKind]) -> Checked<()> {
+    use RoutingKind::{LoadAware, Rip};
+    let either = (&[Rip, LoadAware][..], "\"rip\"` or `\"load-aware\"");
+    let keys = [
+        ("split_horizon", spec.split_horizon.is_some(), either),
+        ("interval", spec.interval.is_some(), either),
+        ("timeout", spec.timeout.is_some(), either),
+        ("garbage", spec.garbage.is_some(), either),
+        ("triggered", spec.triggered.is_some(), either),
+        ("infinity", spec.infinity.is_some(), (&[Rip], "\"rip\"")),
+        ("metric_unit", spec.metric_unit.is_some(), (&[LoadAware], "\"load-aware\"")),
+    ];
+    for (key, is_given, (users, names)) in keys {
+        if is_given && !users.iter().any(|user| running.contains(user)) {
+            let problem = Problem::new(format!(
+                "`{key}` belongs to a routing protocol that does not run here"
+            ));
+            return Err(problem.cure(format!("add `kind = {names}`, or remove it")).within(key));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,295 @@
+//! The network as routing sees it: nodes, and the segments that their interfaces are on.
+
+use std::collections::BTreeMap;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::ops::Range;
+
+use ipnet::IpNet;
+use rustc_hash::FxHashMap;
+
+use super::Lengths;
+use crate::engine::{Id, IdVec, IfaceId, LinkId, NodeId, define_id};
+use crate::wire::Mac;
+
+define_id!(
+    /// The interfaces that share a subnet: those on a link, or on links that switches join.
+    SegmentId
+);
+define_id!(
+    /// An interface, counted across all segments.
+    MemberId
+);
+
+/// An interface on a segment.
+#[derive(Clone, Debug)]
+pub(crate) struct Member {
+    pub(crate) node: NodeId,
+    pub(crate) iface: IfaceId,
+    pub(crate) segment: SegmentId,
+    /// `None` if it leads out of the scenario.
+    pub(crate) link: Option<LinkId>,
+    /// What it costs to send from here; at least 1.
+    pub(crate) cost: u32,
+    pub(crate) v4: Option<Ipv4Addr>,
+    pub(crate) v6: Option<Ipv6Addr>,
+    /// Set if its neighbours know this without asking.
+    pub(crate) known_mac: Option<Mac>,
+}
+
+impl Member {
+    #[inline]
+    pub(crate) fn address(&self, v6: bool) -> Option<IpAddr> {
+        if v6 { self.v6.map(IpAddr::V6) } else { self.v4.map(IpAddr::V4) }
+    }
+
+    pub(crate) fn addresses(&self) -> impl Iterator<Item = IpAddr> {
+        [false, true].into_iter().filter_map(|v6| self.address(v6))
+    }
+}
+
+/// What a segment is made of, besides its members.
+#[derive(Debug, Default)]
+pub(crate) struct SegmentPlan {
+    /// The subnets in IPv4 and in IPv6.
+    pub(crate) subnets: [Option<IpNet>; 2],
+    /// The links that meet at each of its switches.
+    pub(crate) switches: Vec<Vec<LinkId>>,
+}
+
+#[derive(Debug)]
+struct Segment {
+    plan: SegmentPlan,
+    /// Routers come first, up to `routers_end`.
+    members: Range<u32>,
+    routers_end: u32,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Node {
+    /// Into `Graph::ports`: all its interfaces in order, then those that meet another router.
+    ports: Range<u32>,
+    core_end: u32,
+    /// Its number among the nodes that traffic can pass through.
+    router: Option<u32>,
+}
+
+/// Where a search for shortest paths starts.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Target {
+    Node(NodeId),
+    /// Whoever has the address on this segment.
+    Segment(SegmentId),
+    /// A prefix outside the scenario.
+    Exit(IpNet),
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Graph {
+    members: IdVec<MemberId, Member>,
+    segments: IdVec<SegmentId, Segment>,
+    nodes: IdVec<NodeId, Node>,
+    ports: Vec<MemberId>,
+    router_count: usize,
+    link_segments: IdVec<LinkId, SegmentId>,
+    /// Sorted, and with no overlap.
+    subnets: Vec<(IpNet, SegmentId)>,
+    /// The addresses on segments that have no subnet of their own, such as a phone's radio link.
+    strays: FxHashMap<IpAddr, MemberId>,
+    /// The prefixes outside the scenario, and the nodes that have a route to each.
+    exits: BTreeMap<IpNet, Vec<NodeId>>,
+    exit_lengths: Lengths,
+}
+
+impl Graph {
+    /// `forwards` has an entry for every node.
+    pub(crate) fn new(
+        mut members: Vec<Member>,
+        plans: IdVec<SegmentId, SegmentPlan>,
+        link_segments: IdVec<LinkId, SegmentId>,
+        forwards: IdVec<NodeId, bool>,
+    ) -> Self {
+        let mut graph = Self { link_segments, ..Self::default() };
+        let mut ways_out: IdVec<NodeId, u32> = vec![0; forwards.len()].into();
+        members.iter().for_each(|member| ways_out[member.node] += 1);
+        for (node, &forwards) in forwards.entries() {
+            let router = (forwards && ways_out[node] > 1).then_some(graph.router_count as u32);
+            graph.router_count += usize::from(router.is_some());
+            graph.nodes.push(Node { router, ..Node::default() });
+        }
+        members.sort_by_key(|member| (member.segment, !graph.is_router(member.node)));
+        graph.members = members.into();
+        plans.into_iter().for_each(|plan| graph.add_segment(plan));
+        graph.subnets.sort_unstable();
+        graph.list_ports();
+        for (id, member) in graph.members.entries() {
+            if graph.segments[member.segment].plan.subnets == [None; 2] {
+                graph.strays.extend(member.addresses().map(|address| (address, id)));
+            }
+        }
+        graph
+    }
+
+    /// Says which nodes have routes to which prefixes outside. Only routers can share theirs.
+    pub(crate) fn set_exits(&mut self, mut exits: BTreeMap<IpNet, Vec<NodeId>>) {
+        exits.values_mut().for_each(|nodes| nodes.retain(|&node| self.is_router(node)));
+        exits.retain(|_, nodes| !nodes.is_empty());
+        exits.keys().for_each(|&prefix| self.exit_lengths.insert(prefix));
+        self.exits = exits;
+    }
+
+    fn add_segment(&mut self, plan: SegmentPlan) {
+        let id = self.segments.next_id();
+        let start = self.segments.last().map_or(0, |last| last.members.end);
+        let members =
+            (*self.members)[start as usize..].iter().take_while(|member| member.segment == id);
+        let routers_end =
+            start + members.clone().filter(|member| self.is_router(member.node)).count() as u32;
+        let members = start..start + members.count() as u32;
+        self.subnets.extend(plan.subnets.iter().flatten().map(|&subnet| (subnet, id)));
+        self.segments.push(Segment { plan, members, routers_end });
+    }
+
+    fn list_ports(&mut self) {
+        let mut all: Vec<MemberId> = self.members.ids().collect();
+        all.sort_unstable_by_key(|&id| (self.members[id].node, self.members[id].iface));
+        let mut ports = Vec::new();
+        for own in all.chunk_by(|&a, &b| self.members[a].node == self.members[b].node) {
+            let start = ports.len() as u32;
+            ports.extend(own);
+            ports.extend(own.iter().filter(|&&id| {
+                let segment = &self.segments[self.members[id].segment];
+                segment.routers_end - segment.members.start > 1
+            }));
+            let node = &mut self.nodes[self.members[own[0]].node];
+            (node.ports, node.core_end) = (start..start + own.len() as u32, ports.len() as u32);
+        }
+        self.ports = ports;
+    }
+
+    pub(crate) fn nodes(&self) -> impl Iterator<Item = NodeId> + use<> {
+        self.nodes.ids()
+    }
+
+    pub(super) fn link_count(&self) -> usize {
+        self.link_segments.len()
+    }
+
+    pub(super) fn router_count(&self) -> usize {
+        self.router_count
+    }
+
+    /// Whether traffic can pass through a node.
+    pub(crate) fn is_router(&self, node: NodeId) -> bool {
+        self.router_index(node).is_some()
+    }
+
+    #[inline]
+    pub(super) fn router_index(&self, node: NodeId) -> Option<usize> {
+        self.nodes[node].router.map(|index| index as usize)
+    }
+
+    pub(crate) fn segments(&self) -> impl Iterator<Item = SegmentId> + use<> {
+        self.segments.ids()
+    }
+
+    pub(crate) fn subnet(&self, segment: SegmentId, v6: bool) -> Option<IpNet> {
+        self.segments[segment].plan.subnets[usize::from(v6)]
+    }
+
+    pub(crate) fn members(&self, segment: SegmentId) -> &[Member] {
+        let Range { start, end } = self.segments[segment].members;
+        &(*self.members)[start as usize..end as usize]
+    }
+
+    #[inline]
+    pub(crate) fn routers(&self, segment: SegmentId) -> &[Member] {
+        let segment = &self.segments[segment];
+        &(*self.members)[segment.members.start as usize..segment.routers_end as usize]
+    }
+
+    /// The links at each switch of the segment that `link` is part of.
+    pub(super) fn switches_around(&self, link: LinkId) -> &[Vec<LinkId>] {
+        &self.segments[self.link_segments[link]].plan.switches
+    }
+
+    /// A node's interfaces, in order.
+    pub(crate) fn ports(&self, node: NodeId) -> impl ExactSizeIterator<Item = &Member> + Clone {
+        self.listed(self.nodes[node].ports.clone())
+    }
+
+    /// The interfaces of a node on which it may meet a router. This leaves out a router's links to
+    /// plain hosts, so that a search costs no more for their number.
+    #[inline]
+    pub(super) fn ports_to_routers(&self, node: NodeId) -> impl Iterator<Item = &Member> {
+        let Node { ports, core_end, router } = &self.nodes[node];
+        self.listed(if router.is_some() { ports.end..*core_end } else { ports.clone() })
+    }
+
+    #[inline]
+    fn listed(&self, range: Range<u32>) -> impl ExactSizeIterator<Item = &Member> + Clone {
+        self.ports[range.start as usize..range.end as usize].iter().map(|&id| &self.members[id])
+    }
+
+    pub(crate) fn port(&self, node: NodeId, iface: IfaceId) -> Option<&Member> {
+        let Range { start, end } = self.nodes.get(node.index())?.ports;
+        let ports = &self.ports[start as usize..end as usize];
+        let index = ports.binary_search_by_key(&iface, |&id| self.members[id].iface).ok()?;
+        Some(&self.members[ports[index]])
+    }
+
+    /// A node's interfaces on one segment.
+    pub(crate) fn ports_on(&self, node: NodeId, segment: SegmentId) -> Vec<&Member> {
+        if self.is_router(node) {
+            self.routers(segment).iter().filter(|member| member.node == node).collect()
+        } else {
+            self.ports(node).filter(|member| member.segment == segment).collect()
+        }
+    }
+
+    /// The only other interface on the segment of one, if that is a link.
+    pub(crate) fn far_end(&self, node: NodeId, iface: IfaceId) -> Option<&Member> {
+        let port = self.port(node, iface).filter(|port| port.link.is_some())?;
+        let [a, b] = self.members(port.segment) else { return None };
+        Some(if a.node == node { b } else { a })
+    }
+
+    /// The pairs of two nodes' interfaces that are on one segment.
+    pub(crate) fn meetings<'a>(&'a self, a: NodeId, b: NodeId) -> Vec<(&'a Member, &'a Member)> {
+        if self.ports(a).len() > self.ports(b).len() {
+            return self.meetings(b, a).into_iter().map(|(b, a)| (a, b)).collect();
+        }
+        let beside = |port: &'a Member| {
+            self.ports_on(b, port.segment).into_iter().map(move |peer| (port, peer))
+        };
+        self.ports(a).flat_map(beside).collect()
+    }
+
+    pub(crate) fn segment_of(&self, address: IpAddr) -> Option<SegmentId> {
+        let after = self.subnets.partition_point(|(subnet, _)| subnet.addr() <= address);
+        let (subnet, segment) = self.subnets[..after].last()?;
+        subnet.contains(&address).then_some(*segment)
+    }
+
+    pub(crate) fn owner_of(&self, address: IpAddr) -> Option<&Member> {
+        let mut members = self.members(self.segment_of(address)?).iter();
+        let owner = members.find(|member| member.address(address.is_ipv6()) == Some(address));
+        owner.or_else(|| Some(&self.members[*self.strays.get(&address)?]))
+    }
+
+    pub(crate) fn exits(&self) -> &BTreeMap<IpNet, Vec<NodeId>> {
+        &self.exits
+    }
+
+    pub(super) fn target_of(&self, address: IpAddr) -> Option<Target> {
+        match self.segment_of(address) {
+            Some(segment) => Some(
+                self.owner_of(address)
+                    .map_or(Target::Segment(segment), |owner| Target::Node(owner.node)),
+            ),
+            None => {
+                let mut prefixes = self.exit_lengths.prefixes_of(address);
+                prefixes.find(|prefix| self.exits.contains_key(prefix)).map(Target::Exit)
+            }
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! The table of UDP and ping sockets, and the events that applications read from it.
+
+use std::collections::VecDeque;
+use std::net::{IpAddr, SocketAddr};
+use std::ops::RangeInclusive;
+
+use rustc_hash::FxHashMap;
+
+use super::{IcmpError, Stack};
+use crate::engine::IfaceId;
+use crate::wire::{Packet, ip};
+
+/// Linux's `ip_local_port_range`.
+const EPHEMERAL: RangeInclusive<u16> = 32_768..=60_999;
+
+/// A socket's protocol and its port, which for ping is the echo identifier.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct SocketId(u32);
+
+impl SocketId {
+    pub(super) fn udp(port: u16) -> Self {
+        Self(u32::from(ip::UDP) << 16 | u32::from(port))
+    }
+
+    pub(super) fn ping(identifier: u16) -> Self {
+        Self(u32::from(ip::ICMP) << 16 | u32::from(identifier))
+    }
+
+    pub(super) fn port(self) -> u16 {
+        self.0 as u16
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum SocketError {
+    #[error("the port is in use")]
+    PortInUse,
+    #[error("no port is free")]
+    NoFreePort,
+    #[error("there is no route to the target")]
+    NoRoute,
+    #[error("the packet does not fit in {mtu} bytes")]
+    TooBig { mtu: u16 },
+}
+
+#[derive(Debug)]
+pub(crate) struct SocketEvent {
+    /// The number that the socket was opened with.
+    pub(crate) owner: u32,
+    pub(crate) socket: SocketId,
+    pub(crate) kind: SocketEventKind,
+}
+
+#[derive(Debug)]
+pub(crate) enum SocketEventKind {
+    Datagram(Datagram),
+    EchoReply {
+        from: IpAddr,
+        sequence: u16,
+        ttl: u8,
+        payload: Packet,
+    },
+    /// `from` complains about something that the socket sent to `to`.
+    Error {
+        from: IpAddr,
+        to: SocketAddr,
+        /// The echo request's sequence number, or 0 for UDP.
+        sequence: u16,
+        error: IcmpError,
+    },
+}
+
+#[derive(Debug)]
+pub(crate) struct Datagram {
+    pub(crate) from: SocketAddr,
+    pub(crate) to: SocketAddr,
+    pub(crate) iface: IfaceId,
+    pub(crate) ttl: u8,
+    pub(crate) traffic_class: u8,
+    pub(crate) payload: Packet,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Binding {
+    Owner(u32),
+    Diverted,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Sockets {
+    bindings: FxHashMap<SocketId, Binding>,
+    events: VecDeque<SocketEvent>,
+    /// How many ephemeral ports have been tried.
+    tried: usize,
+}
+
+impl Stack {
+    /// Opens a UDP socket on every address of both families. Port 0 asks for any free port.
+    pub(crate) fn udp_bind(&mut self, port: u16, owner: u32) -> Result<SocketId, SocketError> {
+        match port {
+            0 => self.bind_ephemeral(SocketId::udp, owner),
+            _ if self.udp_is_bound(port) => Err(SocketError::PortInUse),
+            _ => Ok(self.bind(SocketId::udp(port), Binding::Owner(owner))),
+        }
+    }
+
+    pub(crate) fn ping_open(&mut self, owner: u32) -> Result<SocketId, SocketError> {
+        self.bind_ephemeral(SocketId::ping, owner)
+    }
+
+    /// Gives every datagram for `port` to [`super::Outside::divert`].
+    pub(crate) fn divert_udp(&mut self, port: u16) {
+        self.bind(SocketId::udp(port), Binding::Diverted);
+    }
+
+    pub(crate) fn udp_is_bound(&self, port: u16) -> bool {
+        self.binding(SocketId::udp(port)).is_some() || self.internet.routes_on_port(port)
+    }
+
+    pub(crate) fn local_port(&self, socket: SocketId) -> u16 {
+        socket.port()
+    }
+
+    pub(crate) fn close(&mut self, socket: SocketId) {
+        if let Some(sockets) = &mut self.sockets {
+            sockets.bindings.remove(&socket);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn next_event(&mut self) -> Option<SocketEvent> {
+        self.sockets.as_mut()?.events.pop_front()
+    }
+
+    #[inline]
+    pub(super) fn binding(&self, socket: SocketId) -> Option<Binding> {
+        self.sockets.as_ref()?.bindings.get(&socket).copied()
+    }
+
+    #[inline]
+    pub(super) fn announce(&mut self, owner: u32, socket: SocketId, kind: SocketEventKind) {
+        self.sockets.get_or_insert_default().events.push_back(SocketEvent { owner, socket, kind });
+    }
+
+    fn bind(&mut self, socket: SocketId, binding: Binding) -> SocketId {
+        self.sockets.get_or_insert_default().bindings.insert(socket, binding);
+        socket
+    }
+
+    fn bind_ephemeral(
+        &mut self,
+        id: fn(u16) -> SocketId,
+        owner: u32,
+    ) -> Result<SocketId, SocketError> {
+        let sockets = self.sockets.get_or_insert_default();
+        for _ in EPHEMERAL {
+            let socket = id(EPHEMERAL.start() + sockets.tried as u16);
+            sockets.tried = (sockets.tried + 1) % EPHEMERAL.len();
+            if !sockets.bindings.contains_key(&socket) {
+                return Ok(self.bind(socket, Binding::Owner(owner)));
+            }
+        }
+        Err(SocketError::NoFreePort)
+    }
+}
