@@ -1,0 +1,65 @@
+//! An error that names the step that failed and, where one is known, the cure.
+
+use std::{fmt, io};
+
+use serde::{Deserialize, Serialize};
+
+pub(crate) type Result<T> = std::result::Result<T, Error>;
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub(crate) struct Error {
+    pub(crate) cause: String,
+    pub(crate) cure: Option<String>,
+    errno: Option<i32>,
+}
+
+impl Error {
+    pub(crate) fn new(cause: impl Into<String>) -> Self {
+        Self { cause: cause.into(), cure: None, errno: None }
+    }
+
+    /// `step` completes "cannot ...".
+    pub(crate) fn io(step: impl fmt::Display, error: io::Error) -> Self {
+        let text = error.to_string();
+        let reason = text.split(" (os error").next().unwrap_or_default();
+        let errno = error.raw_os_error();
+        let error = Self { errno, ..Self::new(format!("cannot {step}: {reason}")) };
+        error.cure_for(
+            &[libc::EMFILE, libc::ENFILE],
+            "there are too few file descriptors; raise the limit with `ulimit -n`",
+        )
+    }
+
+    pub(crate) fn cure(self, cure: impl Into<String>) -> Self {
+        Self { cure: Some(cure.into()), ..self }
+    }
+
+    /// Gives the cure only if the system call failed in one of these ways.
+    pub(crate) fn cure_for(self, errnos: &[i32], cure: impl Into<String>) -> Self {
+        if self.is(errnos) { self.cure(cure) } else { self }
+    }
+
+    pub(crate) fn is(&self, errnos: &[i32]) -> bool {
+        self.errno.is_some_and(|errno| errnos.contains(&errno))
+    }
+}
+
+impl fmt::Display for Error {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.cause)?;
+        self.cure.as_ref().map_or(Ok(()), |cure| write!(f, "; {cure}"))
+    }
+}
+
+impl std::error::Error for Error {}
+
+/// Says which step a system call's result belongs to.
+pub(crate) trait Tried<T> {
+    fn tried(self, step: impl fmt::Display) -> Result<T>;
+}
+
+impl<T, E: Into<io::Error>> Tried<T> for std::result::Result<T, E> {
+    fn tried(self, step: impl fmt::Display) -> Result<T> {
+        self.map_err(|error| Error::io(step, error.into()))
+    }
+}
