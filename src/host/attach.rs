@@ -110,7 +110,8 @@ impl Port {
         };
         let (link, vnet_len) = match getsockopt(&fd, sockopt::SockType) {
             Ok(SockType::Stream) => {
-                let error = Error::new("the descriptor is a stream socket, which runs frames together");
+                let error =
+                    Error::new("the descriptor is a stream socket, which runs frames together");
                 return Err(error.cure("make it with SOCK_SEQPACKET or SOCK_DGRAM"));
             }
             Ok(_) => (None, 0),
@@ -118,7 +119,8 @@ impl Port {
         };
         let actual = link.as_ref().and_then(|link| link.tun).map(|tun| tun.packet_info);
         if packet_info.zip(actual).is_some_and(|(stated, actual)| stated != actual) {
-            let error = Error::new("`framing` does not match the interface's packet information flag");
+            let error =
+                Error::new("`framing` does not match the interface's packet information flag");
             return Err(error.cure("use `pi` exactly if it was made without IFF_NO_PI"));
         }
         let flags = fcntl(&fd, FcntlArg::F_GETFL).map(OFlag::from_bits_retain);
@@ -146,7 +148,9 @@ impl Port {
     /// Looks at the interface again, after some interface of its namespace has changed.
     pub(super) fn review(&mut self, netlink: &Netlink, seen_down: &[u32], bell: &Bell) {
         let Some(before) = self.link.as_ref().filter(|_| !self.device.is_gone()) else { return };
-        let Ok(now) = netlink.look_up(LinkUnspec::new_with_index(before.index).build()) else { return };
+        let Ok(now) = netlink.look_up(LinkUnspec::new_with_index(before.index).build()) else {
+            return;
+        };
         let Some(now) = now else {
             self.link = None;
             if !self.is_tap {
@@ -222,7 +226,9 @@ fn describe_tun(fd: &OwnedFd, layer: Layer, netlink: &Netlink) -> Result<(Option
             .cure("pass one that keeps frames apart, such as one end of a SOCK_SEQPACKET pair")
     })?;
     match (flags & libc::IFF_TAP != 0, layer) {
-        (true, Layer::Ip) => return Err(Error::new("the descriptor is a TAP").cure("remove `layer`")),
+        (true, Layer::Ip) => {
+            return Err(Error::new("the descriptor is a TAP").cure("remove `layer`"));
+        }
         (false, Layer::Ethernet) => {
             return Err(Error::new("the descriptor is a TUN").cure("add `layer = \"ip\"`"));
         }
@@ -231,7 +237,8 @@ fn describe_tun(fd: &OwnedFd, layer: Layer, netlink: &Netlink) -> Result<(Option
     let mut vnet_len: libc::c_int = 0;
     if flags & libc::IFF_VNET_HDR != 0 {
         // SAFETY: the kernel writes one integer.
-        let result = unsafe { libc::ioctl(fd.as_raw_fd(), libc::TUNGETVNETHDRSZ, &raw mut vnet_len) };
+        let result =
+            unsafe { libc::ioctl(fd.as_raw_fd(), libc::TUNGETVNETHDRSZ, &raw mut vnet_len) };
         Errno::result(result).tried("read the size of the offload header")?;
     }
     if vnet_len as usize > Descriptor::MAX_VNET_LEN {

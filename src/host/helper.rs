@@ -33,12 +33,17 @@ impl Helper {
                  `./setup.sh --helper GROUP`",
             ));
         };
-        let pair = socketpair(AddressFamily::Unix, SockType::SeqPacket, None, SockFlag::SOCK_CLOEXEC);
+        let pair =
+            socketpair(AddressFamily::Unix, SockType::SeqPacket, None, SockFlag::SOCK_CLOEXEC);
         let (socket, theirs) = pair.tried("make a socket pair")?;
         message::send(socket.as_fd(), request, &[])?;
         // In a process group of its own, Ctrl-C leaves it to end when we do.
-        let spawned =
-            Command::new(&path).env_clear().stdin(theirs).stdout(Stdio::null()).process_group(0).spawn();
+        let spawned = Command::new(&path)
+            .env_clear()
+            .stdin(theirs)
+            .stdout(Stdio::null())
+            .process_group(0)
+            .spawn();
         let process = spawned.tried(format_args!("run {}", path.display())).map_err(|error| {
             error.cure_for(&[libc::EACCES], "join the group that owns it, or run with sudo")
         })?;

@@ -173,7 +173,7 @@ impl Hosts {
 
     fn environment_of(&self, node: &Node) -> Vec<(OsString, OsString)> {
         let own = ("TAPSIM_NODE".into(), node.plan.name.as_str().into());
-        self.environment.iter().cloned().chain([own]).collect()
+        self.environment.iter().chain([&own]).chain(&node.plan.environment).cloned().collect()
     }
 
     /// Runs a program in a real node, with our standard streams and terminal.
@@ -199,7 +199,8 @@ impl Hosts {
 
     pub(crate) fn attend(&mut self) -> Vec<Notice> {
         let inner = self.nodes.iter().enumerate();
-        let inner = inner.filter_map(|(index, node)| Some((Some(index), node.interfaces.as_ref()?)));
+        let inner =
+            inner.filter_map(|(index, node)| Some((Some(index), node.interfaces.as_ref()?)));
         for (home, interfaces) in inner.chain([(None, &self.own_interfaces)]) {
             let Some(seen_down) = interfaces.changes() else { continue };
             for (port, _) in self.ports.iter_mut().filter(|(_, at)| *at == home) {

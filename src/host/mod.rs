@@ -19,7 +19,9 @@ pub(crate) use device::{Device, NOT_READ_IN_TIME};
 pub(crate) use helper::find as find_helper;
 pub(crate) use hosts::{Hosts, Notice};
 pub(crate) use namespace::Entrance;
-pub(crate) use open::{Error, Ipv6, Kind, Prefix, Request, Result, Route, Setup, is_interface_name};
+pub(crate) use open::{
+    Error, Ipv6, Kind, Prefix, Request, Result, Route, Setup, is_interface_name,
+};
 pub(crate) use plan::{Conversion, Foreign, Network, NodePlan, Plan, PortPlan, Source};
 pub(crate) use poller::{Poller, Ready};
 pub(crate) use tuning::tune_thread;

@@ -26,6 +26,8 @@ pub(crate) struct NodePlan {
     pub(crate) name: String,
     pub(crate) network: Network,
     pub(crate) run: Vec<String>,
+    /// Variables that its commands get.
+    pub(crate) environment: Vec<(OsString, OsString)>,
     pub(crate) forwards: bool,
     /// The text of its `/etc/resolv.conf`.
     pub(crate) resolver: Option<String>,
@@ -59,7 +61,11 @@ pub(crate) struct PortPlan {
 pub(crate) enum Source {
     Interface(Request),
     /// Without a stated `packet_info`, a TAP or TUN is asked whether it adds that header.
-    Descriptor { fd: Foreign, layer: Layer, packet_info: Option<bool> },
+    Descriptor {
+        fd: Foreign,
+        layer: Layer,
+        packet_info: Option<bool>,
+    },
 }
 
 /// A descriptor that somebody else opened.

@@ -41,7 +41,8 @@ impl Poller {
     /// Does nothing to a descriptor that has been removed.
     pub(crate) fn want_write(&self, fd: impl AsFd, token: u32, wanted: bool) {
         let room = if wanted { EpollFlags::EPOLLOUT } else { EpollFlags::empty() };
-        let _ = self.epoll.modify(fd, &mut EpollEvent::new(EpollFlags::EPOLLIN | room, token.into()));
+        let _ =
+            self.epoll.modify(fd, &mut EpollEvent::new(EpollFlags::EPOLLIN | room, token.into()));
     }
 
     pub(crate) fn remove(&self, fd: impl AsFd) {
@@ -58,7 +59,9 @@ impl Poller {
             result => result.tried("wait for descriptors")?,
         };
         ready.extend(self.events[..count].iter().map(|event| {
-            let has = |flag| event.events().intersects(flag | EpollFlags::EPOLLERR | EpollFlags::EPOLLHUP);
+            let has = |flag| {
+                event.events().intersects(flag | EpollFlags::EPOLLERR | EpollFlags::EPOLLHUP)
+            };
             let (readable, writable) = (has(EpollFlags::EPOLLIN), has(EpollFlags::EPOLLOUT));
             Ready { token: event.data() as u32, readable, writable }
         }));
@@ -69,7 +72,8 @@ impl Poller {
         if self.has_pwait2 {
             let limit = timeout.map(|it| [it.as_secs() as i64, it.subsec_nanos().into()]);
             let limit = limit.as_ref().map_or(ptr::null(), |limit| limit.as_ptr());
-            let (fd, events, room) = (self.epoll.0.as_raw_fd(), self.events.as_mut_ptr(), self.events.len());
+            let (fd, events, room) =
+                (self.epoll.0.as_raw_fd(), self.events.as_mut_ptr(), self.events.len());
             // SAFETY: `EpollEvent` is `epoll_event`, and there is room for `room` of them. The
             // limit is null or the kernel's two 64-bit words, and there is no signal mask.
             let count = unsafe {

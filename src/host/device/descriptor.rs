@@ -81,7 +81,8 @@ impl Descriptor {
     /// Tells the end of the connection from a datagram with nothing in it.
     #[cold]
     fn has_hung_up(&self) -> bool {
-        let mut watched = [PollFd::new(self.fd.as_fd(), PollFlags::from_bits_retain(libc::POLLRDHUP))];
+        let mut watched =
+            [PollFd::new(self.fd.as_fd(), PollFlags::from_bits_retain(libc::POLLRDHUP))];
         poll(&mut watched, PollTimeout::ZERO).is_ok_and(|ready| ready > 0)
     }
 
@@ -131,7 +132,9 @@ impl Channel for Descriptor {
                 Ok(len) => self.unpack(len, into),
                 Err(EAGAIN) => break,
                 // A socket reports each of these once, about an earlier frame or a passing state.
-                Err(EINTR | ENETDOWN | ECONNREFUSED | EHOSTUNREACH | ENETUNREACH | EMSGSIZE) => Ok(()),
+                Err(EINTR | ENETDOWN | ECONNREFUSED | EHOSTUNREACH | ENETUNREACH | EMSGSIZE) => {
+                    Ok(())
+                }
                 // A TAP has thrown away a frame whose offloads it could not describe.
                 Err(EINVAL) if self.vnet_len > 0 => Err(fault::BAD_OFFLOAD),
                 Err(ENOBUFS | ENOMEM) => Err(fault::NO_BUFFER),
@@ -180,7 +183,8 @@ impl TapCounter {
     }
 
     fn read(&mut self) -> u64 {
-        if let Ok(Some(link)) = self.netlink.look_up(LinkUnspec::new_with_index(self.index).build()) {
+        if let Ok(Some(link)) = self.netlink.look_up(LinkUnspec::new_with_index(self.index).build())
+        {
             self.latest = self.latest.max(link.tx_dropped);
         }
         self.latest - self.first

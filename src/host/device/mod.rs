@@ -32,8 +32,12 @@ pub(super) trait Channel {
     fn fd(&self) -> BorrowedFd<'_>;
 
     /// Reads until about `budget` packets have been added or dropped.
-    fn receive(&mut self, into: &mut Vec<Packet>, budget: usize, drops: &mut Drops)
-    -> Result<(), Gone>;
+    fn receive(
+        &mut self,
+        into: &mut Vec<Packet>,
+        budget: usize,
+        drops: &mut Drops,
+    ) -> Result<(), Gone>;
 
     /// Writes from the front of `queue`. False if the channel is full.
     fn transmit(&mut self, queue: &mut VecDeque<Packet>, drops: &mut Drops) -> Result<bool, Gone>;
@@ -157,7 +161,8 @@ impl Device {
     pub(super) fn lose(&mut self) {
         if !std::mem::replace(&mut self.is_gone, true) {
             let label = &self.label;
-            self.bell.warn(format!("{label} was deleted or closed; the rest of the network runs on"));
+            self.bell
+                .warn(format!("{label} was deleted or closed; the rest of the network runs on"));
         }
     }
 }

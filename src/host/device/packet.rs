@@ -1,9 +1,9 @@
 //! A packet socket: frames come in through a mapped ring, and go out in batches.
 
 use std::collections::VecDeque;
+use std::mem;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::sync::atomic::Ordering;
-use std::mem;
 
 use nix::errno::Errno;
 use nix::sys::socket::{MsgFlags, getsockopt, recv, sockopt};
@@ -61,7 +61,8 @@ impl PacketSocket {
             return Err(fault::TRUNCATED);
         } else {
             let start = usize::from(about.tp_mac);
-            let bytes = slot.get(start.wrapping_sub(VnetHeader::LEN)..start + about.tp_len as usize);
+            let bytes =
+                slot.get(start.wrapping_sub(VnetHeader::LEN)..start + about.tp_len as usize);
             let (header, frame) = split(bytes.unwrap_or_default())?;
             let unpacked = if header.is_oversized() {
                 offload::cut(header, &Payload::copy_of(frame), Layer::Ethernet, into)
@@ -83,7 +84,8 @@ impl PacketSocket {
         let bytes = self.buffer.bytes_mut();
         let mut read = || recv(self.fd.as_raw_fd(), bytes, MsgFlags::MSG_TRUNC);
         // News of the interface having gone down comes first, and takes no frame with it.
-        let len = read().or_else(|error| if error == Errno::ENETDOWN { read() } else { Err(error) });
+        let len =
+            read().or_else(|error| if error == Errno::ENETDOWN { read() } else { Err(error) });
         let len = len.map_err(|_| fault::BAD_OFFLOAD)?;
         let (header, frame) = split(bytes.get(..len).ok_or(fault::TRUNCATED)?)?;
         let unpacked = if header.is_oversized() {

@@ -106,7 +106,8 @@ impl XdpSockets {
 
     /// Call once the sockets are bound: before that, polling one does not register for wake-ups.
     pub(in crate::host) fn start(mut self, mtu: u32) -> HostResult<Self> {
-        self.longest = FRAME_LEN.min(mtu as usize + ethernet::HEADER_LEN + 2 * ethernet::VLAN_TAG_LEN);
+        self.longest =
+            FRAME_LEN.min(mtu as usize + ethernet::HEADER_LEN + 2 * ethernet::VLAN_TAG_LEN);
         let Some(all) = &self.all else { return Ok(self) };
         for queue in &self.queues {
             let readable = EpollEvent::new(EpollFlags::EPOLLIN, 0);
@@ -266,7 +267,8 @@ impl Channel for XdpSockets {
     fn kernel_drops(&mut self) -> u64 {
         // `xdp_statistics` begins: dropped for want of a frame, two counts of bad descriptors, and
         // dropped because the ring was full.
-        let read = |it: &Queue| get_option::<u64, 6>(&it.socket, libc::SOL_XDP, libc::XDP_STATISTICS);
+        let read =
+            |it: &Queue| get_option::<u64, 6>(&it.socket, libc::SOL_XDP, libc::XDP_STATISTICS);
         self.queues.iter().flat_map(read).map(|counts| counts[0] + counts[3]).sum()
     }
 

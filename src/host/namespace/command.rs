@@ -40,11 +40,14 @@ impl Namespace {
         environment: &[(OsString, OsString)],
         session: Session,
     ) -> Result<Command> {
-        let (program, arguments) = argv.split_first().ok_or_else(|| Error::new("no command given"))?;
+        let (program, arguments) =
+            argv.split_first().ok_or_else(|| Error::new("no command given"))?;
         let mut command = Command::new(program);
         command.args(arguments).envs(environment.iter().cloned());
         let account = if self.as_invoking_user { invoking_user(&mut command)? } else { None };
-        let dir = env::current_dir().ok().and_then(|dir| CString::new(dir.into_os_string().into_vec()).ok());
+        let dir = env::current_dir()
+            .ok()
+            .and_then(|dir| CString::new(dir.into_os_string().into_vec()).ok());
         let (inside, untune, parent) = (self.clone(), tuning::undo(), unistd::getpid());
         let prepare = move || {
             enter(inside.user.as_deref(), inside.network.as_deref())?;
@@ -113,6 +116,7 @@ fn keep_capabilities() -> nix::Result<()> {
     KEPT.iter().try_for_each(|kept| {
         let (raise, index) = (libc::PR_CAP_AMBIENT_RAISE as usize, usize::from(kept.index()));
         // SAFETY: this form of the call takes no pointers.
-        Errno::result(unsafe { libc::prctl(libc::PR_CAP_AMBIENT, raise, index, 0usize, 0usize) }).map(drop)
+        Errno::result(unsafe { libc::prctl(libc::PR_CAP_AMBIENT, raise, index, 0usize, 0usize) })
+            .map(drop)
     })
 }

@@ -9,6 +9,7 @@ use std::process;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use socket2::{Domain, Socket, Type};
 
 use super::members::Identity;
 use super::{Namespace, Session};
@@ -59,16 +60,25 @@ impl Entrance {
         error
     }
 
-    fn try_exec(&self, argv: &[OsString]) -> Result<Infallible> {
-        let namespace = Namespace {
+    /// A socket in the node's network. Any thread may ask for one.
+    pub(crate) fn socket(&self, domain: Domain, kind: Type) -> Result<OwnedFd> {
+        let make = || Socket::new(domain, kind, None).tried("open a socket in the node");
+        self.namespace()?.visit(make).map(OwnedFd::from)
+    }
+
+    fn namespace(&self) -> Result<Namespace> {
+        Ok(Namespace {
             user: self.user.map(|door| self.open(door)).transpose()?,
             network: self.network.map(|door| self.open(door)).transpose()?,
             owns_network: false,
             mount: self.open(self.mount)?,
             hidden_dir: None,
             as_invoking_user: self.as_invoking_user,
-        };
-        let mut command = namespace.command(argv, &self.environment, Session::Replacing)?;
+        })
+    }
+
+    fn try_exec(&self, argv: &[OsString]) -> Result<Infallible> {
+        let mut command = self.namespace()?.command(argv, &self.environment, Session::Replacing)?;
         let error = command.exec();
         Err(cannot_run(&command, error).cure_for(
             &[libc::EPERM],

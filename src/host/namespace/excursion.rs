@@ -32,6 +32,7 @@ pub(super) fn excursion<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     }
     mask.thread_set_mask().tried("unblock signals")?;
     child.tried("start a process")?;
-    let outcome = outcome.ok_or_else(|| Error::new("the process that sets up namespaces was killed"))?;
+    let outcome =
+        outcome.ok_or_else(|| Error::new("the process that sets up namespaces was killed"))?;
     outcome.unwrap_or_else(|panic| resume_unwind(panic))
 }

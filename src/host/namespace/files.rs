@@ -16,7 +16,8 @@ const WORKBENCH: &str = "/proc";
 /// The machine's name servers cannot be reached from a fresh namespace. This one refuses at once.
 const NO_RESOLVER: &str = "nameserver 127.0.0.1\n";
 /// RFC 6724's table with IPv4 first, so that a program uses IPv6 only when it is asked to.
-const PREFER_IPV4: &str = "precedence ::ffff:0:0/96 100\nprecedence ::1/128 50\nprecedence ::/0 40\n";
+const PREFER_IPV4: &str =
+    "precedence ::ffff:0:0/96 100\nprecedence ::1/128 50\nprecedence ::/0 40\n";
 
 pub(super) struct Files {
     hosts: String,
@@ -61,7 +62,9 @@ impl Files {
             // A container may forbid a new sysfs. Programs then list the wrong interfaces there.
             let _ = on_workbench("sysfs", |bench| {
                 let parts = ["class/net", "devices/virtual/net"];
-                parts.iter().try_for_each(|part| bind(&bench.join(part), &Path::new("/sys").join(part)))
+                parts
+                    .iter()
+                    .try_for_each(|part| bind(&bench.join(part), &Path::new("/sys").join(part)))
             });
         }
         if Path::new("/var/run/nscd").exists() {
@@ -74,7 +77,8 @@ impl Files {
             ("nsswitch.conf", self.name_services.as_deref().filter(|_| is_apart)),
             ("resolv.conf", resolver.as_deref()),
         ];
-        let files: Vec<_> = files.into_iter().filter_map(|(name, text)| Some((name, text?))).collect();
+        let files: Vec<_> =
+            files.into_iter().filter_map(|(name, text)| Some((name, text?))).collect();
         on_workbench("tmpfs", |bench| replace_in_etc(&files, bench))
     }
 }
@@ -90,7 +94,8 @@ fn replace_in_etc(files: &[(&str, &str)], bench: &Path) -> Result<()> {
     // Only a file that exists can be covered. An overlay adds the others, and makes /etc read-only.
     if files.iter().any(|(name, _)| !etc.join(name).exists()) {
         let layers = format!("lowerdir={WORKBENCH}:/etc");
-        let overlay = || mount(Some("overlay"), etc, Some("overlay"), MsFlags::MS_RDONLY, Some(&*layers));
+        let overlay =
+            || mount(Some("overlay"), etc, Some("overlay"), MsFlags::MS_RDONLY, Some(&*layers));
         if allow(bench, 0o755).is_ok() && overlay().is_ok() {
             return Ok(());
         }

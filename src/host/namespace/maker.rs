@@ -57,9 +57,14 @@ impl Maker {
         };
         let owns_network = node.network == Network::Fresh;
         excursion(|| {
-            enter(user.as_deref(), joined.as_ref()).tried("enter the namespace").map_err(needs_root)?;
-            let network = if owns_network { Some(new_network(node.forwards, bell)?) } else { joined };
-            unshare(CloneFlags::CLONE_NEWNS).tried("make a mount namespace").map_err(not_allowed)?;
+            enter(user.as_deref(), joined.as_ref())
+                .tried("enter the namespace")
+                .map_err(needs_root)?;
+            let network =
+                if owns_network { Some(new_network(node.forwards, bell)?) } else { joined };
+            unshare(CloneFlags::CLONE_NEWNS)
+                .tried("make a mount namespace")
+                .map_err(not_allowed)?;
             if let Err(error) = self.files.install(node) {
                 bell.warn(format!("names may not resolve as they should in real nodes: {error}"));
             }
@@ -162,8 +167,10 @@ fn not_allowed(error: Error) -> Error {
         ("kernel.unprivileged_userns_clone", "0", "1"),
         ("kernel.apparmor_restrict_unprivileged_userns", "1", "0"),
     ];
-    let value = |name: &str| fs::read_to_string(Path::new("/proc/sys").join(name.replace('.', "/")));
-    let closed = switches.iter().find(|(name, off, _)| value(name).is_ok_and(|it| it.trim() == *off));
+    let value =
+        |name: &str| fs::read_to_string(Path::new("/proc/sys").join(name.replace('.', "/")));
+    let closed =
+        switches.iter().find(|(name, off, _)| value(name).is_ok_and(|it| it.trim() == *off));
     let cure = match closed {
         Some((name, _, on)) => {
             format!("run with sudo, or allow user namespaces with `sudo sysctl {name}={on}`")

@@ -44,11 +44,13 @@ impl Reaper {
         let members = Members::of(namespaces).tried("identify the namespaces")?;
         let (watch, lifeline) = unistd::pipe2(OFlag::O_CLOEXEC).tried("make a pipe")?;
         let marks = namespaces.iter().flat_map(|namespace| namespace.marks());
-        let mut kept: Vec<_> = marks.chain(&borrowed_taps).chain([&watch]).map(OwnedFd::as_raw_fd).collect();
+        let mut kept: Vec<_> =
+            marks.chain(&borrowed_taps).chain([&watch]).map(OwnedFd::as_raw_fd).collect();
         kept.sort_unstable();
         let arguments = argument_memory();
 
-        let mask = SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK).tried("block signals")?;
+        let mask =
+            SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK).tried("block signals")?;
         // SAFETY: the child only makes system calls; it takes no lock and does not allocate.
         let forked = unsafe { unistd::fork() };
         if let Ok(ForkResult::Child) = forked {
@@ -65,7 +67,9 @@ impl Reaper {
             unsafe { libc::_exit(0) }
         }
         mask.thread_set_mask().tried("unblock signals")?;
-        let ForkResult::Parent { child } = forked.tried("start the reaper")? else { unreachable!() };
+        let ForkResult::Parent { child } = forked.tried("start the reaper")? else {
+            unreachable!()
+        };
         Ok(Some(Self { members, pid: child, lifeline: Some(lifeline) }))
     }
 
@@ -113,7 +117,8 @@ fn close_all_but(kept: &[RawFd]) {
     let mut first = 0;
     for &next in kept.iter().chain([&RawFd::MAX]) {
         // SAFETY: whatever owns these descriptors in our copy of the memory is never used again.
-        if first < next && unsafe { libc::syscall(libc::SYS_close_range, first, next - 1, 0) } != 0 {
+        if first < next && unsafe { libc::syscall(libc::SYS_close_range, first, next - 1, 0) } != 0
+        {
             // Before Linux 5.9.
             let limit = getrlimit(Resource::RLIMIT_NOFILE).map_or(1_024, |(soft, _)| soft);
             for fd in first..next.min(limit.try_into().unwrap_or(RawFd::MAX)) {

@@ -34,8 +34,11 @@ struct Instruction {
 
 impl Instruction {
     fn new(opcode: u8, destination: u8, source: u8, offset: i16, immediate: i32) -> Self {
-        let (low, high) =
-            if cfg!(target_endian = "little") { (destination, source) } else { (source, destination) };
+        let (low, high) = if cfg!(target_endian = "little") {
+            (destination, source)
+        } else {
+            (source, destination)
+        };
         Self { opcode, registers: high << 4 | low, offset, immediate }
     }
 }
@@ -76,12 +79,12 @@ pub(super) fn redirector(map: &OwnedFd) -> nix::Result<OwnedFd> {
         licence: u64,
     }
     let program = [
-        Instruction::new(0x61, 2, 1, 16, 0),              // r2 = context->rx_queue_index
+        Instruction::new(0x61, 2, 1, 16, 0), // r2 = context->rx_queue_index
         Instruction::new(0x18, 1, 1, 0, map.as_raw_fd()), // r1 = the map,
-        Instruction::new(0x00, 0, 0, 0, 0),               // which takes two slots
-        Instruction::new(0xb7, 3, 0, 0, 2),               // r3 = XDP_PASS, if the queue has no socket
-        Instruction::new(0x85, 0, 0, 0, 51),              // r0 = bpf_redirect_map(r1, r2, r3)
-        Instruction::new(0x95, 0, 0, 0, 0),               // return r0
+        Instruction::new(0x00, 0, 0, 0, 0),  // which takes two slots
+        Instruction::new(0xb7, 3, 0, 0, 2),  // r3 = XDP_PASS, if the queue has no socket
+        Instruction::new(0x85, 0, 0, 0, 51), // r0 = bpf_redirect_map(r1, r2, r3)
+        Instruction::new(0x95, 0, 0, 0, 0),  // return r0
     ];
     let load = Load {
         program_type: PROG_TYPE_XDP,

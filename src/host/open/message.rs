@@ -13,7 +13,11 @@ use super::{Error, Result, Tried};
 
 const MAX_LEN: usize = 128 * 1_024;
 
-pub(crate) fn send(socket: BorrowedFd<'_>, message: &impl Serialize, fds: &[OwnedFd]) -> Result<()> {
+pub(crate) fn send(
+    socket: BorrowedFd<'_>,
+    message: &impl Serialize,
+    fds: &[OwnedFd],
+) -> Result<()> {
     let text = serde_json::to_vec(message).tried("encode a message")?;
     let fds: Vec<RawFd> = fds.iter().map(OwnedFd::as_raw_fd).collect();
     let (data, rights) = ([IoSlice::new(&text)], [ControlMessage::ScmRights(&fds)]);

@@ -6,12 +6,12 @@ use std::os::fd::{AsRawFd, OwnedFd};
 
 use nix::errno::Errno;
 use nix::sys::socket::{self, AddressFamily, MsgFlags, SockFlag, SockProtocol, SockType};
+use rtnetlink::LinkUnspec;
 use rtnetlink::packet_core::{
     NLM_F_ACK, NLM_F_REQUEST, NLMSG_ERROR, NetlinkBuffer, NetlinkMessage, NlasIterator,
 };
 use rtnetlink::packet_route::RouteNetlinkMessage;
 use rtnetlink::packet_route::link::LinkMessage;
-use rtnetlink::LinkUnspec;
 
 use super::{Result, Tried};
 
@@ -99,7 +99,8 @@ impl Netlink {
         let mut answer = Vec::new();
         loop {
             let bytes = self.receive()?;
-            for message in messages(&bytes).filter(|it| it.sequence_number() == self.sequence.get()) {
+            for message in messages(&bytes).filter(|it| it.sequence_number() == self.sequence.get())
+            {
                 if message.message_type() != NLMSG_ERROR {
                     answer = body(message).to_vec();
                     continue;
@@ -115,7 +116,8 @@ impl Netlink {
     /// Asks for the datagram's size first, so that none is ever cut short.
     fn receive(&self) -> nix::Result<Vec<u8>> {
         let fd = self.socket.as_raw_fd();
-        let mut bytes = vec![0; socket::recv(fd, &mut [], MsgFlags::MSG_PEEK | MsgFlags::MSG_TRUNC)?];
+        let mut bytes =
+            vec![0; socket::recv(fd, &mut [], MsgFlags::MSG_PEEK | MsgFlags::MSG_TRUNC)?];
         socket::recv(fd, &mut bytes, MsgFlags::empty())?;
         Ok(bytes)
     }

@@ -33,7 +33,8 @@ pub(super) fn open(link: &Link) -> Result<Opened> {
         tp_frame_size: SLOT_LEN as u32,
         tp_frame_nr: SLOTS as u32,
     };
-    set_option(&socket, libc::SOL_PACKET, libc::PACKET_RX_RING, &ring).tried("make a packet ring")?;
+    set_option(&socket, libc::SOL_PACKET, libc::PACKET_RX_RING, &ring)
+        .tried("make a packet ring")?;
     set_option(&socket, libc::SOL_SOCKET, libc::SO_RCVBUFFORCE, &QUEUE_BYTES)
         .or_else(|_| set_option(&socket, libc::SOL_SOCKET, libc::SO_RCVBUF, &QUEUE_BYTES))
         .tried("size a packet socket's queue")?;

@@ -107,7 +107,10 @@ impl Setup {
         }
         warnings.extend(usable.add_routes(netlink, link.index)?);
         if link.mac.is_some() {
-            usable.addresses.iter().for_each(|address| await_solicited_node(link, address.0.addr()));
+            usable
+                .addresses
+                .iter()
+                .for_each(|address| await_solicited_node(link, address.0.addr()));
         }
         Ok(warnings)
     }
@@ -180,7 +183,8 @@ impl Setup {
         for &(address, mac) in &self.neighbours {
             let mut message = NeighbourMessage::default();
             let header = &mut message.header;
-            header.family = if address.is_ipv4() { AddressFamily::Inet } else { AddressFamily::Inet6 };
+            header.family =
+                if address.is_ipv4() { AddressFamily::Inet } else { AddressFamily::Inet6 };
             (header.ifindex, header.state) = (index, NeighbourState::Permanent);
             message.attributes.push(NeighbourAttribute::Destination(address.into()));
             message.attributes.push(NeighbourAttribute::LinkLayerAddress(mac.into()));
@@ -214,7 +218,9 @@ fn add_address(netlink: &Netlink, index: u32, address: IpNet) -> io::Result<()> 
     };
     message.header.index = index;
     message.header.flags.set(AddressHeaderFlags::Nodad, address.addr().is_ipv6());
-    netlink.request(RouteNetlinkMessage::NewAddress(message), NLM_F_CREATE | NLM_F_REPLACE).map(drop)
+    netlink
+        .request(RouteNetlinkMessage::NewAddress(message), NLM_F_CREATE | NLM_F_REPLACE)
+        .map(drop)
 }
 
 /// A kernel worker joins the address's multicast group a little later (RFC 4291 §2.7.1). Until

@@ -25,7 +25,12 @@ pub(super) fn raw_socket(family: c_int) -> nix::Result<OwnedFd> {
     unsafe { adopt(libc::socket(family, kind, 0).into()) }
 }
 
-pub(crate) fn set_option<T>(fd: impl AsFd, level: c_int, name: c_int, value: &T) -> nix::Result<()> {
+pub(crate) fn set_option<T>(
+    fd: impl AsFd,
+    level: c_int,
+    name: c_int,
+    value: &T,
+) -> nix::Result<()> {
     let (fd, len) = (fd.as_fd().as_raw_fd(), size_of::<T>() as libc::socklen_t);
     // SAFETY: the kernel reads `len` bytes of `value`, and checks any address among them.
     Errno::result(unsafe { libc::setsockopt(fd, level, name, (&raw const *value).cast(), len) })

@@ -60,7 +60,8 @@ fn join(link: &Link, mode: c_int) -> Result<OwnedFd> {
     let name = &link.name;
     let Some(tun) = link.tun.filter(|tun| tun.is_tap == (mode == libc::IFF_TAP)) else {
         let wanted = if mode == libc::IFF_TAP { "TAP" } else { "TUN" };
-        let cause = format!("the name `{name}` is already taken by an interface that is no {wanted}");
+        let cause =
+            format!("the name `{name}` is already taken by an interface that is no {wanted}");
         return Err(Error::new(cause).cure("choose another name, or reach it by `raw` or `xdp`"));
     };
     let flags = mode | if tun.multi_queue { libc::IFF_MULTI_QUEUE } else { 0 };
@@ -105,5 +106,6 @@ fn attach(fd: &OwnedFd, name: &str, flags: c_int) -> nix::Result<String> {
 pub(crate) fn set_offloads(fd: impl AsFd, offloads: c_uint) -> nix::Result<()> {
     let fd = fd.as_fd().as_raw_fd();
     // SAFETY: this ioctl takes its argument by value.
-    Errno::result(unsafe { libc::ioctl(fd, libc::TUNSETOFFLOAD, c_ulong::from(offloads)) }).map(drop)
+    Errno::result(unsafe { libc::ioctl(fd, libc::TUNSETOFFLOAD, c_ulong::from(offloads)) })
+        .map(drop)
 }

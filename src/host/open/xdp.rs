@@ -49,7 +49,8 @@ pub(super) fn open(
 ) -> Result<Opened> {
     let name = &link.name;
     if link.mtu > MAX_MTU {
-        let cause = format!("the MTU of `{name}` is {}, and AF_XDP takes {MAX_MTU} at most", link.mtu);
+        let cause =
+            format!("the MTU of `{name}` is {}, and AF_XDP takes {MAX_MTU} at most", link.mtu);
         return Err(Error::new(cause).cure("lower the MTU, or use `raw` for jumbo frames"));
     }
     let promiscuity = packet::promiscuous(link)?;
@@ -109,9 +110,10 @@ fn make_sockets(geometry: Geometry) -> Result<Vec<OwnedFd>> {
     let memory = Mapping::new(&file, 0, geometry.total_len()).tried("map the UMEM")?;
     let mut carriers = vec![OwnedFd::from(file)];
     for queue in 0..geometry.queues {
-        let socket = sys::raw_socket(libc::AF_XDP).tried("open an XDP socket").map_err(|error| {
-            error.cure_for(&[libc::EAFNOSUPPORT], "this kernel has no AF_XDP; use `raw`")
-        })?;
+        let socket =
+            sys::raw_socket(libc::AF_XDP).tried("open an XDP socket").map_err(|error| {
+                error.cure_for(&[libc::EAFNOSUPPORT], "this kernel has no AF_XDP; use `raw`")
+            })?;
         let (start, end) = (geometry.area_start(queue), geometry.area_start(queue + 1));
         debug_assert!(end <= memory.len);
         let area = libc::xdp_umem_reg {

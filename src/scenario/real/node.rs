@@ -1,8 +1,10 @@
 //! `real`: what takes a node's place.
 
 use std::borrow::Cow;
+use std::ffi::OsString;
 use std::net::IpAddr;
 
+use indexmap::IndexMap;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Deserializer};
 
@@ -47,6 +49,9 @@ pub(super) struct Keys {
     search: Option<Vec<String>>,
     /// Who runs the node's commands.
     user: Option<User>,
+    /// Environment variables for the node's commands.
+    #[serde(default)]
+    env: IndexMap<String, String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
@@ -98,11 +103,13 @@ impl RealSpec {
 
     /// Whether we make the node's interfaces, and give them their addresses and routes.
     pub(crate) fn sets_address(&self) -> bool {
-        self.0.interface.is_none() && matches!(self.tap_mode(), None | Some(TapMode::ConfigureLocal))
+        self.0.interface.is_none()
+            && matches!(self.tap_mode(), None | Some(TapMode::ConfigureLocal))
     }
 
     pub(super) fn tap_mode(&self) -> Option<TapMode> {
-        let usual = if self.0.bridge.is_some() { TapMode::UseBridge } else { TapMode::ConfigureLocal };
+        let usual =
+            if self.0.bridge.is_some() { TapMode::UseBridge } else { TapMode::ConfigureLocal };
         self.0.tap.as_ref().map(|_| self.0.mode.unwrap_or(usual))
     }
 
@@ -119,10 +126,15 @@ impl RealSpec {
         self.0.user.is_some()
     }
 
+    pub(super) fn environment(&self) -> Vec<(OsString, OsString)> {
+        self.0.env.iter().map(|(name, value)| (name.into(), value.into())).collect()
+    }
+
     /// The text of `resolv.conf`.
     pub(super) fn resolver(&self) -> Option<String> {
         let servers = self.0.nameservers.as_ref()?.iter().map(|it| format!("nameserver {it}\n"));
-        let search = self.0.search.as_ref().map(|domains| format!("search {}\n", domains.join(" ")));
+        let search =
+            self.0.search.as_ref().map(|domains| format!("search {}\n", domains.join(" ")));
         Some(servers.chain(search).collect())
     }
 
@@ -147,14 +159,27 @@ impl RealSpec {
             ("search", keys.search.is_some(), keys.nameservers.is_some(), "with `nameservers`"),
         ])?;
         let makes_tap = self.sets_address() || keys.bridge.is_some();
-        for (key, name) in [("tap", &keys.tap), ("bridge", &keys.bridge), ("interface", &keys.interface)] {
-            name.iter().try_for_each(|name| check_interface(name, key == "tap" && makes_tap, key))?;
+        for (key, name) in
+            [("tap", &keys.tap), ("bridge", &keys.bridge), ("interface", &keys.interface)]
+        {
+            name.iter()
+                .try_for_each(|name| check_interface(name, key == "tap" && makes_tap, key))?;
         }
-        let is_file_name = |name: &String| !matches!(&**name, "" | "." | "..") && !name.contains(['/', '\0']);
+        let is_file_name =
+            |name: &String| !matches!(&**name, "" | "." | "..") && !name.contains(['/', '\0']);
         require(keys.netns.iter().all(is_file_name), "netns", "a name that `ip netns` lists")?;
         require(keys.pid != Some(0), "pid", "a process id")?;
-        let is_domain = |it: &String| !it.is_empty() && it.bytes().all(|byte| byte.is_ascii_graphic());
+        let is_domain =
+            |it: &String| !it.is_empty() && it.bytes().all(|byte| byte.is_ascii_graphic());
         require(keys.search.iter().flatten().all(is_domain), "search", "a list of domain names")?;
+        let is_variable = |(name, value): (&String, &String)| {
+            !name.is_empty() && !name.contains(['=', '\0']) && !value.contains('\0')
+        };
+        require(
+            keys.env.iter().all(is_variable),
+            "env",
+            "names without `=`, and text without NUL",
+        )?;
         let count = keys.nameservers.as_ref().map_or(1, Vec::len);
         require((1..=3).contains(&count), "nameservers", "one to three addresses")
     }
@@ -170,7 +195,8 @@ pub(crate) fn default_command_node(
     if let Some(name) = wanted {
         let node = layout.node_id(name)?;
         if layout.nodes[node].role != Role::Real {
-            let problem = Problem::new(format!("`{name}` is simulated, so no command can run in it"));
+            let problem =
+                Problem::new(format!("`{name}` is simulated, so no command can run in it"));
             return Err(problem.cure("give it `real = \"netns\"`, or choose another node"));
         }
         return Ok(node);

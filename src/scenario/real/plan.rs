@@ -10,7 +10,8 @@ use super::port::{Framing, PortKind};
 use super::{PortSpec, RealSpec};
 use crate::engine::{Id, NodeId, PortId, Span};
 use crate::host::{
-    Conversion, Foreign, Ipv6, Kind, Network, NodePlan, Plan, PortPlan, Prefix, Request, Route, Setup, Source,
+    Conversion, Foreign, Ipv6, Kind, Network, NodePlan, Plan, PortPlan, Prefix, Request, Route,
+    Setup, Source,
 };
 use crate::network::Attachment;
 use crate::scenario::ip::IpPlan;
@@ -39,7 +40,9 @@ pub(crate) fn plan(file: &File, layout: &Layout, ip: &IpPlan, context: &Context)
     for ((name, spec), id) in file.node.iter().zip(layout.nodes.ids()) {
         let Some(real) = spec.real.as_deref() else { continue };
         planner.check_node(id, real, &mut joined).within("real").within(name).within("node")?;
-        if let Some(index) = spec.run.iter().position(|it| it.trim().is_empty() || it.contains('\0')) {
+        if let Some(index) =
+            spec.run.iter().position(|it| it.trim().is_empty() || it.contains('\0'))
+        {
             let problem = Problem::new("a command cannot be empty or hold a NUL character");
             return Err(problem.within(index).within("run").within(name).within("node"));
         }
@@ -48,6 +51,7 @@ pub(crate) fn plan(file: &File, layout: &Layout, ip: &IpPlan, context: &Context)
             name: name.clone(),
             network: real.network(),
             run: spec.run.clone(),
+            environment: real.environment(),
             forwards: ip.forwards(id),
             resolver: real.resolver(),
             as_invoking_user: real.as_invoking_user(),
@@ -58,8 +62,11 @@ pub(crate) fn plan(file: &File, layout: &Layout, ip: &IpPlan, context: &Context)
         plan.ports.push(planner.any_port(id, port, &mut claimed)?);
     }
     let mut attached = context.plugins.descriptors.0.keys();
-    if let Some(name) = attached.find(|name| !claimed.contains(&format!("the descriptor of `{name}`"))) {
-        let problem = Problem::new(format!("a descriptor is attached to `{name}`, and no port takes it"));
+    if let Some(name) =
+        attached.find(|name| !claimed.contains(&format!("the descriptor of `{name}`")))
+    {
+        let problem =
+            Problem::new(format!("a descriptor is attached to `{name}`, and no port takes it"));
         return Err(problem.cure("add a `[[port]]` with that `name`, `kind = \"fd\"` and no `fd`"));
     }
     if !plan.nodes.is_empty() {
@@ -74,8 +81,10 @@ impl Planner<'_> {
         let links = self.layout.nodes[id].interfaces.len();
         match real.network() {
             Network::Caller if links != 1 => {
-                let cause = format!("one interface can stand for one link, and this node has {links}");
-                let cure = "give it exactly one link; a simulated router or switch can fan that out";
+                let cause =
+                    format!("one interface can stand for one link, and this node has {links}");
+                let cure =
+                    "give it exactly one link; a simulated router or switch can fan that out";
                 return Err(Problem::new(cause).cure(cure));
             }
             Network::Caller | Network::Fresh => {}
@@ -89,7 +98,12 @@ impl Planner<'_> {
     }
 
     /// `claimed` holds what can serve only one port.
-    fn any_port(&self, id: PortId, port: &PortLayout, claimed: &mut FxHashSet<String>) -> Checked<PortPlan> {
+    fn any_port(
+        &self,
+        id: PortId,
+        port: &PortLayout,
+        claimed: &mut FxHashSet<String>,
+    ) -> Checked<PortPlan> {
         let mut claim = |plan: PortPlan| match exclusive_part(&plan) {
             Some(part) if !claimed.insert(part.clone()) => {
                 Err(Problem::new(format!("{part} is already taken by another port or node")))
@@ -98,7 +112,9 @@ impl Planner<'_> {
         };
         let name = &self.layout.nodes[port.node].name;
         match &self.file.node[port.node.index()].real {
-            Some(real) => claim(self.node_port(port, real)).within("real").within(name).within("node"),
+            Some(real) => {
+                claim(self.node_port(port, real)).within("real").within(name).within("node")
+            }
             None => {
                 let planned = self.port(port, &self.file.port[id.index()]);
                 planned.and_then(claim).within(id.index()).within("port")
@@ -117,17 +133,21 @@ impl Planner<'_> {
             (None, None) => (if is_bare { Kind::Tun } else { Kind::Tap }, "eth%d"),
         };
         let create = match &keys.bridge {
-            Some(bridge) => {
-                Some(Setup { mtu: Some(interface.mtu), bridge: Some(bridge.clone()), ..Setup::default() })
-            }
+            Some(bridge) => Some(Setup {
+                mtu: Some(interface.mtu),
+                bridge: Some(bridge.clone()),
+                ..Setup::default()
+            }),
             None => real.sets_address().then(|| self.node_setup(port, &real.network())),
         };
         let conversion = if is_bare && kind != Kind::Tun {
             Some(Conversion::IpOverEthernet { peer: real.sets_address().then_some(interface.mac) })
         } else {
-            (real.tap_mode() == Some(TapMode::UseLocal)).then_some(Conversion::TranslateMac(interface.mac))
+            (real.tap_mode() == Some(TapMode::UseLocal))
+                .then_some(Conversion::TranslateMac(interface.mac))
         };
-        let request = Request { kind, interface: name.to_owned(), may_exist: create.is_none(), create };
+        let request =
+            Request { kind, interface: name.to_owned(), may_exist: create.is_none(), create };
         PortPlan {
             name: port.name.clone(),
             node: Some(port.node),
@@ -150,7 +170,8 @@ impl Planner<'_> {
         // The machine's own default route is never ours to take.
         routes.retain(|route| *network != Network::Caller || route.to.prefix_len() > 0);
         routes.retain(|route| route.iface == port.iface && can_carry(route.to.addr()));
-        let addresses: Vec<_> = interface.addresses.iter().filter(|it| can_carry(it.addr())).collect();
+        let addresses: Vec<_> =
+            interface.addresses.iter().filter(|it| can_carry(it.addr())).collect();
         let ipv6 = match addresses.iter().any(|address| address.addr().is_ipv6()) {
             _ if self.ip.autoconfigures(port.node) => Ipv6::Automatic,
             true => Ipv6::Static,
@@ -158,12 +179,16 @@ impl Planner<'_> {
         };
         let far_end = self.ip.known_neighbour(port.node, port.iface);
         let far_end = far_end.filter(|_| self.delay(interface.attachment) >= LONG_DELAY);
-        let neighbours = far_end.into_iter().flat_map(|(mac, all)| all.into_iter().map(move |it| (it, mac.0)));
+        let neighbours =
+            far_end.into_iter().flat_map(|(mac, all)| all.into_iter().map(move |it| (it, mac.0)));
         Setup {
             mac: Some(interface.mac.0),
             mtu: Some(interface.mtu),
             addresses: addresses.into_iter().copied().map(Prefix).collect(),
-            routes: routes.iter().map(|it| Route { to: Prefix(it.to), via: it.via, metric: it.metric }).collect(),
+            routes: routes
+                .iter()
+                .map(|it| Route { to: Prefix(it.to), via: it.via, metric: it.metric })
+                .collect(),
             neighbours: neighbours.filter(|&(address, _)| can_carry(address)).collect(),
             bridge: None,
             ipv6,
@@ -177,7 +202,8 @@ impl Planner<'_> {
         let Attachment::Link(link, _) = attachment else { return Span::ZERO };
         let ("link", index) = self.layout.links[link].origin else { return Span::ZERO };
         let spec = &self.file.link[index];
-        let delays = [&spec.forward, &spec.reverse].map(|way| way.as_ref().and_then(|way| way.delay).or(spec.delay));
+        let delays = [&spec.forward, &spec.reverse]
+            .map(|way| way.as_ref().and_then(|way| way.delay).or(spec.delay));
         delays.into_iter().flatten().max().unwrap_or(Span::ZERO)
     }
 
@@ -193,9 +219,11 @@ impl Planner<'_> {
         };
         let source = match kind {
             Some(kind) => {
-                let create = matches!(kind, Kind::Tap | Kind::Tun).then(|| self.host_setup(port, spec));
+                let create =
+                    matches!(kind, Kind::Tap | Kind::Tun).then(|| self.host_setup(port, spec));
                 let create = create.transpose()?;
-                let may_exist = create.as_ref().is_none_or(|it| it.addresses.is_empty() && it.bridge.is_none());
+                let may_exist =
+                    create.as_ref().is_none_or(|it| it.addresses.is_empty() && it.bridge.is_none());
                 let interface = spec.interface.clone().unwrap_or_else(|| "tapsim%d".to_owned());
                 Source::Interface(Request { kind, interface, may_exist, create })
             }
@@ -231,19 +259,28 @@ impl Planner<'_> {
         let beyond = beyond.filter(|route| route.iface != port.iface).map(|route| route.to);
         let adjacent = node.interfaces.entries().filter(|&(iface, _)| iface != port.iface);
         let adjacent = adjacent.flat_map(|(_, interface)| &interface.addresses).map(IpNet::trunc);
-        let subnets = IpNet::aggregate(&beyond.chain(adjacent).filter(|it| it.prefix_len() > 0).collect());
+        let subnets =
+            IpNet::aggregate(&beyond.chain(adjacent).filter(|it| it.prefix_len() > 0).collect());
 
         let addresses = spec.host_addresses()?;
         let mut routes = Vec::new();
         for address in &addresses {
-            let is_gateway = |own: &&IpNet| own.trunc() == address.trunc() && own.addr() != address.addr();
+            let is_gateway =
+                |own: &&IpNet| own.trunc() == address.trunc() && own.addr() != address.addr();
             let Some(gateway) = own.iter().find(is_gateway).map(IpNet::addr) else {
                 let own: Vec<_> = own.iter().map(IpNet::to_string).collect();
-                let problem = Problem::new(format!("{address} is not another address in the port's subnet"));
-                return Err(problem.cure(format!("the port has {}", own.join(" and "))).within("host_address"));
+                let problem =
+                    Problem::new(format!("{address} is not another address in the port's subnet"));
+                return Err(problem
+                    .cure(format!("the port has {}", own.join(" and ")))
+                    .within("host_address"));
             };
             let same_family = subnets.iter().filter(|it| it.addr().is_ipv4() == gateway.is_ipv4());
-            routes.extend(same_family.map(|&to| Route { to: Prefix(to), via: Some(gateway), metric: 0 }));
+            routes.extend(same_family.map(|&to| Route {
+                to: Prefix(to),
+                via: Some(gateway),
+                metric: 0,
+            }));
         }
         // An interface with no address is for the user to set up, and gets Linux's usual link-local one.
         let speaks_ipv6 = spec.bridge.is_none()
@@ -264,7 +301,8 @@ impl Planner<'_> {
         for (id, node) in self.layout.nodes.entries() {
             let main = [false, true].map(|v6| self.ip.address_of(id, v6));
             let others = node.addresses().filter(|&address| !main.contains(&Some(address)));
-            names.extend(main.into_iter().flatten().chain(others).map(|it| (it, node.name.clone())));
+            names
+                .extend(main.into_iter().flatten().chain(others).map(|it| (it, node.name.clone())));
         }
         names
     }
@@ -277,7 +315,9 @@ fn exclusive_part(plan: &PortPlan) -> Option<String> {
             let is_shared = *kind == Kind::Raw || interface.contains('%');
             (!is_shared).then(|| format!("the interface `{interface}`"))
         }
-        Source::Descriptor { fd: Foreign::Inherited(number), .. } => Some(format!("descriptor {number}")),
+        Source::Descriptor { fd: Foreign::Inherited(number), .. } => {
+            Some(format!("descriptor {number}"))
+        }
         Source::Descriptor { .. } => Some(format!("the descriptor of `{}`", plan.name)),
     }
 }

@@ -106,7 +106,8 @@ impl PortSpec {
         };
         let parse = |text: &String| {
             text.parse().map_err(|_| {
-                let problem = Problem::new(format!("`{text}` is not an address with a prefix length"));
+                let problem =
+                    Problem::new(format!("`{text}` is not an address with a prefix length"));
                 problem.cure("write it like `10.7.0.2/24`").within("host_address")
             })
         };
@@ -124,11 +125,18 @@ impl PortSpec {
             ("layer", self.layer.is_some(), is_fd, "to `kind = \"fd\"`"),
             ("mac", self.mac.is_some(), is_ethernet, "to Ethernet"),
             ("bridge", self.bridge.is_some(), is_tap, "to `kind = \"tap\"`"),
-            ("host_address", self.host_address.is_some(), is_unbridged, "to a TAP or TUN with no `bridge`"),
+            (
+                "host_address",
+                self.host_address.is_some(),
+                is_unbridged,
+                "to a TAP or TUN with no `bridge`",
+            ),
         ])?;
         match self.framing {
             Some(Framing::Pi) => require(is_fd, "framing", "`dix` or `llc` unless `kind` is `fd`")?,
-            Some(Framing::Dix | Framing::Llc) => require(is_ethernet, "framing", "`pi` or absent for bare IP")?,
+            Some(Framing::Dix | Framing::Llc) => {
+                require(is_ethernet, "framing", "`pi` or absent for bare IP")?
+            }
             None => {}
         }
         match &self.interface {
@@ -136,11 +144,17 @@ impl PortSpec {
             None if can_be_made || is_fd => {}
             None => {
                 let problem = Problem::new("this kind of port needs an `interface`");
-                return Err(problem.cure("name one, such as `interface = \"eth1\"`").within("kind"));
+                return Err(problem
+                    .cure("name one, such as `interface = \"eth1\"`")
+                    .within("kind"));
             }
         }
         self.bridge.iter().try_for_each(|name| check_interface(name, false, "bridge"))?;
-        require(self.mtu.is_none_or(|mtu| mtu >= LEAST_MTU), "mtu", &format!("{LEAST_MTU} or more"))?;
+        require(
+            self.mtu.is_none_or(|mtu| mtu >= LEAST_MTU),
+            "mtu",
+            &format!("{LEAST_MTU} or more"),
+        )?;
         let is_unicast = |mac: Mac| !mac.is_multicast() && mac != Mac::default();
         require(self.mac.is_none_or(is_unicast), "mac", "a unicast address")?;
         let start = self.start.unwrap_or(Span::ZERO);

@@ -30,7 +30,8 @@ pub(crate) fn cut(
 ) -> Option<()> {
     let bytes = frame.as_slice();
     let view = View::parse(bytes, layer).filter(|view| view.fragment.is_none())?;
-    let (ip, transport, is_v4) = (view.ip_offset, view.transport_offset, view.flow.source.is_ipv4());
+    let (ip, transport, is_v4) =
+        (view.ip_offset, view.transport_offset, view.flow.source.is_ipv4());
     let (data, field) = match (header.gso_type & !VnetHeader::ECN, view.flow.protocol, is_v4) {
         (VnetHeader::TCP_V4, TCP, true) | (VnetHeader::TCP_V6, TCP, false) => {
             (tcp_header_end(bytes, transport)?, checksum::TCP_FIELD)

@@ -130,8 +130,16 @@ impl Run {
         shared[transport + checksum::TCP_FIELD..][..2].fill(0);
         shared[transport + TCP_FLAGS] = !PSH;
         let next_id = be16(&head, ip + 4);
-        let mut run =
-            Self { view, head, shared, head_len, segment_size, data_len: 0, next_id, is_open: true };
+        let mut run = Self {
+            view,
+            head,
+            shared,
+            head_len,
+            segment_size,
+            data_len: 0,
+            next_id,
+            is_open: true,
+        };
         run.extend(first).then_some(run)
     }
 

@@ -40,7 +40,8 @@ impl Segment {
         };
         let link = PacketBuilder::ethernet2([2; 6], [4; 6]);
         let tag = |id| VlanId::try_new(id).unwrap();
-        let builder = if self.tagged { link.double_vlan(tag(1), tag(2)).ip(ip) } else { link.ip(ip) };
+        let builder =
+            if self.tagged { link.double_vlan(tag(1), tag(2)).ip(ip) } else { link.ip(ip) };
         let mut bytes = Vec::new();
         if self.udp {
             builder.udp(self.port, 9).write(&mut bytes, &self.data).unwrap();
@@ -48,7 +49,8 @@ impl Segment {
         }
         let mut tcp = TcpHeader::new(self.port, 9, self.sequence, 500);
         let has = |flag| self.flags & flag != 0;
-        (tcp.ack, tcp.psh, tcp.fin, tcp.ece, tcp.cwr) = (true, has(PSH), has(FIN), has(ECE), has(CWR));
+        (tcp.ack, tcp.psh, tcp.fin, tcp.ece, tcp.cwr) =
+            (true, has(PSH), has(FIN), has(ECE), has(CWR));
         tcp.set_options_raw(&[1, 1, 8, 10, 0, 0, 0, 1, 0, 0, 0, 2]).unwrap();
         builder.tcp_header(tcp).write(&mut bytes, &self.data).unwrap();
         bytes

@@ -59,7 +59,12 @@ impl Converter {
         true
     }
 
-    pub(super) fn outward(&mut self, mut packet: Packet, out: &mut VecDeque<Packet>, drops: &mut Drops) {
+    pub(super) fn outward(
+        &mut self,
+        mut packet: Packet,
+        out: &mut VecDeque<Packet>,
+        drops: &mut Drops,
+    ) {
         let converted = match self {
             Self::Llc => llc::insert(&mut packet),
             Self::Translation(translation) => {
