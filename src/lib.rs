@@ -7,7 +7,6 @@ pub mod cli;
 mod control;
 mod engine;
 mod error;
-#[allow(unsafe_code)]
 mod host;
 mod link;
 mod lte;
@@ -23,4 +22,5 @@ mod wire;
 pub use engine::{Rate, Rng, Span, Time};
 pub use error::Error;
 pub use scenario::Scenario;
+pub use stack::tcp::congestion;
 pub use wire::Packet;
