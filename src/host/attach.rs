@@ -6,7 +6,6 @@ use std::rc::Rc;
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sys::socket::{SockType, getsockopt, sockopt};
-use rtnetlink::LinkUnspec;
 
 use super::device::{Channel, Converter, Descriptor, Device, PacketSocket, TapCounter, XdpSockets};
 use super::helper::Helper;
@@ -71,7 +70,7 @@ impl Port {
         let Opened { facts, mut carriers, anchors } = opened;
         facts.warnings.into_iter().for_each(|warning| site.bell.warn(warning));
         let vanished = || Error::new(format!("`{}` vanished as it was opened", request.interface));
-        let link = site.netlink.look_up(LinkUnspec::new_with_index(facts.index).build())?;
+        let link = site.netlink.by_index(facts.index)?;
         let link = link.ok_or_else(vanished)?;
         let is_tap = matches!(request.kind, Kind::Tap | Kind::Tun);
         let channel: Box<dyn Channel> = match request.kind {
@@ -141,6 +140,17 @@ impl Port {
         self.setup.as_ref()
     }
 
+    /// Does nothing to a TAP that has been deleted.
+    pub(super) fn set_carrier(&self, netlink: &Netlink, is_up: bool) {
+        let (fd, carrier) = (self.device.fd().as_raw_fd(), libc::c_int::from(is_up));
+        // SAFETY: the kernel reads one integer.
+        unsafe { libc::ioctl(fd, libc::TUNSETCARRIER, &raw const carrier) };
+        // The kernel acts on it within a second, or at once if it is asked about the interface.
+        if let Some(link) = &self.link {
+            let _ = netlink.by_index(link.index);
+        }
+    }
+
     fn down_warning(&self) -> String {
         format!("{} is down; nothing passes until it is up", self.device.label())
     }
@@ -148,7 +158,7 @@ impl Port {
     /// Looks at the interface again, after some interface of its namespace has changed.
     pub(super) fn review(&mut self, netlink: &Netlink, seen_down: &[u32], bell: &Bell) {
         let Some(before) = self.link.as_ref().filter(|_| !self.device.is_gone()) else { return };
-        let Ok(now) = netlink.look_up(LinkUnspec::new_with_index(before.index).build()) else {
+        let Ok(now) = netlink.by_index(before.index) else {
             return;
         };
         let Some(now) = now else {

@@ -142,6 +142,17 @@ impl Hosts {
         self.ports[port].0.interface_name()
     }
 
+    /// Shows a node with several interfaces that the link of one is down or up, so that it can take
+    /// another. A node with one keeps sending, and the link counts what is lost.
+    pub(crate) fn set_carrier(&self, port: PortId, is_up: bool) {
+        let (port, home) = &self.ports[port];
+        let has_others = self.ports.iter().filter(|(_, at)| at == home).count() > 1;
+        let interfaces = home.and_then(|index| self.nodes[index].interfaces.as_ref());
+        if let Some(interfaces) = interfaces.filter(|_| has_others) {
+            port.set_carrier(&interfaces.netlink, is_up);
+        }
+    }
+
     /// Starts the nodes' `run` commands, and waits until they have nothing more to do, so that
     /// servers among them are listening. Call it before the clock starts.
     pub(crate) fn start_commands(&mut self) -> Result<()> {

@@ -11,6 +11,7 @@ mod open;
 mod plan;
 mod poller;
 mod shared;
+mod trial;
 mod tuning;
 mod watch;
 
@@ -24,4 +25,5 @@ pub(crate) use open::{
 };
 pub(crate) use plan::{Conversion, Foreign, Network, NodePlan, Plan, PortPlan, Source};
 pub(crate) use poller::{Poller, Ready};
+pub(crate) use trial::{is_privileged, try_interface, try_namespace, try_tun_device};
 pub(crate) use tuning::tune_thread;

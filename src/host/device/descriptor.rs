@@ -6,7 +6,6 @@ use std::rc::Rc;
 
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
-use rtnetlink::LinkUnspec;
 
 use super::fault::{self, Gone, count};
 use super::{Channel, iovec};
@@ -183,7 +182,7 @@ impl TapCounter {
     }
 
     fn read(&mut self) -> u64 {
-        if let Ok(Some(link)) = self.netlink.look_up(LinkUnspec::new_with_index(self.index).build())
+        if let Ok(Some(link)) = self.netlink.by_index(self.index)
         {
             self.latest = self.latest.max(link.tx_dropped);
         }

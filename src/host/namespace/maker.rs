@@ -7,7 +7,6 @@ use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use caps::{CapSet, Capability};
 use nix::sched::{CloneFlags, unshare};
 use nix::unistd::{getegid, geteuid};
 use rtnetlink::LinkUnspec;
@@ -18,7 +17,7 @@ use super::{Namespace, enter, excursion};
 use crate::host::open::netlink::Netlink;
 use crate::host::open::{Error, Result, Tried, sys};
 use crate::host::watch::Bell;
-use crate::host::{Network, NodePlan};
+use crate::host::{Network, NodePlan, is_privileged};
 
 const NS_GET_USERNS: libc::Ioctl = 0xb701;
 
@@ -31,9 +30,7 @@ pub(in crate::host) struct Maker {
 
 impl Maker {
     pub(in crate::host) fn new(names: &[(IpAddr, String)]) -> Self {
-        let has = |needed| caps::has_cap(None, CapSet::Effective, needed).unwrap_or(false);
-        let is_privileged = has(Capability::CAP_SYS_ADMIN) && has(Capability::CAP_NET_ADMIN);
-        Self { is_privileged, user: None, files: Files::new(names) }
+        Self { is_privileged: is_privileged(), user: None, files: Files::new(names) }
     }
 
     pub(in crate::host) fn make(&mut self, node: &NodePlan, bell: &Bell) -> Result<Namespace> {

@@ -126,7 +126,11 @@ impl Netlink {
         self.look_up(LinkUnspec::new_with_name(name).build())
     }
 
-    pub(crate) fn look_up(&self, query: LinkMessage) -> Result<Option<Link>> {
+    pub(crate) fn by_index(&self, index: u32) -> Result<Option<Link>> {
+        self.look_up(LinkUnspec::new_with_index(index).build())
+    }
+
+    fn look_up(&self, query: LinkMessage) -> Result<Option<Link>> {
         match self.request(RouteNetlinkMessage::GetLink(query), 0) {
             Err(error) if error.raw_os_error() == Some(libc::ENODEV) => Ok(None),
             answer => Ok(Link::parse(&answer.tried("look an interface up")?)),

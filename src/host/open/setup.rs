@@ -152,6 +152,8 @@ impl Setup {
         };
         set("ipv4", "rp_filter", 0);
         set("ipv4", "send_redirects", 0);
+        set("ipv4", "ignore_routes_with_linkdown", 1);
+        set("ipv6", "ignore_routes_with_linkdown", 1);
         if self.forwards {
             set("ipv4", "forwarding", 1);
             set("ipv6", "force_forwarding", 1);

@@ -1,6 +1,7 @@
 //! Real nodes and `[[port]]`.
 
 mod node;
+mod plan;
 mod port;
 
 use std::os::fd::OwnedFd;
@@ -8,6 +9,7 @@ use std::sync::Arc;
 
 use indexmap::IndexMap;
 pub(crate) use node::{RealSpec, default_command_node};
+pub(crate) use plan::plan;
 pub(crate) use port::{PortSpec, port_settings};
 
 use super::{Checked, Problem, Scenario};
@@ -42,11 +44,5 @@ fn refuse_misplaced<const N: usize>(keys: [(&str, bool, bool, &str); N]) -> Chec
             Err(Problem::new(format!("`{key}` applies only {place}")).cure("remove it").within(key))
         }
         None => Ok(()),
-    }
-}
-
-impl RealSpec {
-    pub(crate) fn takes_our_mac(&self) -> bool {
-        false
     }
 }
