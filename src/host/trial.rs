@@ -22,8 +22,11 @@ pub(crate) fn try_namespace() -> Result<()> {
 
 /// Makes a TAP, and then opens it as a packet or XDP socket if `kind` is one of those.
 pub(crate) fn try_interface(kind: Kind) -> Result<()> {
-    let request = |kind, create: Option<Setup>| {
-        Request { kind, interface: "trial".to_owned(), may_exist: create.is_none(), create }
+    let request = |kind, create: Option<Setup>| Request {
+        kind,
+        interface: "trial".to_owned(),
+        may_exist: create.is_none(),
+        create,
     };
     let on_top = matches!(kind, Kind::Raw | Kind::Xdp).then(|| request(kind, None));
     try_requests([request(Kind::Tap, Some(Setup::default()))].into_iter().chain(on_top))
@@ -48,9 +51,12 @@ fn try_requests(requests: impl IntoIterator<Item = Request>) -> Result<()> {
         conversion: None,
     };
     let ports = requests.into_iter().map(port).collect();
-    Hosts::open(Plan { nodes: vec![node], ports, ..Plan::default() }).map(drop).map_err(|mut error| {
-        // The names of this node and port mean nothing to the user.
-        error.cause = error.cause.split_once("`trial`: ").map_or(&*error.cause, |it| it.1).to_owned();
-        error
-    })
+    Hosts::open(Plan { nodes: vec![node], ports, ..Plan::default() }).map(drop).map_err(
+        |mut error| {
+            // The names of this node and port mean nothing to the user.
+            error.cause =
+                error.cause.split_once("`trial`: ").map_or(&*error.cause, |it| it.1).to_owned();
+            error
+        },
+    )
 }

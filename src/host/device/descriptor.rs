@@ -182,8 +182,7 @@ impl TapCounter {
     }
 
     fn read(&mut self) -> u64 {
-        if let Ok(Some(link)) = self.netlink.by_index(self.index)
-        {
+        if let Ok(Some(link)) = self.netlink.by_index(self.index) {
             self.latest = self.latest.max(link.tx_dropped);
         }
         self.latest - self.first
