@@ -1,0 +1,323 @@
+//! Who transmits on which blocks, and the SINR that results at each receiver.
+
+use std::ops::Range;
+
+use super::spectrum::{BLOCK_HERTZ, Overlap};
+use super::{Grid, MAX_BLOCKS, PerBlock, bits, from_db, to_watts};
+use crate::engine::{Id, IdVec, Time, define_id};
+use crate::lte::config::{Config, RadioConfig};
+use crate::lte::{CellId, UeId};
+use crate::radio::{self, BandId, Channel, PathId, Point, RadioId};
+
+define_id!(
+    /// One downlink carrier of one cell.
+    CarrierId
+);
+
+/// An interferer weaker than this share of the rest counts at its mean power, without fading.
+const FAINT: f32 = 0.05;
+/// The weight of the latest subframe in a cell's running estimate of uplink interference.
+const INTERFERENCE_WEIGHT: f32 = 0.1;
+
+struct Downlink {
+    grid: Grid,
+    band: BandId,
+    radio: RadioId,
+    /// Watts per block in the control region and the reference signals.
+    reference: f32,
+    /// Watts of data on each block in the last subframe.
+    data: PerBlock,
+    is_silent: bool,
+    /// Counts the changes of `data`.
+    revision: u32,
+    interferers: Vec<(CarrierId, Overlap)>,
+}
+
+struct Uplink {
+    grid: Grid,
+    noise: f32,
+    emissions: Vec<Emission>,
+    /// Noise and interference on each block, averaged over recent subframes.
+    usual: PerBlock,
+    interferers: Vec<(CellId, Overlap)>,
+}
+
+/// One UE's transmission in one subframe.
+#[derive(Clone, Debug)]
+pub(in crate::lte) struct Emission {
+    pub(in crate::lte) ue: UeId,
+    pub(in crate::lte) blocks: Range<usize>,
+    pub(in crate::lte) watts_per_block: f32,
+}
+
+struct Terminal {
+    radio: RadioId,
+    noise: f32,
+    downlinks: IdVec<CarrierId, PathId>,
+    uplinks: IdVec<CellId, PathId>,
+}
+
+pub(in crate::lte) struct Air {
+    channel: Channel,
+    downlinks: IdVec<CarrierId, Downlink>,
+    uplinks: IdVec<CellId, Uplink>,
+    /// A cell's further carriers follow its first.
+    primaries: IdVec<CellId, CarrierId>,
+    terminals: IdVec<UeId, Terminal>,
+}
+
+/// Watts of noise in one block: -174 dBm/Hz and the receiver's noise figure.
+fn noise(radio: &RadioConfig) -> f32 {
+    to_watts(-174.0) * BLOCK_HERTZ as f32 * from_db(radio.noise_figure_db)
+}
+
+fn interferers<I: Id + PartialEq>(own: I, grids: &IdVec<I, Grid>) -> Vec<(I, Overlap)> {
+    let others = grids.entries().filter(|&(id, _)| id != own);
+    others.flat_map(|(id, grid)| grids[own].overlaps(grid).map(move |part| (id, part))).collect()
+}
+
+impl Air {
+    pub(in crate::lte) fn new(config: &Config) -> Self {
+        let mut channel = Channel::new(config.plan.clone(), config.seed.child("channel"));
+        let (mut downlinks, mut uplinks) = (IdVec::<CarrierId, _>::new(), IdVec::<CellId, _>::new());
+        let (mut primaries, mut uplink_ends) = (IdVec::new(), Vec::new());
+        for cell in config.cells.iter() {
+            let radio = channel.add_radio(cell.radio.node, cell.radio.antenna);
+            primaries.push(downlinks.next_id());
+            for step in 0..cell.carriers {
+                let grid = Grid::new(cell.downlink_hertz, cell.downlink_blocks).above(step);
+                downlinks.push(Downlink {
+                    grid,
+                    band: channel.add_band(grid.hertz, grid.blocks),
+                    radio,
+                    reference: to_watts(cell.radio.power_dbm) / grid.blocks as f32,
+                    data: [0.0; MAX_BLOCKS],
+                    is_silent: true,
+                    revision: 0,
+                    interferers: Vec::new(),
+                });
+            }
+            let (grid, noise) = (Grid::new(cell.uplink_hertz, cell.uplink_blocks), noise(&cell.radio));
+            uplink_ends.push((channel.add_band(grid.hertz, grid.blocks), radio));
+            let usual = [noise; MAX_BLOCKS];
+            uplinks.push(Uplink { grid, noise, emissions: Vec::new(), usual, interferers: Vec::new() });
+        }
+        let grids = downlinks.iter().map(|downlink| downlink.grid).collect();
+        downlinks.entries_mut().for_each(|(id, own)| own.interferers = interferers(id, &grids));
+        let grids = uplinks.iter().map(|uplink| uplink.grid).collect();
+        uplinks.entries_mut().for_each(|(id, own)| own.interferers = interferers(id, &grids));
+
+        let mut terminals = IdVec::new();
+        for ue in config.ues.iter() {
+            let radio = channel.add_radio(ue.radio.node, ue.radio.antenna);
+            let mut path = |band, station| channel.add_path(band, station, radio);
+            terminals.push(Terminal {
+                radio,
+                noise: noise(&ue.radio),
+                downlinks: downlinks.iter().map(|end| path(end.band, end.radio)).collect(),
+                uplinks: uplink_ends.iter().map(|&(band, station)| path(band, station)).collect(),
+            });
+        }
+        Self { channel, downlinks, uplinks, primaries, terminals }
+    }
+
+    pub(in crate::lte) fn advance(&mut self, now: Time) {
+        self.channel.advance(now);
+    }
+
+    pub(in crate::lte) fn is_static(&self) -> bool {
+        self.channel.is_static()
+    }
+
+    pub(in crate::lte) fn carrier(&self, cell: CellId, index: usize) -> CarrierId {
+        CarrierId::from_index(self.primaries[cell].index() + index)
+    }
+
+    pub(in crate::lte) fn ue_position(&self, ue: UeId) -> Point {
+        self.channel.position(self.terminals[ue].radio)
+    }
+
+    pub(in crate::lte) fn cell_position(&self, cell: CellId) -> Point {
+        self.channel.position(self.downlinks[self.primaries[cell]].radio)
+    }
+
+    pub(in crate::lte) fn coverage(&self) -> radio::Coverage {
+        let transmitter = |&carrier: &CarrierId| {
+            let Downlink { radio, band, reference, .. } = self.downlinks[carrier];
+            radio::Transmitter { radio, band, watts_per_block: reference }
+        };
+        let cells: Vec<_> = self.primaries.iter().map(transmitter).collect();
+        self.channel.coverage(&cells, self.terminals[UeId(0)].noise)
+    }
+
+    /// Sets what a carrier sent in the last subframe: groups, each with its power over that of
+    /// the reference signals.
+    pub(in crate::lte) fn radiate(&mut self, carrier: CarrierId, sent: impl Iterator<Item = (u32, f32)>) {
+        let downlink = &mut self.downlinks[carrier];
+        if downlink.interferers.is_empty() {
+            return;
+        }
+        let mut data = [0.0; MAX_BLOCKS];
+        downlink.is_silent = true;
+        for (groups, boost) in sent {
+            downlink.is_silent = false;
+            for group in bits(groups) {
+                data[downlink.grid.blocks_of(group)].fill(downlink.reference * boost);
+            }
+        }
+        if data != downlink.data {
+            (downlink.data, downlink.revision) = (data, downlink.revision.wrapping_add(1));
+        }
+    }
+
+    /// A value that stays the same while [`Self::downlink_sinr`] does, unless there is fading.
+    pub(in crate::lte) fn downlink_stamp(&self, ue: UeId, carrier: CarrierId) -> Option<u32> {
+        let others = self.downlinks[carrier].interferers.iter();
+        let revisions = others.map(|(other, _)| self.downlinks[*other].revision);
+        (!self.channel.fades())
+            .then(|| revisions.fold(self.channel.revision(self.terminals[ue].radio), u32::wrapping_add))
+    }
+
+    /// Fills `sinr[blocks]` for a signal `boost` times as strong as the reference signals. Other
+    /// cells interfere with their data, or with their control region if `against_control`.
+    pub(in crate::lte) fn downlink_sinr(
+        &self,
+        (ue, carrier): (UeId, CarrierId),
+        blocks: Range<usize>,
+        (boost, against_control): (f32, bool),
+        sinr: &mut PerBlock,
+    ) {
+        let (terminal, own) = (&self.terminals[ue], &self.downlinks[carrier]);
+        let mut strongest = terminal.noise;
+        sinr[blocks.clone()].fill(terminal.noise);
+        if self.channel.fades() {
+            for (id, _) in &own.interferers {
+                let power = self.channel.gain(terminal.downlinks[*id]) * self.downlinks[*id].reference;
+                strongest = strongest.max(power);
+            }
+        }
+        for (id, overlap) in &own.interferers {
+            let (other, path) = (&self.downlinks[*id], terminal.downlinks[*id]);
+            let here = blocks.start.max(overlap.here.start)..blocks.end.min(overlap.here.end);
+            if here.is_empty() || (other.is_silent && !against_control) {
+                continue;
+            }
+            let there = overlap.there + here.start - overlap.here.start;
+            let gain = self.channel.gain(path) * overlap.share;
+            let is_faint = gain * other.reference < FAINT * strongest;
+            let fading = if is_faint { None } else { self.channel.fading(path).map(|row| &row[there..]) };
+            if against_control {
+                add_flat(&mut sinr[here], gain * other.reference, fading);
+            } else {
+                add_shaped(&mut sinr[here], gain, &other.data[there..], fading);
+            }
+        }
+        let path = terminal.downlinks[carrier];
+        let wanted = own.reference * boost * self.channel.gain(path);
+        self.divide(wanted, path, blocks, sinr);
+    }
+
+    /// Turns the interference in `levels[blocks]` into the SINR of a signal on `path`.
+    fn divide(&self, wanted: f32, path: PathId, blocks: Range<usize>, levels: &mut PerBlock) {
+        let fading = self.channel.fading(path).map(|row| &row[blocks.start..]);
+        let levels = levels[blocks].iter_mut();
+        match fading {
+            Some(row) => levels.zip(row).for_each(|(level, fade)| *level = wanted * fade / *level),
+            None => levels.for_each(|level| *level = wanted / *level),
+        }
+    }
+
+    /// Watts per block of a carrier's reference signals at a UE, averaged over the band.
+    fn received(&self, ue: UeId, carrier: CarrierId) -> f32 {
+        self.downlinks[carrier].reference * self.channel.wideband_gain(self.terminals[ue].downlinks[carrier])
+    }
+
+    pub(in crate::lte) fn reference_power(&self, ue: UeId, cell: CellId) -> f32 {
+        self.received(ue, self.primaries[cell])
+    }
+
+    /// Watts per block of noise and of other cells' control regions, averaged over the band.
+    pub(in crate::lte) fn control_interference(&self, ue: UeId, carrier: CarrierId) -> f32 {
+        let own = &self.downlinks[carrier];
+        let others = own.interferers.iter().map(|(id, overlap)| {
+            self.received(ue, *id) * overlap.share * overlap.here.len() as f32
+        });
+        self.terminals[ue].noise + others.sum::<f32>() / own.grid.blocks as f32
+    }
+
+    pub(in crate::lte) fn control_sinr(&self, ue: UeId, carrier: CarrierId) -> f32 {
+        self.received(ue, carrier) / self.control_interference(ue, carrier)
+    }
+
+    /// Whether two cells' first carriers are the same, so that a UE hears the same total on both.
+    pub(in crate::lte) fn share_band(&self, cells: [CellId; 2]) -> bool {
+        let [first, second] = cells.map(|cell| self.downlinks[self.primaries[cell]].band);
+        first == second
+    }
+
+    /// The downlink gain without fast fading, from which a UE sets its power.
+    pub(in crate::lte) fn mean_gain(&self, ue: UeId, cell: CellId) -> f32 {
+        self.channel.gain(self.terminals[ue].downlinks[self.primaries[cell]])
+    }
+
+    /// The uplink gain that a sounding signal would show now.
+    pub(in crate::lte) fn sound(&self, ue: UeId, cell: CellId) -> f32 {
+        self.channel.wideband_gain(self.terminals[ue].uplinks[cell])
+    }
+
+    /// What a cell's UEs sent in the last subframe.
+    pub(in crate::lte) fn emissions(&mut self, cell: CellId) -> &mut Vec<Emission> {
+        &mut self.uplinks[cell].emissions
+    }
+
+    /// Noise and interference that a cell has lately heard on each block.
+    pub(in crate::lte) fn usual_interference(&self, cell: CellId) -> &PerBlock {
+        &self.uplinks[cell].usual
+    }
+
+    /// Fills `sinr` on the blocks on which the cell's UEs sent.
+    pub(in crate::lte) fn uplink_sinr(&mut self, cell: CellId, sinr: &mut PerBlock) {
+        let own = &self.uplinks[cell];
+        sinr.fill(own.noise);
+        for (other, overlap) in &own.interferers {
+            for emission in &self.uplinks[*other].emissions {
+                let end = emission.blocks.end.min(overlap.there + overlap.here.len());
+                let there = emission.blocks.start.max(overlap.there)..end;
+                if there.is_empty() {
+                    continue;
+                }
+                let here = overlap.here.start + there.start - overlap.there;
+                let path = self.terminals[emission.ue].uplinks[cell];
+                let power = emission.watts_per_block * overlap.share * self.channel.gain(path);
+                let is_faint = power < FAINT * own.usual[here];
+                let fading = if is_faint { None } else { self.channel.fading(path).map(|row| &row[here..]) };
+                add_flat(&mut sinr[here..here + there.len()], power, fading);
+            }
+        }
+        for (usual, heard) in self.uplinks[cell].usual.iter_mut().zip(&*sinr) {
+            *usual += (heard - *usual) * INTERFERENCE_WEIGHT;
+        }
+        for emission in &self.uplinks[cell].emissions {
+            let path = self.terminals[emission.ue].uplinks[cell];
+            let wanted = emission.watts_per_block * self.channel.gain(path);
+            self.divide(wanted, path, emission.blocks.clone(), sinr);
+        }
+    }
+}
+
+#[inline]
+fn add_flat(levels: &mut [f32], power: f32, fading: Option<&[f32]>) {
+    match fading {
+        Some(row) => levels.iter_mut().zip(row).for_each(|(level, fade)| *level += power * fade),
+        None => levels.iter_mut().for_each(|level| *level += power),
+    }
+}
+
+#[inline]
+fn add_shaped(levels: &mut [f32], gain: f32, sent: &[f32], fading: Option<&[f32]>) {
+    let pairs = levels.iter_mut().zip(sent);
+    match fading {
+        Some(row) => pairs.zip(row).for_each(|((level, sent), fade)| *level += gain * sent * fade),
+        None => pairs.for_each(|(level, sent)| *level += gain * sent),
+    }
+}
