@@ -1,8 +1,51 @@
 //! LTE: the radio interface subframe by subframe, and the core network behind it.
+//!
+//! [`Lte`] is one component with one timer. It takes IP packets from the gateway's and the UEs'
+//! interfaces, and has the nodes of the cells and the core carry its tunnels as ordinary UDP.
 
+mod agenda;
+mod bearer;
+mod cell;
+pub(crate) mod config;
+mod direction;
+mod epc;
+mod mac;
 pub(crate) mod mobile;
+mod pdcp;
+mod phy;
+mod rlc;
+mod rrc;
+mod subframe;
+mod summary;
+mod tally;
+mod ue;
 
-use crate::engine::define_id;
+use std::collections::VecDeque;
+use std::net::SocketAddr;
+
+use rustc_hash::FxHashMap;
+
+use self::agenda::Agenda;
+pub(crate) use self::bearer::MAX_BEARERS;
+use self::cell::Cell;
+use self::config::{Config, CoreConfig, LinkConfig};
+pub(crate) use self::direction::{Direction, PerDirection};
+use self::epc::{Directory, Signalling};
+pub(crate) use self::epc::{Filter, TUNNEL_OVERHEAD};
+use self::mac::{Arrival, Candidate, Claim};
+pub(crate) use self::mac::{ChannelMetric, SchedulerKind, TokenLimits};
+pub(crate) use self::phy::{Adaptation, Earfcn};
+use self::phy::{Air, ErrorModel};
+pub(crate) use self::rlc::Mode as RlcMode;
+pub(crate) use self::rrc::Handover;
+use self::rrc::SurveyTimers;
+pub use self::summary::{
+    BearerSummary, CellSummary, DirectionSummary, LteSummary, MeasurementSummary, Reading, UeEvent, UeSummary,
+};
+use self::ue::Ue;
+use crate::engine::{IdVec, IfaceId, NodeId, Span, Time, define_id};
+use crate::probe::{Probe, RadioMap};
+use crate::wire::Packet;
 
 define_id!(
     /// A cell, with all its carriers.
@@ -12,3 +55,153 @@ define_id!(
     /// A UE.
     UeId
 );
+
+pub(crate) const SUBFRAME: Span = Span::from_millis(1);
+/// Of the UEs' and the gateway's interfaces.
+pub(crate) const MTU: u16 = 1500;
+/// The longest that a command waits for real UEs to attach.
+const ATTACH_PATIENCE: Span = Span::from_secs(5);
+
+/// Why the LTE network drops packets.
+mod reason {
+    use crate::probe::DropReason;
+
+    pub(super) const BUFFER_FULL: DropReason = DropReason("rlc_buffer_full");
+    pub(super) const RADIO_LOSS: DropReason = DropReason("radio_loss");
+    pub(super) const HANDOVER: DropReason = DropReason("handover");
+    pub(super) const LINK_FAILURE: DropReason = DropReason("radio_link_failure");
+    pub(super) const NOT_CONNECTED: DropReason = DropReason("not_connected");
+    pub(super) const BEARER_RELEASED: DropReason = DropReason("bearer_released");
+    pub(super) const SATURATION_MODE: DropReason = DropReason("saturation_mode");
+    pub(super) const UNKNOWN_UE: DropReason = DropReason("unknown_ue");
+    pub(super) const UNKNOWN_TUNNEL: DropReason = DropReason("unknown_tunnel");
+}
+
+/// What the LTE network needs a node to do.
+pub(crate) enum Output {
+    Receive { node: NodeId, iface: IfaceId, packet: Packet },
+    /// There is room again on an interface that had none.
+    Resume { node: NodeId, iface: IfaceId },
+    SendUdp { node: NodeId, from: SocketAddr, to: SocketAddr, traffic_class: u8, payload: Packet },
+}
+
+pub(crate) struct Lte {
+    now: Time,
+    /// The next boundary at which a cell has work, and the first that has not been run.
+    next_subframe: Time,
+    earliest: Time,
+    outputs: VecDeque<Output>,
+    cells: IdVec<CellId, Cell>,
+    ues: IdVec<UeId, Ue>,
+    air: Air,
+    errors: ErrorModel,
+    link: LinkConfig,
+    core: CoreConfig,
+    directory: Directory,
+    cells_by_node: FxHashMap<NodeId, CellId>,
+    agenda: Agenda,
+    signalling: Signalling,
+    timers: SurveyTimers,
+    /// Kept between subframes for their memory only.
+    arrivals: Vec<Arrival>,
+    candidates: Vec<Candidate>,
+    claims: Vec<Claim>,
+}
+
+/// The first subframe boundary at or after `time`.
+fn next_boundary(time: Time) -> Time {
+    Time::ZERO + SUBFRAME * time.as_nanos().div_ceil(SUBFRAME.as_nanos())
+}
+
+impl Lte {
+    /// The number of the gateway's interface. UE `n` has the number `n + 1`.
+    pub(crate) const GATEWAY: u32 = 0;
+
+    /// There must be at least one cell and one UE.
+    pub(crate) fn new(config: Config) -> Self {
+        let (air, errors, directory) = (Air::new(&config), ErrorModel::new(), Directory::new(&config.ues));
+        let Config { seed, link, core, cells, ues, .. } = config;
+        let mut lte = Self {
+            now: Time::ZERO,
+            next_subframe: Time::NEVER,
+            earliest: Time::ZERO,
+            outputs: VecDeque::new(),
+            cells_by_node: cells.entries().map(|(id, cell)| (cell.radio.node, id)).collect(),
+            cells: cells.ids().zip(cells).map(|(id, cell)| Cell::new(id, cell, &link, &air, &errors)).collect(),
+            ues: ues.ids().zip(ues).map(|(id, ue)| Ue::new(id, ue, seed.child("ue"))).collect(),
+            air,
+            errors,
+            link,
+            core,
+            directory,
+            agenda: Agenda::default(),
+            signalling: Signalling::new(),
+            timers: SurveyTimers::new(),
+            arrivals: Vec::new(),
+            candidates: Vec::new(),
+            claims: Vec::new(),
+        };
+        lte.ues.ids().for_each(|ue| lte.switch_on(ue));
+        lte
+    }
+
+    /// A node has sent an IP packet on its LTE interface.
+    pub(crate) fn transmit(&mut self, now: Time, attachment: u32, packet: Packet, probe: &mut Probe) {
+        self.now = now;
+        match attachment.checked_sub(1) {
+            Some(ue) => self.enter_uplink(UeId(ue), packet, probe),
+            None => self.enter_downlink(packet, probe),
+        }
+    }
+
+    /// Whether a node's own TCP may send. If not, [`Output::Resume`] follows.
+    pub(crate) fn has_room(&mut self, _now: Time, attachment: u32, host_buffer: Option<u32>) -> bool {
+        let most_packets = host_buffer.map_or(usize::MAX, |packets| packets as usize);
+        attachment.checked_sub(1).is_none_or(|ue| self.ues[UeId(ue)].has_room(most_packets))
+    }
+
+    #[inline]
+    pub(crate) fn deadline(&self) -> Time {
+        if self.outputs.is_empty() { self.next_turn() } else { self.now }
+    }
+
+    #[inline]
+    fn next_turn(&self) -> Time {
+        if self.next_subframe <= self.earliest {
+            return self.earliest;
+        }
+        let timers = self.agenda.deadline().min(self.signalling.deadline).min(self.timers.deadline());
+        next_boundary(timers.min(self.next_subframe).max(self.now)).max(self.earliest)
+    }
+
+    /// To be called until it returns `None`.
+    #[inline]
+    pub(crate) fn poll(&mut self, now: Time, probe: &mut Probe) -> Option<Output> {
+        while self.outputs.is_empty() && self.next_turn() <= now {
+            self.now = self.next_turn();
+            self.run_subframe(probe);
+        }
+        self.outputs.pop_front()
+    }
+
+    /// Whether every real UE is attached, or is not going to be soon.
+    pub(crate) fn is_ready(&self) -> bool {
+        let is_settled = |ue: &Ue| ue.session.cell.is_some() || ue.record.has_failed || ue.config.start > Time::ZERO;
+        self.now.since_start() >= ATTACH_PATIENCE || self.ues.iter().filter(|ue| ue.config.is_real).all(is_settled)
+    }
+
+    /// The packets that wait in the buffers of cells, UEs and the core.
+    pub(crate) fn held(&self) -> u64 {
+        let of_ue = |ue: &Ue| {
+            let in_bearers = ue.channels.bearers.iter().map(|bearer| {
+                bearer.flows.down.rlc.held() + bearer.flows.up.rlc.held() + bearer.early.as_ref().map_or(0, VecDeque::len)
+            });
+            in_bearers.sum::<usize>() + ue.session.waiting.len()
+        };
+        self.ues.iter().map(of_ue).sum::<usize>() as u64
+    }
+
+    pub(crate) fn coverage(&self) -> RadioMap {
+        self.air.coverage()
+    }
+}

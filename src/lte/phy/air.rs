@@ -7,6 +7,7 @@ use super::{Grid, MAX_BLOCKS, PerBlock, bits, from_db, to_watts};
 use crate::engine::{Id, IdVec, Time, define_id};
 use crate::lte::config::{Config, RadioConfig};
 use crate::lte::{CellId, UeId};
+use crate::probe::RadioMap;
 use crate::radio::{self, BandId, Channel, PathId, Point, RadioId};
 
 define_id!(
@@ -141,7 +142,7 @@ impl Air {
         self.channel.position(self.downlinks[self.primaries[cell]].radio)
     }
 
-    pub(in crate::lte) fn coverage(&self) -> radio::Coverage {
+    pub(in crate::lte) fn coverage(&self) -> RadioMap {
         let transmitter = |&carrier: &CarrierId| {
             let Downlink { radio, band, reference, .. } = self.downlinks[carrier];
             radio::Transmitter { radio, band, watts_per_block: reference }

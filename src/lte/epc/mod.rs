@@ -1,0 +1,99 @@
+//! The evolved packet core: MME, SGW and PGW, and the cells' ends of S1 and X2.
+
+mod control;
+mod filter;
+mod gtp;
+mod user;
+
+use std::collections::VecDeque;
+use std::net::{IpAddr, SocketAddr};
+
+pub(super) use control::{Signal, Signalling};
+pub(crate) use filter::Filter;
+use ipnet::IpNet;
+use rustc_hash::FxHashMap;
+
+use super::bearer::BearerSet;
+use super::config::{Endpoint, UeConfig};
+use super::{CellId, Lte, Output, UeId};
+use crate::engine::{IdVec, NodeId, Time};
+use crate::probe::Probe;
+use crate::wire::Packet;
+
+/// The most that a tunnel adds to a packet: IPv6, UDP, and GTP-U with a PDCP number.
+pub(crate) const TUNNEL_OVERHEAD: u16 = 40 + 8 + 16;
+
+/// What the core holds about one UE.
+#[derive(Default)]
+pub(super) struct Session {
+    /// Where the SGW sends its packets.
+    pub(super) cell: Option<CellId>,
+    /// The bearers whose filters the PGW applies.
+    bearers: BearerSet,
+    /// Counts the UE's connections, so that signalling about an old one is ignored.
+    connection: u32,
+    /// The connection that `cell` belongs to.
+    attached_by: u32,
+    /// Packets that the SGW keeps while the UE has no cell.
+    pub(super) waiting: VecDeque<(Time, Packet)>,
+    waiting_bytes: u64,
+}
+
+impl Session {
+    pub(super) fn end_connection(&mut self) {
+        self.connection = self.connection.wrapping_add(1);
+    }
+}
+
+/// Finds the UE that a destination belongs to.
+pub(super) struct Directory {
+    hosts: FxHashMap<IpAddr, UeId>,
+    subnets: Vec<(IpNet, UeId)>,
+}
+
+impl Directory {
+    pub(super) fn new(ues: &IdVec<UeId, UeConfig>) -> Self {
+        let all = ues.entries().flat_map(|(id, ue)| ue.prefixes.iter().map(move |&prefix| (prefix, id)));
+        let (hosts, subnets): (Vec<_>, _) = all.partition(|(prefix, _)| prefix.prefix_len() == prefix.max_prefix_len());
+        Self { hosts: hosts.into_iter().map(|(prefix, id)| (prefix.addr(), id)).collect(), subnets }
+    }
+
+    fn find(&self, address: IpAddr) -> Option<UeId> {
+        let in_subnet = || self.subnets.iter().find(|(subnet, _)| subnet.contains(&address)).map(|(_, ue)| *ue);
+        self.hosts.get(&address).copied().or_else(in_subnet)
+    }
+}
+
+impl Lte {
+    /// The UDP ports whose datagrams the nodes must pass to [`Self::diverted`].
+    pub(crate) fn diverted_ports(&self) -> Vec<(NodeId, u16)> {
+        let ends = self.cells.iter().flat_map(|cell| [cell.config.own_end, cell.config.core_end]);
+        let nodes = ends.map(|end| end.node).chain([self.core.gateway.0]);
+        let mut ports: Vec<_> = nodes.flat_map(|node| [(node, gtp::PORT), (node, control::PORT)]).collect();
+        ports.sort_unstable();
+        ports.dedup();
+        ports
+    }
+
+    pub(crate) fn diverted(
+        &mut self,
+        now: Time,
+        node: NodeId,
+        from: SocketAddr,
+        to: SocketAddr,
+        payload: Packet,
+        probe: &mut Probe,
+    ) {
+        self.now = now;
+        match to.port() {
+            gtp::PORT => self.receive_tunnelled(node, [from, to], payload, probe),
+            _ => self.receive_signal(node, &payload, probe),
+        }
+    }
+
+    fn send_udp(&mut self, [from, to]: [Endpoint; 2], port: u16, traffic_class: u8, payload: Packet) {
+        let node = from.node;
+        let [from, to] = [from, to].map(|end| SocketAddr::new(end.address, port));
+        self.outputs.push_back(Output::SendUdp { node, from, to, traffic_class, payload });
+    }
+}

@@ -1,0 +1,369 @@
+//! The uplink, subframe by subframe: scheduling requests, buffer status reports, grants, and
+//! decoding at the cell. HARQ is synchronous: a failed block returns on the same resource blocks.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+
+use super::harq::{PROCESSES, ROUND_TRIP, TransportBlock, Verdict};
+use super::{Calendar, PROCESSING, subframe_number};
+use crate::engine::{Span, Time};
+use crate::lte::mobile::UplinkPower;
+use crate::lte::phy::{Emission, MAX_BLOCKS, Mcs, from_db, to_db, to_watts};
+use crate::lte::ue::Ue;
+use crate::lte::{CellId, Direction, Lte, SUBFRAME, UeId};
+
+/// From a grant until the UE sends (TS 36.213 §8.0).
+const LEAD: Span = Span::from_millis(4);
+/// The smallest share of the band, when it is contended.
+const LEAST_BLOCKS: usize = 3;
+/// What the cell grants on a scheduling request, which does not say how much waits.
+const REQUEST_BYTES: u32 = 128;
+/// A UE with data and no grant asks again after this long, in case its report was lost.
+const REPORT_RETRY: Span = Span::from_millis(40);
+/// The margin in link adaptation grows by this after a failed first transmission. It shrinks by
+/// a ninth of it after a good one, and so settles where a tenth fail.
+const MARGIN_STEP_DB: f32 = 0.5;
+
+/// The upper ends of the ranges that a report can tell apart (TS 36.321 table 6.1.3.1-1).
+const BUFFER_LEVELS: [u32; 63] = [
+    0, 10, 12, 14, 17, 19, 22, 26, 31, 36, 42, 49, 57, 67, 78, 91, 107, 125, 146, 171, 200, 234, 274, 321, 376, 440,
+    515, 603, 706, 826, 967, 1132, 1326, 1552, 1817, 2127, 2490, 2915, 3413, 3995, 4677, 5476, 6411, 7505, 8787,
+    10_287, 12_043, 14_099, 16_507, 19_325, 22_624, 26_487, 31_009, 36_304, 42_502, 49_759, 58_255, 68_201, 79_846,
+    93_479, 109_439, 128_125, 150_000,
+];
+
+fn buffer_level(bytes: u32) -> u32 {
+    BUFFER_LEVELS[BUFFER_LEVELS[..62].partition_point(|&level| level < bytes)]
+}
+
+/// A buffer status report, or what the cell makes of a scheduling request.
+#[derive(Clone, Copy, Default)]
+struct BufferStatus {
+    /// All that had been granted to the UE when it reported. Later grants count against the report.
+    granted: u64,
+    bytes: u32,
+    guaranteed_bytes: u32,
+}
+
+struct Grant {
+    ue: UeId,
+    blocks: Range<usize>,
+    mcs: Mcs,
+    /// For a new block: all that has been granted to the UE, with this grant.
+    granted: Option<u64>,
+}
+
+/// A cell's side of the uplink.
+pub(in crate::lte) struct UplinkCarrier {
+    calendar: Calendar<Grant>,
+    /// Whose turn it is when not every UE fits into a subframe.
+    next: UeId,
+    pub(in crate::lte) used_blocks: u64,
+}
+
+impl UplinkCarrier {
+    pub(in crate::lte) fn new() -> Self {
+        Self { calendar: Calendar::new(), next: UeId(0), used_blocks: 0 }
+    }
+
+    pub(in crate::lte) fn is_quiet(&self) -> bool {
+        self.calendar.is_empty()
+    }
+
+    pub(in crate::lte) fn forget(&mut self, ue: UeId) {
+        self.calendar.retain(|grant| grant.ue != ue);
+    }
+}
+
+/// One UE's uplink, as it and its cell see it.
+pub(in crate::lte) struct UplinkLink {
+    /// The cell's view: the latest report, those on their way, and all bytes granted.
+    status: BufferStatus,
+    reports: VecDeque<(Time, BufferStatus)>,
+    granted: u64,
+    /// The channel gain at the latest sounding, and at the one before, which the cell goes by.
+    soundings: [f32; 2],
+    margin_db: f32,
+    /// The subframe of the latest grant for new data.
+    last_grant: Time,
+    /// The UE's view: it need not ask for a grant before this.
+    covered_until: Time,
+    power: UplinkPower,
+    processes: Box<[(TransportBlock, BufferStatus); PROCESSES]>,
+}
+
+impl UplinkLink {
+    pub(in crate::lte) fn new(power: UplinkPower) -> Self {
+        Self {
+            status: BufferStatus::default(),
+            reports: VecDeque::new(),
+            granted: 0,
+            soundings: [0.0; 2],
+            margin_db: 0.0,
+            last_grant: Time::ZERO,
+            covered_until: Time::ZERO,
+            power,
+            processes: Box::default(),
+        }
+    }
+
+    /// The grant in a random access response.
+    pub(in crate::lte) fn grant_access(&mut self, now: Time, bytes: u32) {
+        self.status = BufferStatus { granted: self.granted, bytes, guaranteed_bytes: 0 };
+        self.covered_until = now + REPORT_RETRY;
+    }
+
+    pub(in crate::lte) fn is_quiet(&self) -> bool {
+        self.reports.is_empty() && self.owed(self.status.bytes) == 0
+    }
+
+    fn owed(&self, reported: u32) -> u32 {
+        (self.status.granted + u64::from(reported)).saturating_sub(self.granted) as u32
+    }
+
+    fn watts_per_block(&self, blocks: usize, path_loss_db: f32) -> f32 {
+        to_watts(self.power.pusch_dbm(blocks as u8, path_loss_db)) / blocks as f32
+    }
+}
+
+impl Ue {
+    pub(in crate::lte) fn sound(&mut self, gain: f32) {
+        let earlier = if self.has_slept { gain } else { self.uplink.soundings[0] };
+        self.uplink.soundings = [gain, earlier];
+    }
+
+    /// Sends a scheduling request if one is needed and allowed, and lets reports reach the cell.
+    pub(in crate::lte) fn request_grants(&mut self, now: Time, period: Span) {
+        let link = &mut self.uplink;
+        if link.covered_until <= now
+            && link.last_grant < now
+            && (subframe_number(now) + u64::from(self.id.0)).is_multiple_of(period.as_millis())
+        {
+            let demand = self.channels.demand(now, Direction::Up);
+            if demand.total > 0 {
+                let bytes = REQUEST_BYTES.max(link.owed(link.status.bytes));
+                let guaranteed_bytes = demand.conforming.min(REQUEST_BYTES);
+                let status = BufferStatus { granted: link.granted, bytes, guaranteed_bytes };
+                link.reports.push_back((now + SUBFRAME + PROCESSING, status));
+                link.covered_until = now + REPORT_RETRY;
+            }
+        }
+        while let Some((_, status)) = link.reports.pop_front_if(|(at, _)| *at <= now) {
+            if status.granted >= link.status.granted {
+                link.status = status;
+            }
+        }
+    }
+}
+
+/// A UE that wants a grant.
+#[derive(Clone, Copy)]
+pub(in crate::lte) struct Claim {
+    ue: UeId,
+    bytes: u32,
+    guaranteed_bytes: u32,
+}
+
+fn mask_of(blocks: &Range<usize>) -> u128 {
+    ((1 << blocks.len()) - 1) << blocks.start
+}
+
+/// The first run of `wanted` set bits, or else the longest.
+fn find_run(mut mask: u128, wanted: usize) -> Range<usize> {
+    let mut best = 0..0;
+    while mask != 0 && best.len() < wanted {
+        let start = mask.trailing_zeros() as usize;
+        let run = start..start + (mask >> start).trailing_ones() as usize;
+        mask &= !mask_of(&run);
+        if run.len() > best.len() {
+            best = start..run.end.min(start + wanted);
+        }
+    }
+    best
+}
+
+impl Lte {
+    /// Shares out a cell's uplink, [`LEAD`] from now: guaranteed rates first if the scheduler
+    /// honours them, then equally and in turn, with what one UE cannot use going to the others.
+    pub(in crate::lte) fn schedule_uplink(&mut self, id: CellId) {
+        let cell = &mut self.cells[id];
+        let planned = cell.uplink.calendar.at(self.now + LEAD);
+        let band = mask_of(&(0..cell.config.uplink_blocks.into()));
+        let mut free = planned.iter().fold(band, |free, grant| free & !mask_of(&grant.blocks));
+        let honours_guarantees = cell.config.scheduler.honours_guarantees();
+        let mut usable = if cell.control.restricts() { 0 } else { band };
+
+        let mut claims = std::mem::take(&mut self.claims);
+        claims.clear();
+        let (later, sooner) = cell.awake.split_at(cell.awake.partition_point(|&ue| ue < cell.uplink.next));
+        for &ue in sooner.iter().chain(later) {
+            let link = &self.ues[ue].uplink;
+            let bytes = link.owed(link.status.bytes);
+            if bytes > 0 && planned.iter().all(|grant| grant.ue != ue) {
+                let guaranteed_bytes = if honours_guarantees { link.owed(link.status.guaranteed_bytes) } else { 0 };
+                claims.push(Claim { ue, bytes, guaranteed_bytes });
+                if usable != band {
+                    usable |= cell.control.uplink_blocks(ue);
+                }
+            }
+        }
+        free &= usable;
+        let mut seats = (free.count_ones() as usize / LEAST_BLOCKS).max(1);
+        claims.retain(|claim| {
+            let is_seated = claim.guaranteed_bytes == 0 && seats > 0;
+            if is_seated {
+                (seats, cell.uplink.next) = (seats - 1, UeId(claim.ue.0 + 1));
+            }
+            is_seated || claim.guaranteed_bytes > 0
+        });
+        // The order turns with the subframes, so that no UE always gets the odd blocks.
+        let turn = subframe_number(self.now) as usize % claims.len().max(1);
+        claims.rotate_left(turn);
+        claims.sort_by_key(|claim| (claim.guaranteed_bytes == 0, claim.bytes.min(4096)));
+        for (served, &claim) in claims.iter().enumerate() {
+            let share = (free.count_ones() as usize / (claims.len() - served)).max(LEAST_BLOCKS);
+            free &= !self.grant(id, claim, free, share);
+        }
+        self.claims = claims;
+    }
+
+    /// Grants a UE up to `share` of the `free` blocks, and returns those that it took.
+    fn grant(&mut self, id: CellId, claim: Claim, free: u128, share: usize) -> u128 {
+        let (cell, link) = (&mut self.cells[id], &mut self.ues[claim.ue].uplink);
+        let free = if cell.control.restricts() { free & cell.control.uplink_blocks(claim.ue) } else { free };
+        let widest = find_run(free, if claim.guaranteed_bytes > 0 { MAX_BLOCKS } else { share });
+        if widest.is_empty() {
+            return 0;
+        }
+        let path_loss_db = -to_db(self.air.mean_gain(claim.ue, id));
+        let gain = link.soundings[1] * from_db(-link.margin_db);
+        let usual = &self.air.usual_interference(id)[widest.start..];
+        let sinr_on = |count: usize| {
+            let interference = usual[..count].iter().sum::<f32>() / count as f32;
+            link.watts_per_block(count, path_loss_db) * gain / interference
+        };
+        let mcs_on = |count| cell.adapter.flat(sinr_on(count)).mcs();
+        let fewest = |most: usize, bytes: u32, mcs: Mcs| {
+            (1..most).find(|&count| mcs.uplink_equivalent().bytes(count) >= bytes).unwrap_or(most)
+        };
+
+        // A UE that is short of power is not spread over more blocks than it can make heard.
+        let audible = widest.len() as f32 * sinr_on(widest.len()) / cell.adapter.least_sinr();
+        let mut count = widest.len().min((audible as usize).max(LEAST_BLOCKS));
+        if count > share {
+            count = fewest(count, claim.guaranteed_bytes, mcs_on(count)).max(share);
+        }
+        // Fewer blocks concentrate the power, which may allow fewer still.
+        let mut mcs = mcs_on(count);
+        for _ in 0..3 {
+            let fewer = fewest(count, claim.bytes, mcs);
+            if fewer == count {
+                break;
+            }
+            (count, mcs) = (fewer, mcs_on(fewer));
+        }
+
+        if cell.config.mobile.closed_loop() {
+            let command = cell.control.tpc(claim.ue, to_db(sinr_on(count)));
+            link.power.command(command, count as u8, path_loss_db);
+        }
+        let blocks = widest.start..widest.start + count;
+        let taken = mask_of(&blocks);
+        link.granted += u64::from(mcs.uplink_equivalent().bytes(count));
+        link.last_grant = self.now + LEAD;
+        let grant = Grant { ue: claim.ue, blocks, mcs, granted: Some(link.granted) };
+        cell.uplink.calendar.at(link.last_grant).push(grant);
+        taken
+    }
+
+    /// The UEs that have a grant for the subframe that now begins fill it.
+    pub(in crate::lte) fn send_uplink(&mut self, id: CellId) {
+        let now = self.now;
+        for grant in self.cells[id].uplink.calendar.at(now).iter() {
+            let Some(granted) = grant.granted else { continue };
+            let ue = &mut self.ues[grant.ue];
+            let (block, status) = &mut ue.uplink.processes[subframe_number(now) as usize % PROCESSES];
+            block.begin(grant.mcs.uplink_equivalent(), grant.blocks.len(), 1);
+            ue.channels.fill(now, Direction::Up, block);
+            let left = ue.channels.demand(now, Direction::Up);
+            let (bytes, guaranteed_bytes) = (buffer_level(left.total), buffer_level(left.conforming));
+            *status = BufferStatus { granted, bytes, guaranteed_bytes };
+            ue.uplink.covered_until = if bytes > 0 { now + REPORT_RETRY } else { now };
+            ue.offer_room(&mut self.outputs);
+        }
+    }
+
+    /// Puts the subframe that has just ended on the air.
+    pub(in crate::lte) fn radiate_uplink(&mut self, id: CellId) {
+        self.air.emissions(id).clear();
+        for grant in self.cells[id].uplink.calendar.at(self.now - SUBFRAME).iter() {
+            let path_loss_db = -to_db(self.air.mean_gain(grant.ue, id));
+            let watts_per_block = self.ues[grant.ue].uplink.watts_per_block(grant.blocks.len(), path_loss_db);
+            self.air.emissions(id).push(Emission { ue: grant.ue, blocks: grant.blocks.clone(), watts_per_block });
+        }
+    }
+
+    /// A cell decodes the subframe that has just ended.
+    pub(in crate::lte) fn receive_uplink(&mut self, id: CellId) {
+        let (now, sent_at, cell) = (self.now, self.now - SUBFRAME, &mut self.cells[id]);
+        if cell.uplink.calendar.at(sent_at).is_empty() {
+            return;
+        }
+        let mut sinr = [0.0; MAX_BLOCKS];
+        self.air.uplink_sinr(id, &mut sinr);
+        let mut grants = std::mem::take(cell.uplink.calendar.at(sent_at));
+        for (grant, emission) in grants.drain(..).zip(self.air.emissions(id).iter()) {
+            let ue = &mut self.ues[grant.ue];
+            let (link, sinr) = (&mut ue.uplink, &sinr[grant.blocks.clone()]);
+            let (block, status) = &mut link.processes[subframe_number(sent_at) as usize % PROCESSES];
+            let is_missed = ue.rng.chance(ue.config.block_loss);
+            let information = (!is_missed).then(|| self.errors.information(block.mcs, sinr));
+            let verdict = block.decode(information, &self.errors, &self.link, &mut ue.rng);
+            if block.transmissions == 1 && !is_missed {
+                let step = if verdict == Verdict::Decoded { -MARGIN_STEP_DB / 9.0 } else { MARGIN_STEP_DB };
+                link.margin_db = (link.margin_db + step).clamp(0.0, 15.0);
+            }
+
+            cell.uplink.used_blocks += block.blocks as u64;
+            let tally = &mut ue.tallies[Direction::Up];
+            tally.count(block.transmissions, verdict, block.bytes());
+            tally.observe(grant.mcs, sinr, mask_of(&grant.blocks), emission.watts_per_block * block.blocks as f32);
+            if verdict == Verdict::Decoded {
+                link.reports.push_back((now + PROCESSING, *status));
+            }
+            if verdict == Verdict::Retransmit {
+                cell.uplink.calendar.at(sent_at + ROUND_TRIP).push(Grant { granted: None, ..grant });
+            } else {
+                ue.channels.conclude(now, (ue.id, id, Direction::Up), (block, verdict), &mut self.arrivals);
+            }
+            ue.wake(&mut cell.awake);
+        }
+        *cell.uplink.calendar.at(sent_at) = grants;
+    }
+
+    /// Tells frequency reuse what a UE's sounding signal shows on each block.
+    pub(in crate::lte) fn report_uplink_quality(&mut self, id: CellId, ue: UeId) {
+        let (cell, link) = (&mut self.cells[id], &self.ues[ue].uplink);
+        let (blocks, path_loss_db) = (cell.config.uplink_blocks, -to_db(self.air.mean_gain(ue, id)));
+        let received = to_watts(link.power.srs_dbm(blocks, path_loss_db)) / f32::from(blocks) * link.soundings[0];
+        let cqis = self.air.usual_interference(id).map(|usual| cell.adapter.flat(received / usual).0);
+        cell.control.uplink_quality(ue, &cqis[..blocks.into()]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn reports_round_up_to_a_level() {
+        assert_eq!([0, 1, 11, 1500, 150_000, 9_000_000].map(buffer_level), [0, 10, 12, 1552, 150_000, 150_000]);
+    }
+
+    #[test]
+    fn grants_are_contiguous() {
+        let free = 0b1111_0011_0111;
+        assert_eq!([2, 4, 9].map(|wanted| find_run(free, wanted)), [0..2, 8..12, 8..12]);
+        assert!(find_run(0, 3).is_empty());
+    }
+}
