@@ -9,7 +9,10 @@ use crate::probe::Probe;
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Task {
     SelectCell,
-    Preamble { cell: CellId, attempt: u8 },
+    Preamble {
+        cell: CellId,
+        attempt: u8,
+    },
     /// The random access response arrives.
     Response(CellId),
     /// The procedure that the UE is in has taken too long.

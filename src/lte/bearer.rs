@@ -115,7 +115,8 @@ impl Bearer {
         let flows = PerDirection::from_fn(|direction| Flow {
             rlc: Rlc::new(config.rlc),
             pdcp: Pdcp::default(),
-            guarantee: config.guaranteed[direction].map(|rate| Bucket::new(rate, Span::from_millis(100))),
+            guarantee: config.guaranteed[direction]
+                .map(|rate| Bucket::new(rate, Span::from_millis(100))),
             limit: config.maximum[direction].map(|rate| Bucket::new(rate, Span::from_millis(20))),
             last_served: Time::ZERO,
             delivered_bytes: 0,

@@ -25,7 +25,13 @@ pub(super) struct Cell {
 }
 
 impl Cell {
-    pub(super) fn new(id: CellId, config: CellConfig, link: &LinkConfig, air: &Air, errors: &ErrorModel) -> Self {
+    pub(super) fn new(
+        id: CellId,
+        config: CellConfig,
+        link: &LinkConfig,
+        air: &Air,
+        errors: &ErrorModel,
+    ) -> Self {
         let grid = Grid::new(config.downlink_hertz, config.downlink_blocks);
         let carrier = |index| DownlinkCarrier::new(air.carrier(id, index), config.scheduler);
         let (downlink_blocks, uplink_blocks) = (config.downlink_blocks, config.uplink_blocks);
@@ -38,14 +44,22 @@ impl Cell {
             uplink: UplinkCarrier::new(),
             preambles: Vec::new(),
             adapter: Adapter::new(link.adaptation, errors, grid.group_size),
-            control: Control::new(&config.mobile, id, downlink_blocks, uplink_blocks, &config.neighbours),
+            control: Control::new(
+                &config.mobile,
+                id,
+                downlink_blocks,
+                uplink_blocks,
+                &config.neighbours,
+            ),
             admitted: Vec::new(),
             config,
         }
     }
 
     pub(super) fn is_quiet(&self) -> bool {
-        self.awake.is_empty() && self.uplink.is_quiet() && self.carriers.iter().all(DownlinkCarrier::is_quiet)
+        self.awake.is_empty()
+            && self.uplink.is_quiet()
+            && self.carriers.iter().all(DownlinkCarrier::is_quiet)
     }
 
     pub(super) fn is_open_to(&self, closed_group: Option<u32>) -> bool {

@@ -86,8 +86,9 @@ pub(crate) struct UeConfig {
     pub(crate) radio: RadioConfig,
     pub(crate) iface: IfaceId,
     pub(crate) is_real: bool,
-    /// The destinations that the gateway sends to this UE.
-    pub(crate) prefixes: Vec<IpNet>,
+    pub(crate) addresses: Vec<IpAddr>,
+    /// The subnets behind it.
+    pub(crate) tethered: Vec<IpNet>,
     pub(crate) start: Time,
     pub(crate) first_cell: Option<CellId>,
     pub(crate) closed_group: Option<u32>,

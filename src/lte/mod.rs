@@ -21,7 +21,7 @@ mod tally;
 mod ue;
 
 use std::collections::VecDeque;
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use rustc_hash::FxHashMap;
 
@@ -30,7 +30,7 @@ pub(crate) use self::bearer::MAX_BEARERS;
 use self::cell::Cell;
 use self::config::{Config, CoreConfig, LinkConfig};
 pub(crate) use self::direction::{Direction, PerDirection};
-use self::epc::{Directory, Signalling};
+use self::epc::Signalling;
 pub(crate) use self::epc::{Filter, TUNNEL_OVERHEAD};
 use self::mac::{Arrival, Candidate, Claim};
 pub(crate) use self::mac::{ChannelMetric, SchedulerKind, TokenLimits};
@@ -40,7 +40,8 @@ pub(crate) use self::rlc::Mode as RlcMode;
 pub(crate) use self::rrc::Handover;
 use self::rrc::SurveyTimers;
 pub use self::summary::{
-    BearerSummary, CellSummary, DirectionSummary, LteSummary, MeasurementSummary, Reading, UeEvent, UeSummary,
+    BearerSummary, CellSummary, DirectionSummary, LteSummary, MeasurementSummary, Reading, UeEvent,
+    UeSummary,
 };
 use self::ue::Ue;
 use crate::engine::{IdVec, IfaceId, NodeId, Span, Time, define_id};
@@ -69,7 +70,7 @@ mod reason {
     pub(super) const BUFFER_FULL: DropReason = DropReason("rlc_buffer_full");
     pub(super) const RADIO_LOSS: DropReason = DropReason("radio_loss");
     pub(super) const HANDOVER: DropReason = DropReason("handover");
-    pub(super) const LINK_FAILURE: DropReason = DropReason("radio_link_failure");
+    pub(super) const LINK_FAILURE: DropReason = DropReason("link_failure");
     pub(super) const NOT_CONNECTED: DropReason = DropReason("not_connected");
     pub(super) const BEARER_RELEASED: DropReason = DropReason("bearer_released");
     pub(super) const SATURATION_MODE: DropReason = DropReason("saturation_mode");
@@ -79,10 +80,23 @@ mod reason {
 
 /// What the LTE network needs a node to do.
 pub(crate) enum Output {
-    Receive { node: NodeId, iface: IfaceId, packet: Packet },
+    Receive {
+        node: NodeId,
+        iface: IfaceId,
+        packet: Packet,
+    },
     /// There is room again on an interface that had none.
-    Resume { node: NodeId, iface: IfaceId },
-    SendUdp { node: NodeId, from: SocketAddr, to: SocketAddr, traffic_class: u8, payload: Packet },
+    Resume {
+        node: NodeId,
+        iface: IfaceId,
+    },
+    SendUdp {
+        node: NodeId,
+        from: SocketAddr,
+        to: SocketAddr,
+        traffic_class: u8,
+        payload: Packet,
+    },
 }
 
 pub(crate) struct Lte {
@@ -97,7 +111,7 @@ pub(crate) struct Lte {
     errors: ErrorModel,
     link: LinkConfig,
     core: CoreConfig,
-    directory: Directory,
+    ues_by_address: FxHashMap<IpAddr, UeId>,
     cells_by_node: FxHashMap<NodeId, CellId>,
     agenda: Agenda,
     signalling: Signalling,
@@ -119,21 +133,28 @@ impl Lte {
 
     /// There must be at least one cell and one UE.
     pub(crate) fn new(config: Config) -> Self {
-        let (air, errors, directory) = (Air::new(&config), ErrorModel::new(), Directory::new(&config.ues));
+        let (air, errors) = (Air::new(&config), ErrorModel::new());
         let Config { seed, link, core, cells, ues, .. } = config;
         let mut lte = Self {
             now: Time::ZERO,
             next_subframe: Time::NEVER,
             earliest: Time::ZERO,
             outputs: VecDeque::new(),
+            ues_by_address: ues
+                .entries()
+                .flat_map(|(id, ue)| ue.addresses.iter().map(move |&own| (own, id)))
+                .collect(),
             cells_by_node: cells.entries().map(|(id, cell)| (cell.radio.node, id)).collect(),
-            cells: cells.ids().zip(cells).map(|(id, cell)| Cell::new(id, cell, &link, &air, &errors)).collect(),
+            cells: cells
+                .ids()
+                .zip(cells)
+                .map(|(id, cell)| Cell::new(id, cell, &link, &air, &errors))
+                .collect(),
             ues: ues.ids().zip(ues).map(|(id, ue)| Ue::new(id, ue, seed.child("ue"))).collect(),
             air,
             errors,
             link,
             core,
-            directory,
             agenda: Agenda::default(),
             signalling: Signalling::new(),
             timers: SurveyTimers::new(),
@@ -146,7 +167,13 @@ impl Lte {
     }
 
     /// A node has sent an IP packet on its LTE interface.
-    pub(crate) fn transmit(&mut self, now: Time, attachment: u32, packet: Packet, probe: &mut Probe) {
+    pub(crate) fn transmit(
+        &mut self,
+        now: Time,
+        attachment: u32,
+        packet: Packet,
+        probe: &mut Probe,
+    ) {
         self.now = now;
         match attachment.checked_sub(1) {
             Some(ue) => self.enter_uplink(UeId(ue), packet, probe),
@@ -155,7 +182,12 @@ impl Lte {
     }
 
     /// Whether a node's own TCP may send. If not, [`Output::Resume`] follows.
-    pub(crate) fn has_room(&mut self, _now: Time, attachment: u32, host_buffer: Option<u32>) -> bool {
+    pub(crate) fn has_room(
+        &mut self,
+        _now: Time,
+        attachment: u32,
+        host_buffer: Option<u32>,
+    ) -> bool {
         let most_packets = host_buffer.map_or(usize::MAX, |packets| packets as usize);
         attachment.checked_sub(1).is_none_or(|ue| self.ues[UeId(ue)].has_room(most_packets))
     }
@@ -170,7 +202,8 @@ impl Lte {
         if self.next_subframe <= self.earliest {
             return self.earliest;
         }
-        let timers = self.agenda.deadline().min(self.signalling.deadline).min(self.timers.deadline());
+        let timers =
+            self.agenda.deadline().min(self.signalling.deadline).min(self.timers.deadline());
         next_boundary(timers.min(self.next_subframe).max(self.now)).max(self.earliest)
     }
 
@@ -186,22 +219,27 @@ impl Lte {
 
     /// Whether every real UE is attached, or is not going to be soon.
     pub(crate) fn is_ready(&self) -> bool {
-        let is_settled = |ue: &Ue| ue.session.cell.is_some() || ue.record.has_failed || ue.config.start > Time::ZERO;
-        self.now.since_start() >= ATTACH_PATIENCE || self.ues.iter().filter(|ue| ue.config.is_real).all(is_settled)
+        let is_settled = |ue: &Ue| {
+            ue.session.cell.is_some() || ue.record.has_failed || ue.config.start > Time::ZERO
+        };
+        self.now.since_start() >= ATTACH_PATIENCE
+            || self.ues.iter().filter(|ue| ue.config.is_real).all(is_settled)
     }
 
     /// The packets that wait in the buffers of cells, UEs and the core.
     pub(crate) fn held(&self) -> u64 {
         let of_ue = |ue: &Ue| {
             let in_bearers = ue.channels.bearers.iter().map(|bearer| {
-                bearer.flows.down.rlc.held() + bearer.flows.up.rlc.held() + bearer.early.as_ref().map_or(0, VecDeque::len)
+                bearer.flows.down.rlc.held()
+                    + bearer.flows.up.rlc.held()
+                    + bearer.early.as_ref().map_or(0, VecDeque::len)
             });
             in_bearers.sum::<usize>() + ue.session.waiting.len()
         };
         self.ues.iter().map(of_ue).sum::<usize>() as u64
     }
 
-    pub(crate) fn coverage(&self) -> RadioMap {
+    pub(crate) fn radio_map(&self) -> RadioMap {
         self.air.coverage()
     }
 }

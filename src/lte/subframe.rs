@@ -22,7 +22,8 @@ impl Lte {
         }
         for id in self.cells.ids() {
             if self.cells[id].is_busy {
-                (0..self.cells[id].carriers.len()).for_each(|index| self.receive_downlink(id, index));
+                (0..self.cells[id].carriers.len())
+                    .for_each(|index| self.receive_downlink(id, index));
                 self.receive_uplink(id);
             }
         }
@@ -40,7 +41,8 @@ impl Lte {
             if self.cells[id].is_busy {
                 self.attend_to_ues(id);
                 self.send_uplink(id);
-                (0..self.cells[id].carriers.len()).for_each(|index| self.schedule_downlink(id, index));
+                (0..self.cells[id].carriers.len())
+                    .for_each(|index| self.schedule_downlink(id, index));
                 self.schedule_uplink(id);
                 let cell = &mut self.cells[id];
                 cell.is_busy = !cell.is_quiet() || !self.air.emissions(id).is_empty();
@@ -65,7 +67,8 @@ impl Lte {
             self.after(Span::ZERO, id, Task::GiveUp);
             return true;
         };
-        ue.is_awake = has_work || !ue.uplink.is_quiet() || !ue.carriers.iter().all(CarrierLink::is_quiet);
+        ue.is_awake =
+            has_work || !ue.uplink.is_quiet() || !ue.carriers.iter().all(CarrierLink::is_quiet);
         if !ue.is_awake {
             return false;
         }

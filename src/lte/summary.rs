@@ -127,7 +127,7 @@ pub struct BearerSummary {
 pub struct UeEvent {
     /// When it happened.
     pub at_s: f64,
-    /// `attach`, `handover`, `handover_failure` or `radio_link_failure`.
+    /// `attach`, `handover`, `handover_failure` or `link_failure`.
     pub event: String,
     /// The cell that it joined, was to join, or lost.
     pub cell: String,
@@ -165,6 +165,23 @@ pub struct Reading {
     pub rsrq_db: f64,
 }
 
+impl UeSummary {
+    /// One line about its radio link, for the readable summary.
+    pub(crate) fn detail(&self) -> String {
+        let link = |name: &str, link: &DirectionSummary| {
+            let (sinr_db, mcs) = link.sinr_db.zip(link.mcs)?;
+            Some(format!("{name} {:.2} Mbit/s at {sinr_db:.1} dB, MCS {mcs}", link.rate_bps / 1e6))
+        };
+        let failures =
+            (self.link_failures > 0).then(|| format!("link failures: {}", self.link_failures));
+        let parts: Vec<_> = [link("down", &self.downlink), link("up", &self.uplink), failures]
+            .into_iter()
+            .flatten()
+            .collect();
+        if self.connections == 0 { "never attached".to_owned() } else { parts.join("; ") }
+    }
+}
+
 /// To a thousandth, which hides the noise of single precision.
 fn rounded(db: f32) -> f64 {
     (f64::from(db) * 1e3).round() / 1e3
@@ -179,15 +196,25 @@ impl Tally {
         let has_sent = self.blocks > 0;
         DirectionSummary {
             bytes: self.bytes,
-            rate_bps: if in_service.is_zero() { 0.0 } else { self.bytes as f64 * 8.0 / in_service.as_secs_f64() },
+            rate_bps: if in_service.is_zero() {
+                0.0
+            } else {
+                self.bytes as f64 * 8.0 / in_service.as_secs_f64()
+            },
             sinr_db: has_sent.then(|| rounded(to_db(self.sinr))),
             mcs: has_sent.then_some(self.mcs.0),
             power_dbm: has_sent.then(|| rounded(to_dbm(self.watts))),
             harq_blocks: self.blocks,
             harq_retransmissions: self.retransmissions,
             harq_failures: self.failures,
-            blocks_used: (0..MAX_BLOCKS as u8).filter(|&block| self.blocks_used >> block & 1 == 1).collect(),
-            dropped: self.drops.iter().map(|(reason, count)| (reason.0.to_owned(), *count)).collect(),
+            blocks_used: (0..MAX_BLOCKS as u8)
+                .filter(|&block| self.blocks_used >> block & 1 == 1)
+                .collect(),
+            dropped: self
+                .drops
+                .iter()
+                .map(|(reason, count)| (reason.0.to_owned(), *count))
+                .collect(),
         }
     }
 }
@@ -216,7 +243,11 @@ impl Lte {
             (cell.config.name.clone(), summary)
         };
         LteSummary {
-            ues: self.ues.iter().map(|ue| (ue.config.name.clone(), self.summarize(ue, now))).collect(),
+            ues: self
+                .ues
+                .iter()
+                .map(|ue| (ue.config.name.clone(), self.summarize(ue, now)))
+                .collect(),
             cells: self.cells.entries().map(cell).collect(),
         }
     }
@@ -274,7 +305,8 @@ impl Lte {
     fn measure_now(&self, ue: &Ue, id: CellId) -> (u8, f32) {
         let (air, errors, link, cell) = (&self.air, &self.errors, &self.link, &self.cells[id]);
         let reporter = Reporter { air, errors, link, adapter: &cell.adapter, grid: cell.grid };
-        let (quality, sinr) = reporter.measure((ue.id, air.carrier(id, 0)), ue.boost * ue.mimo_gain);
+        let (quality, sinr) =
+            reporter.measure((ue.id, air.carrier(id, 0)), ue.boost * ue.mimo_gain);
         (quality.wideband.0, sinr)
     }
 
@@ -301,8 +333,10 @@ impl Lte {
             sampler.gauge(place, "y_m", position.y);
         }
         for direction in Direction::BOTH {
-            let ([rate, buffer, retransmissions], tally) = (NAMES[direction], &ue.tallies[direction]);
-            let queued = ue.channels.bearers.iter().map(|bearer| bearer.flows[direction].rlc.queued_bytes());
+            let ([rate, buffer, retransmissions], tally) =
+                (NAMES[direction], &ue.tallies[direction]);
+            let queued =
+                ue.channels.bearers.iter().map(|bearer| bearer.flows[direction].rlc.queued_bytes());
             sampler.rate(place, rate, tally.bytes * 8);
             sampler.gauge(place, buffer, queued.sum::<u64>() as f64);
             sampler.rate(place, retransmissions, tally.retransmissions);

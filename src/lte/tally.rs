@@ -1,9 +1,9 @@
 //! What is counted and remembered about a UE for its series and its summary.
 
+use super::CellId;
 use super::mac::Verdict;
 use super::mobile::Report;
 use super::phy::Mcs;
-use super::CellId;
 use crate::engine::{Span, Time};
 use crate::probe::{DropReason, Drops};
 use crate::radio::Point;
@@ -62,7 +62,7 @@ impl Happening {
             Self::Attach => "attach",
             Self::Handover => "handover",
             Self::HandoverFailure => "handover_failure",
-            Self::LinkFailure => "radio_link_failure",
+            Self::LinkFailure => "link_failure",
         }
     }
 }

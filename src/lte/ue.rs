@@ -62,7 +62,10 @@ impl Ue {
             mimo_gain: from_db(config.mimo.gain_db),
             channels: Channels::new(&config.bearers),
             carriers: Vec::new(),
-            uplink: UplinkLink::new(UplinkPower::new(&mobile::Config::default(), config.radio.power_dbm)),
+            uplink: UplinkLink::new(UplinkPower::new(
+                &mobile::Config::default(),
+                config.radio.power_dbm,
+            )),
             survey: None,
             session: Session::default(),
             blocked: None,
@@ -150,7 +153,10 @@ impl Ue {
         if let Some(most_packets) = self.blocked.take()
             && self.has_room(most_packets)
         {
-            outputs.push_back(Output::Resume { node: self.config.radio.node, iface: self.config.iface });
+            outputs.push_back(Output::Resume {
+                node: self.config.radio.node,
+                iface: self.config.iface,
+            });
         }
     }
 }

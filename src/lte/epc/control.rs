@@ -28,10 +28,18 @@ pub(in crate::lte) enum Signal {
     /// The response to that; from another cell than before, a path switch request.
     BearersReady(BearerSet),
     ContextRelease,
-    HandoverRequest { target: CellId },
-    HandoverAnswer { source: CellId, is_admitted: bool },
+    HandoverRequest {
+        target: CellId,
+    },
+    HandoverAnswer {
+        source: CellId,
+        is_admitted: bool,
+    },
     /// The blocks on which the cell sends with high power. It is about no UE.
-    LoadInformation { neighbour: CellId, blocks: u128 },
+    LoadInformation {
+        neighbour: CellId,
+        blocks: u128,
+    },
 }
 
 impl Signal {
@@ -73,14 +81,21 @@ impl Lte {
         let config = &self.cells[cell].config;
         let ends = match signal {
             Signal::SetBearers(_) => [config.core_end, config.own_end],
-            Signal::InitialUe | Signal::BearersReady(_) | Signal::ContextRelease => [config.own_end, config.core_end],
+            Signal::InitialUe | Signal::BearersReady(_) | Signal::ContextRelease => {
+                [config.own_end, config.core_end]
+            }
             Signal::HandoverRequest { target: other }
             | Signal::HandoverAnswer { source: other, .. }
-            | Signal::LoadInformation { neighbour: other, .. } => [config.own_end, self.cells[other].config.own_end],
+            | Signal::LoadInformation { neighbour: other, .. } => {
+                [config.own_end, self.cells[other].config.own_end]
+            }
         };
         let connection = self.ues[ue].session.connection;
         self.signalling.sent += 1;
-        self.emit(self.signalling.sent, Pending { signal, ue, connection, cell, ends, tries: 0, retry: self.now });
+        self.emit(
+            self.signalling.sent,
+            Pending { signal, ue, connection, cell, ends, tries: 0, retry: self.now },
+        );
     }
 
     fn emit(&mut self, number: u64, pending: Pending) {
@@ -88,7 +103,9 @@ impl Lte {
         datagram.prepend(8).copy_from_slice(&number.to_be_bytes());
         self.send_udp(pending.ends, PORT, TRAFFIC_CLASS, datagram);
         let retry = self.now + RETRY;
-        self.signalling.pending.insert(number, Pending { tries: pending.tries + 1, retry, ..pending });
+        self.signalling
+            .pending
+            .insert(number, Pending { tries: pending.tries + 1, retry, ..pending });
         self.signalling.deadline = self.signalling.deadline.min(retry);
     }
 
@@ -98,16 +115,21 @@ impl Lte {
         }
         let (now, pending) = (self.now, &mut self.signalling.pending);
         let due: Vec<_> = pending.extract_if(.., |_, pending| pending.retry <= now).collect();
-        self.signalling.deadline = pending.values().map(|pending| pending.retry).min().unwrap_or(Time::NEVER);
+        self.signalling.deadline =
+            pending.values().map(|pending| pending.retry).min().unwrap_or(Time::NEVER);
         for (number, pending) in due {
             if pending.tries < MAX_TRIES {
                 self.emit(number, pending);
                 continue;
             }
             let [from, to] = pending.ends.map(|end| end.address);
-            probe.warn(format!("LTE signalling from {from} does not reach {to}: check the backhaul between them"));
+            probe.warn(format!(
+                "LTE signalling from {from} does not reach {to}: check the backhaul between them"
+            ));
             let is_current = pending.connection == self.ues[pending.ue].session.connection;
-            if is_current && matches!(pending.signal, Signal::BearersReady(_) | Signal::SetBearers(_)) {
+            if is_current
+                && matches!(pending.signal, Signal::BearersReady(_) | Signal::SetBearers(_))
+            {
                 self.fail_link(pending.ue, probe);
             }
         }
@@ -116,10 +138,14 @@ impl Lte {
     pub(super) fn receive_signal(&mut self, node: NodeId, datagram: &Packet, probe: &mut Probe) {
         let mut number = [0; 8];
         let number = datagram.read_at(0, &mut number).then(|| u64::from_be_bytes(number));
-        let Some(number) = number.filter(|number| (1..=self.signalling.sent).contains(number)) else {
+        let Some(number) = number.filter(|number| (1..=self.signalling.sent).contains(number))
+        else {
             return probe.dropped(self.now, Place::Node(node), DropReason::MALFORMED, datagram);
         };
-        let mut found = self.signalling.pending.extract_if(number..=number, |_, pending| pending.ends[1].node == node);
+        let mut found = self
+            .signalling
+            .pending
+            .extract_if(number..=number, |_, pending| pending.ends[1].node == node);
         let Some((_, Pending { signal, ue, connection, cell, .. })) = found.next() else { return };
         drop(found);
         let session = &mut self.ues[ue].session;
@@ -132,7 +158,9 @@ impl Lte {
             Signal::ContextRelease if session.attached_by == connection => session.cell = None,
             Signal::ContextRelease => {}
             _ if connection != session.connection => {}
-            Signal::InitialUe => self.send_signal(ue, cell, Signal::SetBearers(self.ues[ue].wanted(self.now))),
+            Signal::InitialUe => {
+                self.send_signal(ue, cell, Signal::SetBearers(self.ues[ue].wanted(self.now)))
+            }
             Signal::SetBearers(bearers) => self.order_bearers(ue, cell, bearers),
             Signal::BearersReady(bearers) => self.modify_bearers(ue, cell, bearers, probe),
             Signal::HandoverRequest { target } => self.consider_handover(ue, cell, target),

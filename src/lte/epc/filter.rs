@@ -38,7 +38,14 @@ impl Filter {
 }
 
 /// The first bearer of `among` with a filter that matches, or else the default bearer.
-pub(super) fn classify(bearers: &[BearerConfig], among: BearerSet, direction: Direction, view: &View) -> BearerId {
-    let matches = |id: &BearerId| bearers[id.index()].filters.iter().any(|filter| filter.matches(direction, view));
+pub(super) fn classify(
+    bearers: &[BearerConfig],
+    among: BearerSet,
+    direction: Direction,
+    view: &View,
+) -> BearerId {
+    let matches = |id: &BearerId| {
+        bearers[id.index()].filters.iter().any(|filter| filter.matches(direction, view))
+    };
     among.iter().find(matches).unwrap_or(BearerId::DEFAULT)
 }

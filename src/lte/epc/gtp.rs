@@ -47,7 +47,8 @@ impl Tunnel {
 
     fn from_teid(teid: u32) -> Option<Self> {
         use Leg::*;
-        let leg = *[SgwFromPgw, CellFromSgw, CellFromCell, SgwFromCell, PgwFromSgw].get(teid as usize >> 4 & 15)?;
+        let leg = *[SgwFromPgw, CellFromSgw, CellFromCell, SgwFromCell, PgwFromSgw]
+            .get(teid as usize >> 4 & 15)?;
         let bearer = BearerId::from_index((teid as usize & 15).checked_sub(5)?);
         Some(Self { ue: UeId((teid >> 8).checked_sub(1)?), bearer, leg })
     }
@@ -68,7 +69,8 @@ pub(super) fn wrap(packet: &mut Packet, kind: u8, tunnel: Tunnel, pdcp_number: O
     }
     let len = packet.len() as u16;
     let header = packet.prepend(FIXED_LEN);
-    header[..2].copy_from_slice(&[VERSION | if pdcp_number.is_some() { HAS_EXTENSION } else { 0 }, kind]);
+    header[..2]
+        .copy_from_slice(&[VERSION | if pdcp_number.is_some() { HAS_EXTENSION } else { 0 }, kind]);
     put16(header, 2, len);
     put32(header, 4, tunnel.teid());
 }
@@ -79,7 +81,22 @@ pub(super) fn end_marker() -> Packet {
 
 pub(super) fn echo_response(sequence: u16) -> Packet {
     let [high, low] = sequence.to_be_bytes();
-    Packet::from_bytes(&[VERSION | HAS_SEQUENCE, ECHO_RESPONSE, 0, 6, 0, 0, 0, 0, high, low, 0, 0, RECOVERY, 0])
+    Packet::from_bytes(&[
+        VERSION | HAS_SEQUENCE,
+        ECHO_RESPONSE,
+        0,
+        6,
+        0,
+        0,
+        0,
+        0,
+        high,
+        low,
+        0,
+        0,
+        RECOVERY,
+        0,
+    ])
 }
 
 /// Takes the header off, unless it is malformed.
@@ -99,7 +116,8 @@ pub(super) fn unwrap(packet: &mut Packet) -> Option<Header> {
         let mut next = if flags & HAS_EXTENSION != 0 { options[len - 1] } else { 0 };
         while next != 0 {
             let start = len;
-            len += 4 * usize::from(Some(packet.front(start + 1)?[start]).filter(|&words| words > 0)?);
+            len +=
+                4 * usize::from(Some(packet.front(start + 1)?[start]).filter(|&words| words > 0)?);
             let bytes = packet.front(len)?;
             if next == PDCP_NUMBER {
                 header.pdcp_number = Some(be16(bytes, start + 1));
@@ -125,8 +143,12 @@ mod tests {
         let tunnel = Tunnel { ue: UeId(2), bearer: BearerId(1), leg: Leg::CellFromCell };
         let mut packet = Packet::from_bytes(b"ip");
         wrap(&mut packet, G_PDU, tunnel, Some(0x1234));
-        assert_eq!(packet.to_vec(), b"\x34\xff\x00\x0a\x00\x00\x03\x26\x00\x00\x00\xc0\x01\x12\x34\x00ip");
-        let header = Header { kind: G_PDU, tunnel: Some(tunnel), sequence: 0, pdcp_number: Some(0x1234) };
+        assert_eq!(
+            packet.to_vec(),
+            b"\x34\xff\x00\x0a\x00\x00\x03\x26\x00\x00\x00\xc0\x01\x12\x34\x00ip"
+        );
+        let header =
+            Header { kind: G_PDU, tunnel: Some(tunnel), sequence: 0, pdcp_number: Some(0x1234) };
         assert_eq!(unwrap(&mut packet), Some(header));
         assert_eq!(packet.to_vec(), b"ip");
     }

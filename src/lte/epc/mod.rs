@@ -6,17 +6,15 @@ mod gtp;
 mod user;
 
 use std::collections::VecDeque;
-use std::net::{IpAddr, SocketAddr};
+use std::net::SocketAddr;
 
 pub(super) use control::{Signal, Signalling};
 pub(crate) use filter::Filter;
-use ipnet::IpNet;
-use rustc_hash::FxHashMap;
 
 use super::bearer::BearerSet;
-use super::config::{Endpoint, UeConfig};
-use super::{CellId, Lte, Output, UeId};
-use crate::engine::{IdVec, NodeId, Time};
+use super::config::Endpoint;
+use super::{CellId, Lte, Output};
+use crate::engine::{NodeId, Time};
 use crate::probe::Probe;
 use crate::wire::Packet;
 
@@ -45,31 +43,13 @@ impl Session {
     }
 }
 
-/// Finds the UE that a destination belongs to.
-pub(super) struct Directory {
-    hosts: FxHashMap<IpAddr, UeId>,
-    subnets: Vec<(IpNet, UeId)>,
-}
-
-impl Directory {
-    pub(super) fn new(ues: &IdVec<UeId, UeConfig>) -> Self {
-        let all = ues.entries().flat_map(|(id, ue)| ue.prefixes.iter().map(move |&prefix| (prefix, id)));
-        let (hosts, subnets): (Vec<_>, _) = all.partition(|(prefix, _)| prefix.prefix_len() == prefix.max_prefix_len());
-        Self { hosts: hosts.into_iter().map(|(prefix, id)| (prefix.addr(), id)).collect(), subnets }
-    }
-
-    fn find(&self, address: IpAddr) -> Option<UeId> {
-        let in_subnet = || self.subnets.iter().find(|(subnet, _)| subnet.contains(&address)).map(|(_, ue)| *ue);
-        self.hosts.get(&address).copied().or_else(in_subnet)
-    }
-}
-
 impl Lte {
     /// The UDP ports whose datagrams the nodes must pass to [`Self::diverted`].
     pub(crate) fn diverted_ports(&self) -> Vec<(NodeId, u16)> {
         let ends = self.cells.iter().flat_map(|cell| [cell.config.own_end, cell.config.core_end]);
         let nodes = ends.map(|end| end.node).chain([self.core.gateway.0]);
-        let mut ports: Vec<_> = nodes.flat_map(|node| [(node, gtp::PORT), (node, control::PORT)]).collect();
+        let mut ports: Vec<_> =
+            nodes.flat_map(|node| [(node, gtp::PORT), (node, control::PORT)]).collect();
         ports.sort_unstable();
         ports.dedup();
         ports
@@ -91,7 +71,13 @@ impl Lte {
         }
     }
 
-    fn send_udp(&mut self, [from, to]: [Endpoint; 2], port: u16, traffic_class: u8, payload: Packet) {
+    fn send_udp(
+        &mut self,
+        [from, to]: [Endpoint; 2],
+        port: u16,
+        traffic_class: u8,
+        payload: Packet,
+    ) {
         let node = from.node;
         let [from, to] = [from, to].map(|end| SocketAddr::new(end.address, port));
         self.outputs.push_back(Output::SendUdp { node, from, to, traffic_class, payload });

@@ -1,7 +1,7 @@
 //! The user plane: a packet's way from the gateway's interface through the tunnels to a cell's
 //! RLC, and back.
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use super::filter::classify;
 use super::gtp::{self, Header, Leg, Tunnel};
@@ -28,11 +28,26 @@ const MAX_EARLY_PACKETS: usize = 10_000;
 type Path = (UeId, BearerId);
 
 impl Lte {
+    fn owner_of(&self, address: IpAddr) -> Option<UeId> {
+        self.ues_by_address.get(&address).copied().or_else(|| {
+            let tethers =
+                |ue: &&Ue| ue.config.tethered.iter().any(|subnet| subnet.contains(&address));
+            self.ues.iter().find(tethers).map(|ue| ue.id)
+        })
+    }
+
     /// The PGW has a packet for some UE.
     pub(in crate::lte) fn enter_downlink(&mut self, packet: Packet, probe: &mut Probe) {
         let view = View::of(&packet, Layer::Ip);
-        let Some((view, id)) = view.and_then(|view| Some((view, self.directory.find(view.flow.destination)?))) else {
-            return probe.dropped(self.now, Place::Node(self.core.gateway.0), reason::UNKNOWN_UE, &packet);
+        let Some((view, id)) =
+            view.and_then(|view| Some((view, self.owner_of(view.flow.destination)?)))
+        else {
+            return probe.dropped(
+                self.now,
+                Place::Node(self.core.gateway.0),
+                reason::UNKNOWN_UE,
+                &packet,
+            );
         };
         let ue = &self.ues[id];
         let path = (id, classify(&ue.config.bearers, ue.session.bearers, Direction::Down, &view));
@@ -51,7 +66,13 @@ impl Lte {
         }
         let bytes = ue.session.waiting_bytes + packet.len() as u64;
         if bytes > ue.config.bearers[0].buffer_bytes || self.now < ue.config.start {
-            return ue.drop_packet(self.now, Direction::Down, reason::NOT_CONNECTED, &packet, probe);
+            return ue.drop_packet(
+                self.now,
+                Direction::Down,
+                reason::NOT_CONNECTED,
+                &packet,
+                probe,
+            );
         }
         ue.session.waiting_bytes = bytes;
         ue.session.waiting.push_back((self.now, packet));
@@ -59,7 +80,9 @@ impl Lte {
 
     pub(in crate::lte) fn expire_waiting(&mut self, id: UeId, probe: &mut Probe) {
         let ue = &mut self.ues[id];
-        while let Some((_, packet)) = ue.session.waiting.pop_front_if(|(since, _)| *since + PATIENCE <= self.now) {
+        while let Some((_, packet)) =
+            ue.session.waiting.pop_front_if(|(since, _)| *since + PATIENCE <= self.now)
+        {
             ue.session.waiting_bytes -= packet.len() as u64;
             ue.drop_packet(self.now, Direction::Down, reason::NOT_CONNECTED, &packet, probe);
         }
@@ -70,8 +93,9 @@ impl Lte {
         self.ues[id].session.waiting_bytes = 0;
         for (_, packet) in std::mem::take(&mut self.ues[id].session.waiting) {
             let ue = &self.ues[id];
-            let bearer = View::of(&packet, Layer::Ip)
-                .map(|view| classify(&ue.config.bearers, ue.session.bearers, Direction::Down, &view));
+            let bearer = View::of(&packet, Layer::Ip).map(|view| {
+                classify(&ue.config.bearers, ue.session.bearers, Direction::Down, &view)
+            });
             self.serve_downlink((id, bearer.unwrap_or(BearerId::DEFAULT)), packet, probe);
         }
     }
@@ -92,11 +116,18 @@ impl Lte {
         }
         let among = if ue.established.0 == 0 { ue.wanted(self.now) } else { ue.established };
         let bearer = classify(&ue.config.bearers, among, Direction::Up, &view);
-        ue.channels.bearers[bearer].carries_local_tcp |= std::mem::take(&mut packet.meta_mut().in_host_buffer);
+        ue.channels.bearers[bearer].carries_local_tcp |=
+            std::mem::take(&mut packet.meta_mut().in_host_buffer);
         self.enqueue((id, bearer), Direction::Up, packet, probe);
     }
 
-    fn enqueue(&mut self, (id, bearer): Path, direction: Direction, packet: Packet, probe: &mut Probe) {
+    fn enqueue(
+        &mut self,
+        (id, bearer): Path,
+        direction: Direction,
+        packet: Packet,
+        probe: &mut Probe,
+    ) {
         let ue = &mut self.ues[id];
         let bearer = &mut ue.channels.bearers[bearer];
         if bearer.config.rlc == Mode::Saturation {
@@ -126,10 +157,17 @@ impl Lte {
                         self.outputs.push_back(Output::Receive { node, iface, packet });
                     } else {
                         let config = &self.cells[cell].config;
-                        self.tunnel([config.own_end, config.core_end], (id, bearer), Leg::SgwFromCell, packet);
+                        self.tunnel(
+                            [config.own_end, config.core_end],
+                            (id, bearer),
+                            Leg::SgwFromCell,
+                            packet,
+                        );
                     }
                 }
-                (Fate::Delivered(Sdu::Message(message)), _) => self.take_message(id, cell, *message, probe),
+                (Fate::Delivered(Sdu::Message(message)), _) => {
+                    self.take_message(id, cell, *message, probe)
+                }
                 (Fate::Lost(Sdu::Packet { packet, .. }), _) => {
                     ue.drop_packet(self.now, direction, reason::RADIO_LOSS, &packet, probe);
                 }
@@ -157,9 +195,20 @@ impl Lte {
     }
 
     /// Sends a downlink packet on over X2.
-    pub(in crate::lte) fn forward(&mut self, path: Path, cells: [CellId; 2], count: Option<Count>, packet: Packet) {
+    pub(in crate::lte) fn forward(
+        &mut self,
+        path: Path,
+        cells: [CellId; 2],
+        count: Option<Count>,
+        packet: Packet,
+    ) {
         let ends = cells.map(|cell| self.cells[cell].config.own_end);
-        self.send_gtp(ends, (path, Leg::CellFromCell), (gtp::G_PDU, count.map(Count::short)), packet);
+        self.send_gtp(
+            ends,
+            (path, Leg::CellFromCell),
+            (gtp::G_PDU, count.map(Count::short)),
+            packet,
+        );
     }
 
     /// The SGW marks the end of a bearer's packets through `cell`.
@@ -181,21 +230,34 @@ impl Lte {
         };
         if header.kind == gtp::ECHO_REQUEST {
             let payload = gtp::echo_response(header.sequence);
-            return self.outputs.push_back(Output::SendUdp { node, from: to, to: from, traffic_class: 0, payload });
+            return self.outputs.push_back(Output::SendUdp {
+                node,
+                from: to,
+                to: from,
+                traffic_class: 0,
+                payload,
+            });
         }
         let known = header.tunnel.filter(|tunnel| {
-            self.ues.get(tunnel.ue.index()).is_some_and(|ue| tunnel.bearer.index() < ue.config.bearers.len())
+            self.ues
+                .get(tunnel.ue.index())
+                .is_some_and(|ue| tunnel.bearer.index() < ue.config.bearers.len())
         });
         let (gateway, iface) = self.core.gateway;
         let is_sgw = node == self.core.s5.map_or(gateway, |(sgw, _)| sgw.node);
         let is_data = header.kind == gtp::G_PDU;
-        match (known.map(|tunnel| ((tunnel.ue, tunnel.bearer), tunnel.leg)), self.cells_by_node.get(&node)) {
+        match (
+            known.map(|tunnel| ((tunnel.ue, tunnel.bearer), tunnel.leg)),
+            self.cells_by_node.get(&node),
+        ) {
             (Some((path, leg @ (Leg::CellFromSgw | Leg::CellFromCell))), Some(&cell))
                 if is_data || header.kind == gtp::END_MARKER =>
             {
                 self.reach_cell(cell, (path, leg), header, packet, probe);
             }
-            (Some((path, Leg::SgwFromPgw)), _) if is_data && is_sgw => self.serve_downlink(path, packet, probe),
+            (Some((path, Leg::SgwFromPgw)), _) if is_data && is_sgw => {
+                self.serve_downlink(path, packet, probe)
+            }
             (Some((path, Leg::SgwFromCell)), _) if is_data && is_sgw => match self.core.s5 {
                 Some((sgw, pgw)) => self.tunnel([sgw, pgw], path, Leg::PgwFromSgw, packet),
                 None => self.outputs.push_back(Output::Receive { node, iface, packet }),
@@ -208,7 +270,14 @@ impl Lte {
     }
 
     /// A downlink packet or an end marker has reached a cell, from the SGW or over X2.
-    fn reach_cell(&mut self, cell: CellId, (path, leg): (Path, Leg), header: Header, packet: Packet, probe: &mut Probe) {
+    fn reach_cell(
+        &mut self,
+        cell: CellId,
+        (path, leg): (Path, Leg),
+        header: Header,
+        packet: Packet,
+        probe: &mut Probe,
+    ) {
         let (now, (id, bearer_id)) = (self.now, path);
         let ue = &mut self.ues[id];
         let is_data = header.kind == gtp::G_PDU;
@@ -220,7 +289,12 @@ impl Lte {
         let Some(anchor) = ue.anchor else { return refuse(ue, reason::NOT_CONNECTED, &packet) };
         if anchor != cell {
             let ends = [cell, anchor].map(|cell| self.cells[cell].config.own_end);
-            return self.send_gtp(ends, (path, Leg::CellFromCell), (header.kind, header.pdcp_number), packet);
+            return self.send_gtp(
+                ends,
+                (path, Leg::CellFromCell),
+                (header.kind, header.pdcp_number),
+                packet,
+            );
         }
         if !ue.established.contains(bearer_id) {
             return refuse(ue, reason::BEARER_RELEASED, &packet);
@@ -230,8 +304,11 @@ impl Lte {
         let is_forwarded = leg == Leg::CellFromCell;
         match &mut bearer.early {
             Some(_) if !is_data => self.end_of_old_path(path, probe),
-            Some(_) if is_forwarded && bearer.config.rlc != Mode::Saturation
-                && flow.rlc.queued_bytes() < buffer_bytes.saturating_add(FORWARDING_ALLOWANCE) =>
+            Some(_)
+                if is_forwarded
+                    && bearer.config.rlc != Mode::Saturation
+                    && flow.rlc.queued_bytes()
+                        < buffer_bytes.saturating_add(FORWARDING_ALLOWANCE) =>
             {
                 let count = header.pdcp_number.map(|short| flow.pdcp.restore(short));
                 if !count.is_some_and(|count| flow.pdcp.has_received(count)) {
@@ -239,9 +316,13 @@ impl Lte {
                     self.wake(id);
                 }
             }
-            Some(early) if !is_forwarded && early.len() < MAX_EARLY_PACKETS => early.push_back(packet),
+            Some(early) if !is_forwarded && early.len() < MAX_EARLY_PACKETS => {
+                early.push_back(packet)
+            }
             Some(_) => refuse(ue, reason::BUFFER_FULL, &packet),
-            None if !is_data || header.pdcp_number.is_some() => refuse(ue, reason::HANDOVER, &packet),
+            None if !is_data || header.pdcp_number.is_some() => {
+                refuse(ue, reason::HANDOVER, &packet)
+            }
             None => self.enqueue(path, Direction::Down, packet, probe),
         }
     }
@@ -249,7 +330,9 @@ impl Lte {
     fn end_of_old_path(&mut self, path: Path, probe: &mut Probe) {
         self.release_early(path, probe);
         let ue = &self.ues[path.0];
-        if ue.state == State::Switching && ue.channels.bearers.iter().all(|bearer| bearer.early.is_none()) {
+        if ue.state == State::Switching
+            && ue.channels.bearers.iter().all(|bearer| bearer.early.is_none())
+        {
             self.finish_switch(path.0, probe);
         }
     }

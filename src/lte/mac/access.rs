@@ -23,7 +23,8 @@ pub(in crate::lte) struct Preamble {
 impl Lte {
     pub(in crate::lte) fn send_preamble(&mut self, id: UeId, cell: CellId, attempt: u8) {
         let ue = &mut self.ues[id];
-        let index = (!ue.state.has_dedicated_preamble()).then(|| ue.rng.below(CONTENTION_PREAMBLES));
+        let index =
+            (!ue.state.has_dedicated_preamble()).then(|| ue.rng.below(CONTENTION_PREAMBLES));
         self.cells[cell].preambles.push(Preamble { ue: id, index, attempt });
     }
 
@@ -42,7 +43,11 @@ impl Lte {
             for &Preamble { ue, attempt, .. } in same {
                 let backoff = SUBFRAME * self.ues[ue].rng.below(BACKOFF_SUBFRAMES);
                 let retry = Task::Preamble { cell, attempt: attempt + 1 };
-                self.after(RETRY_DELAY + backoff, ue, if attempt < MAX_PREAMBLES { retry } else { Task::GiveUp });
+                self.after(
+                    RETRY_DELAY + backoff,
+                    ue,
+                    if attempt < MAX_PREAMBLES { retry } else { Task::GiveUp },
+                );
             }
         }
     }

@@ -8,7 +8,8 @@ use super::{Calendar, PROCESSING, subframe_number};
 use crate::engine::{Span, Time};
 use crate::lte::config::LinkConfig;
 use crate::lte::phy::{
-    Adapter, Air, CarrierId, Cqi, ErrorModel, Grid, MAX_BLOCKS, Quality, bits, control_error_rate, to_db,
+    Adapter, Air, CarrierId, Cqi, ErrorModel, Grid, MAX_BLOCKS, Quality, bits, control_error_rate,
+    to_db,
 };
 use crate::lte::ue::Ue;
 use crate::lte::{CellId, Direction, Lte, SUBFRAME, UeId};
@@ -37,7 +38,13 @@ pub(in crate::lte) struct DownlinkCarrier {
 
 impl DownlinkCarrier {
     pub(in crate::lte) fn new(id: CarrierId, scheduler: SchedulerKind) -> Self {
-        Self { id, scheduler: scheduler.build(), calendar: Calendar::new(), is_radiating: false, used_blocks: 0 }
+        Self {
+            id,
+            scheduler: scheduler.build(),
+            calendar: Calendar::new(),
+            is_radiating: false,
+            used_blocks: 0,
+        }
     }
 
     pub(in crate::lte) fn is_quiet(&self) -> bool {
@@ -52,7 +59,10 @@ impl DownlinkCarrier {
     pub(in crate::lte) fn radiate(&mut self, subframe: Time, air: &mut Air) {
         let sent = self.calendar.at(subframe);
         if self.is_radiating || !sent.is_empty() {
-            air.radiate(self.id, sent.iter().map(|assignment| (assignment.groups, assignment.boost)));
+            air.radiate(
+                self.id,
+                sent.iter().map(|assignment| (assignment.groups, assignment.boost)),
+            );
             self.is_radiating = !sent.is_empty();
         }
     }
@@ -93,7 +103,8 @@ impl CarrierLink {
     }
 
     fn free_process(&self, now: Time) -> Option<usize> {
-        (0..PROCESSES).find(|&process| self.ready[process] <= now && self.failed >> process & 1 == 0)
+        (0..PROCESSES)
+            .find(|&process| self.ready[process] <= now && self.failed >> process & 1 == 0)
     }
 
     fn assign(&mut self, now: Time, process: usize, groups: u32) {
@@ -145,10 +156,13 @@ impl Reporter<'_> {
                 let state = self.air.downlink_stamp(ue.id, carrier).map(|stamp| (stamp, gain));
                 if state.is_none() || state != link.measured {
                     link.measured = state;
-                    link.reports.push_back((now + PROCESSING, self.measure((ue.id, carrier), gain).0));
+                    link.reports
+                        .push_back((now + PROCESSING, self.measure((ue.id, carrier), gain).0));
                 }
             }
-            while let Some((_, quality)) = link.reports.pop_front_if(|(at, _)| *at <= now || ue.has_slept) {
+            while let Some((_, quality)) =
+                link.reports.pop_front_if(|(at, _)| *at <= now || ue.has_slept)
+            {
                 link.quality = quality;
             }
         }
@@ -163,21 +177,28 @@ impl Lte {
         let (carrier, grid) = (&mut cell.carriers[index], cell.grid);
         let planned = carrier.calendar.at(now + LEAD);
         let mut free = grid.all_groups();
-        let (restricts, goes_by_delay) =
-            (cell.control.restricts(), matches!(cell.config.scheduler, SchedulerKind::ChannelAndQos { .. }));
+        let (restricts, goes_by_delay) = (
+            cell.control.restricts(),
+            matches!(cell.config.scheduler, SchedulerKind::ChannelAndQos { .. }),
+        );
         self.candidates.clear();
         for &id in &cell.awake {
             let ue = &mut self.ues[id];
             let carriers = ue.carriers.len();
             let Some(link) = ue.carriers.get_mut(index) else { continue };
             let allowed = match restricts {
-                true => cell.control.downlink_groups(id, &link.quality.subbands.map(|cqi| cqi.0)[..grid.groups]),
+                true => cell
+                    .control
+                    .downlink_groups(id, &link.quality.subbands.map(|cqi| cqi.0)[..grid.groups]),
                 false => u32::MAX,
             };
             if link.failed != 0 {
                 // A block that was sent before the UE's share of the band shrank may not fit it.
-                let fits = bits(link.failed).all(|process| link.groups[process].count_ones() <= allowed.count_ones());
-                if let Some((process, groups)) = link.retransmit(now, if fits { free & allowed } else { free }) {
+                let fits = bits(link.failed)
+                    .all(|process| link.groups[process].count_ones() <= allowed.count_ones());
+                if let Some((process, groups)) =
+                    link.retransmit(now, if fits { free & allowed } else { free })
+                {
                     free &= !groups;
                     planned.push(Assignment { ue: id, process, groups, boost: ue.boost });
                     continue;
@@ -227,7 +248,12 @@ impl Lte {
             if carried > 0 {
                 link.history.record(carried);
                 link.assign(now, process, candidate.groups);
-                planned.push(Assignment { ue: ue.id, process, groups: candidate.groups, boost: ue.boost });
+                planned.push(Assignment {
+                    ue: ue.id,
+                    process,
+                    groups: candidate.groups,
+                    boost: ue.boost,
+                });
             }
         }
     }
@@ -237,7 +263,9 @@ impl Lte {
         let (now, cell) = (self.now, &mut self.cells[id]);
         let (carrier, grid) = (&mut cell.carriers[index], cell.grid);
         let mut sinr = [0.0; MAX_BLOCKS];
-        for Assignment { ue, process, groups, boost } in carrier.calendar.at(now - SUBFRAME).drain(..) {
+        for Assignment { ue, process, groups, boost } in
+            carrier.calendar.at(now - SUBFRAME).drain(..)
+        {
             let ue = &mut self.ues[ue];
             let path = (ue.id, carrier.id);
             let (first, last) = (groups.trailing_zeros() as usize, groups.ilog2() as usize);
@@ -251,7 +279,8 @@ impl Lte {
             let sinr = &sinr[..block.blocks];
 
             let is_missed = self.link.control_errors && {
-                let control_db = to_db(self.air.control_sinr(ue.id, carrier.id)) + ue.config.mimo.control_gain_db;
+                let control_db = to_db(self.air.control_sinr(ue.id, carrier.id))
+                    + ue.config.mimo.control_gain_db;
                 ue.rng.chance(control_error_rate(control_db).into())
             };
             let is_missed = is_missed || ue.rng.chance(ue.config.block_loss);
@@ -265,7 +294,12 @@ impl Lte {
             if verdict == Verdict::Retransmit {
                 link.failed |= 1 << process;
             } else {
-                ue.channels.conclude(now, (ue.id, id, Direction::Down), (block, verdict), &mut self.arrivals);
+                ue.channels.conclude(
+                    now,
+                    (ue.id, id, Direction::Down),
+                    (block, verdict),
+                    &mut self.arrivals,
+                );
             }
             ue.wake(&mut cell.awake);
         }

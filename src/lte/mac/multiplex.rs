@@ -143,17 +143,21 @@ impl Channels {
             if rlc.is_quiet() {
                 return Some(false);
             }
-            rlc.wake(now, &mut |fate| arrivals.push(Arrival { ue, cell, channel, direction, fate }));
+            rlc.wake(now, &mut |fate| {
+                arrivals.push(Arrival { ue, cell, channel, direction, fate })
+            });
             (!rlc.has_given_up()).then_some(true)
         };
         let (mut is_signalling, mut has_data) = (false, false);
         for direction in Direction::BOTH {
             if self.is_signalling {
                 is_signalling |= run(&mut self.common[direction], Channel::Common, direction)?;
-                is_signalling |= run(&mut self.dedicated[direction], Channel::Dedicated, direction)?;
+                is_signalling |=
+                    run(&mut self.dedicated[direction], Channel::Dedicated, direction)?;
             }
             for id in self.open.iter() {
-                has_data |= run(&mut self.bearers[id].flows[direction].rlc, Channel::Data(id), direction)?;
+                has_data |=
+                    run(&mut self.bearers[id].flows[direction].rlc, Channel::Data(id), direction)?;
             }
         }
         self.is_signalling = is_signalling;
@@ -196,14 +200,21 @@ impl Channels {
 
     /// Fills a block with signalling, status reports, data within its guaranteed rate, and other
     /// data by priority, in that order. Returns the bytes that are not padding.
-    pub(super) fn fill(&mut self, now: Time, direction: Direction, block: &mut TransportBlock) -> u32 {
+    pub(super) fn fill(
+        &mut self,
+        now: Time,
+        direction: Direction,
+        block: &mut TransportBlock,
+    ) -> u32 {
         let (size, back) = (block.bytes(), direction.opposite());
         let mut filling = Filling { now, room: size, pdus: &mut block.pdus };
         if self.is_signalling {
             filling.take(Channel::Common, size, |now, room| self.common[direction].pull(now, room));
             filling.take(Channel::Dedicated, size, |now, room| {
                 let dedicated = &mut self.dedicated;
-                dedicated[back].pull_status(now, room).or_else(|| dedicated[direction].pull(now, room))
+                dedicated[back]
+                    .pull_status(now, room)
+                    .or_else(|| dedicated[direction].pull(now, room))
             });
         }
         for id in self.open.iter() {
@@ -216,7 +227,8 @@ impl Channels {
                 waiting.0 &= !(1 << id.0);
                 let flow = &mut self.bearers[id].flows[direction];
                 let allowance = flow.allowance(now);
-                let most = if is_guaranteed_turn { flow.conforming(now, allowance) } else { allowance };
+                let most =
+                    if is_guaranteed_turn { flow.conforming(now, allowance) } else { allowance };
                 flow.serve(Channel::Data(id), most, &mut filling);
             }
         }
@@ -243,11 +255,15 @@ impl Channels {
             let mut record = |fate| arrivals.push(Arrival { ue, cell, channel, direction, fate });
             self.is_signalling |= !matches!(channel, Channel::Data(_));
             match (&pdu, channel) {
-                _ if verdict != Verdict::Decoded => self.rlc(channel, direction).abandon(&pdu, &mut record),
+                _ if verdict != Verdict::Decoded => {
+                    self.rlc(channel, direction).abandon(&pdu, &mut record)
+                }
                 (Pdu::Filler(bytes), Channel::Data(id)) => {
                     self.bearers[id].flows[direction].delivered_bytes += u64::from(*bytes);
                 }
-                (Pdu::Status { .. }, _) => self.rlc(channel, direction.opposite()).receive(now, &pdu, &mut record),
+                (Pdu::Status { .. }, _) => {
+                    self.rlc(channel, direction.opposite()).receive(now, &pdu, &mut record)
+                }
                 _ => self.rlc(channel, direction).receive(now, &pdu, &mut record),
             }
         }

@@ -26,10 +26,10 @@ const MARGIN_STEP_DB: f32 = 0.5;
 
 /// The upper ends of the ranges that a report can tell apart (TS 36.321 table 6.1.3.1-1).
 const BUFFER_LEVELS: [u32; 63] = [
-    0, 10, 12, 14, 17, 19, 22, 26, 31, 36, 42, 49, 57, 67, 78, 91, 107, 125, 146, 171, 200, 234, 274, 321, 376, 440,
-    515, 603, 706, 826, 967, 1132, 1326, 1552, 1817, 2127, 2490, 2915, 3413, 3995, 4677, 5476, 6411, 7505, 8787,
-    10_287, 12_043, 14_099, 16_507, 19_325, 22_624, 26_487, 31_009, 36_304, 42_502, 49_759, 58_255, 68_201, 79_846,
-    93_479, 109_439, 128_125, 150_000,
+    0, 10, 12, 14, 17, 19, 22, 26, 31, 36, 42, 49, 57, 67, 78, 91, 107, 125, 146, 171, 200, 234,
+    274, 321, 376, 440, 515, 603, 706, 826, 967, 1132, 1326, 1552, 1817, 2127, 2490, 2915, 3413,
+    3995, 4677, 5476, 6411, 7505, 8787, 10_287, 12_043, 14_099, 16_507, 19_325, 22_624, 26_487,
+    31_009, 36_304, 42_502, 49_759, 58_255, 68_201, 79_846, 93_479, 109_439, 128_125, 150_000,
 ];
 
 fn buffer_level(bytes: u32) -> u32 {
@@ -195,12 +195,14 @@ impl Lte {
 
         let mut claims = std::mem::take(&mut self.claims);
         claims.clear();
-        let (later, sooner) = cell.awake.split_at(cell.awake.partition_point(|&ue| ue < cell.uplink.next));
+        let (later, sooner) =
+            cell.awake.split_at(cell.awake.partition_point(|&ue| ue < cell.uplink.next));
         for &ue in sooner.iter().chain(later) {
             let link = &self.ues[ue].uplink;
             let bytes = link.owed(link.status.bytes);
             if bytes > 0 && planned.iter().all(|grant| grant.ue != ue) {
-                let guaranteed_bytes = if honours_guarantees { link.owed(link.status.guaranteed_bytes) } else { 0 };
+                let guaranteed_bytes =
+                    if honours_guarantees { link.owed(link.status.guaranteed_bytes) } else { 0 };
                 claims.push(Claim { ue, bytes, guaranteed_bytes });
                 if usable != band {
                     usable |= cell.control.uplink_blocks(ue);
@@ -229,8 +231,13 @@ impl Lte {
 
     /// Grants a UE up to `share` of the `free` blocks, and returns those that it took.
     fn grant(&mut self, id: CellId, claim: Claim, free: u128, share: usize) -> u128 {
-        let (cell, link) = (&mut self.cells[id], &mut self.ues[claim.ue].uplink);
-        let free = if cell.control.restricts() { free & cell.control.uplink_blocks(claim.ue) } else { free };
+        let (cell, ue) = (&mut self.cells[id], &mut self.ues[claim.ue]);
+        let link = &mut ue.uplink;
+        let free = if cell.control.restricts() {
+            free & cell.control.uplink_blocks(claim.ue)
+        } else {
+            free
+        };
         let widest = find_run(free, if claim.guaranteed_bytes > 0 { MAX_BLOCKS } else { share });
         if widest.is_empty() {
             return 0;
@@ -263,8 +270,8 @@ impl Lte {
             (count, mcs) = (fewer, mcs_on(fewer));
         }
 
-        if cell.config.mobile.closed_loop() {
-            let command = cell.control.tpc(claim.ue, to_db(sinr_on(count)));
+        if cell.config.mobile.closed_loop() && ue.tallies.up.blocks > 0 {
+            let command = cell.control.tpc(claim.ue, to_db(ue.tallies.up.sinr));
             link.power.command(command, count as u8, path_loss_db);
         }
         let blocks = widest.start..widest.start + count;
@@ -282,11 +289,13 @@ impl Lte {
         for grant in self.cells[id].uplink.calendar.at(now).iter() {
             let Some(granted) = grant.granted else { continue };
             let ue = &mut self.ues[grant.ue];
-            let (block, status) = &mut ue.uplink.processes[subframe_number(now) as usize % PROCESSES];
+            let (block, status) =
+                &mut ue.uplink.processes[subframe_number(now) as usize % PROCESSES];
             block.begin(grant.mcs.uplink_equivalent(), grant.blocks.len(), 1);
             ue.channels.fill(now, Direction::Up, block);
             let left = ue.channels.demand(now, Direction::Up);
-            let (bytes, guaranteed_bytes) = (buffer_level(left.total), buffer_level(left.conforming));
+            let (bytes, guaranteed_bytes) =
+                (buffer_level(left.total), buffer_level(left.conforming));
             *status = BufferStatus { granted, bytes, guaranteed_bytes };
             ue.uplink.covered_until = if bytes > 0 { now + REPORT_RETRY } else { now };
             ue.offer_room(&mut self.outputs);
@@ -298,8 +307,13 @@ impl Lte {
         self.air.emissions(id).clear();
         for grant in self.cells[id].uplink.calendar.at(self.now - SUBFRAME).iter() {
             let path_loss_db = -to_db(self.air.mean_gain(grant.ue, id));
-            let watts_per_block = self.ues[grant.ue].uplink.watts_per_block(grant.blocks.len(), path_loss_db);
-            self.air.emissions(id).push(Emission { ue: grant.ue, blocks: grant.blocks.clone(), watts_per_block });
+            let watts_per_block =
+                self.ues[grant.ue].uplink.watts_per_block(grant.blocks.len(), path_loss_db);
+            self.air.emissions(id).push(Emission {
+                ue: grant.ue,
+                blocks: grant.blocks.clone(),
+                watts_per_block,
+            });
         }
     }
 
@@ -315,26 +329,44 @@ impl Lte {
         for (grant, emission) in grants.drain(..).zip(self.air.emissions(id).iter()) {
             let ue = &mut self.ues[grant.ue];
             let (link, sinr) = (&mut ue.uplink, &sinr[grant.blocks.clone()]);
-            let (block, status) = &mut link.processes[subframe_number(sent_at) as usize % PROCESSES];
+            let (block, status) =
+                &mut link.processes[subframe_number(sent_at) as usize % PROCESSES];
             let is_missed = ue.rng.chance(ue.config.block_loss);
             let information = (!is_missed).then(|| self.errors.information(block.mcs, sinr));
             let verdict = block.decode(information, &self.errors, &self.link, &mut ue.rng);
             if block.transmissions == 1 && !is_missed {
-                let step = if verdict == Verdict::Decoded { -MARGIN_STEP_DB / 9.0 } else { MARGIN_STEP_DB };
+                let step = if verdict == Verdict::Decoded {
+                    -MARGIN_STEP_DB / 9.0
+                } else {
+                    MARGIN_STEP_DB
+                };
                 link.margin_db = (link.margin_db + step).clamp(0.0, 15.0);
             }
 
             cell.uplink.used_blocks += block.blocks as u64;
             let tally = &mut ue.tallies[Direction::Up];
             tally.count(block.transmissions, verdict, block.bytes());
-            tally.observe(grant.mcs, sinr, mask_of(&grant.blocks), emission.watts_per_block * block.blocks as f32);
+            tally.observe(
+                grant.mcs,
+                sinr,
+                mask_of(&grant.blocks),
+                emission.watts_per_block * block.blocks as f32,
+            );
             if verdict == Verdict::Decoded {
                 link.reports.push_back((now + PROCESSING, *status));
             }
             if verdict == Verdict::Retransmit {
-                cell.uplink.calendar.at(sent_at + ROUND_TRIP).push(Grant { granted: None, ..grant });
+                cell.uplink
+                    .calendar
+                    .at(sent_at + ROUND_TRIP)
+                    .push(Grant { granted: None, ..grant });
             } else {
-                ue.channels.conclude(now, (ue.id, id, Direction::Up), (block, verdict), &mut self.arrivals);
+                ue.channels.conclude(
+                    now,
+                    (ue.id, id, Direction::Up),
+                    (block, verdict),
+                    &mut self.arrivals,
+                );
             }
             ue.wake(&mut cell.awake);
         }
@@ -344,9 +376,12 @@ impl Lte {
     /// Tells frequency reuse what a UE's sounding signal shows on each block.
     pub(in crate::lte) fn report_uplink_quality(&mut self, id: CellId, ue: UeId) {
         let (cell, link) = (&mut self.cells[id], &self.ues[ue].uplink);
-        let (blocks, path_loss_db) = (cell.config.uplink_blocks, -to_db(self.air.mean_gain(ue, id)));
-        let received = to_watts(link.power.srs_dbm(blocks, path_loss_db)) / f32::from(blocks) * link.soundings[0];
-        let cqis = self.air.usual_interference(id).map(|usual| cell.adapter.flat(received / usual).0);
+        let (blocks, path_loss_db) =
+            (cell.config.uplink_blocks, -to_db(self.air.mean_gain(ue, id)));
+        let received = to_watts(link.power.srs_dbm(blocks, path_loss_db)) / f32::from(blocks)
+            * link.soundings[0];
+        let cqis =
+            self.air.usual_interference(id).map(|usual| cell.adapter.flat(received / usual).0);
         cell.control.uplink_quality(ue, &cqis[..blocks.into()]);
     }
 }
@@ -357,7 +392,10 @@ mod tests {
 
     #[test]
     fn reports_round_up_to_a_level() {
-        assert_eq!([0, 1, 11, 1500, 150_000, 9_000_000].map(buffer_level), [0, 10, 12, 1552, 150_000, 150_000]);
+        assert_eq!(
+            [0, 1, 11, 1500, 150_000, 9_000_000].map(buffer_level),
+            [0, 10, 12, 1552, 150_000, 150_000]
+        );
     }
 
     #[test]

@@ -47,7 +47,11 @@ pub(in crate::lte) struct Adapter {
 
 impl Adapter {
     /// The error model judges a transport block that fills `reference_blocks`.
-    pub(in crate::lte) fn new(kind: Adaptation, errors: &ErrorModel, reference_blocks: usize) -> Self {
+    pub(in crate::lte) fn new(
+        kind: Adaptation,
+        errors: &ErrorModel,
+        reference_blocks: usize,
+    ) -> Self {
         // A CQI stands for its own MCS and the next, so that a step of the ladder is safe.
         let schemes = |index: usize| [2 * index, 2 * index + 1].map(|mcs| Mcs(mcs.min(28) as u8));
         let sinr: [f32; 15] = std::array::from_fn(|index| match kind {
@@ -60,7 +64,8 @@ impl Adapter {
                     let information = errors.information(mcs, &[sinr as f32]);
                     errors.error_rate(mcs, reference_blocks, information) <= 0.1
                 };
-                bisect(0.0, 200.0, |sinr| schemes(index).iter().all(|&mcs| passes(sinr, mcs))) as f32
+                bisect(0.0, 200.0, |sinr| schemes(index).iter().all(|&mcs| passes(sinr, mcs)))
+                    as f32
             }
         });
         let information = std::array::from_fn(|index| {
@@ -79,7 +84,12 @@ impl Adapter {
         self.sinr[0]
     }
 
-    pub(in crate::lte) fn report(&self, errors: &ErrorModel, grid: &Grid, sinr: &PerBlock) -> Quality {
+    pub(in crate::lte) fn report(
+        &self,
+        errors: &ErrorModel,
+        grid: &Grid,
+        sinr: &PerBlock,
+    ) -> Quality {
         let mut quality = Quality::default();
         let mut total = [0.0; 4];
         for (group, cqi) in quality.subbands[..grid.groups].iter_mut().enumerate() {
@@ -94,9 +104,9 @@ impl Adapter {
     #[inline]
     fn judge(&self, sum: Information, blocks: usize) -> Cqi {
         let blocks = blocks as f32;
-        let passed = self.information.partition_point(|&(modulation, least)| {
-            least * blocks <= sum[modulation as usize]
-        });
+        let passed = self
+            .information
+            .partition_point(|&(modulation, least)| least * blocks <= sum[modulation as usize]);
         Cqi(passed as u8)
     }
 }
@@ -112,7 +122,8 @@ mod tests {
         let adapter = Adapter::new(kind, &errors, reference_blocks);
         for (cqi, db) in (1..).zip(expected) {
             for (db, cqi) in [(db - tolerance, Cqi(cqi - 1)), (db + tolerance, Cqi(cqi))] {
-                let report = adapter.report(&errors, &Grid::new(2e9, 25), &[from_db(db); MAX_BLOCKS]);
+                let report =
+                    adapter.report(&errors, &Grid::new(2e9, 25), &[from_db(db); MAX_BLOCKS]);
                 let found = [adapter.flat(from_db(db)), report.wideband, report.subbands[11]];
                 assert_eq!(found, [cqi; 3], "at {db} dB");
             }
@@ -122,7 +133,8 @@ mod tests {
     #[test]
     fn shannon_gap_thresholds() {
         let expected = [
-            -2.15, -0.15, 2.25, 4.6, 6.7, 8.5, 10.0, 11.85, 13.8, 14.95, 17.0, 18.9, 20.85, 22.75, 24.05,
+            -2.15, -0.15, 2.25, 4.6, 6.7, 8.5, 10.0, 11.85, 13.8, 14.95, 17.0, 18.9, 20.85, 22.75,
+            24.05,
         ];
         check(Adaptation::ShannonGap { bit_error_rate: 5e-5 }, 25, expected, 0.06);
     }
@@ -130,7 +142,8 @@ mod tests {
     #[test]
     fn error_model_thresholds_for_25_blocks() {
         let expected = [
-            -5.9, -4.3, -2.2, -0.35, 1.5, 3.8, 5.55, 7.55, 10.0, 11.25, 13.25, 15.15, 17.0, 18.95, 19.65,
+            -5.9, -4.3, -2.2, -0.35, 1.5, 3.8, 5.55, 7.55, 10.0, 11.25, 13.25, 15.15, 17.0, 18.95,
+            19.65,
         ];
         check(Adaptation::ErrorModel, 25, expected, 0.08);
     }
@@ -138,7 +151,8 @@ mod tests {
     #[test]
     fn error_model_thresholds_for_one_group() {
         let expected = [
-            -4.42, -3.0, -1.35, 0.47, 2.03, 4.32, 6.01, 7.7, 10.23, 11.5, 13.56, 15.45, 16.94, 18.88, 19.8,
+            -4.42, -3.0, -1.35, 0.47, 2.03, 4.32, 6.01, 7.7, 10.23, 11.5, 13.56, 15.45, 16.94,
+            18.88, 19.8,
         ];
         check(Adaptation::ErrorModel, 2, expected, 0.2);
     }

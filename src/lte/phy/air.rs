@@ -80,7 +80,8 @@ fn interferers<I: Id + PartialEq>(own: I, grids: &IdVec<I, Grid>) -> Vec<(I, Ove
 impl Air {
     pub(in crate::lte) fn new(config: &Config) -> Self {
         let mut channel = Channel::new(config.plan.clone(), config.seed.child("channel"));
-        let (mut downlinks, mut uplinks) = (IdVec::<CarrierId, _>::new(), IdVec::<CellId, _>::new());
+        let (mut downlinks, mut uplinks) =
+            (IdVec::<CarrierId, _>::new(), IdVec::<CellId, _>::new());
         let (mut primaries, mut uplink_ends) = (IdVec::new(), Vec::new());
         for cell in config.cells.iter() {
             let radio = channel.add_radio(cell.radio.node, cell.radio.antenna);
@@ -98,10 +99,17 @@ impl Air {
                     interferers: Vec::new(),
                 });
             }
-            let (grid, noise) = (Grid::new(cell.uplink_hertz, cell.uplink_blocks), noise(&cell.radio));
+            let (grid, noise) =
+                (Grid::new(cell.uplink_hertz, cell.uplink_blocks), noise(&cell.radio));
             uplink_ends.push((channel.add_band(grid.hertz, grid.blocks), radio));
             let usual = [noise; MAX_BLOCKS];
-            uplinks.push(Uplink { grid, noise, emissions: Vec::new(), usual, interferers: Vec::new() });
+            uplinks.push(Uplink {
+                grid,
+                noise,
+                emissions: Vec::new(),
+                usual,
+                interferers: Vec::new(),
+            });
         }
         let grids = downlinks.iter().map(|downlink| downlink.grid).collect();
         downlinks.entries_mut().for_each(|(id, own)| own.interferers = interferers(id, &grids));
@@ -153,7 +161,11 @@ impl Air {
 
     /// Sets what a carrier sent in the last subframe: groups, each with its power over that of
     /// the reference signals.
-    pub(in crate::lte) fn radiate(&mut self, carrier: CarrierId, sent: impl Iterator<Item = (u32, f32)>) {
+    pub(in crate::lte) fn radiate(
+        &mut self,
+        carrier: CarrierId,
+        sent: impl Iterator<Item = (u32, f32)>,
+    ) {
         let downlink = &mut self.downlinks[carrier];
         if downlink.interferers.is_empty() {
             return;
@@ -175,8 +187,9 @@ impl Air {
     pub(in crate::lte) fn downlink_stamp(&self, ue: UeId, carrier: CarrierId) -> Option<u32> {
         let others = self.downlinks[carrier].interferers.iter();
         let revisions = others.map(|(other, _)| self.downlinks[*other].revision);
-        (!self.channel.fades())
-            .then(|| revisions.fold(self.channel.revision(self.terminals[ue].radio), u32::wrapping_add))
+        (!self.channel.fades()).then(|| {
+            revisions.fold(self.channel.revision(self.terminals[ue].radio), u32::wrapping_add)
+        })
     }
 
     /// Fills `sinr[blocks]` for a signal `boost` times as strong as the reference signals. Other
@@ -193,7 +206,8 @@ impl Air {
         sinr[blocks.clone()].fill(terminal.noise);
         if self.channel.fades() {
             for (id, _) in &own.interferers {
-                let power = self.channel.gain(terminal.downlinks[*id]) * self.downlinks[*id].reference;
+                let power =
+                    self.channel.gain(terminal.downlinks[*id]) * self.downlinks[*id].reference;
                 strongest = strongest.max(power);
             }
         }
@@ -206,7 +220,8 @@ impl Air {
             let there = overlap.there + here.start - overlap.here.start;
             let gain = self.channel.gain(path) * overlap.share;
             let is_faint = gain * other.reference < FAINT * strongest;
-            let fading = if is_faint { None } else { self.channel.fading(path).map(|row| &row[there..]) };
+            let fading =
+                if is_faint { None } else { self.channel.fading(path).map(|row| &row[there..]) };
             if against_control {
                 add_flat(&mut sinr[here], gain * other.reference, fading);
             } else {
@@ -230,7 +245,8 @@ impl Air {
 
     /// Watts per block of a carrier's reference signals at a UE, averaged over the band.
     fn received(&self, ue: UeId, carrier: CarrierId) -> f32 {
-        self.downlinks[carrier].reference * self.channel.wideband_gain(self.terminals[ue].downlinks[carrier])
+        self.downlinks[carrier].reference
+            * self.channel.wideband_gain(self.terminals[ue].downlinks[carrier])
     }
 
     pub(in crate::lte) fn reference_power(&self, ue: UeId, cell: CellId) -> f32 {
@@ -291,7 +307,8 @@ impl Air {
                 let path = self.terminals[emission.ue].uplinks[cell];
                 let power = emission.watts_per_block * overlap.share * self.channel.gain(path);
                 let is_faint = power < FAINT * own.usual[here];
-                let fading = if is_faint { None } else { self.channel.fading(path).map(|row| &row[here..]) };
+                let fading =
+                    if is_faint { None } else { self.channel.fading(path).map(|row| &row[here..]) };
                 add_flat(&mut sinr[here..here + there.len()], power, fading);
             }
         }

@@ -136,7 +136,8 @@ pub(super) fn bisect(mut low: f64, mut high: f64, holds: impl Fn(f64) -> bool) -
 
 /// Abramowitz and Stegun 26.2.17.
 fn gaussian_tail(x: f64) -> f64 {
-    const TERMS: [f64; 5] = [1.330_274_429, -1.821_255_978, 1.781_477_937, -0.356_563_782, 0.319_381_53];
+    const TERMS: [f64; 5] =
+        [1.330_274_429, -1.821_255_978, 1.781_477_937, -0.356_563_782, 0.319_381_53];
     let t = 1.0 / (1.0 + 0.231_641_9 * x.abs());
     let density = (-x * x / 2.0).exp() / std::f64::consts::TAU.sqrt();
     let tail = density * TERMS.iter().fold(0.0, |sum, term| (sum + term) * t);
@@ -146,7 +147,8 @@ fn gaussian_tail(x: f64) -> f64 {
 /// The chance of missing a downlink assignment: PCFICH and PDCCH together, after 3GPP R4-081920.
 pub(in crate::lte) fn control_error_rate(sinr_db: f32) -> f32 {
     const FROM_DB: f32 = -12.0;
-    const BY_DB: [f32; 12] = [1.0, 0.95, 0.87, 0.66, 0.48, 0.32, 0.19, 0.092, 0.04, 0.015, 0.006, 0.0];
+    const BY_DB: [f32; 12] =
+        [1.0, 0.95, 0.87, 0.66, 0.48, 0.32, 0.19, 0.092, 0.04, 0.015, 0.006, 0.0];
     let above = (sinr_db - FROM_DB).max(0.0);
     match BY_DB.get(above as usize..) {
         Some([low, high, ..]) => low + (high - low) * above.fract(),

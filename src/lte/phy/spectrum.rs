@@ -136,9 +136,12 @@ mod tests {
 
     #[test]
     fn channel_numbers_follow_ts_36_101() {
-        for (channel, downlink, uplink) in
-            [(100, 2120.0, 1930.0), (1575, 1842.5, 1747.5), (3100, 2655.0, 2535.0), (6300, 806.0, 847.0)]
-        {
+        for (channel, downlink, uplink) in [
+            (100, 2120.0, 1930.0),
+            (1575, 1842.5, 1747.5),
+            (3100, 2655.0, 2535.0),
+            (6300, 806.0, 847.0),
+        ] {
             assert_eq!(Earfcn(channel).downlink_hertz(), Some(downlink * 1e6));
             assert_eq!(Earfcn(channel).paired().uplink_hertz(), Some(uplink * 1e6));
         }

@@ -65,7 +65,8 @@ mod tests {
 
     #[test]
     fn sizes_are_those_of_ts_36_213() {
-        let downlink = [(0, 1, 16), (9, 25, 4008), (10, 25, 4008), (17, 50, 15_264), (28, 100, 75_376)];
+        let downlink =
+            [(0, 1, 16), (9, 25, 4008), (10, 25, 4008), (17, 50, 15_264), (28, 100, 75_376)];
         for (mcs, blocks, bits) in downlink {
             assert_eq!(Mcs(mcs).bytes(blocks) * 8, bits);
         }

@@ -28,9 +28,15 @@ pub(crate) enum Mode {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Pdu {
-    Data { bytes: Range<u64>, poll: bool },
+    Data {
+        bytes: Range<u64>,
+        poll: bool,
+    },
     /// Everything before `upto` has arrived, except for what is `missing`.
-    Status { upto: u64, missing: Vec<Range<u64>> },
+    Status {
+        upto: u64,
+        missing: Vec<Range<u64>>,
+    },
     Filler(u32),
 }
 

@@ -109,7 +109,8 @@ impl<T: Clone> Rlc<T> {
             _ if queued == 0 || self.sender.window.len() >= WINDOW => 0,
             _ => queued + HEADER + indicator_bytes(self.queued_sdus() as u64 - 1),
         };
-        let again = self.sender.resend.iter().map(|bytes| bytes.end - bytes.start + 2 * SEGMENT_HEADER);
+        let again =
+            self.sender.resend.iter().map(|bytes| bytes.end - bytes.start + 2 * SEGMENT_HEADER);
         (fresh + again.sum::<u64>()).min(u64::from(SATURATED_BYTES)) as u32
     }
 
@@ -127,7 +128,8 @@ impl<T: Clone> Rlc<T> {
             _ => self.next_fresh(room.into())?,
         };
         let size = (bytes.end - bytes.start + header) as u32;
-        let poll = self.mode == Mode::Acknowledged && self.sender.polls(now, self.queued_bytes() > 0);
+        let poll =
+            self.mode == Mode::Acknowledged && self.sender.polls(now, self.queued_bytes() > 0);
         Some((Pdu::Data { bytes, poll }, size))
     }
 
@@ -175,7 +177,13 @@ impl<T: Clone> Rlc<T> {
 
     /// How far into `bytes`, which begin in entry `first`, a PDU of `room` bytes gets; its header;
     /// and how many SDUs end in it.
-    fn fit(&self, first: usize, bytes: Range<u64>, room: u64, fixed: u64) -> Option<(u64, u64, usize)> {
+    fn fit(
+        &self,
+        first: usize,
+        bytes: Range<u64>,
+        room: u64,
+        fixed: u64,
+    ) -> Option<(u64, u64, usize)> {
         let (mut end, mut header, mut finished) = (bytes.start, fixed, 0);
         for entry in self.entries.range(first..) {
             let grown = fixed + indicator_bytes(finished as u64);

@@ -35,7 +35,10 @@ fn wake(rlc: &mut Rlc<usize>, millis: u64) -> Vec<Fate<usize>> {
 fn transparent_mode_sends_whole_sdus_or_nothing() {
     let mut rlc = holding(Mode::Transparent, &[7, 9]);
     assert_eq!(rlc.backlog(), 16);
-    assert_eq!([6, 100, 100].map(|room| pull(&mut rlc, room)), [None, Some((0..7, 7)), Some((7..16, 9))]);
+    assert_eq!(
+        [6, 100, 100].map(|room| pull(&mut rlc, room)),
+        [None, Some((0..7, 7)), Some((7..16, 9))]
+    );
 }
 
 #[test]
@@ -83,7 +86,9 @@ fn a_gap_is_reported_and_resent_in_segments() {
     assert_eq!(rlc.pending_status(at(36)), None);
     wake(&mut rlc, 37);
     let (status, _) = rlc.pull_status(at(37), 50).unwrap();
-    assert!(matches!(&status, Pdu::Status { upto: 300, missing } if missing.iter().eq([&(100..200)])));
+    assert!(
+        matches!(&status, Pdu::Status { upto: 300, missing } if missing.iter().eq([&(100..200)]))
+    );
     rlc.receive(at(45), &status, &mut |_| {});
     let pdus = [64; 3].map(|room| pull(&mut rlc, room));
     assert_eq!(pdus, [Some((100..160, 64)), Some((160..200, 44)), None]);

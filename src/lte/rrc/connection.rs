@@ -39,7 +39,8 @@ impl Lte {
         let ue = &self.ues[id];
         let suitable = self.cells.entries().filter_map(|(cell_id, cell)| {
             let rsrp_dbm = self.rsrp_dbm(id, cell_id);
-            let is_open = cell.is_open_to(ue.config.closed_group) && !ue.refused_by.contains(&cell_id);
+            let is_open =
+                cell.is_open_to(ue.config.closed_group) && !ue.refused_by.contains(&cell_id);
             (is_open && rsrp_dbm > cell.config.min_rsrp_dbm).then_some((cell_id, rsrp_dbm))
         });
         let strongest = suitable.reduce(|best, other| if other.1 > best.1 { other } else { best });
@@ -92,7 +93,9 @@ impl Lte {
     pub(super) fn reconfigure(&mut self, id: UeId, bearers: BearerSet, probe: &mut Probe) {
         let ue = &mut self.ues[id];
         for released in ue.channels.bearers.ids().filter(|&bearer| !bearers.contains(bearer)) {
-            if ue.established.contains(released) || ue.config.bearers[released.0 as usize].stop <= self.now {
+            if ue.established.contains(released)
+                || ue.config.bearers[released.0 as usize].stop <= self.now
+            {
                 ue.flush(self.now, released, reason::BEARER_RELEASED, probe);
             }
         }
@@ -155,7 +158,9 @@ impl Lte {
                 ));
                 self.fail_link(id, probe);
             }
-            State::Connected | State::Leaving { .. } | State::Joining { .. } => self.fail_link(id, probe),
+            State::Connected | State::Leaving { .. } | State::Joining { .. } => {
+                self.fail_link(id, probe)
+            }
         }
     }
 

@@ -27,11 +27,18 @@ pub(crate) struct Handover {
 }
 
 impl Lte {
-    pub(crate) fn handover(&mut self, now: Time, &Handover { ue: id, cell: target }: &Handover, probe: &mut Probe) {
+    pub(crate) fn handover(
+        &mut self,
+        now: Time,
+        &Handover { ue: id, cell: target }: &Handover,
+        probe: &mut Probe,
+    ) {
         self.now = now;
         let ue = &self.ues[id];
         let obstacle = match ue.serving.filter(|_| ue.state == State::Connected) {
-            None if matches!(ue.state, State::Idle | State::Connecting(_) | State::Attaching) => "it was not connected",
+            None if matches!(ue.state, State::Idle | State::Connecting(_) | State::Attaching) => {
+                "it was not connected"
+            }
             None => "another handover was under way",
             Some(source) if source == target => "it was there already",
             Some(source) if !self.cells[source].config.neighbours.contains(&target) => {
@@ -65,7 +72,9 @@ impl Lte {
     pub(in crate::lte) fn consider_handover(&mut self, id: UeId, source: CellId, target: CellId) {
         let (ue, cell) = (&self.ues[id], &mut self.cells[target]);
         if ue.state == (State::Preparing { target }) {
-            let is_admitted = cell.config.admit_handover && cell.is_open_to(ue.config.closed_group) && cell.admit(id);
+            let is_admitted = cell.config.admit_handover
+                && cell.is_open_to(ue.config.closed_group)
+                && cell.admit(id);
             self.send_signal(id, target, Signal::HandoverAnswer { source, is_admitted });
         }
     }
@@ -99,7 +108,13 @@ impl Lte {
             let is_lossless = bearer.is_lossless();
             for (packet, count) in bearer.flows[Direction::Down].reestablish() {
                 if count.is_some() && !is_lossless {
-                    self.ues[id].drop_packet(self.now, Direction::Down, reason::HANDOVER, &packet, probe);
+                    self.ues[id].drop_packet(
+                        self.now,
+                        Direction::Down,
+                        reason::HANDOVER,
+                        &packet,
+                        probe,
+                    );
                 } else {
                     self.forward((id, bearer_id), [source, target], count, packet);
                 }

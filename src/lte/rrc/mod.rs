@@ -27,11 +27,17 @@ pub(super) enum State {
     Attaching,
     Connected,
     /// The source has asked the target to take the UE.
-    Preparing { target: CellId },
+    Preparing {
+        target: CellId,
+    },
     /// The source has stopped data, and its command is on the way to the UE.
-    Leaving { target: CellId },
+    Leaving {
+        target: CellId,
+    },
     /// The UE is accessing the target.
-    Joining { source: CellId },
+    Joining {
+        source: CellId,
+    },
     /// Data flows again, but the core's path still leads through the source.
     Switching,
 }
@@ -70,7 +76,9 @@ impl Message {
             Self::ConnectionSetup => (Channel::Common, Direction::Down, 18),
             Self::ConnectionReject => (Channel::Common, Direction::Down, 2),
             Self::SetupComplete => dedicated(Direction::Up, 40),
-            Self::Reconfiguration(bearers) => dedicated(Direction::Down, 30 + 12 * bearers.0.count_ones()),
+            Self::Reconfiguration(bearers) => {
+                dedicated(Direction::Down, 30 + 12 * bearers.0.count_ones())
+            }
             Self::MeasurementReport(report) => dedicated(Direction::Up, report.size() as u32),
             Self::HandoverCommand => dedicated(Direction::Down, 60),
             Self::ReconfigurationComplete | Self::HandoverComplete => dedicated(Direction::Up, 2),
@@ -85,14 +93,23 @@ impl Lte {
     }
 
     /// A message has crossed the air, in either direction.
-    pub(super) fn take_message(&mut self, ue: UeId, cell: CellId, message: Message, probe: &mut Probe) {
+    pub(super) fn take_message(
+        &mut self,
+        ue: UeId,
+        cell: CellId,
+        message: Message,
+        probe: &mut Probe,
+    ) {
         if self.ues[ue].serving != Some(cell) {
             return;
         }
         match (message, self.ues[ue].state) {
             (Message::ConnectionRequest, _) => {
                 let is_admitted = self.cells[cell].admit(ue);
-                self.signal(ue, if is_admitted { Message::ConnectionSetup } else { Message::ConnectionReject });
+                self.signal(
+                    ue,
+                    if is_admitted { Message::ConnectionSetup } else { Message::ConnectionReject },
+                );
             }
             (Message::ConnectionSetup, _) => self.signal(ue, Message::SetupComplete),
             (Message::ConnectionReject, _) => self.give_up(ue, probe),
@@ -100,19 +117,37 @@ impl Lte {
             (Message::Reconfiguration(bearers), _) => self.reconfigure(ue, bearers, probe),
             (Message::ReconfigurationComplete, _) => self.confirm_bearers(ue, cell, probe),
             (Message::MeasurementReport(report), _) => self.take_report(ue, cell, &report),
-            (Message::HandoverCommand, State::Leaving { target }) => self.leave(ue, cell, target, probe),
-            (Message::HandoverComplete, State::Joining { source }) => self.arrive(ue, source, cell, probe),
+            (Message::HandoverCommand, State::Leaving { target }) => {
+                self.leave(ue, cell, target, probe)
+            }
+            (Message::HandoverComplete, State::Joining { source }) => {
+                self.arrive(ue, source, cell, probe)
+            }
             (Message::HandoverCommand | Message::HandoverComplete, _) => {}
         }
     }
 
     /// Adds to the UE's history, and marks the plots. `from` is the cell that it has left.
-    fn note(&mut self, id: UeId, what: Happening, from: Option<CellId>, cell: CellId, probe: &mut Probe) {
+    fn note(
+        &mut self,
+        id: UeId,
+        what: Happening,
+        from: Option<CellId>,
+        cell: CellId,
+        probe: &mut Probe,
+    ) {
         let ue = &mut self.ues[id];
         let since = ue.record.out_of_service_since.take_if(|_| ue.state.carries_data());
         let (at, position) = (self.now, self.air.ue_position(id));
-        ue.record.note(Event { at, what, cell, position, interruption: since.map(|since| at - since) });
-        let names: Vec<&str> = from.into_iter().chain([cell]).map(|cell| &*self.cells[cell].config.name).collect();
+        ue.record.note(Event {
+            at,
+            what,
+            cell,
+            position,
+            interruption: since.map(|since| at - since),
+        });
+        let names: Vec<&str> =
+            from.into_iter().chain([cell]).map(|cell| &*self.cells[cell].config.name).collect();
         probe.mark(at, Place::Node(ue.config.radio.node), what.name(), names.join(" -> "));
     }
 }

@@ -39,7 +39,12 @@ pub(in crate::lte) struct SurveyTimers {
 
 impl SurveyTimers {
     pub(in crate::lte) fn new() -> Self {
-        Self { frame: Time::NEVER, meters: Time::NEVER, cells: Time::ZERO, measurements: Vec::new() }
+        Self {
+            frame: Time::NEVER,
+            meters: Time::NEVER,
+            cells: Time::ZERO,
+            measurements: Vec::new(),
+        }
     }
 
     pub(in crate::lte) fn deadline(&self) -> Time {
@@ -101,8 +106,11 @@ impl Lte {
     /// Takes one UE's sample of a radio frame, and returns when it needs the next.
     fn survey_frame(&mut self, id: UeId, probe: &mut Probe) -> Time {
         let (now, air, ue) = (self.now, &self.air, &mut self.ues[id]);
-        let (Some(serving), Some(survey)) = (ue.serving, &mut ue.survey) else { return Time::NEVER };
-        let sinr_db = to_db(air.control_sinr(id, air.carrier(serving, 0))) + ue.config.mimo.control_gain_db;
+        let (Some(serving), Some(survey)) = (ue.serving, &mut ue.survey) else {
+            return Time::NEVER;
+        };
+        let sinr_db =
+            to_db(air.control_sinr(id, air.carrier(serving, 0))) + ue.config.mimo.control_gain_db;
         if survey.monitor.frame(now, sinr_db) {
             self.fail_link(id, probe);
             return Time::NEVER;
@@ -115,8 +123,9 @@ impl Lte {
         for (cell, sums) in survey.sums.entries_mut() {
             let own = air.reference_power(id, cell);
             let known = total.filter(|&(other, _)| air.share_band([other, cell]));
-            let (_, on_band) =
-                *total.insert(known.unwrap_or_else(|| (cell, own + air.control_interference(id, air.carrier(cell, 0)))));
+            let (_, on_band) = *total.insert(known.unwrap_or_else(|| {
+                (cell, own + air.control_interference(id, air.carrier(cell, 0)))
+            }));
             *sums = [sums[0] + own, sums[1] + on_band];
         }
         survey.samples += 1;
@@ -127,13 +136,18 @@ impl Lte {
                 let [own, on_band] = std::mem::take(sums);
                 let rsrp_dbm = rsrp_dbm(own / survey.samples as f32);
                 if cell == serving || rsrp_dbm >= FAINTEST_DBM {
-                    measurements.push(Measurement { cell, rsrp_dbm, rsrq_db: rsrq_db(own, on_band) });
+                    measurements.push(Measurement {
+                        cell,
+                        rsrp_dbm,
+                        rsrq_db: rsrq_db(own, on_band),
+                    });
                 }
             }
             meter.measure(now, measurements);
             self.timers.meters = self.timers.meters.min(meter.deadline());
             survey.samples = 0;
-            survey.window_ends = next_multiple(now, self.cells[serving].config.mobile.measurement_period());
+            survey.window_ends =
+                next_multiple(now, self.cells[serving].config.mobile.measurement_period());
         }
         // Sampling stays on frame boundaries, because the link monitor counts frames.
         next_frame.min(next_multiple(survey.window_ends - Span::from_nanos(1), FRAME))

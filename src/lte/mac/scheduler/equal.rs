@@ -12,7 +12,8 @@ pub(super) struct RoundRobin {
 
 impl Scheduler for RoundRobin {
     fn allocate(&mut self, round: &mut Round<'_>) {
-        let reachable = || round.candidates.iter().filter(|candidate| round.is_reachable(candidate));
+        let reachable =
+            || round.candidates.iter().filter(|candidate| round.is_reachable(candidate));
         let usable = reachable().fold(0, |all, candidate| all | candidate.allowed) & round.free;
         let share = (usable.count_ones() as usize / reachable().count().max(1)).max(1);
         let first = round.candidates.partition_point(|candidate| candidate.ue < self.next);

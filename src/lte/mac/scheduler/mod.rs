@@ -43,14 +43,19 @@ impl SchedulerKind {
             Self::FdTbfq(limits) => Box::new(TokenBank::new(limits, false)),
             Self::TdTbfq(limits) => Box::new(TokenBank::new(limits, true)),
             Self::PrioritySet { metric, max_ues } => Box::new(PrioritySet::new(metric, max_ues)),
-            Self::ChannelAndQos { metric, delay_step } => Box::new(ChannelAndQos { metric, delay_step }),
+            Self::ChannelAndQos { metric, delay_step } => {
+                Box::new(ChannelAndQos { metric, delay_step })
+            }
         }
     }
 
     pub(crate) fn honours_guarantees(self) -> bool {
         matches!(
             self,
-            Self::FdTbfq(_) | Self::TdTbfq(_) | Self::PrioritySet { .. } | Self::ChannelAndQos { .. }
+            Self::FdTbfq(_)
+                | Self::TdTbfq(_)
+                | Self::PrioritySet { .. }
+                | Self::ChannelAndQos { .. }
         )
     }
 }
@@ -135,7 +140,8 @@ pub(in crate::lte) struct Round<'a> {
 
 impl<'a> Round<'a> {
     pub(super) fn new(grid: Grid, free: u32, candidates: &'a mut [Candidate]) -> Self {
-        let group_bytes = std::array::from_fn(|cqi| Cqi(cqi as u8).mcs().bytes(grid.group_size) as f32);
+        let group_bytes =
+            std::array::from_fn(|cqi| Cqi(cqi as u8).mcs().bytes(grid.group_size) as f32);
         Self { grid, free, candidates, group_bytes }
     }
 
@@ -178,7 +184,9 @@ impl<'a> Round<'a> {
 
     /// The reachable candidate with the highest metric, among those that have one.
     fn best(&self, metric: impl Fn(&Candidate) -> Option<f32>) -> Option<usize> {
-        highest(self.candidates, |candidate| metric(candidate).filter(|_| self.is_reachable(candidate)))
+        highest(self.candidates, |candidate| {
+            metric(candidate).filter(|_| self.is_reachable(candidate))
+        })
     }
 
     /// Gives the whole subframe to one candidate, which uses as much of it as `bytes` need.

@@ -8,7 +8,9 @@ pub(super) struct ProportionalFair;
 impl Scheduler for ProportionalFair {
     fn allocate(&mut self, round: &mut Round<'_>) {
         round.weigh(|_, candidate| candidate.history.average.recip());
-        round.by_group(|candidate, _, rate| (!candidate.is_satisfied()).then_some(rate * candidate.weight));
+        round.by_group(|candidate, _, rate| {
+            (!candidate.is_satisfied()).then_some(rate * candidate.weight)
+        });
     }
 }
 
@@ -26,7 +28,8 @@ pub(super) struct TdMt;
 
 impl Scheduler for TdMt {
     fn allocate(&mut self, round: &mut Round<'_>) {
-        let winner = round.best(|candidate| Some(round.rate(candidate, candidate.quality.wideband)));
+        let winner =
+            round.best(|candidate| Some(round.rate(candidate, candidate.quality.wideband)));
         if let Some(index) = winner {
             round.give_subframe(index, round.candidates[index].demand.total);
         }

@@ -68,11 +68,13 @@ impl Scheduler for PrioritySet {
         for (index, candidate) in round.candidates.iter().enumerate() {
             if round.is_reachable(candidate) {
                 let is_below = candidate.is_below_guarantee();
-                let rate = if is_below { 1.0 } else { round.rate(candidate, candidate.quality.wideband) };
+                let rate =
+                    if is_below { 1.0 } else { round.rate(candidate, candidate.quality.wideband) };
                 self.ranking.push((!is_below, candidate.history.average / rate, index));
             }
         }
-        self.ranking.sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)).then(a.2.cmp(&b.2)));
+        self.ranking
+            .sort_unstable_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)).then(a.2.cmp(&b.2)));
         self.ranking.truncate(self.max_ues.unwrap_or(self.ranking.len().div_ceil(2)));
 
         round.weigh(|_, _| 0.0);
@@ -90,7 +92,8 @@ impl Scheduler for PrioritySet {
         for &(_, _, index) in &self.ranking {
             let Candidate { history, capacity, .. } = &mut round.candidates[index];
             let average = &mut history.shortlisted_average;
-            *average = (*average + (*capacity as f32 - *average) * AVERAGE_WEIGHT).max(History::LEAST_AVERAGE);
+            *average = (*average + (*capacity as f32 - *average) * AVERAGE_WEIGHT)
+                .max(History::LEAST_AVERAGE);
         }
     }
 }
@@ -113,7 +116,8 @@ impl Scheduler for ChannelAndQos {
         for wants in [Candidate::is_owed_more, |candidate: &Candidate| !candidate.is_satisfied()] {
             let mut above = u64::MAX;
             while round.free != 0 {
-                let classes = round.candidates.iter().filter(|candidate| wants(candidate)).map(class);
+                let classes =
+                    round.candidates.iter().filter(|candidate| wants(candidate)).map(class);
                 let Some(current) = classes.filter(|&class| class < above).max() else { break };
                 let least_delay = (current - 1) * self.delay_step.as_nanos();
                 round.by_group(|candidate, cqi, rate| {

@@ -6,7 +6,8 @@ use super::*;
 fn candidate(ue: u32, wideband: u8, subbands: [u8; 6], average: f32) -> Candidate {
     let mut quality = Quality { wideband: Cqi(wideband), ..Quality::default() };
     quality.subbands[..6].copy_from_slice(&subbands.map(Cqi));
-    let history = History { average, shortlisted_average: average, elapsed: 1.0, ..History::new(Time::ZERO) };
+    let history =
+        History { average, shortlisted_average: average, elapsed: 1.0, ..History::new(Time::ZERO) };
     Candidate {
         ue: UeId(ue),
         demand: Demand { total: 100_000, ..Demand::default() },
@@ -27,7 +28,8 @@ fn pair() -> [Candidate; 2] {
 }
 
 fn guaranteed(mut candidate: Candidate, guarantee: f32, backlog: u32) -> Candidate {
-    candidate.demand = Demand { total: backlog, guaranteed: backlog, guarantee, ..candidate.demand };
+    candidate.demand =
+        Demand { total: backlog, guaranteed: backlog, guarantee, ..candidate.demand };
     candidate
 }
 

@@ -54,7 +54,8 @@ impl TokenBank {
     /// The bytes of its guaranteed bearers that a candidate can pay for.
     fn budget(&self, candidate: &Candidate) -> u32 {
         let account = &candidate.history.account;
-        let loan = if account.is_barred { 0.0 } else { self.bank.min(account.balance + self.limits.debt) };
+        let loan =
+            if account.is_barred { 0.0 } else { self.bank.min(account.balance + self.limits.debt) };
         ((account.pool + loan.max(0.0)) as u32).min(candidate.demand.guaranteed)
     }
 
@@ -81,7 +82,9 @@ impl TokenBank {
         // A UE waits until it can pay for a useful share, or it would block every subframe.
         let useful = |candidate: &Candidate| {
             let whole = candidate.quality.wideband.mcs().bytes(round.grid.blocks);
-            whole.min(candidate.demand.guaranteed).min((self.limits.pool + self.limits.credit.min(self.limits.debt)) as u32)
+            whole
+                .min(candidate.demand.guaranteed)
+                .min((self.limits.pool + self.limits.credit.min(self.limits.debt)) as u32)
         };
         let Some(index) = self.next(round, useful) else { return false };
         round.give_subframe(index, self.budget(&round.candidates[index]));
@@ -94,7 +97,8 @@ impl TokenBank {
             let Candidate { allowed, quality, .. } = round.candidates[index];
             let budget = self.budget(&round.candidates[index]);
             while round.candidates[index].capacity < budget
-                && let Some(group) = bits(round.free & allowed).max_by_key(|&group| quality.subbands[group])
+                && let Some(group) =
+                    bits(round.free & allowed).max_by_key(|&group| quality.subbands[group])
                 && quality.subbands[group] > Cqi(0)
             {
                 round.give(index, group, quality.subbands[group]);
