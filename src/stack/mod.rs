@@ -4,6 +4,7 @@ mod internet;
 mod ping;
 pub(crate) mod routing;
 mod socket;
+mod switch;
 pub(crate) mod tcp;
 mod transport;
 mod udp;
@@ -18,6 +19,7 @@ use ipnet::IpNet;
 pub(crate) use routing::{Route, Routes};
 use socket::Sockets;
 pub(crate) use socket::{Datagram, SocketError, SocketEvent, SocketEventKind, SocketId};
+pub(crate) use switch::Switch;
 pub(crate) use transport::Tcp;
 
 use crate::engine::{IfaceId, NodeId, Seed, Time};
