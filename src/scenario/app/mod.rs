@@ -1,27 +1,35 @@
 //! `[[app]]` and switches.
 
-use schemars::JsonSchema;
-use serde::Deserialize;
+mod builder;
+mod distribution;
+mod dscp;
+mod kind;
+mod services;
+mod spec;
+mod standstill;
+mod switch;
+mod target;
+mod traffic;
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct AppSpec {}
+pub(crate) use builder::{build_all, build_late};
+pub(crate) use spec::AppSpec;
+pub(crate) use switch::{SwitchSpec, switch};
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct SwitchSpec {}
+use super::Scenario;
+pub(crate) use crate::apps::Registry;
+use crate::apps::{Application, Settings};
 
-#[derive(Clone, Default)]
-pub(crate) struct Registry {}
-
-impl SwitchSpec {
-    pub(crate) fn is_on(&self) -> bool {
-        true
-    }
-}
-
-impl AppSpec {
-    pub(crate) fn dhcp_client(&self) -> Option<&str> {
-        None
+impl Scenario {
+    /// Lets the scenario's `[[app]]` tables name `kind`. `factory` makes one application for each,
+    /// or says what is wrong with its settings. A built-in kind of that name is replaced.
+    #[must_use]
+    pub fn with_application<A: Application + 'static>(
+        mut self,
+        kind: &str,
+        factory: impl Fn(&Settings) -> Result<A, String> + Send + Sync + 'static,
+    ) -> Self {
+        let boxed = move |settings: &Settings| Ok(Box::new(factory(settings)?) as _);
+        self.plugins.applications.insert(kind, boxed);
+        self
     }
 }

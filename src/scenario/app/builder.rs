@@ -1,0 +1,296 @@
+//! Checks the applications against each other and the network, and makes them.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::kind::Kind;
+use super::standstill::Standstills;
+use super::{AppSpec, services, target, traffic};
+use crate::apps::{
+    Application, Dns, Echo, Expectation, HttpServer, Identity, Install, Launch, Protocol,
+    Responder, Service, Settings, Sink, Tag, Target, Zone,
+};
+use crate::engine::{AppId, Id, NodeId, Time};
+use crate::scenario::ip::IpPlan;
+use crate::scenario::layout::check_name;
+use crate::scenario::units::Bytes;
+use crate::scenario::{Checked, Context, File, Layout, Problem, Role, Within, require, tcp};
+use crate::stack::tcp::Config;
+
+/// As many as [`Tag`] tells apart.
+const MAX_APPS: usize = 1_000_000;
+
+/// What to install where, in order. Application `n` of the file has id `n`.
+pub(crate) fn build_all(
+    file: &File,
+    layout: &Layout,
+    ip: &IpPlan,
+    context: &Context,
+) -> Checked<Vec<(NodeId, Install)>> {
+    build_from(0, file, layout, ip, context)
+}
+
+/// The same for the file's last application, when the others are already running.
+pub(crate) fn build_late(
+    file: &File,
+    layout: &Layout,
+    ip: &IpPlan,
+    context: &Context,
+) -> Checked<Vec<(NodeId, Install)>> {
+    build_from(file.app.len().saturating_sub(1), file, layout, ip, context)
+}
+
+fn build_from(
+    first: usize,
+    file: &File,
+    layout: &Layout,
+    ip: &IpPlan,
+    context: &Context,
+) -> Checked<Vec<(NodeId, Install)>> {
+    require(file.app.len() <= MAX_APPS, "app", &format!("at most {MAX_APPS} applications"))?;
+    let mut builder = Builder { file, layout, ip, context, claims: Claims::default(), zone: None, standstills: None };
+    builder.plan(0..first)?;
+    let (mut installs, mut expectations) = (Vec::new(), Vec::new());
+    for mut app in builder.plan(first..file.app.len())? {
+        let application = builder.make(&app).within(app.id.index()).within("app")?;
+        expectations.append(&mut app.expectations);
+        installs.push((app.node, Install::Run(application, builder.launch(app))));
+    }
+    // Listeners that the scenario declares are in place before any is supplied.
+    installs.append(&mut expectations);
+    Ok(installs)
+}
+
+/// An application whose place in the network has been checked.
+struct Planned<'a> {
+    spec: &'a AppSpec,
+    id: AppId,
+    name: String,
+    kind: Kind,
+    node: NodeId,
+    port: Option<u16>,
+    tcp: Option<Arc<Config>>,
+    target: Option<Target>,
+    expectations: Vec<(NodeId, Install)>,
+}
+
+enum Listener {
+    Declared(Kind),
+    Supplied(Service, Option<Arc<Config>>),
+}
+
+/// The names and ports that are taken.
+#[derive(Default)]
+struct Claims {
+    names: FxHashSet<String>,
+    unnamed: FxHashMap<String, u32>,
+    /// With the name of the application that has the port, or for which it was opened.
+    ports: FxHashMap<(NodeId, Protocol, u16), (Listener, String)>,
+}
+
+impl Claims {
+    fn given_name(&mut self, name: &str) -> Checked<()> {
+        if self.names.insert(check_name(name)?.to_owned()) {
+            return Ok(());
+        }
+        let problem = Problem::new(format!("another application is already called `{name}`"));
+        Err(problem.cure("give each its own name; in a group, put `{i}` in it"))
+    }
+
+    /// `bulk`, `bulk-2`, `bulk-3`, ...
+    fn default_name(&mut self, kind: &str) -> String {
+        let number = self.unnamed.entry(kind.to_owned()).or_default();
+        loop {
+            *number += 1;
+            let name = if *number == 1 { kind.to_owned() } else { format!("{kind}-{number}") };
+            if self.names.insert(name.clone()) {
+                return name;
+            }
+        }
+    }
+}
+
+struct Builder<'a> {
+    file: &'a File,
+    layout: &'a Layout,
+    ip: &'a IpPlan,
+    context: &'a Context,
+    claims: Claims,
+    zone: Option<Arc<Zone>>,
+    standstills: Option<Standstills>,
+}
+
+impl<'a> Builder<'a> {
+    fn plan(&mut self, range: Range<usize>) -> Checked<Vec<Planned<'a>>> {
+        for index in range.clone() {
+            if let Some(name) = &self.file.app[index].name {
+                self.claims.given_name(name).within("name").within(index).within("app")?;
+            }
+        }
+        let placed = range.map(|index| self.place(index).within(index).within("app"));
+        let mut apps = placed.collect::<Checked<Vec<_>>>()?;
+        for app in &mut apps {
+            self.arrange_listeners(app).within(app.id.index()).within("app")?;
+        }
+        Ok(apps)
+    }
+
+    fn place(&mut self, index: usize) -> Checked<Planned<'a>> {
+        let spec = &self.file.app[index];
+        let kind = Kind::of(spec, &self.context.plugins.applications)?;
+        traffic::check_amounts(spec)?;
+        let node = self.simulated_node(&spec.node).within("node")?;
+        let name = spec.name.clone().unwrap_or_else(|| self.claims.default_name(&spec.kind));
+        let port = kind.port(spec)?;
+        for (protocol, port) in served(kind, spec, port) {
+            let claim = (Listener::Declared(kind), name.clone());
+            if let Some((_, other)) = self.claims.ports.insert((node, protocol, port), claim) {
+                let cause = format!("port {port} of `{}` is already taken, for `{other}`", spec.node);
+                return Err(Problem::new(cause).cure("use another port or node"));
+            }
+        }
+        let resolve = |to| target::resolve(to, (spec, kind, node), self.layout, self.ip);
+        let target = spec.to.as_deref().map(resolve).transpose().within("to")?;
+        if let Some(peer) = target.as_ref().and_then(|target| target.simulated)
+            && traffic::never_pauses(kind, spec)
+            && self.standstills.get_or_insert_with(|| Standstills::new(self.file, self.layout)).joins(node, peer)
+        {
+            let problem = Problem::new("endless traffic over a path with no rate and no delay would stop the clock");
+            let amount = if kind == Kind::Bulk { "bytes" } else { "count" };
+            return Err(problem.cure(format!("give a link on the way a `rate` or a `delay`, or set `{amount}`")).within("to"));
+        }
+        let tcp = tcp::app_config(node, spec.tcp.as_deref(), self.file, self.context).within("tcp")?;
+        let id = AppId::from_index(index);
+        Ok(Planned { spec, id, name, kind, node, port, tcp, target, expectations: Vec::new() })
+    }
+
+    fn simulated_node(&self, name: &str) -> Checked<NodeId> {
+        let node = self.layout.node_id(name)?;
+        let (role, cure) = match self.layout.nodes[node].role {
+            Role::Simulated => return Ok(node),
+            Role::Real => ("real", "start a real program there with the node's `run`"),
+            Role::Switch => ("a switch", "link a host to the switch and put the application there"),
+        };
+        Err(Problem::new(format!("`{name}` is {role}, and applications run on simulated hosts")).cure(cure))
+    }
+
+    /// Makes sure that a simulated target will listen, in a way that suits `app`.
+    fn arrange_listeners(&mut self, app: &mut Planned<'_>) -> Checked<()> {
+        let Some(Target { simulated: Some(node), address, label, .. }) = &app.target else {
+            return Ok(());
+        };
+        let port = address.port();
+        for service in app.kind.needs(app.spec).filter(|_| port != 0) {
+            let is_stream = service.protocol() == Protocol::Tcp;
+            let settings = app.spec.tcp.as_deref().filter(|_| is_stream);
+            let tcp = tcp::sink_config(*node, settings, self.file, self.context).within("tcp")?;
+            let key = (*node, service.protocol(), port);
+            let supplied = || (Listener::Supplied(service, tcp.clone()), app.name.clone());
+            let (listener, other) = self.claims.ports.entry(key).or_insert_with(supplied);
+            let is_suitable = match listener {
+                Listener::Declared(Kind::PluggedIn) => true,
+                Listener::Declared(kind) => (*kind == Kind::Responder) == (service == Service::Responder),
+                Listener::Supplied(supplied, _) => *supplied == service,
+            };
+            if !is_suitable && app.kind != Kind::PluggedIn {
+                let cause = format!("`{label}` is taken for `{other}`, which speaks another protocol");
+                return Err(Problem::new(cause).cure("use another port").within("to"));
+            }
+            if let Listener::Supplied(_, shared) = listener
+                && is_stream
+                && !receive_alike([shared, &tcp], *node, self.file, self.context)?
+            {
+                let cause = format!("`{other}` also sends to `{label}`, with `tcp` settings that need a different receiver");
+                return Err(Problem::new(cause).cure("give each of them its own port").within("to"));
+            }
+            let is_stamped = !is_stream && app.kind != Kind::PluggedIn;
+            let expectation = Expectation {
+                service,
+                port,
+                sender: app.id,
+                tag: is_stamped.then(|| Tag::new(app.id, &app.name)),
+                finite: app.spec.bytes.is_some() || app.spec.count.is_some() || app.spec.stop.is_some(),
+                listener: Launch {
+                    identity: None,
+                    target: None,
+                    serves: Vec::new(),
+                    start: Time::ZERO,
+                    stop: Time::NEVER,
+                    traffic_class: app.spec.dscp.unwrap_or_default().traffic_class(),
+                    tcp,
+                    rng: self.context.seed.child("listener").stream(label),
+                },
+            };
+            app.expectations.push((*node, Install::Expect(expectation)));
+        }
+        Ok(())
+    }
+
+    fn make(&mut self, app: &Planned<'_>) -> Checked<Box<dyn Application>> {
+        let Planned { spec, kind, node, .. } = *app;
+        let target = app.target.as_ref().map(|target| target.address);
+        // Each kind has been checked to have whichever of the two it uses.
+        let (to, port) = (target.unwrap_or(([0; 4], 0).into()), app.port.unwrap_or_default());
+        Ok(match kind {
+            Kind::Bulk => Box::new(traffic::bulk(spec, to)),
+            Kind::Udp | Kind::OnOff => Box::new(traffic::source(spec, kind, to, Tag::new(app.id, &app.name))?),
+            Kind::Ping => Box::new(traffic::ping(spec, to)?),
+            Kind::Requests => Box::new(traffic::requests(spec, to)?),
+            Kind::Browser => Box::new(traffic::browser(spec, to)?),
+            Kind::Sink => {
+                require(spec.group.is_none_or(|group| group.is_multicast()), "group", "a multicast address")?;
+                Box::new(Sink::new(port, spec.transport(), spec.group))
+            }
+            Kind::Echo => Box::new(Echo::new(port, spec.transport())),
+            Kind::Responder => Box::new(Responder::new(port)),
+            Kind::HttpServer => Box::new(HttpServer::new(port, |text| Some(text.parse::<Bytes>().ok()?.0))),
+            Kind::DhcpServer => Box::new(services::dhcp_server(spec, node, self.file, self.layout, self.ip)?),
+            Kind::DhcpClient => Box::new(services::dhcp_client(spec, node, self.layout)?),
+            Kind::Dns => {
+                let zone = self.zone.get_or_insert_with(|| services::zone(self.layout, self.ip).into());
+                Box::new(Dns::new(port, Arc::clone(zone), services::domain(spec)?))
+            }
+            Kind::PluggedIn => {
+                let table = spec.settings.clone().unwrap_or_default().into();
+                let settings = Settings { target, port: spec.port, table };
+                self.context.plugins.applications.make(&spec.kind, &settings).map_err(Problem::new)?
+            }
+        })
+    }
+
+    fn launch(&self, app: Planned<'_>) -> Launch {
+        let Planned { spec, id, name, kind, port, tcp, target, .. } = app;
+        Launch {
+            rng: self.context.seed.child("app").stream(&name),
+            identity: Some(Identity { id, name, kind: spec.kind.clone(), node: spec.node.clone() }),
+            target,
+            serves: served(kind, spec, port).collect(),
+            start: Time::ZERO + spec.start.unwrap_or_default(),
+            stop: spec.stop.map_or(Time::NEVER, |stop| Time::ZERO + stop),
+            traffic_class: spec.dscp.unwrap_or_default().traffic_class(),
+            tcp,
+        }
+    }
+}
+
+fn served(kind: Kind, spec: &AppSpec, port: Option<u16>) -> impl Iterator<Item = (Protocol, u16)> {
+    kind.transports(spec).iter().filter_map(move |&protocol| Some((protocol, port?)))
+}
+
+/// Whether one listener on `node` can stand for both. `None` is the node's own settings.
+fn receive_alike(
+    configs: [&Option<Arc<Config>>; 2],
+    node: NodeId,
+    file: &File,
+    context: &Context,
+) -> Checked<bool> {
+    Ok(match configs {
+        [None, None] => true,
+        [Some(first), Some(second)] => first.same_receiver(second),
+        [Some(only), None] | [None, Some(only)] => {
+            only.same_receiver(&tcp::node_config(node, file, context)?.unwrap_or_default())
+        }
+    })
+}

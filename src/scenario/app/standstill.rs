@@ -1,0 +1,47 @@
+//! Finds traffic that would stop the clock: an endless exchange over links that take no time.
+
+use rustc_hash::FxHashSet;
+
+use crate::engine::{End, IdVec, NodeId};
+use crate::scenario::{File, Layout};
+
+/// Groups of nodes between which packets take no time.
+pub(super) struct Standstills {
+    /// Following these leads to the node that stands for the group.
+    parents: IdVec<NodeId, NodeId>,
+    /// Groups with a slower link inside, which routing may prefer.
+    mixed: FxHashSet<NodeId>,
+}
+
+impl Standstills {
+    pub(super) fn new(file: &File, layout: &Layout) -> Self {
+        let changed: FxHashSet<&str> = file.event.iter().filter_map(|event| event.link.as_deref()).collect();
+        let mut groups = Self { parents: layout.nodes.ids().collect(), mixed: FxHashSet::default() };
+        let (instant, slow): (Vec<_>, Vec<_>) = layout.links.iter().partition(|link| {
+            !link.is_lan() && file.link[link.origin.1].is_instant() && !changed.contains(link.name.as_str())
+        });
+        for link in instant {
+            let [first, second] = [End(0), End(1)].map(|end| groups.root(link.ends[end].0));
+            groups.parents[first] = second;
+        }
+        for link in slow {
+            let mut seen = FxHashSet::default();
+            let roots: Vec<NodeId> = link.ends.iter().map(|&(node, _)| groups.root(node)).collect();
+            groups.mixed.extend(roots.into_iter().filter(|&root| !seen.insert(root)));
+        }
+        groups
+    }
+
+    fn root(&mut self, mut node: NodeId) -> NodeId {
+        while self.parents[node] != node {
+            self.parents[node] = self.parents[self.parents[node]];
+            node = self.parents[node];
+        }
+        node
+    }
+
+    pub(super) fn joins(&mut self, first: NodeId, second: NodeId) -> bool {
+        let root = self.root(first);
+        first == second || (root == self.root(second) && !self.mixed.contains(&root))
+    }
+}
