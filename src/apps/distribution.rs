@@ -8,12 +8,26 @@ use crate::engine::{Rng, Span};
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) enum Shape {
     Constant(f64),
-    Uniform { low: f64, high: f64 },
-    Exponential { mean: f64 },
-    Normal { mean: f64, deviation: f64 },
+    Uniform {
+        low: f64,
+        high: f64,
+    },
+    Exponential {
+        mean: f64,
+    },
+    Normal {
+        mean: f64,
+        deviation: f64,
+    },
     /// By the mean and deviation of the values themselves, not of their logarithms.
-    LogNormal { mean: f64, deviation: f64 },
-    Pareto { least: f64, shape: f64 },
+    LogNormal {
+        mean: f64,
+        deviation: f64,
+    },
+    Pareto {
+        least: f64,
+        shape: f64,
+    },
     /// Points of the cumulative distribution as (value, probability), joined by straight lines.
     Empirical(Arc<[(f64, f64)]>),
 }
@@ -117,7 +131,10 @@ mod tests {
         ] {
             let (mean, deviation) = mean_and_deviation(&distribution);
             assert!((mean / expected.0 - 1.0).abs() < 0.01, "{mean} for {distribution:?}");
-            assert!((deviation / expected.1 - 1.0).abs() < 0.03, "{deviation} for {distribution:?}");
+            assert!(
+                (deviation / expected.1 - 1.0).abs() < 0.03,
+                "{deviation} for {distribution:?}"
+            );
         }
     }
 }

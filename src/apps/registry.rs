@@ -55,7 +55,11 @@ impl Registry {
         self.0.contains_key(kind)
     }
 
-    pub(crate) fn make(&self, kind: &str, settings: &Settings) -> Result<Box<dyn Application>, String> {
+    pub(crate) fn make(
+        &self,
+        kind: &str,
+        settings: &Settings,
+    ) -> Result<Box<dyn Application>, String> {
         self.0.get(kind).ok_or_else(|| format!("unknown application kind `{kind}`"))?(settings)
     }
 

@@ -174,7 +174,8 @@ impl Sockets<'_> {
             iface: is_link_local.then_some(inner.iface),
             ..SendOptions::default()
         };
-        let mut payload = answer.map_or(inner.payload, |bytes| Packet::new(Payload::copy_of(bytes)));
+        let mut payload =
+            answer.map_or(inner.payload, |bytes| Packet::new(Payload::copy_of(bytes)));
         *payload.meta_mut() = Default::default();
         // The stack counts a failure as a drop.
         let _ = self.send_packet(socket, inner.from, payload, options);
@@ -210,13 +211,16 @@ impl Sockets<'_> {
         }
         let socket = match self.task.ping {
             Some(socket) => socket,
-            None => *self.task.ping.insert(self.stack.ping_open(self.id.0).map_err(Error::from_socket)?),
+            None => {
+                *self.task.ping.insert(self.stack.ping_open(self.id.0).map_err(Error::from_socket)?)
+            }
         };
         let traffic_class = self.task.launch.traffic_class;
         let options = SendOptions { ttl, traffic_class, ..SendOptions::default() };
         self.task.sent.add(size);
         let payload = Packet::new(Payload::zeros(size));
-        let sent = self.stack.ping_send(self.now, socket, to, sequence, payload, &options, self.out);
+        let sent =
+            self.stack.ping_send(self.now, socket, to, sequence, payload, &options, self.out);
         sent.map_err(Error::from_socket)
     }
 }

@@ -141,10 +141,12 @@ pub(crate) fn summarize(hosts: &[&Host], now: Time) -> IndexMap<String, AppSumma
             if let Some(target) = task.launch.target.as_ref().filter(|target| target.is_receiver) {
                 let sender = Sender { id: identity.id, task, target, stack: host.stack() };
                 let latest = arrivals.fill_in(&mut entry, &sender, &totals, now);
-                finished = finished.map(|own| latest.map_or(own, |latest| {
-                    // A stream's sender learns of the end only from the last ACK.
-                    if task.sent.packets == 0 { latest } else { latest.max(own) }
-                }));
+                finished = finished.map(|own| {
+                    latest.map_or(own, |latest| {
+                        // A stream's sender learns of the end only from the last ACK.
+                        if task.sent.packets == 0 { latest } else { latest.max(own) }
+                    })
+                });
             }
             entry.finished_s = finished.map(Time::as_secs_f64);
             application.summarize(now, &mut entry);
@@ -244,7 +246,8 @@ impl<'a> Arrivals<'a> {
         if let Some(receipt) = receipt {
             entry.packets_reordered = Some(receipt.reordered);
             entry.packets_duplicated = Some(receipt.duplicated);
-            entry.delay_mean_s = Some((receipt.delay_total / receipt.flow.count.packets).as_secs_f64());
+            entry.delay_mean_s =
+                Some((receipt.delay_total / receipt.flow.count.packets).as_secs_f64());
             entry.delay_max_s = Some(receipt.delay_max.as_secs_f64());
             entry.jitter_s = Some(receipt.jitter.round() / 1e9);
         }

@@ -65,7 +65,9 @@ impl Durations {
                 remaining = remaining.saturating_sub(count);
                 remaining == 0
             });
-            bucket.map_or(most, |(&nanos, _)| Span::from_nanos(nanos).clamp(least, most)).as_secs_f64()
+            bucket
+                .map_or(most, |(&nanos, _)| Span::from_nanos(nanos).clamp(least, most))
+                .as_secs_f64()
         };
         Some(Times {
             count: self.count,

@@ -7,6 +7,7 @@ mod device;
 mod helper;
 mod hosts;
 mod namespace;
+pub(crate) mod nat;
 mod open;
 mod plan;
 mod poller;

@@ -41,7 +41,12 @@ pub(crate) struct Zone {
 
 impl Zone {
     /// `name` resolves to `preferred`, and each of `all` resolves back to it.
-    pub(crate) fn add(&mut self, name: &str, preferred: Vec<IpAddr>, all: impl Iterator<Item = IpAddr>) {
+    pub(crate) fn add(
+        &mut self,
+        name: &str,
+        preferred: Vec<IpAddr>,
+        all: impl Iterator<Item = IpAddr>,
+    ) {
         self.addresses.entry(name.to_ascii_lowercase()).or_insert(preferred);
         self.names.extend(all.map(|address| (address, name.to_owned())));
     }
@@ -60,7 +65,13 @@ pub(crate) struct Dns {
 impl Dns {
     pub(crate) fn new(port: u16, zone: Arc<Zone>, domain: Option<&str>) -> Self {
         let suffix = domain.map(|domain| format!(".{}", domain.to_ascii_lowercase()));
-        Self { port, zone, suffix: suffix.unwrap_or_default(), announced: FxHashMap::default(), served: 0 }
+        Self {
+            port,
+            zone,
+            suffix: suffix.unwrap_or_default(),
+            announced: FxHashMap::default(),
+            served: 0,
+        }
     }
 
     /// The types and data of a name's records; `None` if there is no such name.
@@ -106,7 +117,8 @@ impl Dns {
         put16(response, 6, records.len() as u16);
         for (kind, data) in records {
             let pointer_to_question = 0xc000 | HEADER_LEN as u16;
-            response.extend([pointer_to_question, kind, INTERNET].map(u16::to_be_bytes).as_flattened());
+            response
+                .extend([pointer_to_question, kind, INTERNET].map(u16::to_be_bytes).as_flattened());
             response.extend(TTL_SECONDS.to_be_bytes());
             response.extend((data.len() as u16).to_be_bytes());
             response.extend(data);
@@ -130,7 +142,10 @@ impl Dns {
             if self.announced.remove(&stream).is_none() {
                 self.announced.insert(stream, be16(&bytes, 0));
             } else if let Some(response) = self.answer(&bytes) {
-                sockets.write_all(stream, &[&(response.len() as u16).to_be_bytes()[..], &response].concat());
+                sockets.write_all(
+                    stream,
+                    &[&(response.len() as u16).to_be_bytes()[..], &response].concat(),
+                );
             }
         }
     }

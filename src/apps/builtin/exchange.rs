@@ -66,7 +66,9 @@ impl Responder {
     }
 
     fn serve(&mut self, stream: Stream, sockets: &mut Sockets<'_>) {
-        while let Some(mut request) = self.partial.remove(&stream).or_else(|| read_header(stream, sockets)) {
+        while let Some(mut request) =
+            self.partial.remove(&stream).or_else(|| read_header(stream, sockets))
+        {
             request.unread -= sockets.skip(stream, request.unread);
             if request.unread > 0 {
                 self.partial.insert(stream, request);

@@ -13,7 +13,9 @@ mod source;
 
 pub(crate) use browser::{Browser, BrowserConfig};
 pub(crate) use bulk::Bulk;
-pub(crate) use dhcp::{DHCP_CLIENT_PORT, DHCP_SERVER_PORT, DhcpClient, DhcpServer, DhcpServerConfig};
+pub(crate) use dhcp::{
+    DHCP_CLIENT_PORT, DHCP_SERVER_PORT, DhcpClient, DhcpServer, DhcpServerConfig,
+};
 pub(crate) use dns::{Dns, Zone, encode_name};
 pub(crate) use exchange::{REQUEST_HEADER_LEN, Responder};
 pub(crate) use http::HttpServer;

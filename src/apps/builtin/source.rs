@@ -90,11 +90,17 @@ impl Source {
     fn send(&mut self, size: u32, sockets: &mut Sockets<'_>) {
         match self.outlet {
             Some(Outlet::Datagrams(socket)) => {
-                let stamp = Stamp { tag: self.config.tag, sequence: self.sequence, sent: sockets.now() };
+                let stamp =
+                    Stamp { tag: self.config.tag, sequence: self.sequence, sent: sockets.now() };
                 self.sequence = self.sequence.wrapping_add(1);
                 let options = SendOptions { ttl: self.config.ttl, ..SendOptions::default() };
                 // The stack counts a failure as a drop, and the route may come back.
-                let _ = sockets.send_packet(socket, self.config.to, stamp.payload(size as usize), options);
+                let _ = sockets.send_packet(
+                    socket,
+                    self.config.to,
+                    stamp.payload(size as usize),
+                    options,
+                );
             }
             Some(Outlet::Stream(stream)) if sockets.writable(stream) > 0 => {
                 sockets.write_zeros(stream, size.into());

@@ -50,7 +50,15 @@ fn build_from(
     context: &Context,
 ) -> Checked<Vec<(NodeId, Install)>> {
     require(file.app.len() <= MAX_APPS, "app", &format!("at most {MAX_APPS} applications"))?;
-    let mut builder = Builder { file, layout, ip, context, claims: Claims::default(), zone: None, standstills: None };
+    let mut builder = Builder {
+        file,
+        layout,
+        ip,
+        context,
+        claims: Claims::default(),
+        zone: None,
+        standstills: None,
+    };
     builder.plan(0..first)?;
     let (mut installs, mut expectations) = (Vec::new(), Vec::new());
     for mut app in builder.plan(first..file.app.len())? {
@@ -147,7 +155,8 @@ impl<'a> Builder<'a> {
         for (protocol, port) in served(kind, spec, port) {
             let claim = (Listener::Declared(kind), name.clone());
             if let Some((_, other)) = self.claims.ports.insert((node, protocol, port), claim) {
-                let cause = format!("port {port} of `{}` is already taken, for `{other}`", spec.node);
+                let cause =
+                    format!("port {port} of `{}` is already taken, for `{other}`", spec.node);
                 return Err(Problem::new(cause).cure("use another port or node"));
             }
         }
@@ -155,13 +164,21 @@ impl<'a> Builder<'a> {
         let target = spec.to.as_deref().map(resolve).transpose().within("to")?;
         if let Some(peer) = target.as_ref().and_then(|target| target.simulated)
             && traffic::never_pauses(kind, spec)
-            && self.standstills.get_or_insert_with(|| Standstills::new(self.file, self.layout)).joins(node, peer)
+            && self
+                .standstills
+                .get_or_insert_with(|| Standstills::new(self.file, self.layout))
+                .joins(node, peer)
         {
-            let problem = Problem::new("endless traffic over a path with no rate and no delay would stop the clock");
+            let problem = Problem::new(
+                "endless traffic over a path with no rate and no delay would stop the clock",
+            );
             let amount = if kind == Kind::Bulk { "bytes" } else { "count" };
-            return Err(problem.cure(format!("give a link on the way a `rate` or a `delay`, or set `{amount}`")).within("to"));
+            return Err(problem
+                .cure(format!("give a link on the way a `rate` or a `delay`, or set `{amount}`"))
+                .within("to"));
         }
-        let tcp = tcp::app_config(node, spec.tcp.as_deref(), self.file, self.context).within("tcp")?;
+        let tcp =
+            tcp::app_config(node, spec.tcp.as_deref(), self.file, self.context).within("tcp")?;
         let id = AppId::from_index(index);
         Ok(Planned { spec, id, name, kind, node, port, tcp, target, expectations: Vec::new() })
     }
@@ -173,7 +190,8 @@ impl<'a> Builder<'a> {
             Role::Real => ("real", "start a real program there with the node's `run`"),
             Role::Switch => ("a switch", "link a host to the switch and put the application there"),
         };
-        Err(Problem::new(format!("`{name}` is {role}, and applications run on simulated hosts")).cure(cure))
+        Err(Problem::new(format!("`{name}` is {role}, and applications run on simulated hosts"))
+            .cure(cure))
     }
 
     /// Makes sure that a simulated target will listen, in a way that suits `app`.
@@ -191,19 +209,26 @@ impl<'a> Builder<'a> {
             let (listener, other) = self.claims.ports.entry(key).or_insert_with(supplied);
             let is_suitable = match listener {
                 Listener::Declared(Kind::PluggedIn) => true,
-                Listener::Declared(kind) => (*kind == Kind::Responder) == (service == Service::Responder),
+                Listener::Declared(kind) => {
+                    (*kind == Kind::Responder) == (service == Service::Responder)
+                }
                 Listener::Supplied(supplied, _) => *supplied == service,
             };
             if !is_suitable && app.kind != Kind::PluggedIn {
-                let cause = format!("`{label}` is taken for `{other}`, which speaks another protocol");
+                let cause =
+                    format!("`{label}` is taken for `{other}`, which speaks another protocol");
                 return Err(Problem::new(cause).cure("use another port").within("to"));
             }
             if let Listener::Supplied(_, shared) = listener
                 && is_stream
                 && !receive_alike([shared, &tcp], *node, self.file, self.context)?
             {
-                let cause = format!("`{other}` also sends to `{label}`, with `tcp` settings that need a different receiver");
-                return Err(Problem::new(cause).cure("give each of them its own port").within("to"));
+                let cause = format!(
+                    "`{other}` also sends to `{label}`, with `tcp` settings that need a different receiver"
+                );
+                return Err(Problem::new(cause)
+                    .cure("give each of them its own port")
+                    .within("to"));
             }
             let is_stamped = !is_stream && app.kind != Kind::PluggedIn;
             let expectation = Expectation {
@@ -211,7 +236,9 @@ impl<'a> Builder<'a> {
                 port,
                 sender: app.id,
                 tag: is_stamped.then(|| Tag::new(app.id, &app.name)),
-                finite: app.spec.bytes.is_some() || app.spec.count.is_some() || app.spec.stop.is_some(),
+                finite: app.spec.bytes.is_some()
+                    || app.spec.count.is_some()
+                    || app.spec.stop.is_some(),
                 listener: Launch {
                     identity: None,
                     target: None,
@@ -235,27 +262,42 @@ impl<'a> Builder<'a> {
         let (to, port) = (target.unwrap_or(([0; 4], 0).into()), app.port.unwrap_or_default());
         Ok(match kind {
             Kind::Bulk => Box::new(traffic::bulk(spec, to)),
-            Kind::Udp | Kind::OnOff => Box::new(traffic::source(spec, kind, to, Tag::new(app.id, &app.name))?),
+            Kind::Udp | Kind::OnOff => {
+                Box::new(traffic::source(spec, kind, to, Tag::new(app.id, &app.name))?)
+            }
             Kind::Ping => Box::new(traffic::ping(spec, to)?),
             Kind::Requests => Box::new(traffic::requests(spec, to)?),
             Kind::Browser => Box::new(traffic::browser(spec, to)?),
             Kind::Sink => {
-                require(spec.group.is_none_or(|group| group.is_multicast()), "group", "a multicast address")?;
+                require(
+                    spec.group.is_none_or(|group| group.is_multicast()),
+                    "group",
+                    "a multicast address",
+                )?;
                 Box::new(Sink::new(port, spec.transport(), spec.group))
             }
             Kind::Echo => Box::new(Echo::new(port, spec.transport())),
             Kind::Responder => Box::new(Responder::new(port)),
-            Kind::HttpServer => Box::new(HttpServer::new(port, |text| Some(text.parse::<Bytes>().ok()?.0))),
-            Kind::DhcpServer => Box::new(services::dhcp_server(spec, node, self.file, self.layout, self.ip)?),
+            Kind::HttpServer => {
+                Box::new(HttpServer::new(port, |text| Some(text.parse::<Bytes>().ok()?.0)))
+            }
+            Kind::DhcpServer => {
+                Box::new(services::dhcp_server(spec, node, self.file, self.layout, self.ip)?)
+            }
             Kind::DhcpClient => Box::new(services::dhcp_client(spec, node, self.layout)?),
             Kind::Dns => {
-                let zone = self.zone.get_or_insert_with(|| services::zone(self.layout, self.ip).into());
+                let zone =
+                    self.zone.get_or_insert_with(|| services::zone(self.layout, self.ip).into());
                 Box::new(Dns::new(port, Arc::clone(zone), services::domain(spec)?))
             }
             Kind::PluggedIn => {
                 let table = spec.settings.clone().unwrap_or_default().into();
                 let settings = Settings { target, port: spec.port, table };
-                self.context.plugins.applications.make(&spec.kind, &settings).map_err(Problem::new)?
+                self.context
+                    .plugins
+                    .applications
+                    .make(&spec.kind, &settings)
+                    .map_err(Problem::new)?
             }
         })
     }

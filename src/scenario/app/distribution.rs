@@ -120,7 +120,8 @@ impl DistributionSpec {
             value.as_ref().map_or(Ok(absent), |value| Ok(unit.read(value).within(key)? as f64))
         };
         let (min, max) = (read("min", &self.min, 0.0)?, read("max", &self.max, f64::INFINITY)?);
-        let (mean, deviation) = (read("mean", &self.mean, 1.0)?, read("deviation", &self.deviation, 0.0)?);
+        let (mean, deviation) =
+            (read("mean", &self.mean, 1.0)?, read("deviation", &self.deviation, 0.0)?);
         require(min < max, "max", "more than `min`")?;
         require(mean > 0.0, "mean", "more than zero")?;
         let shape = match (self.kind, self.shape.unwrap_or_default()) {
@@ -129,7 +130,11 @@ impl DistributionSpec {
             (Normal, _) => Shape::Normal { mean, deviation },
             (Lognormal, _) => Shape::LogNormal { mean, deviation },
             (Pareto, shape) if self.mean.is_some() => {
-                require(shape > 1.0 && shape.is_finite(), "shape", "more than 1 for there to be a mean")?;
+                require(
+                    shape > 1.0 && shape.is_finite(),
+                    "shape",
+                    "more than 1 for there to be a mean",
+                )?;
                 Shape::Pareto { least: mean * (shape - 1.0) / shape, shape }
             }
             (Pareto, shape) => {

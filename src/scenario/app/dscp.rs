@@ -40,7 +40,8 @@ mod tests {
 
     #[test]
     fn names_have_the_values_in_the_iana_registry() {
-        let codes = ["EF", "le", "cs6", "af11", "AF43", "63", "64", "af14"].map(|name| name.parse().ok());
+        let codes =
+            ["EF", "le", "cs6", "af11", "AF43", "63", "64", "af14"].map(|name| name.parse().ok());
         let expected = [46, 1, 48, 10, 38, 63].map(|code| Some(Dscp(code)));
         assert_eq!((&codes[..6], &codes[6..]), (&expected[..], &[None, None][..]));
     }

@@ -28,8 +28,16 @@ const BUILT_IN: [(Kind, &str, &str); 13] = [
     (Kind::Udp, "udp", "to ipv6 rate size bytes count ttl timeout"),
     (Kind::OnOff, "on-off", "to ipv6 rate size on off protocol bytes count ttl timeout tcp"),
     (Kind::Ping, "ping", "to ipv6 count interval size ttl timeout"),
-    (Kind::Requests, "request-response", "to ipv6 size request_size count think interval keep_alive tcp"),
-    (Kind::Browser, "http-3gpp", "to ipv6 count size request_size embedded_size embedded_count parsing think tcp"),
+    (
+        Kind::Requests,
+        "request-response",
+        "to ipv6 size request_size count think interval keep_alive tcp",
+    ),
+    (
+        Kind::Browser,
+        "http-3gpp",
+        "to ipv6 count size request_size embedded_size embedded_count parsing think tcp",
+    ),
     (Kind::Sink, "sink", "port protocol group tcp"),
     (Kind::Echo, "echo", "port protocol tcp"),
     (Kind::Responder, "responder", "port tcp"),
@@ -55,8 +63,11 @@ impl Kind {
         };
         let is_foreign = |key: &&str| !keys.split(' ').any(|own| own == *key);
         if let Some(key) = spec.special_keys().find(is_foreign) {
-            let problem = Problem::new(format!("`{key}` does not apply to a `{}` application", spec.kind));
-            return Err(problem.cure(format!("its keys are `{}`", keys.replace(' ', "`, `"))).within(key));
+            let problem =
+                Problem::new(format!("`{key}` does not apply to a `{}` application", spec.kind));
+            return Err(problem
+                .cure(format!("its keys are `{}`", keys.replace(' ', "`, `")))
+                .within(key));
         }
         if kind != Self::PluggedIn && keys.starts_with("to ") {
             let example = if kind == Self::Ping { "server" } else { "server:9000" };
@@ -68,7 +79,8 @@ impl Kind {
             _ => &[],
         };
         if let Some(key) = spec.special_keys().find(|key| unused.contains(key)) {
-            let problem = Problem::new(format!("`{key}` does not apply to this application's protocol"));
+            let problem =
+                Problem::new(format!("`{key}` does not apply to this application's protocol"));
             return Err(problem.cure("remove it, or change `protocol`").within(key));
         }
         Ok(kind)
@@ -77,9 +89,8 @@ impl Kind {
     pub(super) fn transports(self, spec: &AppSpec) -> &'static [Protocol] {
         match (self, spec.transport()) {
             (_, Some(Protocol::Tcp)) => &[Protocol::Tcp],
-            (Self::Udp | Self::OnOff | Self::DhcpServer | Self::DhcpClient, _) | (_, Some(Protocol::Udp)) => {
-                &[Protocol::Udp]
-            }
+            (Self::Udp | Self::OnOff | Self::DhcpServer | Self::DhcpClient, _)
+            | (_, Some(Protocol::Udp)) => &[Protocol::Udp],
             (Self::Sink | Self::Echo | Self::Dns | Self::PluggedIn, _) => BOTH,
             (Self::Ping, _) => &[],
             _ => &[Protocol::Tcp],
@@ -90,7 +101,9 @@ impl Kind {
     pub(super) fn port(self, spec: &AppSpec) -> Checked<Option<u16>> {
         require(spec.port != Some(0), "port", "from 1 to 65535")?;
         Ok(match self {
-            Self::Sink | Self::Echo | Self::Responder => Some(needed(spec, "port", spec.port, "9000")?),
+            Self::Sink | Self::Echo | Self::Responder => {
+                Some(needed(spec, "port", spec.port, "9000")?)
+            }
             Self::HttpServer => spec.port.or(Some(80)),
             Self::Dns => spec.port.or(Some(53)),
             Self::DhcpServer => Some(DHCP_SERVER_PORT),
@@ -102,7 +115,8 @@ impl Kind {
     /// What has to listen at its target.
     pub(super) fn needs(self, spec: &AppSpec) -> impl Iterator<Item = Service> + use<> {
         let asks = matches!(self, Self::Requests | Self::Browser);
-        let service = move |&protocol| if asks { Service::Responder } else { Service::Sink(protocol) };
+        let service =
+            move |&protocol| if asks { Service::Responder } else { Service::Sink(protocol) };
         self.transports(spec).iter().map(service)
     }
 

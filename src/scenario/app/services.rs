@@ -78,13 +78,15 @@ pub(super) fn dhcp_server(
     let iface = interface(spec, node, layout)?;
     let own = layout.interface((node, iface));
     let address = ipv4_addresses(own).next().ok_or_else(|| {
-        Problem::new("a DHCP server needs an IPv4 address of its own").cure("give its link `addresses`")
+        Problem::new("a DHCP server needs an IPv4 address of its own")
+            .cure("give its link `addresses`")
     })?;
     let lease_seconds = spec.lease.unwrap_or(Span::from_secs(3_600)).as_millis() / 1_000;
     require(lease_seconds > 0, "lease", "at least 1s")?;
 
     // Unless told otherwise, it announces the scenario's name server and that server's domain.
-    let responders = file.app.iter().filter(|app| app.kind == "dns" && app.port.is_none_or(|port| port == 53));
+    let responders =
+        file.app.iter().filter(|app| app.kind == "dns" && app.port.is_none_or(|port| port == 53));
     let responder = responders.min_by_key(|app| app.node != spec.node);
     let name_server = match responder.and_then(|app| layout.find_node(&app.node)) {
         Some(host) if host == node => Some(address.addr().into()),
@@ -95,7 +97,11 @@ pub(super) fn dhcp_server(
         IpAddr::V6(_) => None,
     });
     let router = announced("router", &spec.router, Some(address.addr()))?;
-    require(router.is_none_or(|router| address.contains(&router)), "router", &format!("in {}", address.trunc()))?;
+    require(
+        router.is_none_or(|router| address.contains(&router)),
+        "router",
+        &format!("in {}", address.trunc()),
+    )?;
     let inherited = responder.and_then(|app| domain(app).ok()?);
 
     let Leasable { pool, reserved } = leasable(spec, address, router, file, layout)?;
@@ -112,7 +118,11 @@ pub(super) fn dhcp_server(
     }))
 }
 
-fn announced(key: &str, written: &Option<String>, default: Option<Ipv4Addr>) -> Checked<Option<Ipv4Addr>> {
+fn announced(
+    key: &str,
+    written: &Option<String>,
+    default: Option<Ipv4Addr>,
+) -> Checked<Option<Ipv4Addr>> {
     let Some(text) = written else { return Ok(default) };
     let address = text.parse().ok();
     require(address.is_some() || text == "none", key, "an IPv4 address or \"none\"")?;
@@ -138,10 +148,14 @@ fn leasable(
     for (id, node) in layout.nodes.entries() {
         let real = file.node[id.index()].real.as_deref();
         for interface in node.interfaces.iter() {
-            for address in ipv4_addresses(interface).map(|net| net.addr()).filter(|ip| subnet.contains(ip)) {
+            for address in
+                ipv4_addresses(interface).map(|net| net.addr()).filter(|ip| subnet.contains(ip))
+            {
                 match real {
                     Some(real) if !real.sets_address() => planned.pool.push(address),
-                    Some(real) if real.takes_our_mac() => drop(planned.reserved.insert(interface.mac, address)),
+                    Some(real) if real.takes_our_mac() => {
+                        drop(planned.reserved.insert(interface.mac, address))
+                    }
                     _ => {}
                 }
                 taken.insert(address);
@@ -154,7 +168,11 @@ fn leasable(
             let must_be = format!("a first and a last host address in {}", subnet.trunc());
             require(is_host(first) && is_host(last) && first <= last, "pool", &must_be)?;
             let range = Ipv4AddrRange::new(first, last);
-            require(range.count() <= LARGEST_POOL, "pool", &format!("at most {LARGEST_POOL} addresses"))?;
+            require(
+                range.count() <= LARGEST_POOL,
+                "pool",
+                &format!("at most {LARGEST_POOL} addresses"),
+            )?;
             let is_free = |ip: &Ipv4Addr| !taken.contains(ip) || planned.pool.contains(ip);
             Leasable { pool: range.filter(is_free).collect(), ..Leasable::default() }
         }

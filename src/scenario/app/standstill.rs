@@ -15,10 +15,14 @@ pub(super) struct Standstills {
 
 impl Standstills {
     pub(super) fn new(file: &File, layout: &Layout) -> Self {
-        let changed: FxHashSet<&str> = file.event.iter().filter_map(|event| event.link.as_deref()).collect();
-        let mut groups = Self { parents: layout.nodes.ids().collect(), mixed: FxHashSet::default() };
+        let changed: FxHashSet<&str> =
+            file.event.iter().filter_map(|event| event.link.as_deref()).collect();
+        let mut groups =
+            Self { parents: layout.nodes.ids().collect(), mixed: FxHashSet::default() };
         let (instant, slow): (Vec<_>, Vec<_>) = layout.links.iter().partition(|link| {
-            !link.is_lan() && file.link[link.origin.1].is_instant() && !changed.contains(link.name.as_str())
+            !link.is_lan()
+                && file.link[link.origin.1].is_instant()
+                && !changed.contains(link.name.as_str())
         });
         for link in instant {
             let [first, second] = [End(0), End(1)].map(|end| groups.root(link.ends[end].0));

@@ -31,7 +31,8 @@ pub(super) fn resolve(
     }
     if !is_group && !address.is_loopback() && !ip.reaches(node, address) {
         let cause = format!("`{}` has no route to `{host}`", spec.node);
-        let cure = "join the two by links, with only forwarding nodes between them, or add a `[[route]]`";
+        let cure =
+            "join the two by links, with only forwarding nodes between them, or add a `[[route]]`";
         return Err(Problem::new(cause).cure(cure));
     }
     let owner = if address.is_loopback() { Some(node) } else { ip.owner_of(address) };
@@ -45,7 +46,9 @@ pub(super) fn resolve(
 
 /// The host and the port, which is 0 where none is called for.
 fn split<'a>(to: &'a str, kind: Kind, layout: &Layout) -> Checked<(&'a str, u16)> {
-    let bare = |host: &'a str| host.strip_prefix('[').and_then(|host| host.strip_suffix(']')).unwrap_or(host);
+    let bare = |host: &'a str| {
+        host.strip_prefix('[').and_then(|host| host.strip_suffix(']')).unwrap_or(host)
+    };
     let is_only_host = layout.find_node(to).is_some() || bare(to).parse::<IpAddr>().is_ok();
     match (to.rsplit_once(':').filter(|_| !is_only_host), kind) {
         (None, Kind::Ping | Kind::PluggedIn) => Ok((bare(to), 0)),
@@ -58,7 +61,9 @@ fn split<'a>(to: &'a str, kind: Kind, layout: &Layout) -> Checked<(&'a str, u16)
         }
         (Some((host, port)), _) => match port.parse() {
             Ok(port @ 1..) => Ok((bare(host), port)),
-            _ => Err(Problem::new(format!("`{port}` is not a port")).cure("use one from 1 to 65535")),
+            _ => {
+                Err(Problem::new(format!("`{port}` is not a port")).cure("use one from 1 to 65535"))
+            }
         },
     }
 }
@@ -72,7 +77,8 @@ fn address_of(
     ip: &IpPlan,
 ) -> Checked<IpAddr> {
     let families = [false, true].into_iter().filter(|&v6| ipv6.is_none_or(|wanted| wanted == v6));
-    let addresses: Vec<IpAddr> = families.filter_map(|v6| ip.address_seen_from(from, target, v6)).collect();
+    let addresses: Vec<IpAddr> =
+        families.filter_map(|v6| ip.address_seen_from(from, target, v6)).collect();
     let reachable = addresses.iter().find(|&&address| ip.reaches(from, address));
     reachable.or(addresses.first()).copied().ok_or_else(|| {
         let target = &layout.nodes[target];
@@ -82,12 +88,18 @@ fn address_of(
             _ if target.interfaces.is_empty() => "join it to the network with a `[[link]]`",
             _ => "give its link addresses of that family",
         };
-        Problem::new(format!("there is no route to `{}`, which has no {family}address", target.name)).cure(cure)
+        Problem::new(format!(
+            "there is no route to `{}`, which has no {family}address",
+            target.name
+        ))
+        .cure(cure)
     })
 }
 
 fn is_broadcast(address: IpAddr, node: NodeId, layout: &Layout) -> bool {
     let IpAddr::V4(v4) = address else { return false };
-    let mut subnets = layout.nodes[node].interfaces.iter().flat_map(|interface| &interface.addresses);
-    v4.is_broadcast() || subnets.any(|subnet| subnet.prefix_len() < 31 && subnet.broadcast() == address)
+    let mut subnets =
+        layout.nodes[node].interfaces.iter().flat_map(|interface| &interface.addresses);
+    v4.is_broadcast()
+        || subnets.any(|subnet| subnet.prefix_len() < 31 && subnet.broadcast() == address)
 }

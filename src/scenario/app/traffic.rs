@@ -16,11 +16,19 @@ const POSITIVE: &str = "more than zero";
 
 /// The checks of keys that mean the same to every kind.
 pub(super) fn check_amounts(spec: &AppSpec) -> Checked<()> {
-    require(spec.bytes.is_none_or(|bytes| bytes.0 > 0), "bytes", "more than zero; leave it out to send without end")?;
+    require(
+        spec.bytes.is_none_or(|bytes| bytes.0 > 0),
+        "bytes",
+        "more than zero; leave it out to send without end",
+    )?;
     require(spec.count != Some(0), "count", "more than zero; leave it out to go on without end")?;
     require(spec.ttl != Some(0), "ttl", "from 1 to 255")?;
     require(spec.timeout != Some(Span::ZERO), "timeout", POSITIVE)?;
-    require(spec.stop.is_none_or(|stop| stop > spec.start.unwrap_or_default()), "stop", "later than `start`")?;
+    require(
+        spec.stop.is_none_or(|stop| stop > spec.start.unwrap_or_default()),
+        "stop",
+        "later than `start`",
+    )?;
     require(spec.ipv6.is_none() || spec.to.is_some(), "ipv6", "left out when there is no `to`")
 }
 
@@ -29,7 +37,9 @@ pub(super) fn never_pauses(kind: Kind, spec: &AppSpec) -> bool {
     let is_zero = |key, value| Unit::Time.fixed(key, value) == Ok(Some(0));
     let is_eager = match kind {
         Kind::Bulk => true,
-        Kind::Requests => spec.interval.is_none() && (spec.think.is_none() || is_zero("think", &spec.think)),
+        Kind::Requests => {
+            spec.interval.is_none() && (spec.think.is_none() || is_zero("think", &spec.think))
+        }
         Kind::Browser => is_zero("think", &spec.think) && is_zero("parsing", &spec.parsing),
         _ => false,
     };
@@ -38,7 +48,9 @@ pub(super) fn never_pauses(kind: Kind, spec: &AppSpec) -> bool {
 
 fn either(keys: [(&str, bool); 2], cure: &str) -> Checked<()> {
     let [(first, true), (second, true)] = keys else { return Ok(()) };
-    Err(Problem::new(format!("`{first}` and `{second}` exclude each other")).cure(cure).within(second))
+    Err(Problem::new(format!("`{first}` and `{second}` exclude each other"))
+        .cure(cure)
+        .within(second))
 }
 
 fn packet_size(spec: &AppSpec, least: u64, default: u64) -> Checked<u32> {
@@ -93,7 +105,8 @@ pub(super) fn source(spec: &AppSpec, kind: Kind, to: SocketAddr, tag: Tag) -> Ch
 }
 
 pub(super) fn requests(spec: &AppSpec, to: SocketAddr) -> Checked<Requests> {
-    let cure = "with `interval`, requests do not wait for each other, and each has its own connection";
+    let cure =
+        "with `interval`, requests do not wait for each other, and each has its own connection";
     let has_interval = ("interval", spec.interval.is_some());
     either([has_interval, ("think", spec.think.is_some())], cure)?;
     either([has_interval, ("keep_alive", spec.keep_alive == Some(true))], cure)?;

@@ -42,7 +42,10 @@ pub(super) fn grid(rows: u32, columns: u32) -> Generated {
         let first = row(&mut graph, &format!("r{number}c"), columns)?;
         for node in first..first + columns {
             let earlier = [(node > first).then(|| node - 1), node.checked_sub(columns)];
-            earlier.into_iter().flatten().try_for_each(|other| graph.add(Edge::between(other, node)))?;
+            earlier
+                .into_iter()
+                .flatten()
+                .try_for_each(|other| graph.add(Edge::between(other, node)))?;
         }
     }
     Ok(graph)
@@ -56,7 +59,8 @@ pub(super) fn fat_tree(k: u32) -> Generated {
     let half = k as usize / 2;
     let per_tier = 2 * half * half;
     let cores = row(&mut graph, "core", half * half)?;
-    let (aggregates, edges) = (row(&mut graph, "agg", per_tier)?, row(&mut graph, "edge", per_tier)?);
+    let (aggregates, edges) =
+        (row(&mut graph, "agg", per_tier)?, row(&mut graph, "edge", per_tier)?);
     let hosts = row(&mut graph, "h", per_tier * half)?;
     for router in 0..per_tier {
         let (pod_start, place) = (router - router % half, router % half);

@@ -20,7 +20,8 @@ pub(super) fn at(line: usize) -> impl Fn(String) -> Fault {
 
 /// The start of some of a file's text, fit to be shown.
 pub(super) fn excerpt(text: &str) -> String {
-    let start: String = text.chars().take(60).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    let start: String =
+        text.chars().take(60).map(|c| if c.is_control() { ' ' } else { c }).collect();
     if start.len() < text.len() { start + "..." } else { start }
 }
 
@@ -94,13 +95,19 @@ impl Graph {
     /// Adds an edge for a format that may list it from both ends. The first listing counts.
     pub(super) fn add_once(&mut self, edge: Edge) -> Result<(), String> {
         let [first, second] = edge.ends;
-        if self.joined.insert([first.min(second), first.max(second)]) { self.add(edge) } else { Ok(()) }
+        if self.joined.insert([first.min(second), first.max(second)]) {
+            self.add(edge)
+        } else {
+            Ok(())
+        }
     }
 }
 
 pub(super) fn within_limits(nodes: u64, links: u64) -> Result<(), String> {
     if nodes > MAX_NODES as u64 || links > MAX_LINKS as u64 {
-        return Err(format!("the topology exceeds the limit of {MAX_NODES} nodes and {MAX_LINKS} links"));
+        return Err(format!(
+            "the topology exceeds the limit of {MAX_NODES} nodes and {MAX_LINKS} links"
+        ));
     }
     Ok(())
 }

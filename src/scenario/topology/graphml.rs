@@ -49,7 +49,9 @@ impl Attributes {
     fn set(&mut self, meaning: Meaning, text: &str) -> Result<(), String> {
         match meaning {
             _ if text.is_empty() => {}
-            Meaning::Label => self.label = Some(text.split_whitespace().collect::<Vec<_>>().join(" ")),
+            Meaning::Label => {
+                self.label = Some(text.split_whitespace().collect::<Vec<_>>().join(" "))
+            }
             Meaning::Latitude => self.latitude = Some(number(text)?),
             Meaning::Longitude => self.longitude = Some(number(text)?),
             Meaning::Speed => self.speed = Some(amount(text)?),
@@ -102,7 +104,8 @@ struct Parser {
 
 fn attribute(element: &BytesStart<'_>, name: &str) -> Result<Option<String>, String> {
     let found = element.try_get_attribute(name).map_err(|error| error.to_string())?;
-    let value = found.map(|found| found.normalized_value(XmlVersion::Explicit1_0).map(String::from));
+    let value =
+        found.map(|found| found.normalized_value(XmlVersion::Explicit1_0).map(String::from));
     value.transpose().map_err(|error| error.to_string())
 }
 
@@ -123,7 +126,8 @@ impl Parser {
             }
             ("default", Some(&Open::Key(Some(meaning)))) => Open::Value(meaning),
             ("graph", _) => {
-                self.directed = attribute(element, "edgedefault")?.is_some_and(|kind| kind == "directed");
+                self.directed =
+                    attribute(element, "edgedefault")?.is_some_and(|kind| kind == "directed");
                 Open::Other
             }
             ("node", _) => {
@@ -133,14 +137,23 @@ impl Parser {
             ("edge", _) => {
                 within_limits(0, self.edges.len() as u64 + 1)?;
                 let ends = [required(element, "source")?, required(element, "target")?];
-                let directed = attribute(element, "directed")?.map_or(self.directed, |is| is == "true");
-                self.edges.push(Pending { ends, directed, attributes: self.defaults.clone(), line });
+                let directed =
+                    attribute(element, "directed")?.map_or(self.directed, |is| is == "true");
+                self.edges.push(Pending {
+                    ends,
+                    directed,
+                    attributes: self.defaults.clone(),
+                    line,
+                });
                 Open::Edge(self.edges.len() - 1)
             }
-            ("hyperedge", _) => return Err("a hyperedge cannot be a link; use a `[[lan]]`".to_owned()),
-            ("data", Some(Open::Node(_) | Open::Edge(_))) => {
-                self.keys.get(&required(element, "key")?).map_or(Open::Other, |&meaning| Open::Value(meaning))
+            ("hyperedge", _) => {
+                return Err("a hyperedge cannot be a link; use a `[[lan]]`".to_owned());
             }
+            ("data", Some(Open::Node(_) | Open::Edge(_))) => self
+                .keys
+                .get(&required(element, "key")?)
+                .map_or(Open::Other, |&meaning| Open::Value(meaning)),
             _ => Open::Other,
         };
         self.open.push(opened);
@@ -172,7 +185,9 @@ impl Parser {
             Event::GeneralRef(reference) => {
                 let name = reference.xml10_content();
                 let character = reference.resolve_char_ref().map_err(|error| error.to_string())?;
-                let resolved = character.map(String::from).or_else(|| resolve_xml_entity(&name).map(String::from));
+                let resolved = character
+                    .map(String::from)
+                    .or_else(|| resolve_xml_entity(&name).map(String::from));
                 self.text(&resolved.ok_or_else(|| format!("unknown entity `&{name};`"))?);
             }
             Event::Eof if !self.open.is_empty() => {
@@ -189,14 +204,20 @@ impl Parser {
             let (from, to) = (from?, to?);
             let edge = Edge {
                 weight: attributes.weight,
-                speed: attributes.speed.map(|bps| Rate::from_bps(bps as u64)).filter(|&rate| rate > Rate::ZERO),
+                speed: attributes
+                    .speed
+                    .map(|bps| Rate::from_bps(bps as u64))
+                    .filter(|&rate| rate > Rate::ZERO),
                 flight: self.nodes[from].flight_to(&self.nodes[to]),
                 ..Edge::between(from, to)
             };
             let add = if *directed { Graph::add_once } else { Graph::add };
             add(&mut self.graph, edge).map_err(at(*line))?;
         }
-        Ok(Labelled { graph: self.graph, labels: self.nodes.into_iter().map(|node| node.label).collect() })
+        Ok(Labelled {
+            graph: self.graph,
+            labels: self.nodes.into_iter().map(|node| node.label).collect(),
+        })
     }
 }
 
@@ -212,7 +233,8 @@ impl Labelled {
     pub(super) fn named_by_label(self) -> Graph {
         let Self { mut graph, labels } = self;
         for (id, label) in std::mem::take(&mut graph.names).into_iter().zip(labels) {
-            let mut name = label.filter(|label| check_name(label).is_ok()).unwrap_or_else(|| id.clone());
+            let mut name =
+                label.filter(|label| check_name(label).is_ok()).unwrap_or_else(|| id.clone());
             if graph.names.contains(&name) {
                 name = unused(&format!("{name}-{id}"), |name| graph.names.contains(name));
             }

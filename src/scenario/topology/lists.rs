@@ -32,7 +32,9 @@ pub(super) fn number(field: &str) -> Result<f64, String> {
 }
 
 pub(super) fn amount(field: &str) -> Result<f64, String> {
-    Some(number(field)?).filter(|&number| number >= 0.0).ok_or_else(|| format!("`{field}` is negative"))
+    Some(number(field)?)
+        .filter(|&number| number >= 0.0)
+        .ok_or_else(|| format!("`{field}` is negative"))
 }
 
 /// Inet 3.0: the counts of nodes and links, then `id x y` for each node, then `from to weight`.
@@ -48,8 +50,11 @@ pub(super) fn inet(text: &str) -> Result<Graph, Fault> {
     let mut graph = Graph::default();
     for index in 0..nodes + links {
         let Some((line_number, line)) = lines.next() else {
-            let (read, total, what) =
-                if index < nodes { (index, nodes, "nodes") } else { (index - nodes, links, "links") };
+            let (read, total, what) = if index < nodes {
+                (index, nodes, "nodes")
+            } else {
+                (index - nodes, links, "links")
+            };
             return Err(at(last)(format!("the file ends after {read} of its {total} {what}")));
         };
         last = line_number;
@@ -58,7 +63,9 @@ pub(super) fn inet(text: &str) -> Result<Graph, Fault> {
     }
     match lines.next() {
         None => Ok(graph),
-        Some((line, _)) => Err(at(line)(format!("the first line announces only {nodes} nodes and {links} links"))),
+        Some((line, _)) => {
+            Err(at(line)(format!("the first line announces only {nodes} nodes and {links} links")))
+        }
     }
 }
 

@@ -14,13 +14,21 @@ const LARGEST_METRIC: f64 = 1e6;
 const LONGEST_DELAY: Span = Span::from_secs(3_600);
 
 /// A node or a link that the scenario declares itself takes the place of the graph's.
-pub(super) fn merge(graph: &Graph, spec: &TopologySpec, file: &mut File, context: &Context) -> Checked<()> {
+pub(super) fn merge(
+    graph: &Graph,
+    spec: &TopologySpec,
+    file: &mut File,
+    context: &Context,
+) -> Checked<()> {
     let template = |key: &str, settings: &Option<Box<ChangeSpec>>| {
-        let make = |settings| link::check(settings, context).map(|()| LinkSpec::new(Default::default(), settings));
+        let make = |settings| {
+            link::check(settings, context).map(|()| LinkSpec::new(Default::default(), settings))
+        };
         settings.as_deref().map(make).transpose().within(key)
     };
     let ordinary = template("link", &spec.link)?.unwrap_or_default();
-    let (bottleneck, access) = (template("bottleneck", &spec.bottleneck)?, template("access", &spec.access)?);
+    let (bottleneck, access) =
+        (template("bottleneck", &spec.bottleneck)?, template("access", &spec.access)?);
     let measures = Measures::new(graph, spec)?;
 
     let prefix = spec.prefix.as_deref().unwrap_or_default();
@@ -67,7 +75,11 @@ impl Measures {
         let (speeds, distances) = (spec.speeds == Some(true), spec.distances == Some(true));
         let any = |has: fn(&Edge) -> bool| graph.edges.iter().any(has);
         for (key, is_asked_for, is_there) in [
-            ("weights", spec.weights.is_some() && weights != Weights::Ignore, any(|edge| edge.weight.is_some())),
+            (
+                "weights",
+                spec.weights.is_some() && weights != Weights::Ignore,
+                any(|edge| edge.weight.is_some()),
+            ),
             ("speeds", speeds, any(|edge| edge.speed.is_some())),
             ("distances", distances, any(|edge| edge.flight.is_some())),
         ] {
@@ -80,16 +92,24 @@ impl Measures {
         let heaviest = all_weights().fold(0.0, f64::max);
         if let Weights::Delay(unit) = weights {
             require(!distances, "distances", "left out when `weights` gives the delays")?;
-            require(unit.mul_f64(heaviest) <= LONGEST_DELAY, "weights", "small enough that no delay exceeds 1h")?;
+            require(
+                unit.mul_f64(heaviest) <= LONGEST_DELAY,
+                "weights",
+                "small enough that no delay exceeds 1h",
+            )?;
         }
-        let makes_whole = |scale: &f64| all_weights().all(|weight| ((weight * scale).round() - weight * scale).abs() < 1e-6);
+        let makes_whole = |scale: &f64| {
+            all_weights().all(|weight| ((weight * scale).round() - weight * scale).abs() < 1e-6)
+        };
         let scale = [1.0, 10.0, 100.0].into_iter().find(makes_whole).unwrap_or(1_000.0);
         Ok(Self { weights, scale: scale.min(LARGEST_METRIC / heaviest), speeds, distances })
     }
 
     fn apply(&self, edge: &Edge, link: &mut LinkSpec) {
         match (self.weights, edge.weight) {
-            (Weights::Metric, Some(weight)) => link.metric = Some(((weight * self.scale).round() as u32).max(1)),
+            (Weights::Metric, Some(weight)) => {
+                link.metric = Some(((weight * self.scale).round() as u32).max(1))
+            }
             (Weights::Delay(unit), Some(weight)) => link.delay = Some(unit.mul_f64(weight)),
             _ => {}
         }

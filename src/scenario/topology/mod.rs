@@ -24,14 +24,19 @@ pub(crate) fn expand(file: &mut File, context: &Context) -> Checked<()> {
     let graph = match (spec.kind, &spec.file) {
         (Some(shape), _) => generated(shape, &spec),
         (None, Some(path)) => imported(path, &spec, file, context),
-        (None, None) => Err(Problem::new("a topology needs a `file` to read or a `kind` to generate")),
+        (None, None) => {
+            Err(Problem::new("a topology needs a `file` to read or a `kind` to generate"))
+        }
     };
     graph.and_then(|graph| merge::merge(&graph, &spec, file, context)).within("topology")
 }
 
 fn generated(shape: Shape, spec: &TopologySpec) -> Checked<Graph> {
     let size = |key: &str, value: Option<u32>| {
-        let missing = || Problem::new(format!("this topology needs `{key}`")).cure(format!("add `{key} = 4`, say"));
+        let missing = || {
+            Problem::new(format!("this topology needs `{key}`"))
+                .cure(format!("add `{key} = 4`, say"))
+        };
         require(value != Some(0), key, "more than zero")?;
         value.ok_or_else(missing)
     };
@@ -85,8 +90,13 @@ fn imported(path: &Path, spec: &TopologySpec, file: &File, context: &Context) ->
 
 /// By label, unless the scenario says otherwise or itself calls the nodes by their ids.
 fn named(read: Labelled, spec: &TopologySpec, file: &File) -> Graph {
-    let linked = file.link.iter().flat_map(|link| &link.between).filter(|name| !file.node.contains_key(*name));
-    let hosting = file.app.iter().map(|app| &app.node).filter(|name| !file.node.contains_key(*name));
+    let linked = file
+        .link
+        .iter()
+        .flat_map(|link| &link.between)
+        .filter(|name| !file.node.contains_key(*name));
+    let hosting =
+        file.app.iter().map(|app| &app.node).filter(|name| !file.node.contains_key(*name));
     let mentioned = linked.chain(hosting).chain(file.node.keys());
     let prefix = spec.prefix.as_deref().unwrap_or_default();
     let labels: FxHashSet<&str> = read.labels.iter().flatten().map(String::as_str).collect();

@@ -91,7 +91,9 @@ impl FromStr for Weights {
             "metric" => Ok(Self::Metric),
             "ignore" => Ok(Self::Ignore),
             _ => text.parse().map(Self::Delay).map_err(|_| {
-                format!("`{text}` is not \"metric\", \"ignore\" or the delay of one unit, like \"1ms\"")
+                format!(
+                    "`{text}` is not \"metric\", \"ignore\" or the delay of one unit, like \"1ms\""
+                )
             }),
         }
     }
@@ -117,7 +119,9 @@ impl TopologySpec {
             ("bottleneck", self.bottleneck.is_some()),
             ("access", self.access.is_some()),
         ];
-        let Some((key, _)) = given.into_iter().find(|(key, is_given)| *is_given && !own.contains(key)) else {
+        let Some((key, _)) =
+            given.into_iter().find(|(key, is_given)| *is_given && !own.contains(key))
+        else {
             return Ok(());
         };
         let cure = format!("its keys are `{}`, `prefix` and `link`", own.join("`, `"));

@@ -31,7 +31,10 @@ struct Binding {
 #[derive(Clone, Copy, Debug)]
 enum State {
     Selecting,
-    Requesting { address: Ipv4Addr, server: Ipv4Addr },
+    Requesting {
+        address: Ipv4Addr,
+        server: Ipv4Addr,
+    },
     /// Also renewing and rebinding, which the times tell apart.
     Bound(Binding),
 }
@@ -60,7 +63,9 @@ impl DhcpClient {
             _ => message.broadcast = true,
         }
         if kind != Kind::Release {
-            message.options.insert(message::PARAMETER_LIST, vec![message::SUBNET_MASK, message::ROUTER]);
+            message
+                .options
+                .insert(message::PARAMETER_LIST, vec![message::SUBNET_MASK, message::ROUTER]);
         }
         message
     }
@@ -68,10 +73,12 @@ impl DhcpClient {
     fn send(&self, message: &Message, to: Ipv4Addr, sockets: &mut Sockets<'_>) {
         let Some(socket) = self.socket else { return };
         let iface = to.is_broadcast().then_some(self.iface);
-        let options = SendOptions { source: Some(message.client.into()), iface, ..SendOptions::default() };
+        let options =
+            SendOptions { source: Some(message.client.into()), iface, ..SendOptions::default() };
         let payload = Packet::new(Payload::copy_of(&message.to_bytes()));
         // The stack counts a failure as a drop, and the timer repeats the message.
-        let _ = sockets.send_packet(socket, SocketAddr::from((to, DHCP_SERVER_PORT)), payload, options);
+        let _ =
+            sockets.send_packet(socket, SocketAddr::from((to, DHCP_SERVER_PORT)), payload, options);
     }
 
     fn on_timer(&mut self, sockets: &mut Sockets<'_>) {
@@ -131,7 +138,8 @@ impl DhcpClient {
     }
 
     fn bind(&mut self, ack: &Message, sockets: &mut Sockets<'_>) -> Option<()> {
-        let is_usable = |ip: &Ipv4Addr| !(ip.is_unspecified() || ip.is_loopback() || ip.octets()[0] >= 224);
+        let is_usable =
+            |ip: &Ipv4Addr| !(ip.is_unspecified() || ip.is_loopback() || ip.octets()[0] >= 224);
         let mask = ack.address(message::SUBNET_MASK).unwrap_or(Ipv4Addr::new(255, 255, 255, 0));
         let address = Ipv4Net::with_netmask(Some(ack.yours).filter(is_usable)?, mask).ok()?;
         let seconds = |code| ack.number(code).map(|seconds| Span::from_secs(seconds.into()));
@@ -187,7 +195,9 @@ impl Application for DhcpClient {
     fn handle(&mut self, event: Event, sockets: &mut Sockets<'_>) {
         match event {
             Event::Timer => self.on_timer(sockets),
-            Event::Datagram(datagram) if datagram.inner.iface == self.iface && self.attempts > 0 => {
+            Event::Datagram(datagram)
+                if datagram.inner.iface == self.iface && self.attempts > 0 =>
+            {
                 let ours = (self.transaction, sockets.stack.mac(self.iface));
                 let reply = Message::parse(&datagram.to_vec());
                 if let Some(reply) = reply.filter(|reply| (reply.transaction, reply.mac) == ours) {

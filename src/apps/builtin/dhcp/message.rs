@@ -72,7 +72,16 @@ impl Message {
     pub(super) fn new(kind: Kind, transaction: u32, mac: Mac) -> Self {
         let none = Ipv4Addr::UNSPECIFIED;
         let options = BTreeMap::new();
-        Self { kind, transaction, broadcast: false, client: none, yours: none, relay: none, mac, options }
+        Self {
+            kind,
+            transaction,
+            broadcast: false,
+            client: none,
+            yours: none,
+            relay: none,
+            mac,
+            options,
+        }
     }
 
     pub(super) fn parse(bytes: &[u8]) -> Option<Self> {

@@ -79,7 +79,8 @@ impl DhcpServer {
     fn choose(&mut self, now: Time, request: &Message) -> Option<Ipv4Addr> {
         let mac = request.mac;
         let known = [self.config.reserved.get(&mac), self.held.get(&mac)];
-        let mut wishes = known.into_iter().flatten().copied().chain(request.address(message::REQUESTED_ADDRESS));
+        let mut wishes =
+            known.into_iter().flatten().copied().chain(request.address(message::REQUESTED_ADDRESS));
         if let Some(address) = wishes.find(|&address| self.is_available(now, address, mac)) {
             return Some(address);
         }
@@ -105,7 +106,8 @@ impl DhcpServer {
         }
         // A client holds one address at a time.
         if let Some(former) = lease.holder.and_then(|holder| self.held.insert(holder, address)) {
-            self.leases.insert(former, Some(Lease { holder: None, until: Time::ZERO, bound: false }));
+            self.leases
+                .insert(former, Some(Lease { holder: None, until: Time::ZERO, bound: false }));
             self.exhausted_until = Time::ZERO;
         }
         self.exhausted_until = self.exhausted_until.min(lease.until);
@@ -140,7 +142,8 @@ impl DhcpServer {
                     .then(|| self.reply(Kind::Nak, request, None))
             }
             Kind::Decline => {
-                let address = held.filter(|&own| Some(own) == request.address(message::REQUESTED_ADDRESS))?;
+                let address =
+                    held.filter(|&own| Some(own) == request.address(message::REQUESTED_ADDRESS))?;
                 self.record(address, Lease { holder: None, until: lease_end, bound: false });
                 None
             }
@@ -177,7 +180,9 @@ impl DhcpServer {
             reply.set(message::REBINDING_TIME, (u64::from(config.lease_seconds) * 7 / 8) as u32);
         }
         reply.set(message::SUBNET_MASK, config.address.netmask());
-        for (code, address) in [(message::ROUTER, config.router), (message::NAME_SERVER, config.name_server)] {
+        for (code, address) in
+            [(message::ROUTER, config.router), (message::NAME_SERVER, config.name_server)]
+        {
             if let Some(address) = address {
                 reply.set(code, address);
             }
@@ -219,7 +224,8 @@ impl Application for DhcpServer {
         };
         let (address, mac) = destination(&reply, &request);
         let source = Some(IpAddr::V4(self.config.address.addr()));
-        let options = SendOptions { source, iface: Some(self.config.iface), mac, ..SendOptions::default() };
+        let options =
+            SendOptions { source, iface: Some(self.config.iface), mac, ..SendOptions::default() };
         let to = SocketAddr::from((address, DHCP_CLIENT_PORT));
         let payload = Packet::new(Payload::copy_of(&reply.to_bytes()));
         // The stack counts a failure as a drop, and the client asks again.
@@ -231,7 +237,8 @@ impl Application for DhcpServer {
     }
 
     fn summarize(&self, now: Time, summary: &mut AppSummary) {
-        let current = self.leases.values().flatten().filter(|lease| lease.bound && lease.until > now);
+        let current =
+            self.leases.values().flatten().filter(|lease| lease.bound && lease.until > now);
         summary.requests_served = Some(self.acknowledged);
         summary.figures.insert("leases".to_owned(), current.count() as f64);
     }

@@ -1,0 +1,94 @@
+//! Source NAT for one address, undone when the process ends in any way.
+
+use std::collections::BTreeSet;
+use std::io::{self, Write};
+use std::net::Ipv4Addr;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+
+use super::nftables::Table;
+use crate::host::Error;
+
+/// Every shell's TAP starts with this, so that one shell's rules let another's traffic pass.
+pub(crate) const INTERFACE_PREFIX: &str = "tapsim";
+
+const SETTINGS: &str = "/proc/sys/net/ipv4/conf";
+
+/// Nothing ties a sysctl to a process. So this child waits for the end of its input, which even
+/// `kill -9` brings about, and then clears each file that was named in it.
+const RESTORER: &str = r#"trap '' HUP INT QUIT TERM
+while IFS= read -r file; do set -- "$@" "$file"; done
+for file; do echo 0 > "$file"; done"#;
+
+pub(crate) struct Masquerade {
+    /// The interface behind which the address lies.
+    tap: String,
+    table: Table,
+    restorer: Child,
+    /// The interfaces that did not forward before.
+    opened: BTreeSet<String>,
+}
+
+impl Masquerade {
+    pub(crate) fn new(source: Ipv4Addr, tap: &str) -> Result<Self, Error> {
+        let table = Table::create(tap).and_then(|table| table.masquerade(source).map(|()| table));
+        let table = table.map_err(|error| {
+            Error::new(format!(
+                "cannot set up NAT: {error}; it needs Linux 5.12 or later with nftables masquerading"
+            ))
+        })?;
+        if let Ok(Some(firewall)) = table.find_closed_firewall() {
+            tracing::warn!(
+                "the firewall's table `{firewall}` drops forwarded packets unless a rule accepts them; \
+                 if nothing gets through, accept those to and from the interfaces `{INTERFACE_PREFIX}*`"
+            );
+        }
+        let mut restorer = Command::new("/bin/sh");
+        restorer.args(["-c", RESTORER]).env_clear().process_group(0);
+        let restorer =
+            restorer.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
+        let restorer = restorer.map_err(|error| Error::io("start /bin/sh", error))?;
+        Ok(Self { tap: tap.to_owned(), table, restorer, opened: BTreeSet::new() })
+    }
+
+    /// Makes every interface forward to the shell. Called again and again, since interfaces come
+    /// and go, and another shell that ends turns off what it turned on.
+    pub(super) fn hold_forwarding(&mut self) -> Result<(), Error> {
+        let interfaces =
+            std::fs::read_dir(SETTINGS).map_err(|error| Error::io("list the interfaces", error))?;
+        for name in interfaces.filter_map(|entry| entry.ok()?.file_name().into_string().ok()) {
+            let file = Path::new(SETTINGS).join(&name).join("forwarding");
+            let is_off = std::fs::read_to_string(&file).is_ok_and(|value| value.trim() == "0");
+            let is_another_shell = name.starts_with(INTERFACE_PREFIX) && name != self.tap;
+            if !is_off || is_another_shell || ["all", "default", "lo"].contains(&name.as_str()) {
+                continue;
+            }
+            match self.open(name, &file) {
+                Err(error) if error.kind() != io::ErrorKind::NotFound => {
+                    return Err(Error::io(&format!("turn on {}", file.display()), error));
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn open(&mut self, interface: String, file: &Path) -> io::Result<()> {
+        if interface != self.tap && !self.opened.contains(&interface) {
+            // The host must not become a router between its other networks.
+            self.table.forward_only(&interface, INTERFACE_PREFIX)?;
+            let mut list = self.restorer.stdin.as_ref().ok_or(io::ErrorKind::BrokenPipe)?;
+            list.write_all(format!("{}\n", file.display()).as_bytes())?;
+            self.opened.insert(interface);
+        }
+        std::fs::write(file, "1")
+    }
+}
+
+impl Drop for Masquerade {
+    fn drop(&mut self) {
+        // `wait` closes the child's input. The table outlives the forwarding that it guards.
+        let _ = self.restorer.wait();
+    }
+}
