@@ -11,7 +11,7 @@ cd "$(dirname "$0")"
 TEST_PACKAGES="bind9-dnsutils bird2 busybox-static chromium chromium-driver cpio curl ethtool gcc iperf3 iproute2
     iputils-ping kmod libc6-dev libcap2-bin nftables procps qemu-system-x86 shellcheck socat tcpdump traceroute tshark
     util-linux xz-utils"
-BENCH_PACKAGES="g++ libgsl-dev libns3-dev libsqlite3-dev"
+BENCH_PACKAGES="g++ libgsl-dev libns3-dev libsqlite3-dev time"
 
 as_root() {
     if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
@@ -29,10 +29,10 @@ install_packages() {
     fi
     echo "setup.sh: installing$missing" >&2
     as_root apt-get update -qq
-    # The tests start their own daemons, so installing must not start any on this machine.
     # shellcheck disable=SC2086 # one word for each package
-    as_root env DEBIAN_FRONTEND=noninteractive SYSTEMD_OFFLINE=1 apt-get install -y -qq --no-install-recommends $missing >/dev/null
-    case "$missing" in *bird2*) as_root systemctl disable bird 2>/dev/null || true ;; esac
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $missing >/dev/null
+    # The tests start their own BIRD, in a namespace; the machine should not be left running one.
+    case "$missing" in *bird2*) as_root systemctl disable --now bird 2>/dev/null || true ;; esac
 }
 
 set_up_tests() {

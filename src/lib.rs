@@ -15,6 +15,7 @@ mod probe;
 pub mod queue;
 mod radio;
 pub mod report;
+mod runtime;
 mod scenario;
 mod stack;
 mod wire;

@@ -1,5 +1,7 @@
 //! The command line.
 
+mod check;
+mod doctor;
 mod example;
 mod manual;
 mod message;
@@ -27,6 +29,10 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Validate a scenario and print its nodes, addresses and links
+    Check(check::Args),
+    /// Say what this machine allows, and how to mend what it does not
+    Doctor(doctor::Args),
     /// List the built-in examples, or print one
     Example(example::Args),
     /// Print the JSON Schema of the scenario file, for editors
@@ -51,6 +57,8 @@ pub fn main() -> ExitCode {
 
 fn dispatch(command: Command) -> Result<ExitCode, Error> {
     let text = match command {
+        Command::Check(args) => check::describe(&args)?,
+        Command::Doctor(args) => return doctor::run(args),
         Command::Example(args) => example::show(&args)?,
         Command::Schema => format!("{:#}\n", crate::scenario::schema()),
         Command::Completions { shell } => manual::completions(shell),

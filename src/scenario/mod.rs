@@ -1,6 +1,7 @@
 //! The scenario file: its format, units, validation and importers. It builds a network.
 
 pub(crate) mod app;
+mod build;
 pub(crate) mod clock;
 mod context;
 mod document;
@@ -22,6 +23,7 @@ pub(crate) mod units;
 
 use std::path::{Path, PathBuf};
 
+pub(crate) use build::{Blueprint, Built};
 pub(crate) use context::{Context, Plugins};
 use document::Document;
 pub(crate) use file::{File, NodeSpec};
@@ -84,7 +86,7 @@ impl Scenario {
 
     /// Validates everything that can be known before the run. Needs no privilege.
     pub fn check(&self) -> Result<(), Error> {
-        self.document.expanded()?.to_file().map(drop)
+        self.build().map(drop)
     }
 
     /// The scenario with its changes applied and its seed and folder spelled out, so that it means

@@ -4,6 +4,7 @@
 mod document;
 mod gate;
 mod guest;
+mod peer;
 mod process;
 mod sandbox;
 mod scenario;
@@ -12,6 +13,7 @@ pub use document::{doc_argument, rewrite_section};
 pub use gate::{installed, privileged};
 pub use guest::{Guest, Image};
 pub use nix::sys::signal::Signal;
+pub use peer::peer;
 pub use process::{Outcome, Running, eventually, number, output};
 pub use sandbox::Sandbox;
 pub use scenario::{Scenario, binary, simulate, tapsim};

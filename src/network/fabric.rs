@@ -1,0 +1,165 @@
+//! Everything between the nodes, and a node's view of it.
+
+use std::net::SocketAddr;
+
+use super::lte::Cellular;
+use super::{Attachment, Port, Rows};
+use crate::engine::{Id, IdVec, IfaceId, LinkId, NodeId, PortId, Time, Timers};
+use crate::link::{Link, Load};
+use crate::probe::Probe;
+use crate::stack::{Outside, Routes};
+use crate::wire::Packet;
+
+/// Whose timer a slot of the event queue is. Ties in time go in this order, so that a change takes
+/// effect before the traffic of its instant, and an arrival comes before a timeout.
+pub(super) enum Slot {
+    Schedule,
+    Inbox,
+    Cellular,
+    Link(LinkId),
+    Node(NodeId),
+}
+
+impl Slot {
+    pub(super) const SCHEDULE: usize = 0;
+    pub(super) const INBOX: usize = 1;
+    pub(super) const CELLULAR: usize = 2;
+    const FIRST_LINK: usize = 3;
+}
+
+pub(super) struct Fabric {
+    attachments: Rows<NodeId, IfaceId, Attachment>,
+    pub(super) links: IdVec<LinkId, Link>,
+    pub(super) ports: IdVec<PortId, Port>,
+    pub(super) routes: Routes,
+    pub(super) cellular: Option<Cellular>,
+    pub(super) probe: Probe,
+    pub(super) timers: Timers,
+    /// The ports that have frames to write.
+    pub(super) pending_ports: Vec<PortId>,
+    /// Set when a port has so many that they should be written before more events run.
+    pub(super) ports_are_filling: bool,
+    /// The node that is looking at the fabric as its [`Outside`].
+    viewer: NodeId,
+}
+
+impl Fabric {
+    pub(super) fn new(
+        attachments: Rows<NodeId, IfaceId, Attachment>,
+        links: IdVec<LinkId, Link>,
+        ports: IdVec<PortId, Port>,
+        routes: Routes,
+        cellular: Option<Cellular>,
+    ) -> Self {
+        Self {
+            timers: Timers::new(Slot::FIRST_LINK + links.len() + attachments.len()),
+            attachments,
+            links,
+            pending_ports: Vec::with_capacity(ports.len()),
+            ports,
+            routes,
+            cellular,
+            probe: Probe::default(),
+            ports_are_filling: false,
+            viewer: NodeId(0),
+        }
+    }
+
+    #[inline]
+    pub(super) fn slot(&self, slot: usize) -> Slot {
+        match slot.checked_sub(Slot::FIRST_LINK) {
+            Some(index) if index < self.links.len() => Slot::Link(LinkId::from_index(index)),
+            Some(index) => Slot::Node(NodeId::from_index(index - self.links.len())),
+            None if slot == Slot::INBOX => Slot::Inbox,
+            None if slot == Slot::CELLULAR => Slot::Cellular,
+            None => Slot::Schedule,
+        }
+    }
+
+    /// Timers are armed lazily: a deadline that moved later is found out when the old one fires.
+    #[inline]
+    pub(super) fn arm_link(&mut self, link: LinkId) {
+        self.timers.no_later_than(Slot::FIRST_LINK + link.index(), self.links[link].deadline());
+    }
+
+    #[inline]
+    pub(super) fn arm_node(&mut self, node: NodeId, deadline: Time) {
+        if deadline != Time::NEVER {
+            self.timers.no_later_than(Slot::FIRST_LINK + self.links.len() + node.index(), deadline);
+        }
+    }
+
+    pub(super) fn arm_cellular(&mut self) {
+        if let Some(cellular) = &self.cellular {
+            self.timers.no_later_than(Slot::CELLULAR, cellular.deadline());
+        }
+    }
+
+    #[inline]
+    pub(super) fn seen_from(&mut self, node: NodeId) -> &mut dyn Outside {
+        self.viewer = node;
+        self
+    }
+
+    #[inline]
+    pub(super) fn send(&mut self, now: Time, into: Attachment, packet: Packet) {
+        match into {
+            Attachment::Link(link, end) => {
+                self.links[link].send(now, end, packet, &mut self.probe);
+                self.arm_link(link);
+            }
+            Attachment::Port(port) => self.send_to_port(now, port, packet),
+            Attachment::Lte(number) => {
+                if let Some(cellular) = &mut self.cellular {
+                    cellular.transmit(now, number, packet, &mut self.probe);
+                }
+                self.arm_cellular();
+            }
+        }
+    }
+}
+
+impl Outside for Fabric {
+    fn transmit(&mut self, now: Time, iface: IfaceId, packet: Packet) {
+        self.send(now, self.attachments[(self.viewer, iface)], packet);
+    }
+
+    fn has_room(&mut self, now: Time, iface: IfaceId, host_buffer: Option<u32>) -> bool {
+        match self.attachments[(self.viewer, iface)] {
+            Attachment::Link(link, end) => {
+                let has_room = self.links[link].has_room(now, end, host_buffer, &mut self.probe);
+                self.arm_link(link);
+                has_room
+            }
+            Attachment::Port(port) => self.ports[port].has_room(host_buffer),
+            Attachment::Lte(number) => self
+                .cellular
+                .as_mut()
+                .is_none_or(|cellular| cellular.has_room(now, number, host_buffer)),
+        }
+    }
+
+    fn load(&mut self, now: Time, iface: IfaceId) -> Load {
+        let Attachment::Link(link, end) = self.attachments[(self.viewer, iface)] else {
+            return Load::default();
+        };
+        let load = self.links[link].load(now, end, &mut self.probe);
+        self.arm_link(link);
+        load
+    }
+
+    fn divert(&mut self, now: Time, from: SocketAddr, to: SocketAddr, payload: Packet) {
+        if let Some(cellular) = &mut self.cellular {
+            cellular.diverted(now, self.viewer, from, to, payload, &mut self.probe);
+        }
+        self.arm_cellular();
+    }
+
+    fn routes(&mut self) -> &mut Routes {
+        &mut self.routes
+    }
+
+    fn probe(&mut self) -> &mut Probe {
+        &mut self.probe
+    }
+}

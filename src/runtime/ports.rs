@@ -1,0 +1,118 @@
+//! Moves frames between the network's ports and their descriptors.
+
+use std::collections::VecDeque;
+
+use super::Lateness;
+use crate::engine::{IdVec, PortId, Time};
+use crate::host::{self, Hosts, Poller};
+use crate::network::Network;
+use crate::probe::{Drops, Place};
+use crate::wire::Packet;
+
+/// The most packets taken from one port in a turn, so that a flood starves nothing else.
+const READ_BATCH: usize = 128;
+
+pub(super) struct Ports {
+    states: IdVec<PortId, State>,
+    frames: Vec<Packet>,
+}
+
+#[derive(Default)]
+struct State {
+    /// The descriptor is full, and is being polled for room.
+    is_full: bool,
+    is_gone: bool,
+    /// Drops by the device that the probe has not heard of yet.
+    drops: Drops,
+    /// The kernel's totals when last asked.
+    kernel_drops: Drops,
+}
+
+impl Ports {
+    /// A port's token in the poller is its id.
+    pub(super) fn new(
+        count: usize,
+        hosts: &mut Hosts,
+        poller: &mut Poller,
+        network: &mut Network,
+    ) -> Result<Self, host::Error> {
+        let states: IdVec<PortId, State> = (0..count).map(|_| State::default()).collect();
+        for id in states.ids() {
+            poller.add(hosts.device(id).fd(), id.0)?;
+            network.set_port_mtu(id, hosts.device(id).mtu());
+        }
+        Ok(Self { states, frames: Vec::with_capacity(2 * READ_BATCH) })
+    }
+
+    /// Reads a batch and stamps it. The stamp is taken afterwards, so that no frame is stamped
+    /// before it arrived and so can leave early.
+    pub(super) fn read(
+        &mut self,
+        id: PortId,
+        hosts: &mut Hosts,
+        poller: &mut Poller,
+        network: &mut Network,
+        clock: impl Fn() -> Time,
+    ) {
+        let (state, device) = (&mut self.states[id], hosts.device(id));
+        device.receive(&mut self.frames, READ_BATCH, &mut state.drops);
+        network.take_input(clock(), id, &mut self.frames);
+        if device.is_gone() && !std::mem::replace(&mut state.is_gone, true) {
+            poller.remove(device.fd());
+        }
+    }
+
+    /// A device may hold part of a write back itself, so it is asked even with nothing new.
+    pub(super) fn retry_if_full(&mut self, id: PortId, hosts: &mut Hosts, poller: &mut Poller) {
+        let (state, device) = (&mut self.states[id], hosts.device(id));
+        if state.is_full && device.transmit(&mut VecDeque::new(), &mut state.drops) {
+            state.is_full = false;
+            poller.want_write(device.fd(), id.0, false);
+        }
+    }
+
+    /// Writes what is due. True if there is already more to write.
+    pub(super) fn write(
+        &mut self,
+        hosts: &mut Hosts,
+        poller: &mut Poller,
+        network: &mut Network,
+    ) -> bool {
+        while let Some((port, up)) = network.next_carrier_change() {
+            hosts.set_carrier(port, up);
+        }
+        network.write_ports(|id, queue| {
+            let (state, device) = (&mut self.states[id], hosts.device(id));
+            if state.is_gone || !state.is_full {
+                state.is_full = !device.transmit(queue, &mut state.drops);
+                if state.is_full && !state.is_gone {
+                    poller.want_write(device.fd(), id.0, true);
+                }
+            }
+        })
+    }
+
+    /// Passes on what the devices and the kernel have dropped since the last call.
+    pub(super) fn report_drops(
+        &mut self,
+        hosts: &mut Hosts,
+        network: &mut Network,
+        lateness: &mut Lateness,
+    ) {
+        for (id, state) in self.states.entries_mut() {
+            for (reason, total) in hosts.device(id).kernel_drops() {
+                let known = state.kernel_drops.entry(reason).or_default();
+                if total > *known {
+                    *state.drops.entry(reason).or_default() +=
+                        total - std::mem::replace(known, total);
+                    if reason == host::NOT_READ_IN_TIME {
+                        lateness.note_overflow();
+                    }
+                }
+            }
+            for (reason, count) in std::mem::take(&mut state.drops) {
+                network.probe_mut().count_drops(Place::Port(id), reason, count);
+            }
+        }
+    }
+}

@@ -1,0 +1,33 @@
+//! The loop that jumps from one event to the next.
+
+use super::{Companion, Ending, Limits};
+use crate::engine::Time;
+use crate::network::Network;
+
+/// A few milliseconds of work.
+const EVENTS_PER_TURN: u64 = 16_384;
+
+pub(crate) fn run_virtual(
+    network: &mut Network,
+    limits: Limits<'_>,
+    companion: &mut dyn Companion,
+) -> Ending {
+    loop {
+        let until = limits.end.min(companion.deadline());
+        let is_done = network.run(until, EVENTS_PER_TURN);
+        // Without a duration the run ends at its last event, however often it is sampled.
+        if limits.end == Time::NEVER && network.deadline() == Time::NEVER {
+            return limits.reached(network).unwrap_or(Ending::Idle);
+        }
+        if is_done {
+            network.advance_to(until);
+        }
+        let turn = companion.turn(network, None);
+        if let Some(ending) = limits.reached(network) {
+            return ending;
+        }
+        if turn.is_break() || limits.asked_to_stop() {
+            return Ending::Stopped;
+        }
+    }
+}

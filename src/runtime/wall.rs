@@ -1,0 +1,229 @@
+//! The loop that follows the wall clock: poll, run what is due, write, sleep, and spin the rest.
+
+use std::time::Instant;
+
+use super::command::Supervisor;
+use super::ports::Ports;
+use super::{Command, Companion, Ending, Lateness, Limits};
+use crate::engine::{PortId, Span, Time};
+use crate::host::{self, Hosts, Notice, Poller, Ready};
+use crate::network::Network;
+use crate::scenario::clock::ClockSpec;
+
+/// The most events between two looks at the descriptors.
+const EVENT_BATCH: u64 = 1024;
+
+/// The longest sleep. It bounds how long a stop request waits, and shows a stall in an idle run.
+const HEARTBEAT: Span = Span::from_millis(100);
+
+/// Bounds on how long before a deadline sleep gives way to spinning.
+const SPIN: (Span, Span) = (Span::from_micros(20), Span::from_micros(250));
+
+/// How long a run that is behind may go on catching up once its duration has passed.
+const OVERTIME: Span = Span::from_secs(1);
+
+const COMPANION: u32 = u32::MAX;
+const HOSTS: u32 = u32::MAX - 1;
+const COMMAND: u32 = u32::MAX - 2;
+
+pub(crate) struct WallOptions<'a> {
+    pub(crate) limits: Limits<'a>,
+    pub(crate) clock: &'a ClockSpec,
+    pub(crate) port_count: usize,
+    pub(crate) command: Option<Command>,
+    /// The instant that is time zero.
+    pub(crate) start: Instant,
+}
+
+/// Runs the network until it ends. A failure is an [`Ending`], so that the results so far are kept.
+pub(crate) fn run_wall(
+    network: &mut Network,
+    hosts: &mut Hosts,
+    options: WallOptions<'_>,
+    companion: &mut dyn Companion,
+) -> (Ending, Lateness) {
+    let mut lateness = Lateness::new(options.clock.tolerance);
+    let ending =
+        WallLoop::new(network, hosts, options, companion, &mut lateness).and_then(WallLoop::run);
+    (ending.unwrap_or_else(|error| Ending::Failed(error.to_string())), lateness)
+}
+
+struct WallLoop<'a> {
+    network: &'a mut Network,
+    hosts: &'a mut Hosts,
+    companion: &'a mut dyn Companion,
+    lateness: &'a mut Lateness,
+    limits: Limits<'a>,
+    clock: &'a ClockSpec,
+    start: Instant,
+    poller: Poller,
+    ready: Vec<Ready>,
+    ports: Ports,
+    command: Supervisor,
+    next_heartbeat: Time,
+    /// When the clock was first seen to be past the duration.
+    overtime_since: Option<Time>,
+    /// Set when a descriptor other than a port needs attention.
+    wants_attention: bool,
+    /// How far recent sleeps have overrun.
+    oversleep: Span,
+}
+
+impl<'a> WallLoop<'a> {
+    fn new(
+        network: &'a mut Network,
+        hosts: &'a mut Hosts,
+        options: WallOptions<'a>,
+        companion: &'a mut dyn Companion,
+        lateness: &'a mut Lateness,
+    ) -> Result<Self, host::Error> {
+        let WallOptions { limits, clock, port_count, command, start } = options;
+        let mut poller = Poller::new()?;
+        let ports = Ports::new(port_count, hosts, &mut poller, network)?;
+        poller.add(hosts.watch_fd(), HOSTS)?;
+        if let Some(fd) = companion.fd() {
+            poller.add(fd, COMPANION)?;
+        }
+        host::tune_thread(clock.cpu, clock.realtime_priority)?;
+        Ok(Self {
+            network,
+            hosts,
+            companion,
+            lateness,
+            limits: Limits { ends_with_apps: limits.ends_with_apps && command.is_none(), ..limits },
+            clock,
+            start,
+            poller,
+            ready: Vec::new(),
+            ports,
+            command: Supervisor::new(command),
+            next_heartbeat: Span::from(start.elapsed()).after_start(),
+            overtime_since: None,
+            wants_attention: false,
+            oversleep: Span::from_micros(50),
+        })
+    }
+
+    #[inline]
+    fn now(&self) -> Time {
+        Span::from(self.start.elapsed()).after_start()
+    }
+
+    fn run(mut self) -> Result<Ending, host::Error> {
+        let ending = loop {
+            match self.step() {
+                Ok(None) => {}
+                Ok(Some(ending)) => break Ok(ending),
+                Err(error) => break Err(error),
+            }
+        };
+        self.ports.report_drops(self.hosts, self.network, self.lateness);
+        ending
+    }
+
+    #[inline]
+    fn step(&mut self) -> Result<Option<Ending>, host::Error> {
+        let now = self.now();
+        // COMMAND may outlive the duration by the little that it is given to end in.
+        let end = if self.command.is_running() { Time::NEVER } else { self.limits.end };
+        let until = now.min(end).min(self.companion.deadline());
+        let late = now - self.network.deadline().min(self.next_heartbeat);
+        let events_before = self.network.events();
+        if self.network.run(until, EVENT_BATCH) {
+            self.network.advance_to(until);
+        }
+        let more_to_write = self.ports.write(self.hosts, &mut self.poller, self.network);
+        self.lateness.record(now, late, self.network.events() - events_before);
+
+        if let Some(limit) = self.clock.hard_limit.filter(|limit| late > *limit) {
+            return Ok(Some(Ending::Failed(format!(
+                "the run fell {:.3} ms behind the wall clock, past its hard limit of {limit}; \
+                 lower the rates, free a CPU for it, or raise `clock.hard_limit`",
+                late.as_secs_f64() * 1e3
+            ))));
+        }
+        if let Some(ending) = self.attend(now)? {
+            return Ok(Some(ending));
+        }
+        self.wait(more_to_write)?;
+        Ok(None)
+    }
+
+    /// Everything that is not packets.
+    #[inline]
+    fn attend(&mut self, now: Time) -> Result<Option<Ending>, host::Error> {
+        if self.command.is_waiting()
+            && self.network.is_ready()
+            && let Some(fd) = self.command.start(self.hosts)?
+        {
+            self.poller.add(fd, COMMAND)?;
+        }
+        let mut ending = self.limits.reached(self.network);
+        let is_heartbeat = now >= self.next_heartbeat;
+        if is_heartbeat {
+            self.next_heartbeat = now + HEARTBEAT;
+            self.ports.report_drops(self.hosts, self.network, self.lateness);
+            if now > self.limits.end && now - *self.overtime_since.get_or_insert(now) > OVERTIME {
+                ending = Some(Ending::Duration);
+            }
+        }
+        if std::mem::take(&mut self.wants_attention) || is_heartbeat {
+            for notice in self.hosts.attend() {
+                match notice {
+                    Notice::Warning(message) => self.network.probe_mut().warn(message),
+                    Notice::Failed(message) => return Ok(Some(Ending::Failed(message))),
+                }
+            }
+            if let Some(ending) = self.command.poll(now) {
+                return Ok(Some(ending));
+            }
+        } else if self.network.now() < self.companion.deadline() {
+            return Ok(self.unless_command_runs(now, ending));
+        }
+        if self.companion.turn(self.network, Some(self.lateness)).is_break()
+            || self.limits.asked_to_stop()
+        {
+            ending.get_or_insert(Ending::Stopped);
+        }
+        Ok(self.unless_command_runs(now, ending))
+    }
+
+    fn unless_command_runs(&mut self, now: Time, ending: Option<Ending>) -> Option<Ending> {
+        if self.command.is_running() && (ending.is_some() || now >= self.limits.end) {
+            self.command.ask_to_end(now);
+            return None;
+        }
+        ending
+    }
+
+    /// Waits for the next deadline or for input, and reads the input.
+    #[inline]
+    fn wait(&mut self, more_to_write: bool) -> Result<(), host::Error> {
+        let now = self.now();
+        let spin = (self.oversleep * 2).clamp(SPIN.0, SPIN.1);
+        let end = if self.command.is_running() { Time::NEVER } else { self.limits.end };
+        let chores = self.next_heartbeat.min(self.companion.deadline()).min(end);
+        let wake = if self.clock.busy_poll || more_to_write {
+            now
+        } else {
+            chores.min(self.network.deadline() - spin)
+        };
+        self.poller.wait(Some(wake - now), &mut self.ready)?;
+        if wake > now && self.ready.is_empty() {
+            self.oversleep = (self.oversleep * 7 + (self.now() - wake).min(SPIN.1)) / 8;
+        }
+        for ready in self.ready.drain(..) {
+            if ready.token >= COMMAND {
+                self.wants_attention = true;
+                continue;
+            }
+            let port = PortId(ready.token);
+            self.ports.retry_if_full(port, self.hosts, &mut self.poller);
+            if ready.readable && self.network.can_take_input() {
+                let clock = || Span::from(self.start.elapsed()).after_start();
+                self.ports.read(port, self.hosts, &mut self.poller, self.network, clock);
+            }
+        }
+        Ok(())
+    }
+}
