@@ -6,6 +6,8 @@ pub(crate) mod routing;
 mod socket;
 mod switch;
 pub(crate) mod tcp;
+#[cfg(test)]
+mod tests;
 mod transport;
 mod udp;
 

@@ -8,8 +8,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::pool::{self, Pool};
 use super::segments::{Segment, Segments};
 use super::written::{self, Wish, family_name};
-use super::{AddressSpec, node_spec};
-use crate::engine::{Id, IfaceId, LinkId, NodeId};
+use super::AddressSpec;
+use crate::engine::{End, IfaceId, LinkId, NodeId};
 use crate::network::Attachment;
 use crate::scenario::{Checked, File, Layout, Problem, Role, Within};
 use crate::stack::routing::SegmentId;
@@ -106,6 +106,7 @@ impl Addressing<'_> {
         if let [Wish::Address(subnet)] = wishes[..]
             && subnet == subnet.trunc()
         {
+            self.check_mtu(self.layout.links[link].ends[End(0)], v6)?;
             return self.wish_subnet(segment, subnet, origin);
         }
         let mut ends = self.layout.links[link].ends.to_vec();
@@ -172,10 +173,7 @@ impl Addressing<'_> {
             let cause = format!("{} is given to two interfaces", address.addr());
             return Err(Problem::new(cause).cure("give each its own address"));
         }
-        if v6 && !self.can_carry_ipv6(interface) {
-            let cause = format!("IPv6 needs an MTU of at least {IPV6_LEAST_MTU}");
-            return Err(Problem::new(cause).cure("raise `mtu`, or leave the IPv6 addresses out"));
-        }
+        self.check_mtu(interface, v6)?;
         self.wish_subnet(segment, address.trunc(), origin)
     }
 
@@ -193,6 +191,14 @@ impl Addressing<'_> {
             return Err(
                 Problem::new(cause).cure("use one subnet, with one prefix length, for them all")
             );
+        }
+        Ok(())
+    }
+
+    fn check_mtu(&self, interface: Interface, v6: bool) -> Checked<()> {
+        if v6 && !self.can_carry_ipv6(interface) {
+            let cause = format!("IPv6 needs an MTU of at least {IPV6_LEAST_MTU}");
+            return Err(Problem::new(cause).cure("raise `mtu`, or leave the IPv6 addresses out"));
         }
         Ok(())
     }

@@ -12,6 +12,8 @@ mod routes;
 mod segments;
 mod spec;
 mod stack;
+#[cfg(test)]
+mod tests;
 mod written;
 
 use std::net::IpAddr;

@@ -243,6 +243,13 @@ impl Internet {
         packet.strip(headers);
     }
 
+    /// How many neighbours, packets waiting for them, and fragments the node holds.
+    #[cfg(test)]
+    pub(super) fn holdings(&mut self) -> [usize; 3] {
+        let (neighbours, waiting) = self.rare().neighbours.sizes();
+        [neighbours, waiting, self.rare().reassembly.held()]
+    }
+
     fn arm(&mut self, deadline: Time) {
         self.deadline = self.deadline.min(deadline);
     }

@@ -5,6 +5,8 @@ mod message;
 mod search;
 mod shared;
 mod table;
+#[cfg(test)]
+mod tests;
 mod vector;
 
 use std::net::{IpAddr, Ipv6Addr};
