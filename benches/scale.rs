@@ -37,7 +37,8 @@ fn topology(nodes: usize) -> String {
     let mut ends = vec![0, 1];
     for node in 2..nodes {
         let first = ends[below(ends.len())];
-        let second = std::iter::repeat_with(|| ends[below(ends.len())]).find(|&other| other != first);
+        let second =
+            std::iter::repeat_with(|| ends[below(ends.len())]).find(|&other| other != first);
         ends.extend([node, first, node, second.unwrap()]);
     }
     let mut text = format!("{nodes} {}\n", ends.len() / 2);
@@ -64,7 +65,8 @@ fn scenario(nodes: usize) -> String {
 
 fn measure(folder: &Path, nodes: usize) -> Cost {
     // The command outlasts its ping, so that the process is still there to be looked at.
-    let script = format!("ping -q -c1 -W30 n{} > /dev/null && echo answered && exec cat", nodes - 1);
+    let script =
+        format!("ping -q -c1 -W30 n{} > /dev/null && echo answered && exec cat", nodes - 1);
     let mut command = support::tapsim();
     command.args(["run", "scenario.toml", "--", "sh", "-c", &script]).current_dir(folder);
     let launched = Instant::now();
@@ -98,7 +100,10 @@ fn main() -> ExitCode {
     let rounds = [(); RUNS].map(|()| [0, 1].map(|size| measure(folders[size].path(), SIZES[size])));
     let [small, large] = [0, 1].map(|size| {
         let costs = rounds.map(|round| round[size]);
-        Cost { seconds: median(&costs, |cost| cost.seconds), megabytes: median(&costs, |cost| cost.megabytes) }
+        Cost {
+            seconds: median(&costs, |cost| cost.seconds),
+            megabytes: median(&costs, |cost| cost.megabytes),
+        }
     });
     let growth = [large.seconds / small.seconds, large.megabytes / small.megabytes];
 

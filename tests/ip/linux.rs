@@ -17,21 +17,38 @@ const LINE: &str = r#"
 pub fn frames(run: &Outcome, link: &str, filter: &str) -> Vec<String> {
     let mut tshark = Command::new("tshark");
     tshark.arg("-r").arg(run.out_dir().join(format!("{link}.pcapng")));
-    tshark.args(["-n", "-o", "ip.check_checksum:TRUE", "-o", "udp.check_checksum:TRUE", "-Y", filter]);
+    tshark.args([
+        "-n",
+        "-o",
+        "ip.check_checksum:TRUE",
+        "-o",
+        "udp.check_checksum:TRUE",
+        "-Y",
+        filter,
+    ]);
     support::output(tshark).success().stdout.lines().map(str::to_owned).collect()
 }
 
-pub const FAULTY: &str = "_ws.malformed or _ws.expert.severity == error or icmpv6.checksum.status == 0";
+pub const FAULTY: &str =
+    "_ws.malformed or _ws.expert.severity == error or icmpv6.checksum.status == 0";
 
 #[test]
 fn ping_and_traceroute_work_over_ipv6_from_the_first_moment() {
-    if !support::privileged() || !support::installed("traceroute") || !support::installed("tshark") {
+    if !support::privileged() || !support::installed("traceroute") || !support::installed("tshark")
+    {
         return;
     }
     let script = "ping -6 -c1 -W5 server && traceroute -6 -n -q1 server \
                   && ping -6 -c1 -W5 -s 4000 server && ping -6 -c1 -W5 -L ff02::1%eth0";
     let run = Scenario::new(LINE).shell(script).run();
-    for expected in ["ttl=62", " 1  fd00::2 ", " 2  fd00:0:0:1::2 ", " 3  fd00:0:0:2::2 ", "4008 bytes from", "from fe80::"] {
+    for expected in [
+        "ttl=62",
+        " 1  fd00::2 ",
+        " 2  fd00:0:0:1::2 ",
+        " 3  fd00:0:0:2::2 ",
+        "4008 bytes from",
+        "from fe80::",
+    ] {
         assert!(run.stdout.contains(expected), "no `{expected}` in {}", run.stdout);
     }
     assert_eq!(frames(&run, "near", FAULTY), [""; 0]);
@@ -46,7 +63,11 @@ fn linux_discovers_the_ipv6_path_mtu() {
     let script = "ping -6 -c1 -W5 -s 1400 server; ping -6 -c1 -W1 -s 1400 server; \
                   ping -6 -c1 -W5 -s 1400 server && ip -6 route get fd00:0:0:2::2";
     let run = Scenario::new(LINE).set("link.middle.mtu=1300").shell(script).run();
-    assert!(run.stdout.contains("Packet too big: mtu=1300") && run.stdout.contains("mtu 1300"), "{}", run.stdout);
+    assert!(
+        run.stdout.contains("Packet too big: mtu=1300") && run.stdout.contains("mtu 1300"),
+        "{}",
+        run.stdout
+    );
 }
 
 #[test]
@@ -54,9 +75,10 @@ fn tcp_over_ipv6_arrives_intact_between_real_hosts_and_from_a_simulated_one() {
     if !support::privileged() || !support::installed("socat") {
         return;
     }
-    let scenario = Scenario::new(format!("{LINE}app = [{{ kind = 'echo', node = 'second', port = 7 }}]"))
-        .set("node.server={ real = 'netns', run = ['socat TCP6-LISTEN:7 EXEC:cat'] }")
-        .set("link.middle.mtu=1400");
+    let scenario =
+        Scenario::new(format!("{LINE}app = [{{ kind = 'echo', node = 'second', port = 7 }}]"))
+            .set("node.server={ real = 'netns', run = ['socat TCP6-LISTEN:7 EXEC:cat'] }")
+            .set("link.middle.mtu=1400");
     scenario
         .shell(
             "head -c 3000000 /dev/urandom > sent && for host in server second; do \
@@ -123,7 +145,11 @@ fn a_host_with_two_links_uses_the_nearer_for_each_target() {
     let script = "for target in w e; do for family in 4 6; do ping -$family -c1 -W5 $target || exit 1; done; done";
     let run = Scenario::new(scenario).shell(script).run();
     assert_eq!(run.stdout.matches("ttl=63").count(), 4, "{}", run.stdout);
-    assert_eq!(run.number("/links/west-east/forward/offered") + run.number("/links/west-east/reverse/offered"), 0.0);
+    assert_eq!(
+        run.number("/links/west-east/forward/offered")
+            + run.number("/links/west-east/reverse/offered"),
+        0.0
+    );
 }
 
 #[test]

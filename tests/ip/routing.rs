@@ -46,8 +46,14 @@ fn split(more: &str, ipv6: bool) -> [f64; 2] {
 fn the_lower_metric_wins_and_a_static_route_wins_over_that() {
     for ipv6 in [false, true] {
         assert_eq!(split("", ipv6), [900.0, 0.0]);
-        assert_eq!(split("route = [{ node = 'left', to = 'z', via = 'down' }]", ipv6), [0.0, 900.0]);
-        assert_eq!(split("route = [{ node = 'left', to = 'default', via = 'down' }]", ipv6), [900.0, 0.0]);
+        assert_eq!(
+            split("route = [{ node = 'left', to = 'z', via = 'down' }]", ipv6),
+            [0.0, 900.0]
+        );
+        assert_eq!(
+            split("route = [{ node = 'left', to = 'default', via = 'down' }]", ipv6),
+            [900.0, 0.0]
+        );
     }
 }
 
@@ -63,7 +69,8 @@ fn routes_are_computed_again_when_a_link_fails_and_returns() {
 
 #[test]
 fn flows_are_spread_over_equal_paths_and_each_keeps_to_one() {
-    let flows: String = (0..64).map(|index| flow(&format!("f{index}"), index % 2 == 0, "count = 10")).collect();
+    let flows: String =
+        (0..64).map(|index| flow(&format!("f{index}"), index % 2 == 0, "count = 10")).collect();
     let summary = simulate(&format!("{DIAMOND}{flows}"));
     for index in 0..64 {
         let delay = |which| number(&summary, &format!("/apps/f{index}/delay_{which}_s"));
@@ -79,17 +86,35 @@ fn flows_are_spread_over_equal_paths_and_each_keeps_to_one() {
 
 #[test]
 fn every_tier_of_a_fat_tree_splits_its_flows_anew() {
-    let app = |index| format!("[[app]]\nkind = 'udp'\nnode = 'h0'\nto = 'h15:{}'\nrate = '1Mbit'\ncount = 1\n", 1000 + index);
-    let summary = simulate(&format!("topology = {{ kind = 'fat-tree', k = 4 }}\n{}", (0..100).map(app).collect::<String>()));
+    let app = |index| {
+        format!(
+            "[[app]]\nkind = 'udp'\nnode = 'h0'\nto = 'h15:{}'\nrate = '1Mbit'\ncount = 1\n",
+            1000 + index
+        )
+    };
+    let summary = simulate(&format!(
+        "topology = {{ kind = 'fat-tree', k = 4 }}\n{}",
+        (0..100).map(app).collect::<String>()
+    ));
     for link in ["agg0-core0", "agg0-core1", "agg1-core2", "agg1-core3"] {
-        assert!((10.0..=40.0).contains(&carried(&summary, link)), "{link}: {}", carried(&summary, link));
+        assert!(
+            (10.0..=40.0).contains(&carried(&summary, link)),
+            "{link}: {}",
+            carried(&summary, link)
+        );
     }
 }
 
 #[test]
 fn only_static_routes_count_when_routing_is_static() {
-    let scenario = |routes| Scenario::new(format!("{DIAMOND}routing.kind = 'static'\nroute = [{routes}]\n{}", flow("f", false, "count = 5")));
-    let most = "{ node = 'a', to = 'default', via = 'left' }, { node = 'left', to = 'z', link = 'lower' }";
+    let scenario = |routes| {
+        Scenario::new(format!(
+            "{DIAMOND}routing.kind = 'static'\nroute = [{routes}]\n{}",
+            flow("f", false, "count = 5")
+        ))
+    };
+    let most =
+        "{ node = 'a', to = 'default', via = 'left' }, { node = 'left', to = 'z', link = 'lower' }";
     scenario(most.to_owned()).check().refused(2, &["route"]);
     let all = scenario(format!("{most}, {{ node = 'down', to = '10.0.0.0/8', via = 'right' }}"));
     assert_eq!(received(&all.run().summary(), "f"), 5.0);
@@ -98,7 +123,8 @@ fn only_static_routes_count_when_routing_is_static() {
 #[test]
 fn discovery_costs_the_first_packet_a_round_trip_on_each_link() {
     for ipv6 in [false, true] {
-        let scenario = format!("{DIAMOND}ip.neighbours = 'discover'\n{}", flow("f", ipv6, "count = 100"));
+        let scenario =
+            format!("{DIAMOND}ip.neighbours = 'discover'\n{}", flow("f", ipv6, "count = 100"));
         let summary = Scenario::new(scenario).set("link.lower.metric=2").run().summary();
         assert_eq!(received(&summary, "f"), 100.0);
         assert!((number(&summary, "/apps/f/delay_max_s") - 0.006).abs() < 1e-9);
@@ -125,9 +151,12 @@ fn two_simulated_hosts_connect_to_each_other_at_once_with_empty_caches() {
 #[test]
 fn tcp_finds_a_smaller_mtu_in_the_middle_of_its_path() {
     for ipv6 in [false, true] {
-        let app = format!("app = [{{ kind = 'bulk', node = 'a', to = 'z:9', bytes = '1MB', ipv6 = {ipv6} }}]");
+        let app = format!(
+            "app = [{{ kind = 'bulk', node = 'a', to = 'z:9', bytes = '1MB', ipv6 = {ipv6} }}]"
+        );
         let scenario = Scenario::new(format!("{DIAMOND}{app}"));
-        let summary = scenario.set("link.upper.mtu=1300").set("link.lower.metric=2").run().summary();
+        let summary =
+            scenario.set("link.upper.mtu=1300").set("link.lower.metric=2").run().summary();
         assert_eq!(number(&summary, "/apps/bulk/bytes_received"), 1e6);
         assert!((1.0..=20.0).contains(&number(&summary, "/nodes/left/dropped/too_big")));
         // Sooner than the shortest retransmission timeout.
@@ -137,7 +166,8 @@ fn tcp_finds_a_smaller_mtu_in_the_middle_of_its_path() {
 
 #[test]
 fn a_simulated_host_configures_itself_and_is_found_by_name() {
-    let scenario = Scenario::new(format!("{DIAMOND}{}", flow("f", true, "count = 10\nstart = '2s'")));
+    let scenario =
+        Scenario::new(format!("{DIAMOND}{}", flow("f", true, "count = 10\nstart = '2s'")));
     assert_eq!(received(&scenario.set("node.z.ip.slaac=true").run().summary(), "f"), 10.0);
 }
 
@@ -164,7 +194,8 @@ fn load_aware_routing_moves_a_heavy_flow_from_path_to_path() {
     let summary = Scenario::example("load-aware").run().summary();
     let [upper, lower] = ["upper", "lower"].map(|link| carried(&summary, link));
     assert!((0.35..0.65).contains(&(upper / (upper + lower))), "{upper} and {lower}");
-    let fixed = Scenario::example("load-aware").set("routing={ kind = 'computed' }").run().summary();
+    let fixed =
+        Scenario::example("load-aware").set("routing={ kind = 'computed' }").run().summary();
     assert_eq!(carried(&fixed, "upper").min(carried(&fixed, "lower")), 0.0);
 }
 

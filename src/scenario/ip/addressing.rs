@@ -5,10 +5,10 @@ use std::net::IpAddr;
 use ipnet::IpNet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::AddressSpec;
 use super::pool::{self, Pool};
 use super::segments::{Segment, Segments};
 use super::written::{self, Wish, family_name};
-use super::AddressSpec;
 use crate::engine::{End, IfaceId, LinkId, NodeId};
 use crate::network::Attachment;
 use crate::scenario::{Checked, File, Layout, Problem, Role, Within};

@@ -80,14 +80,22 @@ fn the_default_pool_holds_a_million_links() {
 fn a_real_host_gets_a_default_route_or_the_subnets() {
     let (nodes, links) = ("h! r s t u", "h-r r-s s-t t-u");
     assert_eq!(real_routes(nodes, links, "", true), ["0.0.0.0/0 via 10.0.0.2"]);
-    assert_eq!(real_routes(nodes, links, "", false), ["10.0.1.0/24 via 10.0.0.2", "10.0.2.0/23 via 10.0.0.2"]);
+    assert_eq!(
+        real_routes(nodes, links, "", false),
+        ["10.0.1.0/24 via 10.0.0.2", "10.0.2.0/23 via 10.0.0.2"]
+    );
 }
 
 #[test]
 fn a_real_host_with_two_links_reaches_each_node_by_the_nearer() {
     assert_eq!(
         real_routes("h! p q x y", "h-p h-q p-x p-q q-y", "", true),
-        ["10.0.3.2/32 via 10.0.1.2", "0.0.0.0/0 via 10.0.0.2", "0.0.0.0/0 via 10.0.1.2", "10.0.4.0/24 via 10.0.1.2"]
+        [
+            "10.0.3.2/32 via 10.0.1.2",
+            "0.0.0.0/0 via 10.0.0.2",
+            "0.0.0.0/0 via 10.0.1.2",
+            "10.0.4.0/24 via 10.0.1.2"
+        ]
     );
 }
 
@@ -111,7 +119,10 @@ fn reachability_follows_computed_and_static_routes_and_ports() {
     assert!(!reaches("[node.b.ip]\nforward = false", "10.0.1.2"));
     assert!(!reaches(only_static, "10.0.1.2"));
     assert!(reaches(&(route("a", "c", "b") + only_static), "10.0.1.2"));
-    assert!(!reaches(&(route("a", "198.51.100.1", "b") + &route("b", "default", "a")), "198.51.100.1"));
+    assert!(!reaches(
+        &(route("a", "198.51.100.1", "b") + &route("b", "default", "a")),
+        "198.51.100.1"
+    ));
     assert!(reaches(port, "192.0.2.7") && !reaches(port, "198.51.100.1"));
     assert!(reaches(&(route("c", "default", "192.0.2.254") + port), "198.51.100.1"));
 }
@@ -119,7 +130,8 @@ fn reachability_follows_computed_and_static_routes_and_ports() {
 #[test]
 fn mistakes_are_refused_with_their_cause() {
     let route = |keys: &str| format!("[[route]]\nnode = 'a'\n{}", keys.replace(", ", "\n"));
-    let second_link = "addresses = ['10.1.0.0/16']\n[[link]]\nbetween = ['a', 'c']\naddresses = ['10.1.2.0/24']";
+    let second_link =
+        "addresses = ['10.1.0.0/16']\n[[link]]\nbetween = ['a', 'c']\naddresses = ['10.1.2.0/24']";
     for (more, cause) in [
         (second_link, "10.1.2.0/24 overlaps 10.1.0.0/16, which link `b-c` has"),
         ("addresses = ['10.1.0.1', '10.1.0.2']", "needs a prefix length"),
@@ -156,7 +168,9 @@ fn mistakes_are_refused_with_their_cause() {
         (&route("to = '224.0.0.5', out = ['b']"), "never leaves its link"),
         (&route("to = 'c', via = 'b', out = ['b']"), "for multicast routes"),
     ] {
-        let Err(Problem { cause: said, .. }) = planned("a b c", "a-b b-c", more) else { panic!("accepted: {more}") };
+        let Err(Problem { cause: said, .. }) = planned("a b c", "a-b b-c", more) else {
+            panic!("accepted: {more}")
+        };
         assert!(said.contains(cause), "{said} for {more}");
     }
 }

@@ -12,6 +12,8 @@ use crate::stack::Outside;
 use crate::wire::ip::{self, V4_HEADER_LEN, V6_HEADER_LEN, View};
 use crate::wire::{Layer, Packet, be16, checksum, ethernet, put16};
 
+const DHCP_CLIENT_PORT: u16 = 68;
+
 /// A whole datagram for this node, with its IP header in front.
 pub(super) type Delivery = Option<(Arrival, Packet)>;
 
@@ -171,6 +173,8 @@ impl Internet {
             // A DHCP server may answer to the address that it is only now offering.
             _ if envelope.protocol == ip::UDP
                 && envelope.source.is_ipv4()
+                && View::of(&packet, Layer::Ip)
+                    .is_some_and(|view| view.flow.destination_port == DHCP_CLIENT_PORT)
                 && self.interfaces[entry.iface].address_for(envelope.source).is_none() =>
             {
                 return Some((true, packet));

@@ -49,7 +49,8 @@ fn graph(forwards: &[bool], links: &[Link]) -> Arc<Graph> {
 
 fn next_nodes(routes: &mut Routes, graph: &Graph, from: usize, to: IpAddr) -> Vec<usize> {
     let hops = routes.next_hops(NodeId::from_index(from), to, true);
-    let mut nodes: Vec<usize> = hops.iter().map(|hop| graph.owner_of(hop.via.unwrap()).unwrap().node.index()).collect();
+    let mut nodes: Vec<usize> =
+        hops.iter().map(|hop| graph.owner_of(hop.via.unwrap()).unwrap().node.index()).collect();
     nodes.sort_unstable();
     nodes
 }
@@ -62,7 +63,8 @@ fn next_hops_are_exactly_those_of_the_shortest_paths_as_links_fail() {
     for _ in 0..40 {
         let forwards: Vec<bool> = (0..NODES).map(|_| rng.chance(0.8)).collect();
         let random_link = |_| {
-            let mut nodes: Vec<usize> = (0..2 + rng.below(5) / 3).map(|_| rng.below(NODES as u64) as usize).collect();
+            let mut nodes: Vec<usize> =
+                (0..2 + rng.below(5) / 3).map(|_| rng.below(NODES as u64) as usize).collect();
             nodes.sort_unstable();
             nodes.dedup();
             (nodes, 1 + rng.below(3) as u32)
@@ -72,7 +74,13 @@ fn next_hops_are_exactly_those_of_the_shortest_paths_as_links_fail() {
         let (mut routes, mut up) = (Routes::new(graph.clone()), vec![true; links.len()]);
         for _ in 0..5 {
             let live = || links.iter().zip(&up).filter(|(_, up)| **up).map(|(link, _)| link);
-            let edges = || live().flat_map(|(nodes, cost)| nodes.iter().flat_map(move |&a| nodes.iter().map(move |&b| (a, b, u64::from(*cost)))));
+            let edges = || {
+                live().flat_map(|(nodes, cost)| {
+                    nodes
+                        .iter()
+                        .flat_map(move |&a| nodes.iter().map(move |&b| (a, b, u64::from(*cost))))
+                })
+            };
             let mut distance = [[FAR; NODES]; NODES];
             for (a, b, cost) in edges() {
                 distance[a][b] = distance[a][b].min(if a == b { 0 } else { cost });
@@ -82,14 +90,24 @@ fn next_hops_are_exactly_those_of_the_shortest_paths_as_links_fail() {
                     distance[a][b] = distance[a][b].min(distance[a][middle] + distance[middle][b]);
                 }
             }
-            for (from, to) in (0..NODES * NODES).map(|pair| (pair / NODES, pair % NODES)).filter(|(a, b)| a != b) {
+            for (from, to) in
+                (0..NODES * NODES).map(|pair| (pair / NODES, pair % NODES)).filter(|(a, b)| a != b)
+            {
                 let Some(target) = graph.ports(NodeId::from_index(to)).next() else { continue };
                 let is_shortest = |&(a, b, cost): &(usize, usize, u64)| {
-                    a == from && b != a && (forwards[b] || b == to) && distance[from][to] < FAR && cost + distance[b][to] == distance[from][to]
+                    a == from
+                        && b != a
+                        && (forwards[b] || b == to)
+                        && distance[from][to] < FAR
+                        && cost + distance[b][to] == distance[from][to]
                 };
-                let mut expected: Vec<usize> = edges().filter(is_shortest).map(|edge| edge.1).collect();
+                let mut expected: Vec<usize> =
+                    edges().filter(is_shortest).map(|edge| edge.1).collect();
                 expected.sort_unstable();
-                assert_eq!(next_nodes(&mut routes, &graph, from, target.address(false).unwrap()), expected);
+                assert_eq!(
+                    next_nodes(&mut routes, &graph, from, target.address(false).unwrap()),
+                    expected
+                );
             }
             let link = rng.below(links.len() as u64) as usize;
             up[link] = !up[link];
@@ -117,7 +135,10 @@ fn answers_stay_right_when_there_are_more_targets_than_searches_are_kept() {
 fn a_cut_between_two_switches_splits_their_segment() {
     // Routers 0 and 1 are on links 0 and 1, to switches that link 2 joins. Link 3 is a detour.
     let mut members = members(&[true; 2], &[(vec![0, 1], 1), (vec![0, 1], 5)]);
-    members.iter_mut().zip([0, 1, 3, 3]).for_each(|(member, link)| member.link = Some(LinkId(link)));
+    members
+        .iter_mut()
+        .zip([0, 1, 3, 3])
+        .for_each(|(member, link)| member.link = Some(LinkId(link)));
     let switches = vec![vec![LinkId(0), LinkId(2)], vec![LinkId(2), LinkId(1)]];
     let plans = vec![SegmentPlan { switches, ..plan(0) }, plan(1)];
     let link_segments = [0, 0, 0, 1].map(SegmentId).to_vec();

@@ -40,7 +40,9 @@ fn an_address_that_is_taken_is_given_up() {
 #[test]
 fn two_hosts_that_want_one_address_at_once_both_give_it_up() {
     let mut lab = Lab::line(&[1500]);
-    lab.stacks.iter_mut().for_each(|stack| stack.add_tentative_address(IfaceId(0), net("fd00::9/64")));
+    lab.stacks
+        .iter_mut()
+        .for_each(|stack| stack.add_tentative_address(IfaceId(0), net("fd00::9/64")));
     lab.run_until(5.0);
     assert!(lab.stacks.iter().all(|stack| !stack.owns(address("fd00::9"))));
 }
@@ -48,18 +50,35 @@ fn two_hosts_that_want_one_address_at_once_both_give_it_up() {
 #[test]
 fn what_was_advertised_lasts_only_while_it_is_repeated() {
     let (interval, usual) = (Span::from_secs(4), Advertising::default());
-    let short = Advertising { interval, router_lifetime: 12, valid_lifetime: 30, preferred_lifetime: 30, ..usual };
+    let short = Advertising {
+        interval,
+        router_lifetime: 12,
+        valid_lifetime: 30,
+        preferred_lifetime: 30,
+        ..usual
+    };
     let mut lab = advertised(short);
     lab.run_until(100.0);
-    let times: Vec<Time> = lab.sent_by((1, 0)).filter(|sent| sent.bytes[0] == 0x33).map(|sent| sent.time).collect();
+    let times: Vec<Time> =
+        lab.sent_by((1, 0)).filter(|sent| sent.bytes[0] == 0x33).map(|sent| sent.time).collect();
     // RFC 4861 §6.2.1: between a third of the interval and the whole of it.
-    assert!(times.len() > 25 && times.windows(2).all(|pair| (interval.mul_f64(0.33)..=interval).contains(&(pair[1] - pair[0]))));
+    assert!(
+        times.len() > 25
+            && times
+                .windows(2)
+                .all(|pair| (interval.mul_f64(0.33)..=interval).contains(&(pair[1] - pair[0])))
+    );
 
     lab.world.wires.clear();
     let mut state_at = |time| {
         lab.run_until(time);
-        let has_route = lab.on(0, |stack, now, world| stack.source_for(now, address("fd00:1::2"), world)).is_some();
+        let has_route = lab
+            .on(0, |stack, now, world| stack.source_for(now, address("fd00:1::2"), world))
+            .is_some();
         (has_route, lab.stacks[0].owns(address(STATELESS)))
     };
-    assert_eq!([107.0, 113.0, 131.0].map(&mut state_at), [(true, true), (false, true), (false, false)]);
+    assert_eq!(
+        [107.0, 113.0, 131.0].map(&mut state_at),
+        [(true, true), (false, true), (false, false)]
+    );
 }

@@ -1,7 +1,8 @@
 use super::*;
 
 /// A sender, the router that it meets, and a target beyond, in each family.
-const PATHS: [[&str; 3]; 2] = [["10.0.0.1", "10.0.0.2", "10.0.1.2"], ["fd00::1", "fd00::2", "fd00:1::2"]];
+const PATHS: [[&str; 3]; 2] =
+    [["10.0.0.1", "10.0.0.2", "10.0.1.2"], ["fd00::1", "fd00::2", "fd00:1::2"]];
 
 #[test]
 fn an_idle_network_is_silent_and_sets_no_timer() {
@@ -69,7 +70,10 @@ fn errors_have_the_rfcs_numbers_and_quote_the_packet() {
 fn no_error_is_sent_about_an_error_a_broadcast_or_a_bad_checksum() {
     let mut lab = Lab::line(&[1500, 1500]);
     let mut error = Vec::new();
-    ip_packet("10.0.0.1", "10.0.1.2", 1).icmpv4_raw(3, 1, [0; 4]).write(&mut error, &[0; 28]).unwrap();
+    ip_packet("10.0.0.1", "10.0.1.2", 1)
+        .icmpv4_raw(3, 1, [0; 4])
+        .write(&mut error, &[0; 28])
+        .unwrap();
     lab.inject(&error);
     for everyone in ["255.255.255.255", "10.0.0.255", "224.0.0.1"] {
         lab.inject(&udp_packet("10.0.0.1", everyone, 1, b"x"));
@@ -157,16 +161,16 @@ fn a_static_route_yields_to_its_spare_while_its_link_is_down() {
 
 #[test]
 fn multicast_follows_its_route_and_only_from_the_named_side() {
-    for (group, group_mac) in [
-        ("239.129.2.3", [1, 0, 0x5e, 1, 2, 3]),
-        ("ff05::1:3", [0x33, 0x33, 0, 1, 0, 3]),
-    ] {
+    for (group, group_mac) in
+        [("239.129.2.3", [1, 0, 0x5e, 1, 2, 3]), ("ff05::1:3", [0x33, 0x33, 0, 1, 0, 3])]
+    {
         let mut lab = Lab::new(4);
         for (a, b) in [(0, 1), (1, 2), (1, 3)] {
             lab.join(a, b, 1500);
         }
         let (from, out) = (Some(IfaceId(0)), vec![IfaceId(1), IfaceId(2)]);
-        let route = MulticastRoute { groups: address(group).into(), sources: Vec::new(), from, out };
+        let route =
+            MulticastRoute { groups: address(group).into(), sources: Vec::new(), from, out };
         lab.stacks[1].add_multicast_route(route);
         let sockets = [0, 2, 3].map(|node| lab.listen(node));
         lab.stacks[2].join_group(address(group));

@@ -24,13 +24,18 @@ fn a_router_cuts_fragments_again_and_etherparse_can_join_them() {
     let socket = lab.listen(0);
     lab.listen(2);
     lab.send(0, socket, address("10.0.1.2"), &pattern(65_507)).unwrap();
-    assert!(matches!(lab.send(0, socket, address("10.0.1.2"), &pattern(65_508)), Err(SocketError::TooBig { .. })));
+    assert!(matches!(
+        lab.send(0, socket, address("10.0.1.2"), &pattern(65_508)),
+        Err(SocketError::TooBig { .. })
+    ));
     lab.run_until(1.0);
     assert_eq!(lab.received(2), [pattern(65_507)]);
 
     let mut pool = IpDefragPool::<(), ()>::new();
     assert!(lab.sent_by((1, 1)).all(|sent| sent.bytes.len() <= 14 + 576));
-    let mut joined = lab.sent_by((1, 1)).filter_map(|sent| pool.process_sliced_packet(&sent.sliced(), (), ()).unwrap());
+    let mut joined = lab
+        .sent_by((1, 1))
+        .filter_map(|sent| pool.process_sliced_packet(&sent.sliced(), (), ()).unwrap());
     assert_eq!(joined.next().unwrap().payload[8..], pattern(65_507));
 }
 
@@ -65,7 +70,8 @@ fn fragments_may_come_in_any_order_and_twice() {
 #[test]
 fn an_overlap_spoils_the_datagram() {
     for target in ["10.0.0.2", "fd00::2"] {
-        let (fragments, smaller) = (fragments_of(target, 4000, 1500), fragments_of(target, 4000, 1400));
+        let (fragments, smaller) =
+            (fragments_of(target, 4000, 1500), fragments_of(target, 4000, 1400));
         let mut lab = Lab::line(&[1500]);
         lab.listen(1);
         for fragment in [&fragments[0], &smaller[1], &fragments[1], &fragments[2]] {
@@ -83,7 +89,10 @@ fn a_missing_fragment_is_reported_after_thirty_seconds() {
         lab.run_until(29.9);
         assert!(lab.answers().is_empty());
         lab.run_until(30.1);
-        assert_eq!(lab.answers().iter().map(|answer| &answer[..2]).collect::<Vec<_>>(), [[kind, 1]]);
+        assert_eq!(
+            lab.answers().iter().map(|answer| &answer[..2]).collect::<Vec<_>>(),
+            [[kind, 1]]
+        );
         assert_eq!(lab.drops(1, "reassembly_failed"), 2);
     }
 }

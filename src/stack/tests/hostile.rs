@@ -37,7 +37,8 @@ fn floods_fill_the_tables_only_so_far_and_traffic_still_passes() {
 
 fn reseal(datagram: &mut [u8]) {
     let len = datagram.first().map_or(0, |first| usize::from(first & 15) * 4);
-    if let Some(header) = datagram.get_mut(..len).filter(|header| len >= 20 && header[0] >> 4 == 4) {
+    if let Some(header) = datagram.get_mut(..len).filter(|header| len >= 20 && header[0] >> 4 == 4)
+    {
         header[10..12].fill(0);
         let sum = !checksum::sum(header);
         header[10..12].copy_from_slice(&sum.to_be_bytes());
@@ -51,7 +52,12 @@ fn busy(protocol: routing::VectorSettings) -> Lab {
     lab.stacks[0].advertise(IfaceId(0), Advertising::default());
     lab.stacks[1].set_mtu(IfaceId(1), 1280);
     protocols::start(&mut lab, protocol);
-    let route = MulticastRoute { groups: net("239.0.0.0/8"), sources: Vec::new(), from: None, out: vec![IfaceId(1)] };
+    let route = MulticastRoute {
+        groups: net("239.0.0.0/8"),
+        sources: Vec::new(),
+        from: None,
+        out: vec![IfaceId(1)],
+    };
     lab.stacks[1].add_multicast_route(route);
     lab.stacks[1].tcp_mut().listen(80, None, 0).unwrap();
     let sockets = [lab.listen(0), lab.listen(1)];
@@ -79,7 +85,8 @@ fn busy(protocol: routing::VectorSettings) -> Lab {
 fn mangle(rng: &mut Rng, mut frame: Vec<u8>) -> Packet {
     for _ in 0..rng.below(4) {
         let at = rng.below(frame.len().min(130) as u64) as usize;
-        let value = [0, 1, 8, 43, 44, 60, 0x46, 0x4f, 0xff, rng.next_u64() as u8][rng.below(10) as usize];
+        let value =
+            [0, 1, 8, 43, 44, 60, 0x46, 0x4f, 0xff, rng.next_u64() as u8][rng.below(10) as usize];
         match rng.below(10) {
             0 => frame.truncate(at + 1),
             1 => frame.resize(frame.len() + at, value),
@@ -89,11 +96,16 @@ fn mangle(rng: &mut Rng, mut frame: Vec<u8>) -> Packet {
     }
     if frame.len() > 54 && rng.chance(0.8) {
         // Most get past the checks of lengths and checksums, to reach the parsers behind them.
-        let (field, len) = if frame[14] >> 4 == 4 { (16, frame.len() - 14) } else { (18, frame.len() - 54) };
+        let (field, len) =
+            if frame[14] >> 4 == 4 { (16, frame.len() - 14) } else { (18, frame.len() - 54) };
         frame[field..field + 2].copy_from_slice(&(len as u16).to_be_bytes());
         reseal(&mut frame[14..]);
     }
-    let mut packet = if rng.chance(0.5) { Packet::from_bytes(&frame) } else { Packet::new(Payload::copy_of(&frame)) };
+    let mut packet = if rng.chance(0.5) {
+        Packet::from_bytes(&frame)
+    } else {
+        Packet::new(Payload::copy_of(&frame))
+    };
     if rng.chance(0.8) {
         let (covered, field) = (rng.below(frame.len() as u64 + 9) as u16, rng.below(20) as u16);
         packet.meta_mut().checksum = Some(PendingChecksum { covered, field });
@@ -107,7 +119,9 @@ fn no_mangled_frame_causes_a_panic() {
         let mut lab = busy(protocol);
         let mut corpus: Vec<Vec<u8>> = lab.sent_by((0, 0)).map(|sent| sent.bytes.clone()).collect();
         let plain = udp_packet("fd00::1", "fd00::2", 9, &pattern(200));
-        let chain = [60, 43, 44, 60, 0].iter().fold(plain, |inner, &kind| with_extension(&inner, kind, &[0; 8]));
+        let chain = [60, 43, 44, 60, 0]
+            .iter()
+            .fold(plain, |inner, &kind| with_extension(&inner, kind, &[0; 8]));
         corpus.extend(std::iter::repeat_n(framed((0, 0), (1, 0), &chain), 5));
         let mut rng = Seed::new(seed).stream("mangling");
         for round in 0..30_000 {
@@ -119,7 +133,14 @@ fn no_mangled_frame_causes_a_panic() {
                 lab.world.log.clear();
             }
         }
-        for reason in ["malformed", "bad_checksum", "bad_address", "unsupported", "reassembly_failed", "no_route"] {
+        for reason in [
+            "malformed",
+            "bad_checksum",
+            "bad_address",
+            "unsupported",
+            "reassembly_failed",
+            "no_route",
+        ] {
             assert!(lab.drops(1, reason) > 0, "nothing was dropped as {reason}");
         }
     }

@@ -134,8 +134,11 @@ impl Lab {
         }
         for (node, stack) in lab.stacks.iter_mut().enumerate() {
             for far in (0..mtus.len()).filter(|&far| far + 1 != node && far != node) {
-                let (iface, link, host) = if far < node { (0, node - 1, 1) } else { (node.min(1), node, 2) };
-                for (to, via) in Self::addresses(far, 0).into_iter().zip(Self::addresses(link, host)) {
+                let (iface, link, host) =
+                    if far < node { (0, node - 1, 1) } else { (node.min(1), node, 2) };
+                for (to, via) in
+                    Self::addresses(far, 0).into_iter().zip(Self::addresses(link, host))
+                {
                     stack.add_route(Route::new(to, IfaceId(iface as u32), Some(via.addr())));
                 }
             }
@@ -193,9 +196,17 @@ impl Lab {
         self.run_until(self.now.as_secs_f64() + 0.1);
     }
 
-    fn send(&mut self, node: usize, socket: SocketId, to: IpAddr, bytes: &[u8]) -> Result<(), SocketError> {
+    fn send(
+        &mut self,
+        node: usize,
+        socket: SocketId,
+        to: IpAddr,
+        bytes: &[u8],
+    ) -> Result<(), SocketError> {
         let (to, payload) = (SocketAddr::new(to, 9), Packet::from_bytes(bytes));
-        self.on(node, |stack, now, world| stack.udp_send(now, socket, to, payload, &SendOptions::default(), world))
+        self.on(node, |stack, now, world| {
+            stack.udp_send(now, socket, to, payload, &SendOptions::default(), world)
+        })
     }
 
     /// Opens port 9.
@@ -247,10 +258,19 @@ fn ip_packet(source: &str, destination: &str, ttl: u8) -> PacketBuilderStep<IpHe
     match (address(source), address(destination)) {
         (IpAddr::V4(source), IpAddr::V4(destination)) => {
             let (source, destination) = (source.octets(), destination.octets());
-            let header = Ipv4Header { source, destination, time_to_live: ttl, identification: 1, dont_fragment: false, ..Default::default() };
+            let header = Ipv4Header {
+                source,
+                destination,
+                time_to_live: ttl,
+                identification: 1,
+                dont_fragment: false,
+                ..Default::default()
+            };
             PacketBuilder::ip(IpHeaders::Ipv4(header, Default::default()))
         }
-        (IpAddr::V6(source), IpAddr::V6(destination)) => PacketBuilder::ipv6(source.octets(), destination.octets(), ttl),
+        (IpAddr::V6(source), IpAddr::V6(destination)) => {
+            PacketBuilder::ipv6(source.octets(), destination.octets(), ttl)
+        }
         _ => panic!("two families"),
     }
 }

@@ -4,7 +4,8 @@ use super::*;
 
 pub(super) fn arp_request(from: Mac, sender: [u8; 4], target: [u8; 4]) -> Vec<u8> {
     let (hardware, operation) = (ArpHardwareId::ETHERNET, ArpOperation::REQUEST);
-    let request = ArpPacket::new(hardware, EtherType::IPV4, operation, &from.0, &sender, &[0; 6], &target);
+    let request =
+        ArpPacket::new(hardware, EtherType::IPV4, operation, &from.0, &sender, &[0; 6], &target);
     let mut frame = Vec::new();
     PacketBuilder::ethernet2(from.0, [0xff; 6]).arp(request.unwrap()).write(&mut frame).unwrap();
     frame
@@ -82,7 +83,10 @@ fn a_neighbour_that_announces_a_new_address_gets_the_next_packet_there() {
         lab.send(0, socket, address("10.0.0.2"), b"x").unwrap();
         lab.run_until(end);
     }
-    lab.receive((0, 0), Packet::from_bytes(&arp_request(mac((7, 7)), [10, 0, 0, 2], [10, 0, 0, 2])));
+    lab.receive(
+        (0, 0),
+        Packet::from_bytes(&arp_request(mac((7, 7)), [10, 0, 0, 2], [10, 0, 0, 2])),
+    );
     lab.send(0, socket, address("10.0.0.2"), b"x").unwrap();
     assert_eq!(lab.world.log.last().unwrap().bytes[..6], mac((7, 7)).0);
 }

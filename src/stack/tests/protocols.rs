@@ -42,7 +42,8 @@ fn row(nodes: usize, settings: VectorSettings) -> Lab {
 
 /// The node's own address on the link by which it would send to a subnet, in each family.
 fn exits(lab: &mut Lab, node: usize, subnet: usize) -> [Option<IpAddr>; 2] {
-    Lab::addresses(subnet, 9).map(|to| lab.on(node, |stack, now, world| stack.source_for(now, to.addr(), world)))
+    Lab::addresses(subnet, 9)
+        .map(|to| lab.on(node, |stack, now, world| stack.source_for(now, to.addr(), world)))
 }
 
 fn by(subnet: usize, host: usize) -> [Option<IpAddr>; 2] {
@@ -63,7 +64,8 @@ fn announcements(lab: &Lab, from: Socket, subnet: u8) -> Vec<(Time, u8)> {
 fn updates_are_laid_out_as_in_rfc_2453_and_rfc_2080() {
     let mut lab = row(3, RIP);
     lab.run_until(0.0);
-    let messages = |port| lab.sent_by((1, 0)).filter_map(|sent| sent.udp_to(port)).collect::<Vec<_>>();
+    let messages =
+        |port| lab.sent_by((1, 0)).filter_map(|sent| sent.udp_to(port)).collect::<Vec<_>>();
     let request = |version| [&[1, version, 0, 0][..], &[0; 19], &[16]].concat();
     let v2 = [2, 2, 0, 0, 0, 2, 0, 0, 10, 0, 1, 0, 255, 255, 255, 0, 0, 0, 0, 0, 0, 0, 0, 1];
     assert_eq!(messages(520), [&request(2)[..], &v2]);
@@ -81,9 +83,11 @@ fn rip_reaches_fifteen_networks_and_no_further() {
 
 #[test]
 fn each_split_horizon_mode_says_its_own_thing_on_the_way_back() {
-    for (split_horizon, metric) in
-        [(SplitHorizon::Off, Some(2)), (SplitHorizon::Simple, None), (SplitHorizon::PoisonReverse, Some(16))]
-    {
+    for (split_horizon, metric) in [
+        (SplitHorizon::Off, Some(2)),
+        (SplitHorizon::Simple, None),
+        (SplitHorizon::PoisonReverse, Some(16)),
+    ] {
         let mut lab = row(3, VectorSettings { split_horizon, ..RIP });
         lab.run_until(40.0);
         assert_eq!(announcements(&lab, (0, 0), 1).last().map(|last| last.1), metric);
