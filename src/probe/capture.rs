@@ -51,7 +51,7 @@ impl FrameBatch {
 }
 
 /// Takes batches away from the network's thread.
-pub(crate) trait FrameSink: fmt::Debug {
+pub(crate) trait FrameSink: fmt::Debug + Send {
     /// False if nobody is reading any more, which ends the tap.
     fn accept(&mut self, batch: FrameBatch) -> bool;
 }

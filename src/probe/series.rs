@@ -55,6 +55,7 @@ struct FlowTotals {
 #[derive(Debug)]
 pub(crate) struct SeriesSampler {
     followed: FxHashMap<Subject, Vec<Series>>,
+    followed_links: Vec<Place>,
     /// Followed whatever the limit.
     pinned: FxHashSet<Place>,
     /// The most subjects of one kind that are followed besides.
@@ -71,6 +72,7 @@ impl SeriesSampler {
     pub(crate) fn new(limit: usize, pinned: impl IntoIterator<Item = Place>) -> Self {
         Self {
             followed: FxHashMap::default(),
+            followed_links: Vec::new(),
             pinned: pinned.into_iter().collect(),
             limit,
             counts: [0; Subject::KINDS],
@@ -97,6 +99,12 @@ impl SeriesSampler {
     pub(crate) fn finish(&mut self, probe: &Probe) -> Round {
         for (&place, drops) in &probe.drops {
             self.rate(place, "loss_pps", drops.values().sum());
+        }
+        for index in 0..self.followed_links.len() {
+            let link = self.followed_links[index];
+            if !probe.drops.contains_key(&link) {
+                self.rate(link, "loss_pps", 0);
+            }
         }
         self.sample_flows(probe);
         let values = Vec::with_capacity(self.round.values.len());
@@ -146,6 +154,9 @@ impl SeriesSampler {
                 return false;
             }
             *count += 1;
+        }
+        if let Subject::Place(link @ Place::Link(..)) = subject {
+            self.followed_links.push(link);
         }
         true
     }

@@ -1,0 +1,28 @@
+// Lints the scripts of the report and the live page: npx --yes eslint@9.39.1 src
+
+const BROWSER_GLOBALS = [
+  "Blob", "ImageData", "ResizeObserver", "URL", "URLSearchParams", "XMLSerializer", "document", "fetch",
+  "getComputedStyle", "location", "performance", "requestAnimationFrame", "setTimeout", "uPlot",
+];
+
+const RULES = [
+  "array-callback-return", "eqeqeq", "no-const-assign", "no-constant-binary-expression", "no-dupe-class-members",
+  "no-dupe-keys", "no-eval", "no-fallthrough", "no-implied-eval", "no-new-func", "no-redeclare", "no-self-assign",
+  "no-self-compare", "no-undef", "no-unreachable", "no-unsafe-optional-chaining", "no-unused-vars",
+  "no-useless-assignment", "no-var", "prefer-const", "use-isnan", "valid-typeof",
+];
+
+// Names from a scenario must stay text.
+const MARKUP_SINKS = ["innerHTML", "outerHTML", "insertAdjacentHTML"];
+
+export default [
+  { ignores: ["**/vendor/"] },
+  {
+    files: ["src/**/*.js"],
+    languageOptions: { globals: Object.fromEntries(BROWSER_GLOBALS.map((name) => [name, "readonly"])) },
+    rules: {
+      ...Object.fromEntries(RULES.map((rule) => [rule, "error"])),
+      "no-restricted-properties": ["error", ...MARKUP_SINKS.map((property) => ({ property }))],
+    },
+  },
+];

@@ -1,0 +1,102 @@
+//! The names that results give to places and flows.
+
+use std::net::{IpAddr, SocketAddr};
+
+use rustc_hash::FxHashMap;
+use serde::{Deserialize, Serialize};
+
+use crate::engine::{End, Id, LinkId, NodeId};
+use crate::probe::{Flow, Place};
+use crate::scenario::{Blueprint, Layout};
+use crate::wire::ip;
+
+/// What a row of results is about.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Label {
+    /// `link`, `node`, `port`, `app` or `flow`.
+    pub scope: String,
+    /// Its name in the scenario, or a flow's number.
+    pub name: String,
+    /// `forward` or `reverse` on a link, the sender on a LAN, a flow's ends; otherwise empty.
+    pub direction: String,
+}
+
+impl Label {
+    fn new(scope: &str, name: &str, direction: &str) -> Self {
+        Self { scope: scope.to_owned(), name: name.to_owned(), direction: direction.to_owned() }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Names<'a> {
+    pub(crate) layout: &'a Layout,
+    /// By `AppId`.
+    apps: &'a [String],
+}
+
+impl<'a> Names<'a> {
+    pub(crate) fn of(blueprint: &'a Blueprint) -> Self {
+        Self { layout: &blueprint.layout, apps: &blueprint.app_names }
+    }
+
+    pub(crate) fn node(self, node: NodeId) -> &'a str {
+        &self.layout.nodes[node].name
+    }
+
+    pub(crate) fn direction(self, link: LinkId, from: End) -> &'a str {
+        match &self.layout.links[link] {
+            lan if lan.is_lan() => self.node(lan.ends[from].0),
+            _ if from == End(0) => "forward",
+            _ => "reverse",
+        }
+    }
+
+    pub(crate) fn place(self, place: Place) -> Label {
+        match place {
+            Place::Link(link, from) => {
+                Label::new("link", &self.layout.links[link].name, self.direction(link, from))
+            }
+            Place::Node(node) => Label::new("node", self.node(node), ""),
+            Place::Port(port) => Label::new("port", &self.layout.ports[port].name, ""),
+            Place::App(app) => {
+                Label::new("app", self.apps.get(app.index()).map_or("", String::as_str), "")
+            }
+        }
+    }
+
+    /// The node that has each address.
+    pub(crate) fn owners(self) -> FxHashMap<IpAddr, NodeId> {
+        let nodes = self.layout.nodes.entries();
+        nodes.flat_map(|(id, node)| node.addresses().map(move |address| (address, id))).collect()
+    }
+
+    /// Flow number `index + 1`, described like `tcp client:49152 > server:80`.
+    pub(crate) fn flow(
+        self,
+        index: usize,
+        flow: &Flow,
+        owners: &FxHashMap<IpAddr, NodeId>,
+    ) -> Label {
+        let key = flow.key;
+        let end = |address, port| match (owners.get(&address), port) {
+            (Some(&node), 0) => self.node(node).to_owned(),
+            (Some(&node), _) => format!("{}:{port}", self.node(node)),
+            (None, 0) => address.to_string(),
+            (None, _) => SocketAddr::new(address, port).to_string(),
+        };
+        let ends = [end(key.source, key.source_port), end(key.destination, key.destination_port)];
+        let description = format!("{} {}", protocol_name(key.protocol), ends.join(" > "));
+        Label::new("flow", &(index + 1).to_string(), &description)
+    }
+}
+
+pub(super) fn protocol_name(protocol: u8) -> String {
+    match protocol {
+        ip::TCP => "tcp".to_owned(),
+        ip::UDP => "udp".to_owned(),
+        ip::ICMP => "icmp".to_owned(),
+        ip::ICMPV6 => "icmpv6".to_owned(),
+        other => other.to_string(),
+    }
+}

@@ -1,0 +1,144 @@
+//! What is recorded while the network runs: samples for the files and the live page, and captures.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::feed::Writer;
+use super::history::{Cursor, History, News};
+use super::names::Names;
+use super::pcapng::{CaptureWriter, Epoch};
+use super::results::Results;
+use super::sampling::Sampling;
+use super::{RecordsLost, Summary};
+use crate::Error;
+use crate::engine::{Span, Time};
+use crate::network::Network;
+use crate::probe::Tap;
+use crate::scenario::Blueprint;
+
+/// The longest that a captured frame waits to be handed to its writer.
+const FLUSH_INTERVAL: Span = Span::from_millis(100);
+
+/// How long the end of a run waits for a reader that takes nothing at all.
+const STREAM_PATIENCE: Duration = Duration::from_secs(2);
+
+pub(crate) struct Recording {
+    /// There only if somebody will see the samples.
+    sampling: Option<Sampling>,
+    results: Option<Results>,
+    history: Option<History>,
+    /// The writers of captures that go to a reader and not to a file.
+    streams: Vec<Writer>,
+    snap_len: usize,
+    epoch: Epoch,
+    next_flush: Time,
+}
+
+impl Recording {
+    pub(crate) fn new(
+        blueprint: &Blueprint,
+        results: Option<Results>,
+        is_live: bool,
+        epoch: Epoch,
+    ) -> Self {
+        Self {
+            sampling: (results.is_some() || is_live).then(|| Sampling::new(blueprint)),
+            results,
+            history: is_live.then(History::default),
+            streams: Vec::new(),
+            snap_len: blueprint.record.snap_len,
+            epoch,
+            next_flush: Time::ZERO,
+        }
+    }
+
+    pub(crate) fn deadline(&self) -> Time {
+        self.sampling.as_ref().map_or(Time::NEVER, Sampling::deadline)
+    }
+
+    pub(crate) fn turn(&mut self, network: &mut Network, blueprint: &Blueprint) {
+        if network.now() >= self.deadline() {
+            self.sample(network, blueprint);
+        }
+        if network.now() >= self.next_flush {
+            self.next_flush = network.now() + FLUSH_INTERVAL;
+            network.probe_mut().flush_taps();
+        }
+    }
+
+    fn sample(&mut self, network: &mut Network, blueprint: &Blueprint) {
+        let Some(sampling) = &mut self.sampling else { return };
+        let sample = Arc::new(sampling.take(network, blueprint));
+        if let Some(results) = &self.results {
+            results.record(Arc::clone(&sample), sampling.series());
+        }
+        if let Some(history) = &mut self.history {
+            history.push(sample);
+        }
+    }
+
+    pub(crate) fn results(&self) -> Option<&Results> {
+        self.results.as_ref()
+    }
+
+    /// What a live page has not seen yet.
+    pub(crate) fn news(&mut self, cursor: Option<Cursor>) -> Option<News> {
+        Some(self.history.as_mut()?.since(cursor, self.sampling.as_ref()?.series()))
+    }
+
+    /// A writer for one more capture, which [`Self::add_stream`] then connects.
+    pub(crate) fn capture_writer(&self) -> CaptureWriter {
+        CaptureWriter::new(self.snap_len, Arc::clone(&self.epoch))
+    }
+
+    pub(crate) fn add_stream(&mut self, (tap, writer): (Tap, Writer), network: &mut Network) {
+        network.probe_mut().add_tap(tap);
+        self.streams.push(writer);
+    }
+
+    pub(crate) fn streams(&self) -> &[Writer] {
+        &self.streams
+    }
+
+    pub(crate) fn lost_so_far(&self) -> RecordsLost {
+        let in_files = self.results.as_ref().map(Results::lost_so_far);
+        self.add_other_losses(in_files.unwrap_or_default(), Writer::refused)
+    }
+
+    fn add_other_losses(
+        &self,
+        mut lost: RecordsLost,
+        count: impl Fn(&Writer) -> u64,
+    ) -> RecordsLost {
+        lost.frames += self.streams.iter().map(count).sum::<u64>();
+        lost.rows += self.sampling.as_ref().map_or(0, Sampling::marks_lost);
+        lost.live_samples = self.history.as_ref().map_or(0, History::missed);
+        lost
+    }
+
+    /// Takes a last sample, waits for the writers, and adds to the summary what they missed.
+    pub(crate) fn close(
+        &mut self,
+        network: &mut Network,
+        blueprint: &Blueprint,
+        summary: &mut Summary,
+    ) {
+        self.sample(network, blueprint);
+        network.probe_mut().close_taps();
+        let in_files = self.results.as_mut().map(Results::close).unwrap_or_default();
+        summary.note_lost_records(
+            self.add_other_losses(in_files, |stream| stream.finish(STREAM_PATIENCE)),
+        );
+        summary.run.warnings.extend(self.sampling.as_ref().and_then(|it| it.warning(blueprint)));
+    }
+
+    /// Writes the files that need the whole run.
+    pub(crate) fn finish(
+        self,
+        summary: &Summary,
+        network: &Network,
+        names: Names,
+    ) -> Result<(), Error> {
+        self.results.map_or(Ok(()), |results| results.finish(summary, network, names))
+    }
+}

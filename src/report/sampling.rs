@@ -1,0 +1,96 @@
+//! Asks the network for samples at a fixed interval, and names what it gets.
+
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::names::Names;
+use super::series::{NamedMark, Sample, SeriesName, SeriesNames};
+use crate::engine::{NodeId, Span, Time};
+use crate::network::Network;
+use crate::probe::{SeriesSampler, Subject};
+use crate::scenario::Blueprint;
+
+pub(crate) struct Sampling {
+    /// `None` if series are turned off, which leaves the marks.
+    sampler: Option<SeriesSampler>,
+    series: SeriesNames,
+    owners: FxHashMap<IpAddr, NodeId>,
+    interval: Span,
+    latest: Time,
+    marks_lost: u64,
+}
+
+impl Sampling {
+    pub(crate) fn new(blueprint: &Blueprint) -> Self {
+        let plan = &blueprint.record;
+        let sampler = || SeriesSampler::new(plan.series_limit, plan.pinned.iter().copied());
+        Self {
+            sampler: (plan.series_limit > 0).then(sampler),
+            series: SeriesNames::default(),
+            owners: Names::of(blueprint).owners(),
+            interval: plan.interval,
+            latest: Time::ZERO,
+            marks_lost: 0,
+        }
+    }
+
+    /// The next whole multiple of the interval.
+    pub(crate) fn deadline(&self) -> Time {
+        Time::ZERO + self.interval * (self.latest.as_nanos() / self.interval.as_nanos() + 1)
+    }
+
+    pub(crate) fn series(&self) -> &SeriesNames {
+        &self.series
+    }
+
+    pub(crate) fn marks_lost(&self) -> u64 {
+        self.marks_lost
+    }
+
+    /// Why some things have no series, if that is so.
+    pub(crate) fn warning(&self, blueprint: &Blueprint) -> Option<String> {
+        self.sampler.as_ref().filter(|sampler| sampler.has_left_out())?;
+        Some(format!(
+            "series were recorded for named links and for the first {} other links, nodes, \
+             applications and flows; raise `record.series` for more",
+            blueprint.record.series_limit
+        ))
+    }
+
+    pub(crate) fn take(&mut self, network: &mut Network, blueprint: &Blueprint) -> Sample {
+        let (time, names) = (network.now(), Names::of(blueprint));
+        let mut values = Vec::new();
+        // The rates of a last sliver of time would be noise.
+        let is_worthwhile = time >= self.deadline()
+            || time - self.latest >= self.interval / 2
+            || self.latest == Time::ZERO;
+        if let Some(sampler) = self.sampler.as_mut().filter(|_| is_worthwhile) {
+            sampler.begin(time);
+            network.sample(sampler);
+            let round = sampler.finish(network.probe());
+            values = round.values;
+            for (subject, metric) in round.begun {
+                let label = match subject {
+                    Subject::Place(place) => names.place(place),
+                    Subject::Flow(index) => {
+                        names.flow(index, &network.probe().flows.flows()[index], &self.owners)
+                    }
+                };
+                let name = SeriesName { label, metric: metric.to_owned() };
+                Arc::make_mut(&mut self.series).push(Arc::new(name));
+            }
+        }
+        self.latest = time;
+        let (marks, lost) = network.probe_mut().take_marks();
+        self.marks_lost += lost;
+        let marks = marks.into_iter().map(|mark| NamedMark {
+            time_s: mark.time.as_secs_f64(),
+            label: names.place(mark.place),
+            kind: mark.kind.to_owned(),
+            detail: mark.detail,
+        });
+        Sample { time_s: time.as_secs_f64(), values, marks: marks.collect() }
+    }
+}

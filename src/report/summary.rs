@@ -1,0 +1,231 @@
+//! The summary of a run.
+
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+
+use super::flows::{self, FlowSummary};
+use super::names::Names;
+use super::traffic::{self, LinkSummary, NodeSummary, PortSummary};
+use super::{AppSummary, FORMAT, LteSummary, VERSION, text};
+use crate::apps;
+use crate::network::Network;
+use crate::runtime::Lateness;
+use crate::scenario::Blueprint;
+use crate::scenario::clock::Mode;
+
+/// What happened in a run. Units are in the fields' names.
+///
+/// In virtual time, everything outside [`Summary::run`] is the same for the same scenario and
+/// seed. It serializes to the JSON of `tapsim run --json`, and displays as readable tables.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The version of this format.
+    pub format: u32,
+    /// Which clock the run followed.
+    pub clock: Clock,
+    /// Where the random streams started.
+    pub seed: u64,
+    /// The network's time at the end.
+    pub simulated_s: f64,
+    /// The number of nodes.
+    pub node_count: usize,
+    /// The number of links and LANs.
+    pub link_count: usize,
+    /// Each link and LAN, by name.
+    pub links: IndexMap<String, LinkSummary>,
+    /// Each application, by name.
+    pub apps: IndexMap<String, AppSummary>,
+    /// The flows, simulated and real, in the order in which they began.
+    pub flows: Vec<FlowSummary>,
+    /// Packets of flows that began after the flow monitor's table was full.
+    pub untracked_packets: u64,
+    /// The nodes that dropped packets, by name.
+    pub nodes: IndexMap<String, NodeSummary>,
+    /// Each port and each interface of a real node, by name.
+    pub ports: IndexMap<String, PortSummary>,
+    /// The LTE network, if there is one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lte: Option<LteSummary>,
+    /// How the run itself went.
+    pub run: RunSummary,
+}
+
+/// What a run keeps time by.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Clock {
+    /// As fast as possible, and repeatably.
+    #[default]
+    Virtual,
+    /// In real time.
+    Wall,
+}
+
+/// The part of a summary that depends on the machine.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct RunSummary {
+    /// How long the network ran, without setting up and writing results.
+    pub wall_s: f64,
+    /// The number of events handled.
+    pub events: u64,
+    /// Whether the timing can be trusted. Always true in virtual time.
+    pub kept_up: bool,
+    /// How far behind the wall clock the events ran.
+    pub lateness_s: LatenessSummary,
+    /// Why the run ended, if it has.
+    pub ended_by: Option<EndedBy>,
+    /// The version of tapsim.
+    pub version: String,
+    /// Records that were given up so that packets would not be delayed.
+    pub records_lost: RecordsLost,
+    /// What the user should know, in plain words.
+    pub warnings: Vec<String>,
+}
+
+/// Percentiles of lateness, in seconds. They are zero in virtual time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct LatenessSummary {
+    /// The median.
+    pub p50: f64,
+    /// The 99th percentile.
+    pub p99: f64,
+    /// The greatest.
+    pub max: f64,
+}
+
+/// Why a run ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum EndedBy {
+    /// It reached its duration.
+    Duration,
+    /// Every finite application finished.
+    Apps,
+    /// Nothing was left to happen.
+    Idle,
+    /// It was told to stop.
+    Stop,
+    /// Its command ended.
+    Command,
+    /// Something went wrong.
+    Failure,
+}
+
+/// Records that a slow disk, reader or browser could not take in time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct RecordsLost {
+    /// Frames missing from captures and capture streams.
+    pub frames: u64,
+    /// Rows missing from the series and the marks, and changes from the resolved scenario.
+    pub rows: u64,
+    /// Rounds of samples that a live page did not fetch.
+    pub live_samples: u64,
+}
+
+impl From<Mode> for Clock {
+    fn from(mode: Mode) -> Self {
+        match mode {
+            Mode::Virtual => Self::Virtual,
+            Mode::Wall => Self::Wall,
+        }
+    }
+}
+
+impl Summary {
+    /// The run so far. The caller knows its wall time, its ending and the records lost.
+    pub(crate) fn of(
+        network: &mut Network,
+        blueprint: &Blueprint,
+        lateness: Option<&Lateness>,
+    ) -> Self {
+        let (names, now) = (Names::of(blueprint), network.now());
+        // Links work lazily, and may find drops here that the flows must show too.
+        let links = traffic::links(network, names);
+        let probe = network.probe();
+        let mut summary = Self {
+            format: FORMAT,
+            clock: blueprint.clock.into(),
+            seed: blueprint.seed,
+            simulated_s: now.as_secs_f64(),
+            node_count: names.layout.nodes.len(),
+            link_count: names.layout.links.len(),
+            links,
+            apps: apps::summarize(&network.hosts(), now),
+            flows: flows::summarize(probe.flows.flows(), names),
+            untracked_packets: probe.flows.untracked_packets(),
+            nodes: traffic::nodes(probe, names),
+            ports: traffic::ports(network, names),
+            lte: network.cellular().map(|cellular| cellular.summary(now)),
+            run: RunSummary {
+                events: network.events(),
+                kept_up: lateness.is_none_or(Lateness::kept_up),
+                lateness_s: lateness.map(LatenessSummary::of).unwrap_or_default(),
+                version: VERSION.to_owned(),
+                warnings: probe.warnings().to_vec(),
+                ..RunSummary::default()
+            },
+        };
+        summary.run.warnings.extend(lateness.and_then(Lateness::distrust));
+        summary.warn_of_unplanned_losses();
+        summary
+    }
+
+    fn warn_of_unplanned_losses(&mut self) {
+        for (name, port) in &self.ports {
+            // A port is closed only if the scenario says when.
+            let unplanned = || port.dropped.iter().filter(|(reason, _)| *reason != "port_closed");
+            let count: u64 = unplanned().map(|(_, count)| count).sum();
+            if count > 0 {
+                self.run.warnings.push(format!(
+                    "{count} packets were lost at `{name}`, between tapsim and the kernel, which \
+                     the scenario did not ask for: {}",
+                    text::reasons(unplanned())
+                ));
+            }
+        }
+        if self.untracked_packets > 0 {
+            self.run.warnings.push(format!(
+                "the flow monitor followed the first {} flows only, and not {} packets of later \
+                 ones; raise `record.flows` to follow more",
+                self.flows.len(),
+                self.untracked_packets
+            ));
+        }
+    }
+
+    pub(crate) fn note_lost_records(&mut self, lost: RecordsLost) {
+        self.run.records_lost = lost;
+        let counts = [
+            (lost.frames, "frames are missing from the captures: the disk or the reader"),
+            (lost.rows, "rows are missing from the results: the disk"),
+            (lost.live_samples, "samples never reached the live page: the browser"),
+        ];
+        for (count, what) in counts.into_iter().filter(|(count, _)| *count > 0) {
+            let warning =
+                format!("{count} {what} was too slow, and packets were not held up for it");
+            self.run.warnings.push(warning);
+        }
+    }
+
+    /// As `tapsim run --json` prints it.
+    pub(crate) fn to_json(&self) -> String {
+        serde_json::to_string_pretty(self).expect("a summary's keys are all strings") + "\n"
+    }
+}
+
+impl LatenessSummary {
+    fn of(lateness: &Lateness) -> Self {
+        let [p50, p99] = [0.5, 0.99].map(|share| lateness.quantile(share).as_secs_f64());
+        Self { p50, p99, max: lateness.max().as_secs_f64() }
+    }
+}

@@ -1,0 +1,264 @@
+//! The summary as tables for a person to read.
+
+use std::fmt::{self, Write};
+use std::net::SocketAddr;
+
+use super::{Clock, EndedBy, FlowSummary, Summary};
+
+/// The most rows of one table. The JSON has them all.
+const MOST_ROWS: usize = 20;
+
+/// `value` to three figures, in the largest of `units` that it fills. They ascend by thousands.
+fn scaled(mut value: f64, units: &[&str]) -> String {
+    let mut step = 0;
+    while value >= 999.5 && step + 1 < units.len() {
+        (value, step) = (value / 1000.0, step + 1);
+    }
+    let decimals = match value {
+        99.95.. => 0,
+        _ if step == 0 && value.fract() == 0.0 => 0,
+        9.995.. => 1,
+        _ => 2,
+    };
+    format!("{value:.decimals$} {}", units[step])
+}
+
+pub(crate) fn time(seconds: f64) -> String {
+    if seconds == 0.0 { "0 s".to_owned() } else { scaled(seconds * 1e6, &["us", "ms", "s"]) }
+}
+
+pub(crate) fn rate(bps: f64) -> String {
+    scaled(bps, &["bit/s", "kbit/s", "Mbit/s", "Gbit/s", "Tbit/s"])
+}
+
+fn size(bytes: u64) -> String {
+    scaled(bytes as f64, &["B", "kB", "MB", "GB", "TB"])
+}
+
+fn or_dash<T>(value: Option<T>, show: impl FnOnce(T) -> String) -> String {
+    value.map_or_else(|| "-".to_owned(), show)
+}
+
+pub(super) fn reasons<'a>(counts: impl Iterator<Item = (&'a str, u64)>) -> String {
+    counts.map(|(reason, count)| format!("{count} {reason}")).collect::<Vec<_>>().join(", ")
+}
+
+/// Columns under `heads`, after a blank line; nothing if there are no rows. A head that starts
+/// with `>` sets its column flush right.
+pub(crate) fn table<const N: usize>(heads: [&str; N], rows: &[[String; N]]) -> String {
+    let titles = heads.map(|head| head.trim_start_matches('>').to_owned());
+    let all = || std::iter::once(&titles).chain(rows);
+    let width = |column: usize| all().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let widths: [usize; N] = std::array::from_fn(width);
+    let line = |row: &[String; N]| {
+        let cells = row.iter().zip(widths).zip(heads).map(|((cell, width), head)| {
+            if head.starts_with('>') { format!("{cell:>width$}") } else { format!("{cell:width$}") }
+        });
+        format!("{}\n", cells.collect::<Vec<_>>().join("  ").trim_end())
+    };
+    if rows.is_empty() {
+        String::new()
+    } else {
+        format!("\n{}", all().map(line).collect::<String>())
+    }
+}
+
+/// A table of the items that weigh most, in their own order.
+fn heaviest<T, const N: usize>(
+    out: &mut impl Write,
+    heads: [&str; N],
+    items: impl IntoIterator<Item = T>,
+    weight: impl Fn(&T) -> u64,
+    row: impl Fn(T) -> [String; N],
+) -> fmt::Result {
+    let mut items: Vec<(usize, T)> = items.into_iter().enumerate().collect();
+    let left_out = items.len().saturating_sub(MOST_ROWS);
+    items.sort_by_key(|(_, item)| std::cmp::Reverse(weight(item)));
+    items.truncate(MOST_ROWS);
+    items.sort_by_key(|(position, _)| *position);
+    let rows: Vec<_> = items.into_iter().map(|(_, item)| row(item)).collect();
+    out.write_str(&table(heads, &rows))?;
+    if left_out > 0 {
+        writeln!(out, "... and {left_out} more; --json has them all")?;
+    }
+    Ok(())
+}
+
+impl Summary {
+    fn write_headline(&self, out: &mut impl Write) -> fmt::Result {
+        let clock = match self.clock {
+            Clock::Virtual => "virtual",
+            Clock::Wall => "real",
+        };
+        let ending = match self.run.ended_by {
+            None => "still running",
+            Some(EndedBy::Duration) => "ran for its duration",
+            Some(EndedBy::Apps) => "the applications finished",
+            Some(EndedBy::Idle) => "nothing was left to happen",
+            Some(EndedBy::Stop) => "stopped",
+            Some(EndedBy::Command) => "the command ended",
+            Some(EndedBy::Failure) => "failed",
+        };
+        let count = |count, thing| format!("{count} {thing}{}", if count == 1 { "" } else { "s" });
+        let (nodes, links) = (count(self.node_count, "node"), count(self.link_count, "link"));
+        let (span, seed) = (time(self.simulated_s), self.seed);
+        writeln!(out, "{span} of {clock} time, {nodes}, {links}, seed {seed}: {ending}")?;
+        if self.clock == Clock::Wall {
+            let verdict = if self.run.kept_up { "kept up" } else { "DID NOT keep up" };
+            let late = self.run.lateness_s;
+            let [p50, p99, max] = [late.p50, late.p99, late.max].map(time);
+            writeln!(
+                out,
+                "{verdict} with the wall clock: late by {p50} (median), {p99} (p99), {max} (most)"
+            )?;
+        }
+        Ok(())
+    }
+
+    fn write_apps(&self, out: &mut impl Write) -> fmt::Result {
+        let heads =
+            ["app", "kind", ">received", ">goodput", ">finished", ">retransmits", ">mean rtt", ""];
+        // A failure must not be among the rows left out.
+        let weight = |(_, app): &(_, &super::AppSummary)| u64::from(app.error.is_some());
+        heaviest(out, heads, &self.apps, weight, |(name, app)| {
+            [
+                name.clone(),
+                app.kind.clone(),
+                or_dash(app.bytes_received, size),
+                or_dash(app.goodput_bps, rate),
+                or_dash(app.finished_s, time),
+                app.retransmits.to_string(),
+                or_dash(app.rtt_mean_s, time),
+                app.detail(),
+            ]
+        })
+    }
+
+    fn write_flows(&self, out: &mut impl Write) -> fmt::Result {
+        let heads = [
+            "flow",
+            ">sent",
+            ">received",
+            ">lost",
+            ">throughput",
+            ">median delay",
+            ">p99",
+            ">jitter",
+        ];
+        heaviest(
+            out,
+            heads,
+            &self.flows,
+            |flow| flow.tx_bytes,
+            |flow| {
+                [
+                    describe(flow),
+                    flow.tx_packets.to_string(),
+                    flow.rx_packets.to_string(),
+                    flow.lost_packets.to_string(),
+                    or_dash(flow.throughput_bps, rate),
+                    or_dash(flow.delay_s, |delay| time(delay.p50)),
+                    or_dash(flow.delay_s, |delay| time(delay.p99)),
+                    or_dash(flow.jitter_s, |jitter| time(jitter.mean)),
+                ]
+            },
+        )
+    }
+
+    fn write_links(&self, out: &mut impl Write) -> fmt::Result {
+        let heads =
+            ["link", ">offered", ">delivered", ">held", ">mean rate", ">queue delay", "dropped"];
+        let all =
+            self.links.iter().flat_map(|(name, link)| link.directions().map(move |it| (name, it)));
+        let used = all.filter(|(_, (_, traffic))| traffic.offered > 0);
+        heaviest(
+            out,
+            heads,
+            used,
+            |(_, (_, traffic))| traffic.offered,
+            |(name, (direction, traffic))| {
+                [
+                    format!("{name} {direction}"),
+                    traffic.offered.to_string(),
+                    traffic.delivered.to_string(),
+                    traffic.held.to_string(),
+                    rate(traffic.delivered_bytes as f64 * 8.0 / self.simulated_s.max(1e-9)),
+                    time(traffic.queue_delay_mean_s),
+                    reasons(traffic.dropped.iter()),
+                ]
+            },
+        )
+    }
+
+    fn write_other_drops(&self, out: &mut impl Write) -> fmt::Result {
+        let nodes = self.nodes.iter().map(|(name, node)| (name, &node.dropped));
+        let ports = self.ports.iter().map(|(name, port)| (name, &port.dropped));
+        let places = nodes.chain(ports).filter(|(_, dropped)| dropped.total() > 0);
+        heaviest(
+            out,
+            ["node or port", "dropped"],
+            places,
+            |(_, dropped)| dropped.total(),
+            |(name, dropped)| [name.clone(), reasons(dropped.iter())],
+        )
+    }
+
+    fn write_ues(&self, out: &mut impl Write) -> fmt::Result {
+        let ues = self.lte.iter().flat_map(|lte| &lte.ues);
+        heaviest(
+            out,
+            ["ue", "cell", ">handovers", ""],
+            ues,
+            |_| 0,
+            |(name, ue)| {
+                [
+                    name.clone(),
+                    or_dash(ue.cell.clone(), |cell| cell),
+                    ue.handovers.to_string(),
+                    ue.detail(),
+                ]
+            },
+        )
+    }
+}
+
+fn describe(flow: &FlowSummary) -> String {
+    let port = |port| if port == 0 { String::new() } else { format!(":{port}") };
+    let to = match (&flow.to, flow.destination_port) {
+        (Some(node), number) => format!("{node}{}", port(number)),
+        (None, 0) => flow.destination.to_string(),
+        (None, number) => SocketAddr::new(flow.destination, number).to_string(),
+    };
+    format!("{} {}{} > {to}", flow.protocol, flow.from, port(flow.source_port))
+}
+
+impl fmt::Display for Summary {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.write_headline(out)?;
+        self.write_apps(out)?;
+        self.write_flows(out)?;
+        self.write_links(out)?;
+        self.write_ues(out)?;
+        self.write_other_drops(out)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quantities_have_three_figures_and_a_fitting_unit() {
+        assert_eq!(
+            [0.0, 0.000_012_34, 0.009_999, 0.999_9, 3600.0].map(time),
+            ["0 s", "12.3 us", "10.0 ms", "1.00 s", "3600 s"]
+        );
+        assert_eq!([0, 999, 20_000_000].map(size), ["0 B", "999 B", "20.0 MB"]);
+    }
+
+    #[test]
+    fn columns_line_up() {
+        let rows = [["köln", "7"], ["b", "1000"]].map(|row| row.map(str::to_owned));
+        assert_eq!(table(["at", ">n"], &rows), "\nat       n\nköln     7\nb     1000\n");
+    }
+}
