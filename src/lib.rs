@@ -15,6 +15,7 @@ mod probe;
 pub mod queue;
 mod radio;
 pub mod report;
+mod run;
 mod runtime;
 mod scenario;
 mod stack;
@@ -22,6 +23,8 @@ mod wire;
 
 pub use engine::{Rate, Rng, Span, Time};
 pub use error::Error;
+pub use report::Summary;
+pub use run::RunOptions;
 pub use scenario::Scenario;
 pub use stack::tcp::congestion;
 pub use wire::Packet;

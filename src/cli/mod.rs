@@ -1,11 +1,17 @@
 //! The command line.
 
 mod check;
+mod ctl;
 mod doctor;
 mod example;
+mod exec;
 mod manual;
 mod message;
+mod progress;
+mod report;
+mod run;
 mod source;
+mod sweep;
 
 use std::process::ExitCode;
 
@@ -29,8 +35,18 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run a scenario, and a command in one of its real nodes
+    Run(run::Args),
     /// Validate a scenario and print its nodes, addresses and links
     Check(check::Args),
+    /// Run a command in a real node of a run that is going
+    Exec(exec::Args),
+    /// Look into a run that is going, change it, or stop it
+    Ctl(ctl::Args),
+    /// Rebuild a run's report, or overlay several runs
+    Report(report::Args),
+    /// Run a scenario over a grid of values and seeds, and average the results
+    Sweep(sweep::Args),
     /// Say what this machine allows, and how to mend what it does not
     Doctor(doctor::Args),
     /// List the built-in examples, or print one
@@ -49,7 +65,8 @@ enum Command {
 /// Runs the `tapsim` command with this process's arguments.
 pub fn main() -> ExitCode {
     let cli = Cli::parse();
-    let log = message::log_to_stderr();
+    // The log has a thread, and only a process without one can enter a namespace.
+    let log = (!matches!(cli.command, Command::Exec(_))).then(message::log_to_stderr);
     let status = dispatch(cli.command);
     drop(log);
     status.unwrap_or_else(|error| message::report(&error))
@@ -57,7 +74,12 @@ pub fn main() -> ExitCode {
 
 fn dispatch(command: Command) -> Result<ExitCode, Error> {
     let text = match command {
+        Command::Run(args) => return run::run(args),
         Command::Check(args) => check::describe(&args)?,
+        Command::Exec(args) => match exec::run(args)? {},
+        Command::Ctl(args) => return ctl::run(args),
+        Command::Report(args) => return report::run(args),
+        Command::Sweep(args) => return sweep::run(args),
         Command::Doctor(args) => return doctor::run(args),
         Command::Example(args) => example::show(&args)?,
         Command::Schema => format!("{:#}\n", crate::scenario::schema()),

@@ -1,0 +1,65 @@
+//! A progress bar on stderr, if that is a terminal and the work takes more than a second.
+
+use std::io::{self, IsTerminal};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use crate::report::text;
+use crate::run::Progress;
+
+const FIRST_DELAY: Duration = Duration::from_secs(1);
+const TICK: Duration = Duration::from_millis(200);
+
+/// Draws from a thread of its own, so that a terminal on hold stalls nothing else. Dropping it
+/// takes the bar away.
+pub(super) struct Ticker(Option<(mpsc::Sender<()>, JoinHandle<()>)>);
+
+impl Ticker {
+    pub(super) fn for_run(progress: &Arc<Progress>) -> Self {
+        Self::start(progress, |nanos| text::time(nanos as f64 / 1e9))
+    }
+
+    /// `show` words an amount of progress.
+    pub(super) fn start(progress: &Arc<Progress>, show: fn(u64) -> String) -> Self {
+        if !io::stderr().is_terminal() {
+            return Self(None);
+        }
+        let (running, ended) = mpsc::channel();
+        let progress = Arc::clone(progress);
+        let draw = move || {
+            let (mut bar, mut pause) = (None, FIRST_DELAY);
+            while ended.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
+                let (now, end) = (progress.now.load(Relaxed), progress.end.load(Relaxed));
+                if now > 0 || end > 0 {
+                    let bar = bar.get_or_insert_with(|| new_bar(end));
+                    let whole = if end > 0 { format!(" of {}", show(end)) } else { String::new() };
+                    bar.set_position(now);
+                    bar.set_message(show(now) + &whole);
+                }
+                pause = TICK;
+            }
+            bar.inspect(ProgressBar::finish_and_clear);
+        };
+        Self(thread::Builder::new().spawn(draw).ok().map(|thread| (running, thread)))
+    }
+}
+
+fn new_bar(end: u64) -> ProgressBar {
+    let template = if end > 0 { "{bar:30} {msg}, {eta} to go" } else { "{spinner} {msg}" };
+    let style = ProgressStyle::with_template(template).expect("the templates are valid");
+    ProgressBar::new(end).with_style(style)
+}
+
+impl Drop for Ticker {
+    fn drop(&mut self) {
+        if let Some((running, thread)) = self.0.take() {
+            drop(running);
+            let _ = thread.join();
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! `tapsim run`.
+
+use std::ffi::OsString;
+use std::io::{self, IsTerminal};
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
+
+use super::progress::Ticker;
+use super::{ScenarioArgs, print};
+use crate::report::directory::REPORT;
+use crate::report::{Clock, text};
+use crate::run::{self, Control, Outcome, RunOptions};
+use crate::{Error, Scenario};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    /// Print the summary as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    output: OutputArgs,
+    /// Write this link's or port's frames to stdout as pcapng, as for `| wireshark -k -i -`
+    #[arg(long, value_name = "LINK", conflicts_with_all = ["json", "command"])]
+    stream: Option<String>,
+    /// The node that COMMAND runs in; the first `real = "netns"` node if absent
+    #[arg(long = "in", value_name = "NODE", requires = "command")]
+    node: Option<String>,
+    /// A command to run in a real node; the run ends with it, and exits with its status
+    #[arg(last = true, value_name = "COMMAND")]
+    command: Vec<OsString>,
+}
+
+/// The ways to see a run and to steer it.
+#[derive(clap::Args)]
+pub(crate) struct OutputArgs {
+    /// Write the summary, series, captures and report.html into this folder
+    #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
+    out: Option<PathBuf>,
+    /// Replace an earlier run's results in that folder
+    #[arg(long, requires = "out")]
+    force: bool,
+    /// Serve a live page on loopback, and run in real time
+    #[arg(long)]
+    ui: bool,
+    /// The live page's port; any free one if absent
+    #[arg(long, value_name = "PORT", requires = "ui")]
+    ui_port: Option<u16>,
+    /// Put the control socket here, and have one even in virtual time
+    #[arg(long, value_name = "PATH")]
+    socket: Option<PathBuf>,
+}
+
+impl OutputArgs {
+    pub(crate) fn options(self) -> RunOptions {
+        RunOptions {
+            out: self.out,
+            force: self.force,
+            ui_port: self.ui.then(|| self.ui_port.unwrap_or(0)),
+            control: self.socket.map_or(Control::Usual, Control::At),
+            ..RunOptions::new()
+        }
+    }
+}
+
+/// How the summary is shown.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Show {
+    Text,
+    Json,
+    Nothing,
+}
+
+pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
+    if args.stream.is_some() && io::stdout().is_terminal() {
+        return Err(terminal_refusal());
+    }
+    let options = RunOptions {
+        title: Some(title(&args.scenario.scenario)),
+        command: args.command,
+        node: args.node,
+        duration_binds_command: args.scenario.duration.is_some(),
+        stream: args.stream,
+        ..args.output.options()
+    };
+    execute(&args.scenario.load()?, options, if args.json { Show::Json } else { Show::Text })
+}
+
+pub(super) fn terminal_refusal() -> Error {
+    Error::input("a capture is binary, and stdout is a terminal")
+        .cure("send it on with `| wireshark -k -i -` or `> FILE`")
+}
+
+pub(super) fn title(scenario: &Path) -> String {
+    let stem = scenario.file_stem().unwrap_or_default().to_string_lossy();
+    stem.trim_start_matches("example:").to_owned()
+}
+
+/// A flag that Ctrl-C, SIGTERM and SIGHUP set. The third signal ends the process at once, for when
+/// a reader that takes nothing holds up an orderly end.
+pub(super) fn stop_flag() -> Result<Arc<AtomicBool>, Error> {
+    let (flag, signals) = (Arc::<AtomicBool>::default(), AtomicU32::new(0));
+    let shared = Arc::clone(&flag);
+    let handle = move || {
+        shared.store(true, Relaxed);
+        if signals.fetch_add(1, Relaxed) == 2 {
+            std::process::exit(130);
+        }
+    };
+    ctrlc::set_handler(handle)
+        .map_err(|error| Error::run(format!("cannot handle Ctrl-C: {error:?}")))?;
+    Ok(flag)
+}
+
+/// Runs a scenario as a command does: it stops on Ctrl-C, shows the summary, and gives the status.
+pub(crate) fn execute(
+    scenario: &Scenario,
+    options: RunOptions,
+    show: Show,
+) -> Result<ExitCode, Error> {
+    let options = options.stop_on(stop_flag()?);
+    let ticker = options.command.is_empty().then(|| Ticker::for_run(&options.progress));
+    let outcome = run::execute(scenario, &options);
+    drop(ticker);
+    let Outcome { summary, status, failure } = outcome?;
+
+    let stdout_is_taken = !options.command.is_empty() || options.stream.is_some();
+    let printed = match show {
+        Show::Json => print(&summary.to_json()),
+        Show::Text if !stdout_is_taken => print(&summary.to_string()),
+        Show::Text => {
+            tracing::info!("\n{}", summary.to_string().trim_end());
+            Ok(())
+        }
+        Show::Nothing => Ok(()),
+    };
+    if summary.clock == Clock::Virtual {
+        tracing::info!(
+            "{} events in {} of wall time",
+            summary.run.events,
+            text::time(summary.run.wall_s)
+        );
+    }
+    if let Some(report) = options.out.map(|out| out.join(REPORT)).filter(|it| it.exists()) {
+        tracing::info!("the report is {}", report.display());
+    }
+    failure.map_or(printed, Err)?;
+    Ok(ExitCode::from(status.map_or(0, |status| u8::try_from(status).unwrap_or(1))))
+}

@@ -1,0 +1,83 @@
+//! `tapsim sweep`.
+
+use std::num::NonZeroUsize;
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use super::progress::Ticker;
+use super::run::{stop_flag, title};
+use super::{print, source};
+use crate::Error;
+use crate::engine::Span;
+use crate::run::RunOptions;
+use crate::run::sweep::{Axis, Sweep};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// The scenario's file, or `example:NAME` for a built-in one
+    #[arg(value_hint = clap::ValueHint::FilePath)]
+    scenario: PathBuf,
+    /// The values to try for one key, as in `link.wan.delay=10ms,50ms`; repeat it to make a grid
+    #[arg(long, value_name = "KEY=VALUE,...", value_parser = source::assignment)]
+    set: Vec<(String, String)>,
+    /// The seeds for each point: `10` for 1 to 10, or `11..20`
+    #[arg(long, value_name = "N|FIRST..LAST", default_value = "5", value_parser = seeds)]
+    seeds: RangeInclusive<u32>,
+    /// End each run after this long, as in `30s`
+    #[arg(long, value_name = "TIME")]
+    duration: Option<Span>,
+    /// Only these figures, as in `apps.*.goodput_bps`; may be repeated
+    #[arg(long, value_name = "PATTERN")]
+    metric: Vec<String>,
+    /// How many runs at once; if absent, one for each core, or one in all in real time
+    #[arg(long, value_name = "N")]
+    jobs: Option<NonZeroUsize>,
+    /// Keep each run's summary here, so that the sweep can be resumed, and write sweep.csv
+    #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
+    out: Option<PathBuf>,
+    /// Keep all of each run's results: series, captures and report
+    #[arg(long, requires = "out")]
+    full: bool,
+    /// Run everything again, replacing earlier results
+    #[arg(long, requires = "out")]
+    force: bool,
+}
+
+fn seeds(text: &str) -> Result<RangeInclusive<u32>, String> {
+    let (first, last) = text.split_once("..").unwrap_or(("1", text));
+    let range = first.parse().ok().zip(last.parse().ok()).map(|(first, last)| first..=last);
+    let advice = "write a count such as `10`, or a range such as `11..20`";
+    range.filter(|range| !range.is_empty()).ok_or_else(|| advice.to_owned())
+}
+
+pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
+    let mut scenario = source::open(&args.scenario)?;
+    if let Some(duration) = args.duration {
+        scenario = scenario.set("duration", &duration.to_string())?;
+    }
+    let axes = args.set.iter().map(|(key, values)| Axis::parse(key, values));
+    let sweep = Sweep {
+        scenario,
+        axes: axes.collect::<Result<_, _>>()?,
+        seeds: args.seeds,
+        patterns: args.metric,
+        jobs: args.jobs,
+        keeps_everything: args.full,
+        options: RunOptions {
+            out: args.out,
+            force: args.force,
+            title: Some(title(&args.scenario)),
+            ..RunOptions::new().stop_on(stop_flag()?)
+        },
+    };
+    let ticker = Ticker::start(&sweep.options.progress, |runs| runs.to_string());
+    let table = sweep.run();
+    drop(ticker);
+    let table = table?;
+    match sweep.save(&table)? {
+        Some(path) => print(&format!("{}\n", path.display()))?,
+        None => print(&table)?,
+    }
+    Ok(ExitCode::SUCCESS)
+}

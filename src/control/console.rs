@@ -1,0 +1,204 @@
+//! What requests do. All of this runs on the network's thread, between two events.
+
+use std::time::Instant;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::listing::{LinkState, Listing, NodeState};
+use crate::Error;
+use crate::engine::Span;
+use crate::host::Entrance;
+use crate::network::{Action, Network};
+use crate::probe::Place;
+use crate::report::history::{Cursor, News};
+use crate::report::names::Names;
+use crate::report::pcapng::{CaptureHeader, CaptureWriter};
+use crate::report::recording::Recording;
+use crate::report::topology::MOST_LINKS;
+use crate::report::{Summary, VERSION};
+use crate::runtime::Lateness;
+use crate::scenario::record::CapturePoint;
+use crate::scenario::{Blueprint, Problem, Role, app, ip};
+
+/// What requests need of a run besides its network.
+pub(crate) struct Controls {
+    title: String,
+    entrances: Vec<(String, Entrance)>,
+    pub(crate) started: Instant,
+    pub(crate) wants_stop: bool,
+}
+
+impl Controls {
+    pub(crate) fn new(title: &str, entrances: Vec<(String, Entrance)>) -> Self {
+        Self { title: title.to_owned(), entrances, started: Instant::now(), wants_stop: false }
+    }
+}
+
+/// A run, paused for the moment that a request takes.
+pub(crate) struct Console<'a> {
+    pub(crate) network: &'a mut Network,
+    pub(crate) lateness: Option<&'a Lateness>,
+    pub(crate) blueprint: &'a mut Blueprint,
+    pub(crate) recording: &'a mut Recording,
+    pub(crate) controls: &'a mut Controls,
+}
+
+/// When a change took effect.
+#[derive(Serialize)]
+pub(super) struct Done {
+    at_s: f64,
+}
+
+/// What the live page polls for.
+#[derive(Serialize)]
+pub(super) struct Update {
+    time_s: f64,
+    lateness_s: f64,
+    kept_up: bool,
+    links: Vec<LinkState>,
+    warnings: Vec<String>,
+    news: Option<News>,
+}
+
+fn parse<Spec: DeserializeOwned>(table: &toml::Table) -> Result<Spec, Error> {
+    table.clone().try_into().map_err(|error: toml::de::Error| Error::input(error.message()))
+}
+
+impl Console<'_> {
+    fn done(&self) -> Done {
+        Done { at_s: self.network.now().as_secs_f64() }
+    }
+
+    fn link_states(&self) -> impl Iterator<Item = LinkState> {
+        let names = Names::of(self.blueprint);
+        names.layout.links.ids().map(move |link| LinkState::of(link, self.network, names))
+    }
+
+    pub(super) fn listing(&self) -> Listing {
+        let nodes = self.blueprint.layout.nodes.iter().map(|node| {
+            let role = match node.role {
+                Role::Simulated => "simulated",
+                Role::Switch => "switch",
+                Role::Real => "real",
+            };
+            let (name, addresses) = (node.name.clone(), node.addresses().collect());
+            NodeState { name, role: role.to_owned(), addresses }
+        });
+        Listing {
+            name: self.controls.title.clone(),
+            pid: std::process::id(),
+            version: VERSION.to_owned(),
+            clock: self.blueprint.clock.into(),
+            time_s: self.network.now().as_secs_f64(),
+            nodes: nodes.collect(),
+            links: self.link_states().collect(),
+            apps: self.blueprint.app_names.clone(),
+        }
+    }
+
+    /// The run so far, without the records lost.
+    pub(crate) fn summary(&mut self) -> Summary {
+        let wall_s = self.controls.started.elapsed().as_secs_f64();
+        let mut summary = Summary::of(self.network, self.blueprint, self.lateness);
+        summary.run.wall_s = wall_s;
+        summary
+    }
+
+    pub(super) fn stats(&mut self) -> Summary {
+        let mut summary = self.summary();
+        summary.note_lost_records(self.recording.lost_so_far());
+        summary
+    }
+
+    pub(super) fn update(&mut self, cursor: Option<Cursor>) -> Update {
+        let distrust = self.lateness.and_then(Lateness::distrust);
+        Update {
+            time_s: self.network.now().as_secs_f64(),
+            lateness_s: self.lateness.map_or(0.0, |lateness| lateness.recent().as_secs_f64()),
+            kept_up: distrust.is_none(),
+            links: self.link_states().take(MOST_LINKS).collect(),
+            warnings: self.network.probe().warnings().iter().cloned().chain(distrust).collect(),
+            news: self.recording.news(cursor),
+        }
+    }
+
+    pub(super) fn set(&mut self, link: String, set: toml::Table) -> Result<Done, Error> {
+        let detail = toml::Value::from(set.clone()).to_string();
+        if let Action::Link(link, _) = self.event([("link", link.into()), ("set", set.into())])? {
+            let now = self.network.now();
+            self.network.probe_mut().mark(
+                now,
+                Place::Link(link, Default::default()),
+                "change",
+                detail,
+            );
+        }
+        Ok(self.done())
+    }
+
+    pub(super) fn handover(&mut self, ue: String, cell: String) -> Result<Done, Error> {
+        self.event([("ue", ue.into()), ("handover", cell.into())]).map(|_| self.done())
+    }
+
+    /// Makes happen now, and records, the `[[event]]` with these keys.
+    fn event(&mut self, keys: [(&str, toml::Value); 2]) -> Result<Action, Error> {
+        let keys = [("at", self.network.now().to_string().into())].into_iter().chain(keys);
+        let event = keys.map(|(key, value)| (key.to_owned(), value)).collect();
+        let action = self.blueprint.event(&parse(&event)?)?;
+        self.network.apply(&action);
+        self.record("event", event);
+        Ok(action)
+    }
+
+    /// The application's `start` and `stop` count from now.
+    pub(super) fn start(&mut self, mut table: toml::Table) -> Result<Done, Error> {
+        table.entry("start").or_insert_with(|| "0s".into());
+        for (_, time) in table.iter_mut().filter(|(key, _)| *key == "start" || *key == "stop") {
+            let later = Span::deserialize(time.clone()).map_err(|it| Error::input(it.message()))?;
+            *time = (self.network.now() + later).to_string().into();
+        }
+        let Blueprint { file, layout, context, app_names, .. } = &mut *self.blueprint;
+        let plan = ip::plan(file, layout, context)?;
+        file.app.push(parse(&table)?);
+        let installs = app::build_late(file, layout, &plan, context);
+        let installs = installs.inspect_err(|_| drop(file.app.pop()))?;
+        for (node, install) in installs {
+            app_names.extend(install.identity().map(|identity| identity.name.clone()));
+            self.network.install(node, install);
+        }
+        self.record("app", table);
+        Ok(self.done())
+    }
+
+    fn record(&self, array: &str, entry: toml::Table) {
+        if let Some(results) = self.recording.results() {
+            results.record_change(array, entry);
+        }
+    }
+
+    pub(super) fn stop(&mut self) -> Done {
+        self.controls.wants_stop = true;
+        self.done()
+    }
+
+    pub(super) fn entrance(&self, node: &str) -> Result<Entrance, Error> {
+        let entrances = &self.controls.entrances;
+        let found = entrances.iter().find(|(name, _)| name == node);
+        found.map(|(_, entrance)| entrance.clone()).ok_or_else(|| {
+            let mut problem = Problem::unknown("real node", node, entrances.iter().map(|it| &it.0));
+            if self.blueprint.layout.find_node(node).is_some() {
+                problem.cause = format!("`{node}` has no network namespace to run a command in");
+            }
+            problem.into()
+        })
+    }
+
+    pub(super) fn prepare_capture(
+        &self,
+        name: &str,
+    ) -> Result<(CaptureWriter, CaptureHeader), Error> {
+        let point = CapturePoint::named(name, &self.blueprint.layout)?;
+        Ok((self.recording.capture_writer(), CaptureHeader::new(point, Names::of(self.blueprint))))
+    }
+}

@@ -1,0 +1,180 @@
+//! What goes along with the running network: recording, steering, and word to the user.
+
+use std::fs::File;
+use std::io;
+use std::ops::ControlFlow;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Instant;
+
+use super::Progress;
+use crate::Error;
+use crate::control::{Console, Controls, Server};
+use crate::engine::Time;
+use crate::network::Network;
+use crate::report::Summary;
+use crate::report::feed::WhenFull;
+use crate::report::names::Names;
+use crate::report::pcapng::CaptureHeader;
+use crate::report::recording::Recording;
+use crate::report::results::Results;
+use crate::runtime::{Companion, Lateness, Limits};
+use crate::scenario::Blueprint;
+use crate::scenario::record::CapturePoint;
+
+pub(super) struct Session {
+    blueprint: Blueprint,
+    recording: Recording,
+    controls: Controls,
+    server: Option<Server>,
+    progress: Arc<Progress>,
+    /// Whether the recording's first stream goes to stdout.
+    streams_to_stdout: bool,
+    warnings_logged: usize,
+    has_logged_failure: bool,
+}
+
+fn stdout_error(error: &io::Error) -> Error {
+    Error::run(format!("cannot write the capture to standard output: {error}"))
+        .cure("check the program that takes the output")
+}
+
+impl Session {
+    pub(super) fn new(
+        blueprint: Blueprint,
+        recording: Recording,
+        controls: Controls,
+        server: Option<Server>,
+        progress: &Arc<Progress>,
+    ) -> Self {
+        Self {
+            blueprint,
+            recording,
+            controls,
+            server,
+            progress: Arc::clone(progress),
+            streams_to_stdout: false,
+            warnings_logged: 0,
+            has_logged_failure: false,
+        }
+    }
+
+    pub(super) fn blueprint(&self) -> &Blueprint {
+        &self.blueprint
+    }
+
+    pub(super) fn stream_to_stdout(
+        &mut self,
+        point: CapturePoint,
+        when_full: WhenFull,
+        network: &mut Network,
+    ) -> Result<(), Error> {
+        let mut writer = self.recording.capture_writer();
+        let header = CaptureHeader::new(point, Names::of(&self.blueprint));
+        // A file of its own holds no lock that a stalled reader could leave taken.
+        let stdout = io::stdout().as_fd().try_clone_to_owned();
+        let begun = stdout.and_then(|fd| writer.add(header, Box::new(File::from(fd))));
+        begun.map_err(|error| stdout_error(&error))?;
+        self.recording.add_stream(writer.start(when_full)?, network);
+        self.streams_to_stdout = true;
+        Ok(())
+    }
+
+    fn stdout_failure(&self) -> Option<Error> {
+        let stream = self.recording.streams().first().filter(|_| self.streams_to_stdout)?;
+        stream.failure().map(stdout_error)
+    }
+
+    fn file_failure(&self) -> Option<Error> {
+        self.recording.results().and_then(Results::failure)
+    }
+
+    /// Says when the run will end, unless that is obvious.
+    pub(super) fn announce(&self, limits: Limits, has_command: bool) {
+        if limits.end != Time::NEVER {
+            self.progress.end.store(limits.end.as_nanos(), Relaxed);
+        } else if !limits.ends_with_apps && !has_command {
+            tracing::info!(
+                "running until Ctrl-C: there is no `duration` and no finite application"
+            );
+        }
+    }
+
+    pub(super) fn start(&mut self, start: Instant) {
+        self.controls.started = start;
+    }
+
+    fn console<'a>(
+        &'a mut self,
+        network: &'a mut Network,
+        lateness: Option<&'a Lateness>,
+    ) -> Console<'a> {
+        let Self { blueprint, recording, controls, .. } = self;
+        Console { network, lateness, blueprint, recording, controls }
+    }
+
+    fn log(&mut self, warnings: &[String]) {
+        warnings[self.warnings_logged..].iter().for_each(|warning| tracing::warn!("{warning}"));
+        self.warnings_logged = warnings.len();
+    }
+
+    /// Sums the run up. `release_hosts` is called before anything that may take long.
+    pub(super) fn end(
+        &mut self,
+        network: &mut Network,
+        lateness: Option<&Lateness>,
+        release_hosts: impl FnOnce(),
+    ) -> Summary {
+        let mut summary = self.console(network, lateness).summary();
+        self.server = None;
+        release_hosts();
+        self.recording.close(network, &self.blueprint, &mut summary);
+        self.log(&summary.run.warnings);
+        summary
+    }
+
+    /// An error here is one that struck the results, during the run or now.
+    pub(super) fn write_results(
+        self,
+        summary: &mut Summary,
+        network: &Network,
+        run_failure: Option<&Error>,
+    ) -> Result<(), Error> {
+        let failure = self.file_failure().or_else(|| self.stdout_failure());
+        summary.run.warnings.extend(run_failure.into_iter().chain(&failure).map(Error::to_string));
+        let written = self.recording.finish(summary, network, Names::of(&self.blueprint));
+        failure.map_or(written, Err)
+    }
+}
+
+impl Companion for Session {
+    fn deadline(&self) -> Time {
+        self.recording.deadline()
+    }
+
+    fn fd(&self) -> Option<BorrowedFd<'_>> {
+        self.server.as_ref().map(Server::fd)
+    }
+
+    fn turn(&mut self, network: &mut Network, lateness: Option<&Lateness>) -> ControlFlow<()> {
+        self.recording.turn(network, &self.blueprint);
+        if let Some(server) = self.server.take() {
+            server.answer(&mut self.console(network, lateness));
+            self.server = Some(server);
+        }
+        self.progress.now.store(network.now().as_nanos(), Relaxed);
+        self.log(network.probe().warnings());
+        if !self.has_logged_failure
+            && let Some(failure) = self.file_failure()
+        {
+            self.has_logged_failure = true;
+            tracing::warn!("{}; the run goes on without that file", failure.0.cause);
+        }
+        if self.controls.wants_stop || self.stdout_failure().is_some() {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+}

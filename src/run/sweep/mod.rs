@@ -1,0 +1,252 @@
+//! Runs a scenario over a grid of values and seeds, and averages the results.
+
+mod estimate;
+mod figures;
+mod grid;
+
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+use std::ops::RangeInclusive;
+use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::{fs, thread};
+
+use figures::Figures;
+pub(crate) use grid::Axis;
+use indexmap::IndexSet;
+use serde_json::Value;
+
+use super::RunOptions;
+use crate::engine::Time;
+use crate::report::cell::guard;
+use crate::report::directory::{Directory, REPORT, RESOLVED, SUMMARY, file_stem, replace_file};
+use crate::report::html::read_json;
+use crate::report::results::resolved_text;
+use crate::scenario::clock::Mode;
+use crate::{Error, Scenario};
+
+const MOST_RUNS: usize = 1_000_000;
+const TABLE: &str = "sweep.csv";
+
+pub(crate) struct Sweep {
+    pub(crate) scenario: Scenario,
+    pub(crate) axes: Vec<Axis>,
+    pub(crate) seeds: RangeInclusive<u32>,
+    pub(crate) patterns: Vec<String>,
+    pub(crate) jobs: Option<NonZeroUsize>,
+    /// Whether each run writes all of its results, and not just its summary.
+    pub(crate) keeps_everything: bool,
+    /// The sweep's folder, and its progress in runs.
+    pub(crate) options: RunOptions,
+}
+
+/// Does `work` for each number below `count` on `jobs` threads, up to the first error.
+fn in_parallel<T: Send + Sync>(
+    count: usize,
+    jobs: usize,
+    work: impl Fn(usize) -> Result<T, Error> + Sync,
+) -> Result<Vec<T>, Error> {
+    let slots: Vec<OnceLock<Result<T, Error>>> = (0..count).map(|_| OnceLock::new()).collect();
+    let next = AtomicUsize::new(0);
+    let worker = || {
+        let numbers = std::iter::repeat_with(|| next.fetch_add(1, Relaxed));
+        for number in numbers.take_while(|&number| number < count) {
+            if slots[number].get_or_init(|| work(number)).is_err() {
+                next.fetch_max(count, Relaxed);
+            }
+        }
+    };
+    thread::scope(|scope| {
+        // With fewer threads than were asked for, the work still gets done.
+        (1..jobs.min(count)).for_each(|_| drop(thread::Builder::new().spawn_scoped(scope, worker)));
+        worker();
+    });
+    slots.into_iter().filter_map(OnceLock::into_inner).collect()
+}
+
+impl Sweep {
+    /// Does the runs that have not been done, and returns the table as CSV.
+    pub(crate) fn run(&self) -> Result<String, Error> {
+        let seed_count = self.seeds.size_hint().0;
+        let run_count = self.check_grid(seed_count)?;
+        let points = grid::points(&self.axes);
+        let cores = thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        let checkers = self.jobs.map_or(cores, NonZeroUsize::get);
+        let clocks = in_parallel(points.len(), checkers, |point| self.check_point(&points[point]))?;
+        // Runs in real time would disturb each other.
+        let usual_jobs = if clocks.contains(&Mode::Wall) { 1 } else { cores };
+
+        let progress = &self.options.progress;
+        progress.end.store(run_count as u64, Relaxed);
+        let reused = AtomicUsize::new(0);
+        let runs =
+            in_parallel(run_count, self.jobs.map_or(usual_jobs, NonZeroUsize::get), |run| {
+                let seed = self.seeds.start() + (run % seed_count) as u32;
+                let summary = self.summary(&points[run / seed_count], seed, &reused)?;
+                progress.now.fetch_add(1, Relaxed);
+                Ok(figures::of(&summary, &self.patterns))
+            })?;
+        let reused = reused.into_inner();
+        tracing::info!("{} runs done, and {reused} taken from before", run_count - reused);
+        if runs.iter().all(Figures::is_empty) {
+            return Err(Error::input(format!(
+                "no figure is called `{}`",
+                self.patterns.join("` or `")
+            ))
+            .cure("leave `--metric` out to see their names"));
+        }
+        self.tabulate(&points, runs.chunks(seed_count)).map_err(Error::run)
+    }
+
+    /// The number of runs.
+    fn check_grid(&self, seed_count: usize) -> Result<usize, Error> {
+        let mut keys = IndexSet::new();
+        if let Some(again) = self.axes.iter().find(|axis| !keys.insert(&axis.key)) {
+            return Err(Error::input(format!("`{}` is set twice", again.key))
+                .cure("give all its values in one `--set`, with commas between them"));
+        }
+        let count = self
+            .axes
+            .iter()
+            .fold(seed_count, |count, axis| count.saturating_mul(axis.values.len()));
+        if count > MOST_RUNS {
+            return Err(Error::input(format!("the grid has more than {MOST_RUNS} runs"))
+                .cure("try fewer values or seeds"));
+        }
+        Ok(count)
+    }
+
+    fn scenario_at(&self, point: &[&str], seed: u32) -> Result<Scenario, Error> {
+        let seeded = self.scenario.clone().set("seed", &seed.to_string())?;
+        self.axes
+            .iter()
+            .zip(point)
+            .try_fold(seeded, |scenario, (axis, value)| scenario.set(&axis.key, value))
+    }
+
+    /// Finds a bad value before hours have gone into the points in front of it.
+    fn check_point(&self, point: &[&str]) -> Result<Mode, Error> {
+        let blueprint = self.scenario_at(point, *self.seeds.start())?.build()?.blueprint;
+        if blueprint.end() == Time::NEVER && !blueprint.ends_with_apps {
+            return Err(Error::input("these runs have no set end").cure("give `--duration`"));
+        }
+        Ok(blueprint.clock)
+    }
+
+    /// As in `link.wan.delay=10ms,seed=1`, with each part made safe by `clean`.
+    fn run_name(&self, point: &[&str], seed: u32, clean: fn(&str) -> String) -> String {
+        let settings = self
+            .axes
+            .iter()
+            .zip(point)
+            .map(|(axis, value)| format!("{}={},", clean(&axis.key), clean(value)));
+        format!("{}seed={seed}", settings.collect::<String>())
+    }
+
+    fn summary(&self, point: &[&str], seed: u32, reused: &AtomicUsize) -> Result<Value, Error> {
+        let scenario = self.scenario_at(point, seed)?;
+        let resolved = resolved_text(scenario.to_toml());
+        let name = self.run_name(point, seed, file_stem);
+        let name = if name.len() > 255 { file_stem(&name) } else { name };
+        let folder = self.options.out.as_ref().map(|out| out.join("runs").join(name));
+        if let Some(folder) = folder.as_ref().filter(|_| !self.options.force)
+            && let Some(summary) = self.earlier_summary(folder, &resolved)?
+        {
+            reused.fetch_add(1, Relaxed);
+            return Ok(summary);
+        }
+
+        let options = RunOptions {
+            out: folder.clone().filter(|_| self.keeps_everything),
+            force: true,
+            title: self.options.title.clone(),
+            ..RunOptions::new().stop_on(self.options.stop.clone())
+        };
+        let summary = scenario.run_with(&options).map_err(|mut error| {
+            error.0.cause =
+                format!("with {}: {}", self.run_name(point, seed, str::to_owned), error.0.cause);
+            error
+        })?;
+        if self.options.stop.load(Relaxed) {
+            let cure = if folder.is_some() {
+                "the same command resumes it"
+            } else {
+                "with `--out DIR` it could be resumed"
+            };
+            return Err(Error::run("the sweep was stopped").cure(cure));
+        }
+        if let Some(folder) = folder.filter(|_| !self.keeps_everything) {
+            Directory::prepare(&folder, &[], true)?.remove_earlier_results(&[])?;
+            // The summary comes last, since it is what marks the run as done.
+            for (name, text) in [(RESOLVED, resolved), (SUMMARY, summary.to_json())] {
+                replace_file(&folder.join(name), |out| out.write_all(text.as_bytes()))?;
+            }
+        }
+        serde_json::to_value(summary).map_err(Error::run)
+    }
+
+    /// The summary of the run in `folder`, if that came to its proper end and kept enough.
+    fn earlier_summary(&self, folder: &Path, resolved: &str) -> Result<Option<Value>, Error> {
+        let Some(summary) = read_json(&folder.join(SUMMARY))? else { return Ok(None) };
+        if !fs::read_to_string(folder.join(RESOLVED)).is_ok_and(|earlier| earlier == resolved) {
+            let cause =
+                format!("{} holds results of another scenario or version", folder.display());
+            return Err(Error::input(cause).cure("give `--out` another folder, or add `--force`"));
+        }
+        let was_cut_short = matches!(summary["run"]["ended_by"].as_str(), Some("stop" | "failure"));
+        let lacks_results = self.keeps_everything && !folder.join(REPORT).exists();
+        Ok((!was_cut_short && !lacks_results).then_some(summary))
+    }
+
+    fn tabulate<'a>(
+        &self,
+        points: &[Vec<&str>],
+        runs: impl Iterator<Item = &'a [Figures]>,
+    ) -> Result<String, Box<dyn std::error::Error>> {
+        let mut table = csv::Writer::from_writer(Vec::new());
+        let heads = ["metric", "runs", "mean", "stddev", "ci95_low", "ci95_high"];
+        table.write_record(
+            self.axes
+                .iter()
+                .map(|axis| axis.key.as_str())
+                .chain(heads)
+                .map(|it| guard(it).into_owned()),
+        )?;
+        let mut critical_values = BTreeMap::new();
+        for (point, runs) in points.iter().zip(runs) {
+            for metric in runs.iter().flat_map(Figures::keys).collect::<IndexSet<_>>() {
+                let absent = figures::is_zero_if_absent(metric).then_some(0.0);
+                let values: Vec<f64> =
+                    runs.iter().filter_map(|run| run.get(metric).copied().or(absent)).collect();
+                let (count, (mean, deviation)) =
+                    (values.len(), estimate::mean_and_deviation(&values));
+                let t =
+                    *critical_values.entry(count).or_insert_with(|| estimate::critical_t(count));
+                let margin =
+                    deviation.zip(t).map(|(deviation, t)| t * deviation / (count as f64).sqrt());
+                let numbers = [
+                    Some(count as f64),
+                    Some(mean),
+                    deviation,
+                    margin.map(|it| mean - it),
+                    margin.map(|it| mean + it),
+                ];
+                let texts =
+                    point.iter().copied().chain([metric.as_str()]).map(|it| guard(it).into_owned());
+                table.write_record(
+                    texts.chain(numbers.map(|it| it.map(|it| it.to_string()).unwrap_or_default())),
+                )?;
+            }
+        }
+        Ok(String::from_utf8(table.into_inner()?)?)
+    }
+
+    /// Writes the table into the sweep's folder, if it has one, and returns the file.
+    pub(crate) fn save(&self, table: &str) -> Result<Option<PathBuf>, Error> {
+        let Some(path) = self.options.out.as_ref().map(|out| out.join(TABLE)) else {
+            return Ok(None);
+        };
+        replace_file(&path, |out| out.write_all(table.as_bytes())).map(|()| Some(path))
+    }
+}
