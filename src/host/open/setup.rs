@@ -10,7 +10,6 @@ use rtnetlink::packet_core::{NLM_F_APPEND, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLA
 use rtnetlink::packet_route::address::AddressHeaderFlags;
 use rtnetlink::packet_route::neighbour::{NeighbourAttribute, NeighbourMessage, NeighbourState};
 use rtnetlink::packet_route::route::RouteScope;
-use rtnetlink::packet_route::tc::{TcAttribute, TcMessage};
 use rtnetlink::packet_route::{AddressFamily, RouteNetlinkMessage};
 use rtnetlink::{AddressMessageBuilder, LinkUnspec, RouteMessageBuilder};
 use serde::{Deserialize, Serialize};
@@ -21,7 +20,6 @@ use super::{Result, Tried, missing};
 /// Frames that the kernel holds for us: enough to ride out a stall of the machine.
 const QUEUE_LEN: u32 = 4_096;
 const ROUTE_HEADER_LEN: usize = 12;
-const TC_H_ROOT: u32 = u32::MAX;
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
@@ -132,15 +130,6 @@ impl Setup {
             joined.tried(format_args!("add `{}` to the bridge `{name}`", link.name))?;
         }
         self.tune(&link.name);
-
-        // A TAP never pushes back, so a queue discipline on it would only cost time, or pace
-        // traffic differently from one machine to the next.
-        let mut no_queue = TcMessage::default();
-        (no_queue.header.index, no_queue.header.parent) = (link.index as i32, TC_H_ROOT.into());
-        no_queue.attributes.push(TcAttribute::Kind("noqueue".into()));
-        let no_queue = RouteNetlinkMessage::NewQueueDiscipline(no_queue);
-        let _ = netlink.request(no_queue, NLM_F_CREATE | NLM_F_REPLACE);
-
         netlink.change_link(change().up().build()).tried(format_args!("bring `{}` up", link.name))
     }
 
