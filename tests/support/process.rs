@@ -52,14 +52,15 @@ pub struct Running {
 }
 
 impl Running {
-    pub fn start(command: Command) -> Self {
+    pub fn start(mut command: Command) -> Self {
+        command.stdin(Stdio::null());
         Self::start_in(command, TempDir::new().unwrap(), TIME_LIMIT)
     }
 
     pub(super) fn start_in(mut command: Command, dir: TempDir, limit: Duration) -> Self {
         // Files, unlike pipes, never fill up and are not held open by a stray grandchild.
         let log = |name| File::create(dir.path().join(name)).unwrap();
-        command.stdin(Stdio::null()).stdout(log(".stdout")).stderr(log(".stderr"));
+        command.stdout(log(".stdout")).stderr(log(".stderr"));
         let started = Instant::now();
         let child = command.spawn().unwrap_or_else(|error| panic!("{command:?}: {error}"));
         Self { child, started, limit, dir: Arc::new(dir) }

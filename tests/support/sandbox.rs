@@ -4,8 +4,9 @@ use std::ffi::OsStr;
 use std::io::{BufRead, BufReader};
 use std::os::unix::fs::MetadataExt;
 use std::process::{Child, Command, Stdio};
-use std::{env, fs};
+use std::{env, fs, thread};
 
+use nix::sched::{CloneFlags, setns};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 
@@ -49,6 +50,16 @@ impl Sandbox {
         let mut command = Command::new(&prefix[0]);
         command.args(&prefix[1..]).arg(program);
         command
+    }
+
+    /// Does `work` on a thread in the sandbox's network. Sockets and TAPs that it opens stay there.
+    pub fn enter<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        let network = fs::File::open(format!("/proc/{}/ns/net", self.pid())).unwrap();
+        let inside = || {
+            setns(network, CloneFlags::CLONE_NEWNET).unwrap();
+            work()
+        };
+        thread::scope(|scope| scope.spawn(inside).join().unwrap())
     }
 
     fn shell(&self, script: &str) -> Command {

@@ -1,8 +1,9 @@
 //! Runs the `tapsim` binary on a scenario given as text.
 
 use std::ffi::{OsStr, OsString};
+use std::os::fd::OwnedFd;
 use std::path::{self, Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 use std::time::Duration;
 use std::{env, fs};
 
@@ -41,6 +42,7 @@ pub struct Scenario {
     arguments: Vec<OsString>,
     command: Vec<OsString>,
     environment: Vec<(OsString, OsString)>,
+    input: Stdio,
     out: bool,
     limit: Duration,
 }
@@ -54,6 +56,7 @@ impl Scenario {
             arguments: Vec::new(),
             command: Vec::new(),
             environment: Vec::new(),
+            input: Stdio::null(),
             out: false,
             limit: TIME_LIMIT,
         };
@@ -127,9 +130,26 @@ impl Scenario {
         self.wrapper(prefix)
     }
 
-    /// Runs another copy of tapsim.
-    pub fn binary(self, binary: impl Into<PathBuf>) -> Self {
-        Self { binary: binary.into(), ..self }
+    /// Runs in `sandbox` as the user 65534, with `/dev/net/tun` open to all there, as it is on most
+    /// systems. The machine's own device node is not touched.
+    pub fn unprivileged(self, sandbox: &Sandbox) -> Self {
+        // That user may have no way to where the binary was built.
+        let (dir, copy) = (self.dir().display(), self.dir().join("tapsim"));
+        sandbox.sh(&format!(
+            "mount -t tmpfs -o mode=755 tmpfs /dev/net; mknod -m 666 /dev/net/tun c 10 200
+             chmod 777 '{dir}'; chmod a+r '{dir}'/*
+             touch '{dir}/tapsim'; mount --bind '{}' '{dir}/tapsim'",
+            self.binary.display()
+        ));
+        let nobody = ["setpriv", "--reuid=65534", "--regid=65534", "--clear-groups"];
+        Self { binary: copy, ..self }.within(sandbox).wrapper(nobody)
+    }
+
+    /// Has tapsim inherit `descriptor` as number 3.
+    pub fn descriptor(self, descriptor: impl Into<OwnedFd>) -> Self {
+        // Standard input is the one way to pass it on that no other test's child can share.
+        let renumber = ["sh", "-c", "exec \"$@\" 3<&0 </dev/null", "sh"];
+        Self { input: descriptor.into().into(), ..self }.wrapper(renumber)
     }
 
     fn launch(self, verb: &str, tail: Vec<OsString>) -> Running {
@@ -137,6 +157,7 @@ impl Scenario {
         let words = [self.wrapper, own.into(), self.arguments, tail].concat();
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]).envs(self.environment).current_dir(self.dir.path());
+        command.stdin(self.input);
         Running::start_in(command, self.dir, self.limit)
     }
 
