@@ -289,6 +289,7 @@ impl Connection {
     fn enter_time_wait(&mut self, now: Time) {
         self.end(None);
         (self.state, self.state_deadline) = (State::TimeWait, now + self.config.time_wait);
+        self.sack = false;
     }
 
     /// Whether a SYN that finds us in TIME-WAIT is clearly a new connection (RFC 6191 §2).

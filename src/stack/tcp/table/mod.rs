@@ -154,6 +154,12 @@ impl<R: Default> Tcp<R> {
         &self.config
     }
 
+    /// How many connections take up memory, in any state.
+    #[cfg(test)]
+    pub(super) fn connections(&self) -> usize {
+        self.table.as_ref().map_or(0, |table| table.entries.iter().flatten().count())
+    }
+
     #[inline]
     fn table(&mut self) -> &mut Table<R> {
         self.table.get_or_insert_with(|| Table::new(self.salt))

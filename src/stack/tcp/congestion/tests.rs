@@ -1,1 +1,0 @@
-//! Each algorithm against its formula.
