@@ -1,5 +1,7 @@
 //! Keys that the other settings would leave without effect.
 
+use std::collections::BTreeSet;
+
 use super::draft::Draft;
 use super::spec::{LossDetectionSpec, TcpSpec};
 use crate::scenario::{Checked, Problem, require};
@@ -60,8 +62,13 @@ fn check_limits(spec: &TcpSpec, config: &Config) -> Checked<()> {
     require(fits, "initial_window", "no more than `max_window`")
 }
 
-/// Refuses the keys of `spec` that the chosen algorithm never looks at.
-pub(super) fn check_algorithm(spec: &TcpSpec, draft: &Draft) -> Checked<()> {
+/// Refuses the keys of `spec` that neither its own algorithm looks at, nor any that a table laid
+/// over it may choose.
+pub(super) fn check_algorithm(
+    spec: &TcpSpec,
+    draft: &Draft,
+    chosen_later: &BTreeSet<&str>,
+) -> Checked<()> {
     let name = draft.congestion.as_str();
     let tables = [
         ("cubic", spec.cubic.is_some()),
@@ -70,7 +77,9 @@ pub(super) fn check_algorithm(spec: &TcpSpec, draft: &Draft) -> Checked<()> {
         ("ledbat", spec.ledbat.is_some()),
         ("vegas", spec.vegas.is_some()),
     ];
-    if let Some((table, _)) = tables.into_iter().find(|&(table, given)| given && table != name) {
+    let unused =
+        |&(table, given): &(&str, bool)| given && table != name && !chosen_later.contains(table);
+    if let Some((table, _)) = tables.into_iter().find(unused) {
         let problem = Problem::new(format!(
             "`{table}` tunes an algorithm that is not in use here: `{name}` is"
         ));
@@ -78,7 +87,7 @@ pub(super) fn check_algorithm(spec: &TcpSpec, draft: &Draft) -> Checked<()> {
             .cure(format!("set `congestion = \"{table}\"`, or remove it"))
             .within(table));
     }
-    if name == "bbr" && spec.pacing == Some(false) {
+    if name == "bbr" && spec.pacing == Some(false) && chosen_later.is_empty() {
         return Err(Problem::new("`bbr` cannot work without pacing")
             .cure("remove `pacing`")
             .within("pacing"));

@@ -44,8 +44,9 @@ fn within<T: PartialOrd + Display>(
     value: Option<T>,
     range: RangeInclusive<T>,
 ) -> Checked<Option<T>> {
-    let holds = value.as_ref().is_none_or(|value| range.contains(value));
-    require(holds, key, &format!("from {} to {}", range.start(), range.end()))?;
+    if let Some(value) = &value {
+        require(range.contains(value), key, &format!("from {} to {}", range.start(), range.end()))?;
+    }
     Ok(value)
 }
 

@@ -4,7 +4,7 @@ mod conflicts;
 mod draft;
 mod spec;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use self::draft::Draft;
@@ -28,12 +28,32 @@ impl Registry {
     }
 }
 
-/// Lays one table over `draft`. The parameters of another algorithm are in order where a later
-/// table may yet choose it.
-fn apply(draft: &mut Draft, spec: &TcpSpec, is_last: bool, context: &Context) -> Checked<()> {
+fn apply(draft: &mut Draft, spec: &TcpSpec, context: &Context) -> Checked<()> {
     draft.apply(spec, &context.plugins.congestion)?;
-    conflicts::check(spec, draft)?;
-    if is_last { conflicts::check_algorithm(spec, draft) } else { Ok(()) }
+    conflicts::check(spec, draft)
+}
+
+/// Checks the tables of the scenario and its nodes against those that will be laid over them.
+pub(crate) fn check(file: &File, context: &Context) -> Checked<()> {
+    fn chosen<'a>(specs: impl Iterator<Item = &'a Option<Box<TcpSpec>>>) -> BTreeSet<&'a str> {
+        specs.filter_map(|spec| spec.as_ref()?.congestion.as_deref()).collect()
+    }
+    let by_apps = chosen(file.app.iter().map(|app| &app.tcp));
+    if let Some(spec) = &file.tcp {
+        let (mut draft, by_nodes) =
+            (Draft::default(), chosen(file.node.values().map(|node| &node.tcp)));
+        apply(&mut draft, spec, context).within("tcp")?;
+        conflicts::check_algorithm(spec, &draft, &(&by_apps | &by_nodes)).within("tcp")?;
+    }
+    for (index, (name, node)) in file.node.iter().enumerate() {
+        let Some(spec) = &node.tcp else { continue };
+        let draft = node_draft(NodeId::from_index(index), file, context)?.unwrap_or_default();
+        conflicts::check_algorithm(spec, &draft, &by_apps)
+            .within("tcp")
+            .within(name)
+            .within("node")?;
+    }
+    Ok(())
 }
 
 /// `None` if neither the scenario nor the node has a table. Problems have their whole path.
@@ -42,10 +62,10 @@ fn node_draft(node: NodeId, file: &File, context: &Context) -> Checked<Option<Dr
         file.node.get_index(node.index()).and_then(|(name, node)| Some((name, node.tcp.as_ref()?)));
     let mut draft = None;
     if let Some(spec) = &file.tcp {
-        apply(draft.get_or_insert_default(), spec, false, context).within("tcp")?;
+        apply(draft.get_or_insert_default(), spec, context).within("tcp")?;
     }
     if let Some((name, spec)) = own {
-        apply(draft.get_or_insert_default(), spec, false, context)
+        apply(draft.get_or_insert_default(), spec, context)
             .within("tcp")
             .within(name)
             .within("node")?;
@@ -72,7 +92,8 @@ pub(crate) fn app_config(
 ) -> Checked<Option<Arc<Config>>> {
     let Some(spec) = spec else { return Ok(None) };
     let mut draft = node_draft(node, file, context)?.unwrap_or_default();
-    apply(&mut draft, spec, true, context)?;
+    apply(&mut draft, spec, context)?;
+    conflicts::check_algorithm(spec, &draft, &BTreeSet::new())?;
     Ok(Some(Arc::new(draft.config)))
 }
 

@@ -72,7 +72,10 @@ fn the_window_halves_once_a_round_with_nothing_resent() {
     (1..=10).for_each(|segment| s.ack_with(segment * 1000, Flags::ECE));
     let announced: Vec<_> = s.sent().iter().map(|sent| sent.header.flags.has(Flags::CWR)).collect();
     assert_eq!(announced, [true, false, false, false, false]);
-    assert_eq!((s.windows(), s.stats().retransmits, s.stats().ecn_reductions), ((5, Some(5)), 0, 1));
+    assert_eq!(
+        (s.windows(), s.stats().retransmits, s.stats().ecn_reductions),
+        ((5, Some(5)), 0, 1)
+    );
     s.ack_with(11_000, Flags::ECE);
     assert_eq!((s.windows().1, s.stats().ecn_reductions), (Some(2), 2));
 }
@@ -84,7 +87,10 @@ fn a_loss_in_the_same_window_as_a_mark_costs_nothing_more() {
     s.sent();
     s.sack(1000, &[(2000, 5000)]);
     let resent = s.sent()[0].header;
-    assert_eq!((resent.seq.since(s.origin), resent.flags, s.windows().1), (1000, Flags::ACK, Some(5)));
+    assert_eq!(
+        (resent.seq.since(s.origin), resent.flags, s.windows().1),
+        (1000, Flags::ACK, Some(5))
+    );
 }
 
 #[test]

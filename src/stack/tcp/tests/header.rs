@@ -28,24 +28,45 @@ fn every_field_and_option_is_where_etherparse_finds_it() {
         ..Header::default()
     };
     let syn = Header { mss: Some(1460), window_scale: Some(7), sack_permitted: true, ..base };
-    let sack = Header { sack: [(1, 2), (3, 4), (5, 6)].map(|(a, b)| (Seq(a), Seq(b))).into_iter().collect(), ..base };
+    let sack = Header {
+        sack: [(1, 2), (3, 4), (5, 6)].map(|(a, b)| (Seq(a), Seq(b))).into_iter().collect(),
+        ..base
+    };
     let stamps = || Option::Timestamp(9, u32::MAX);
     let (mss, scale) = (|| Option::MaximumSegmentSize(1460), || Option::WindowScale(7));
     for (ours, options) in [
         (base, vec![stamps()]),
         (syn, vec![mss(), Option::SelectiveAcknowledgementPermitted, stamps(), scale()]),
-        (Header { timestamps: None, ..syn }, vec![mss(), Option::SelectiveAcknowledgementPermitted, scale()]),
-        (sack, vec![stamps(), Option::SelectiveAcknowledgement((1, 2), [Some((3, 4)), Some((5, 6)), None])]),
+        (
+            Header { timestamps: None, ..syn },
+            vec![mss(), Option::SelectiveAcknowledgementPermitted, scale()],
+        ),
+        (
+            sack,
+            vec![
+                stamps(),
+                Option::SelectiveAcknowledgement((1, 2), [Some((3, 4)), Some((5, 6)), None]),
+            ],
+        ),
     ] {
         let mut packet = Packet::new(Payload::copy_of(b"data"));
         ours.write(&mut packet);
         let bytes = packet.to_vec();
         let (theirs, rest) = TcpHeader::from_slice(&bytes).unwrap();
         assert_eq!(rest, b"data");
-        assert_eq!((theirs.source_port, theirs.destination_port, theirs.window_size), (1, 65_535, 4321));
+        assert_eq!(
+            (theirs.source_port, theirs.destination_port, theirs.window_size),
+            (1, 65_535, 4321)
+        );
         assert_eq!((theirs.sequence_number, theirs.acknowledgment_number), (0xdead_beef, 7));
-        assert!(theirs.ack && theirs.fin && theirs.cwr && !(theirs.syn || theirs.rst || theirs.psh || theirs.ece));
-        let found = theirs.options_iterator().map(Result::unwrap).filter(|option| *option != Option::Noop);
+        assert!(
+            theirs.ack
+                && theirs.fin
+                && theirs.cwr
+                && !(theirs.syn || theirs.rst || theirs.psh || theirs.ece)
+        );
+        let found =
+            theirs.options_iterator().map(Result::unwrap).filter(|option| *option != Option::Noop);
         assert_eq!(found.collect::<Vec<_>>(), options);
         assert_eq!(Header::parse(&mut packet), Some((ours, bytes.len() - 4)));
     }
@@ -56,7 +77,9 @@ fn unknown_and_misshapen_options_are_passed_over() {
     assert_eq!(parse(&[99, 3, 0, 2, 4, 5, 180]).mss, Some(1460));
     let wrong_size = parse(&[2, 3, 0, 3, 3, 9]);
     assert_eq!((wrong_size.mss, wrong_size.window_scale), (None, Some(9)));
-    for stopping in [[0, 1, 2, 4, 5, 180], [99, 0, 2, 4, 5, 180], [99, 1, 2, 4, 5, 180], [99, 40, 2, 4, 5, 180]] {
+    for stopping in
+        [[0, 1, 2, 4, 5, 180], [99, 0, 2, 4, 5, 180], [99, 1, 2, 4, 5, 180], [99, 40, 2, 4, 5, 180]]
+    {
         assert_eq!(parse(&stopping).mss, None);
     }
 }
@@ -66,7 +89,10 @@ fn checksums_are_right_and_are_checked() {
     let mut s = Script::connecting(plain());
     let bytes = s.ip.sent.pop_front().unwrap().2.to_vec();
     let (header, _) = TcpHeader::from_slice(&bytes).unwrap();
-    assert_eq!(header.calc_checksum_ipv4_raw([10, 0, 0, 1], [10, 0, 0, 2], &[]), Ok(header.checksum));
+    assert_eq!(
+        header.calc_checksum_ipv4_raw([10, 0, 0, 1], [10, 0, 0, 2], &[]),
+        Ok(header.checksum)
+    );
 
     let mut corrupt = bytes.clone();
     corrupt[5] ^= 1;

@@ -46,7 +46,8 @@ struct Outbox {
 }
 
 fn node(address: IpAddr, config: Config) -> (Tcp<()>, Outbox) {
-    let outbox = Outbox { address, mtu: 1500, room: u32::MAX, sent: VecDeque::new(), drops: Drops::new() };
+    let outbox =
+        Outbox { address, mtu: 1500, room: u32::MAX, sent: VecDeque::new(), drops: Drops::new() };
     (Tcp::new(Arc::new(config), Seed::new(1).child(&address.to_string())), outbox)
 }
 
@@ -65,7 +66,13 @@ impl Ip for Outbox {
         if self.room > 0 { Ok(()) } else { Err(IfaceId(0)) }
     }
 
-    fn send(&mut self, now: Time, path: &mut Path<()>, class: u8, segment: Packet) -> Result<(), u16> {
+    fn send(
+        &mut self,
+        now: Time,
+        path: &mut Path<()>,
+        class: u8,
+        segment: Packet,
+    ) -> Result<(), u16> {
         if segment.len() + if path.remote.is_ipv4() { 20 } else { 40 } > usize::from(self.mtu) {
             return Err(self.mtu);
         }

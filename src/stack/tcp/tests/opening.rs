@@ -19,8 +19,17 @@ fn the_syn_is_the_one_that_linux_sends() {
 
 #[test]
 fn options_that_are_off_are_not_offered() {
-    let syn = Script::connecting(Config { sack: false, window_scaling: false, mss: Some(700), ..plain() }).only();
-    assert_eq!((syn.mss, syn.window_scale, syn.sack_permitted, syn.timestamps), (Some(700), None, false, None));
+    let syn = Script::connecting(Config {
+        sack: false,
+        window_scaling: false,
+        mss: Some(700),
+        ..plain()
+    })
+    .only();
+    assert_eq!(
+        (syn.mss, syn.window_scale, syn.sack_permitted, syn.timestamps),
+        (Some(700), None, false, None)
+    );
 }
 
 #[test]
@@ -34,13 +43,15 @@ fn options_that_the_peer_lacks_are_not_used() {
     s.write(10_000);
     s.expect(&[". 0:536 ack 0", ". 536:1072 ack 0", ". 1072:1608 ack 0"]);
     s.peer_window = 2000 << 7;
- s.data(500, 100);
+    s.data(500, 100);
     s.expect(&[". 1608 ack 0"]);
 }
 
 #[test]
 fn the_window_scale_is_the_least_that_covers_the_buffer() {
-    for (buffer, shift) in [(65_535, 0), (65_536, 1), (131_072, 2), (6_291_456, 7), (Config::LARGEST_BUFFER, 14)] {
+    for (buffer, shift) in
+        [(65_535, 0), (65_536, 1), (131_072, 2), (6_291_456, 7), (Config::LARGEST_BUFFER, 14)]
+    {
         let config = Config { receive_buffer: BufferSize::fixed(buffer), ..plain() };
         let mut s = Script::connecting(config);
         assert_eq!(s.only().window_scale, Some(shift));
@@ -132,7 +143,9 @@ fn data_and_a_shutdown_can_precede_the_handshake() {
 
 #[test]
 fn icmp_ends_an_open_if_it_quotes_our_syn() {
-    for (icmp, error) in [(IcmpError::Refused, Error::Refused), (IcmpError::Unreachable, Error::Unreachable)] {
+    for (icmp, error) in
+        [(IcmpError::Refused, Error::Refused), (IcmpError::Unreachable, Error::Unreachable)]
+    {
         let mut s = Script::connecting(plain());
         s.only();
         s.icmp(12, icmp);
@@ -145,7 +158,9 @@ fn icmp_ends_an_open_if_it_quotes_our_syn() {
 #[test]
 fn connect_fails_without_a_route_or_a_port() {
     let mut s = Script::new(plain());
-    let mut connect = |address| s.tcp.connect(Time::ZERO + ms(1), SocketAddr::new(address, 80), None, 0, &mut s.ip);
+    let mut connect = |address| {
+        s.tcp.connect(Time::ZERO + ms(1), SocketAddr::new(address, 80), None, 0, &mut s.ip)
+    };
     assert_eq!(connect(Ipv6Addr::LOCALHOST.into()), Err(Error::NoRoute));
     assert_eq!(std::iter::from_fn(|| connect(REMOTE).ok()).count(), 61_000 - 32_768);
     assert_eq!(connect(REMOTE), Err(Error::NoPorts));

@@ -33,12 +33,25 @@ impl Pair {
     const DELAY: Span = Span::from_millis(5);
 
     /// End 1 listens.
-    pub(super) fn new(addresses: [IpAddr; 2], configs: [Config; 2], weather: Weather, seed: u64) -> Self {
+    pub(super) fn new(
+        addresses: [IpAddr; 2],
+        configs: [Config; 2],
+        weather: Weather,
+        seed: u64,
+    ) -> Self {
         let [client, server] = configs;
         let mut ends = [node(addresses[0], client), node(addresses[1], server)];
         ends[1].0.listen(PORT, None, 0).unwrap();
         let rng = Seed::new(seed).stream("weather");
-        Self { now: Time::ZERO, ends, weather, in_flight: BTreeMap::new(), serial: 0, busy_until: [Time::ZERO; 2], rng }
+        Self {
+            now: Time::ZERO,
+            ends,
+            weather,
+            in_flight: BTreeMap::new(),
+            serial: 0,
+            busy_until: [Time::ZERO; 2],
+            rng,
+        }
     }
 
     pub(super) fn connect(&mut self) -> Socket {
@@ -49,13 +62,15 @@ impl Pair {
 
     fn launch(&mut self, from: usize, mut class: u8, packet: Packet) {
         let Weather { loss, duplication, marking, jitter } = self.weather;
-        self.busy_until[from] = self.busy_until[from].max(self.now) + Self::RATE.time_for(packet.len() as u64);
+        self.busy_until[from] =
+            self.busy_until[from].max(self.now) + Self::RATE.time_for(packet.len() as u64);
         if class & ip::ECN_MASK != 0 && self.rng.chance(marking) {
             class |= ip::CE;
         }
         for _ in 0..=u8::from(self.rng.chance(duplication)) {
             if !self.rng.chance(loss) {
-                let arrival = self.busy_until[from] + Self::DELAY + jitter.mul_f64(self.rng.uniform());
+                let arrival =
+                    self.busy_until[from] + Self::DELAY + jitter.mul_f64(self.rng.uniform());
                 self.serial += 1;
                 self.in_flight.insert((arrival, self.serial), (1 - from, class, packet.clone()));
             }

@@ -9,7 +9,9 @@ use super::{LOCAL, PORT, REMOTE, algorithm, ms};
 use crate::engine::{Rng, Seed, Span, Time};
 use crate::stack::tcp::congestion::Algorithm;
 use crate::stack::tcp::header::{Flags, Header, Timestamps};
-use crate::stack::tcp::{BufferSize, Config, Ecn, Event, IcmpError, LossDetection, Recovery, Socket, Tcp};
+use crate::stack::tcp::{
+    BufferSize, Config, Ecn, Event, IcmpError, LossDetection, Recovery, Socket, Tcp,
+};
 use crate::wire::Payload;
 
 const CASES: u64 = 400;
@@ -19,7 +21,8 @@ fn pick<T: Copy>(rng: &mut Rng, choices: &[T]) -> T {
 }
 
 fn any_config(rng: &mut Rng) -> Config {
-    let buffers = [BufferSize::fixed(700), BufferSize::fixed(5000), BufferSize::growing_to(1 << 22)];
+    let buffers =
+        [BufferSize::fixed(700), BufferSize::fixed(5000), BufferSize::growing_to(1 << 22)];
     Config {
         congestion: algorithm(pick(rng, &Algorithm::built_in_names().collect::<Vec<_>>())),
         mss: pick(rng, &[None, None, Some(300)]),
@@ -28,7 +31,10 @@ fn any_config(rng: &mut Rng) -> Config {
         window_scaling: rng.chance(0.8),
         ecn: pick(rng, &[Ecn::Accept, Ecn::Request]),
         loss_detection: pick(rng, &[LossDetection::Rack, LossDetection::Dupack]),
-        recovery: pick(rng, &[Recovery::Prr, Recovery::PrrSlowStart, Recovery::PrrConservative, Recovery::Classic]),
+        recovery: pick(
+            rng,
+            &[Recovery::Prr, Recovery::PrrSlowStart, Recovery::PrrConservative, Recovery::Classic],
+        ),
         tail_loss_probe: rng.chance(0.7),
         delayed_ack: rng.chance(0.7),
         nagle: rng.chance(0.5),
@@ -121,7 +127,8 @@ fn exchange(seed: u64) {
     };
     let v6 = |last| IpAddr::V6(Ipv6Addr::new(0xfd00, 0, 0, 0, 0, 0, 0, last));
     let addresses = pick(&mut rng, &[[LOCAL, REMOTE], [v6(1), v6(2)]]);
-    let mut pair = Pair::new(addresses, [any_config(&mut rng), any_config(&mut rng)], weather, seed);
+    let mut pair =
+        Pair::new(addresses, [any_config(&mut rng), any_config(&mut rng)], weather, seed);
     let mut talkers = [Talker::new(&mut rng), Talker::new(&mut rng)];
     let bytes = rng.below(talkers[0].to_send.len() as u64 + 2) as u32;
     pair.now = time_of_wrap(addresses, weather, bytes);
@@ -142,7 +149,10 @@ fn exchange(seed: u64) {
             talker.act(pair.now, tcp, &mut rng);
         }
     }
-    assert!(talkers[0].heard == talkers[1].to_send && talkers[1].heard == talkers[0].to_send, "seed {seed}");
+    assert!(
+        talkers[0].heard == talkers[1].to_send && talkers[1].heard == talkers[0].to_send,
+        "seed {seed}"
+    );
     for (talker, (tcp, _)) in talkers.iter().zip(&mut pair.ends) {
         tcp.close(talker.socket.unwrap());
     }
@@ -170,17 +180,26 @@ fn any_segment(s: &mut Script, rng: &mut Rng) {
     s.peer_window = pick(rng, &[1 << 22, 1 << 22, 1 << 22, 1 << 22, 0, 128, 5000]);
     s.class = rng.below(4) as u8;
     let mut flags = Flags::ACK.when(rng.chance(0.98));
-    for (flag, chance) in [(Flags::ECE, 0.05), (Flags::CWR, 0.05), (Flags::FIN, 0.01), (Flags::SYN, 0.01), (Flags::RST, 0.001)] {
+    for (flag, chance) in [
+        (Flags::ECE, 0.05),
+        (Flags::CWR, 0.05),
+        (Flags::FIN, 0.01),
+        (Flags::SYN, 0.01),
+        (Flags::RST, 0.001),
+    ] {
         flags |= flag.when(rng.chance(chance));
     }
     let mut header = s.header(flags);
     for _ in 0..rng.below(4) {
         let start = near(rng, stats.bytes_acked.saturating_sub(1000), flight);
-        header.sack.push((s.origin.plus(start), s.origin.plus(near(rng, start + 1000, flight / 2))));
+        header
+            .sack
+            .push((s.origin.plus(start), s.origin.plus(near(rng, start + 1000, flight / 2))));
     }
     let ours = s.sent().pop().and_then(|sent| sent.header.timestamps).filter(|_| rng.chance(0.9));
     let value = 1000 + s.now.since_start().as_millis() as u32 + pick(rng, &[0, 0, 0, 0, 1 << 31]);
-    header.timestamps = ours.map(|ours| Timestamps { value, echo: ours.value.wrapping_sub(near(rng, 0, 300) as u32) });
+    header.timestamps = ours
+        .map(|ours| Timestamps { value, echo: ours.value.wrapping_sub(near(rng, 0, 300) as u32) });
     s.input_payload(header, Payload::copy_of(&vec![1; pick(rng, &[0, 0, 0, 1, 1000])]));
 }
 
@@ -192,15 +211,22 @@ fn no_sequence_of_segments_causes_a_panic_or_an_impossible_figure() {
         for _ in 0..400 {
             match rng.below(100) {
                 0..=3 => s.write(rng.below(100_000)),
-                4 => _ = s.call(|tcp, socket| (tcp.skip(socket, 5000), tcp.send(socket, &[2; 3000]))),
+                4 => {
+                    _ = s.call(|tcp, socket| (tcp.skip(socket, 5000), tcp.send(socket, &[2; 3000])))
+                }
                 5 if rng.chance(0.1) => s.call(Tcp::shutdown),
                 5 => _ = s.call(Tcp::withdraw_unsent),
-                6 if rng.chance(0.3) => s.icmp(s.stats().bytes_acked as i64, IcmpError::TooBig(rng.below(1500) as u16)),
+                6 if rng.chance(0.3) => {
+                    s.icmp(s.stats().bytes_acked as i64, IcmpError::TooBig(rng.below(1500) as u16))
+                }
                 6..=20 => s.wait(pick(&mut rng, &[1, 10, 100, 1000])),
                 _ => any_segment(&mut s, &mut rng),
             }
             let stats = s.stats();
-            assert!(stats.bytes_acked <= stats.bytes_sent && stats.cwnd_bytes >= u64::from(stats.mss), "seed {seed}");
+            assert!(
+                stats.bytes_acked <= stats.bytes_sent && stats.cwnd_bytes >= u64::from(stats.mss),
+                "seed {seed}"
+            );
         }
         s.call(Tcp::abort);
         s.wait(61_000);

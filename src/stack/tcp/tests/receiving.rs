@@ -148,7 +148,8 @@ fn a_stalled_reader_shuts_the_window_and_reading_reopens_it_unasked() {
 #[test]
 fn the_buffer_stays_ahead_of_slow_start_up_to_its_limit() {
     for timestamps in [true, false] {
-        let config = Config { timestamps, receive_buffer: BufferSize::growing_to(2_000_000), ..plain() };
+        let config =
+            Config { timestamps, receive_buffer: BufferSize::growing_to(2_000_000), ..plain() };
         let (mut s, mut next, mut window) = (sink(config), 0, 65_535);
         for flight in (0..8).map(|round| 10 << round) {
             assert!(!timestamps || window >= flight * 1000, "{window} for {flight} segments");
@@ -158,10 +159,14 @@ fn the_buffer_stays_ahead_of_slow_start_up_to_its_limit() {
             }
             let last = s.sent().pop().unwrap().header;
             window = i64::from(last.window) << 5;
-            s.peer_timestamps = last.timestamps.map(|ours| Timestamps { value: 1000, echo: ours.value });
+            s.peer_timestamps =
+                last.timestamps.map(|ours| Timestamps { value: 1000, echo: ours.value });
             s.wait(100);
         }
-        assert!((if timestamps { 2_000_000 } else { 250_000 }..=2_000_000).contains(&window), "{window}");
+        assert!(
+            (if timestamps { 2_000_000 } else { 250_000 }..=2_000_000).contains(&window),
+            "{window}"
+        );
     }
 }
 
@@ -170,6 +175,6 @@ fn a_swarm_of_tiny_islands_is_bounded() {
     let mut s = Script::connected(plain());
     (1..5000).for_each(|island| s.data(island * 2, 1));
     s.data(0, 1);
- (0..5000).for_each(|gap| s.data(gap * 2 + 1, 1));
+    (0..5000).for_each(|gap| s.data(gap * 2 + 1, 1));
     assert!((1000..2100).contains(&s.stats().bytes_received), "{}", s.stats().bytes_received);
 }

@@ -81,13 +81,18 @@ fn the_pipe_is_that_of_rfc_6675() {
     ];
     for (end, released, pipe) in steps {
         s.sack(0, &[(3000, end * 1000), (1000, 2000)]);
-        assert_eq!((&s.segments()[..], s.stats().in_flight_bytes), (released, pipe * 1000), "up to {end}");
+        assert_eq!(
+            (&s.segments()[..], s.stats().in_flight_bytes),
+            (released, pipe * 1000),
+            "up to {end}"
+        );
     }
 }
 
 /// A window of twenty whose first `lost` segments are lost: what each later ACK releases.
 fn releases(recovery: Recovery, lost: u64) -> Vec<usize> {
-    let config = Config { initial_window: 20, loss_detection: LossDetection::Dupack, recovery, ..plain() };
+    let config =
+        Config { initial_window: 20, loss_detection: LossDetection::Dupack, recovery, ..plain() };
     let mut s = Script::connected(config);
     s.write(u64::MAX);
     s.sent();
@@ -102,7 +107,10 @@ fn releases(recovery: Recovery, lost: u64) -> Vec<usize> {
 fn the_examples_of_rfc_6937() {
     // §3.1, one loss: PRR sends on every other ACK, and RFC 6675 falls silent for half a window.
     assert_eq!(releases(Recovery::Prr, 1)[..16], [1, 1, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0, 1, 0]);
-    assert_eq!(releases(Recovery::Classic, 1), [1, 1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1]);
+    assert_eq!(
+        releases(Recovery::Classic, 1),
+        [1, 1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 1, 1, 1, 1, 1]
+    );
     // Fifteen losses.
     assert_eq!(releases(Recovery::Classic, 15), [1, 1, 6, 1, 1]);
     assert_eq!(releases(Recovery::PrrConservative, 15), [1, 1, 1, 1, 1]);

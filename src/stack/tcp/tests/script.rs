@@ -84,7 +84,8 @@ impl Script {
         let mut script = Self::new(config);
         let remote = SocketAddr::new(REMOTE, script.peer_port);
         let socket = script.tcp.connect(Time::ZERO, remote, None, 0, &mut script.ip).unwrap();
-        (script.socket, script.local_port) = (Some(socket), script.tcp.addresses(socket).unwrap().0.port());
+        (script.socket, script.local_port) =
+            (Some(socket), script.tcp.addresses(socket).unwrap().0.port());
         script.flush();
         script
     }
@@ -94,7 +95,8 @@ impl Script {
         let mut script = Self::connecting(config);
         let syn = script.only();
         script.wait(100);
-        script.peer_timestamps = syn.timestamps.map(|ours| Timestamps { value: 1000, echo: ours.value });
+        script.peer_timestamps =
+            syn.timestamps.map(|ours| Timestamps { value: 1000, echo: ours.value });
         script.input(script.syn(Flags::ACK | Flags::ECE.when(syn.flags.has(Flags::ECE))), 0);
         script.expect(&[". 0 ack 0"]);
         assert_eq!(script.events(), [Event::Connected(script.socket())]);
@@ -193,7 +195,10 @@ impl Script {
 
     pub(super) fn sack(&mut self, ack: i64, blocks: &[(u64, u64)]) {
         self.peer_acked = ack;
-        let sack = blocks.iter().map(|&(start, end)| (self.origin.plus(start), self.origin.plus(end))).collect();
+        let sack = blocks
+            .iter()
+            .map(|&(start, end)| (self.origin.plus(start), self.origin.plus(end)))
+            .collect();
         self.input(Header { sack, ..self.header(Flags::ACK) }, 0);
     }
 
@@ -214,8 +219,16 @@ impl Script {
     }
 
     pub(super) fn icmp(&mut self, offset: i64, error: IcmpError) {
-        let (local, remote) = (SocketAddr::new(LOCAL, self.local_port), SocketAddr::new(REMOTE, self.peer_port));
-        self.tcp.icmp_error(self.now, local, remote, self.origin.plus(offset as u64).0, error, &mut self.ip);
+        let (local, remote) =
+            (SocketAddr::new(LOCAL, self.local_port), SocketAddr::new(REMOTE, self.peer_port));
+        self.tcp.icmp_error(
+            self.now,
+            local,
+            remote,
+            self.origin.plus(offset as u64).0,
+            error,
+            &mut self.ip,
+        );
     }
 
     /// Takes the segments sent since the last look.
@@ -254,9 +267,20 @@ impl Script {
         let describe = |&Sent { header, len, .. }: &Sent| {
             let start = header.seq.since(self.origin);
             let mut words = vec![format!("{:?}", header.flags)];
-            words.push(if len == 0 { start.to_string() } else { format!("{start}:{}", start + len as i32) });
-            words.extend(header.flags.has(Flags::ACK).then(|| format!("ack {}", header.ack.since(PEER_ORIGIN))));
-            let block = |(start, end): &(Seq, Seq)| format!("{{{}:{}}}", start.since(PEER_ORIGIN), end.since(PEER_ORIGIN));
+            words.push(if len == 0 {
+                start.to_string()
+            } else {
+                format!("{start}:{}", start + len as i32)
+            });
+            words.extend(
+                header
+                    .flags
+                    .has(Flags::ACK)
+                    .then(|| format!("ack {}", header.ack.since(PEER_ORIGIN))),
+            );
+            let block = |(start, end): &(Seq, Seq)| {
+                format!("{{{}:{}}}", start.since(PEER_ORIGIN), end.since(PEER_ORIGIN))
+            };
             words.extend(header.sack.as_slice().iter().map(block));
             words.join(" ")
         };

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use super::script::{Script, classic, plain};
 use super::{REMOTE, algorithm, ms};
-use crate::engine::{IfaceId, Rate, Span, Time};
+use crate::engine::{IfaceId, Rate, Time};
 use crate::stack::tcp::congestion::{Ack, Algorithm, CongestionControl, Flow, Signal};
 use crate::stack::tcp::header::{Flags, Header};
 use crate::stack::tcp::{BufferSize, Config, Event, IcmpError};
@@ -45,7 +45,7 @@ fn congestion_avoidance_adds_a_segment_a_round_at_any_size() {
         s.write(u64::MAX);
         assert!(s.sent().iter().all(|sent| sent.len == usize::from(mss)));
         s.wait(100);
- assert_eq!([(); 4].map(|()| round(&mut s, mss.into())), [11, 12, 13, 14]);
+        assert_eq!([(); 4].map(|()| round(&mut s, mss.into())), [11, 12, 13, 14]);
     }
 }
 
@@ -61,7 +61,9 @@ fn slow_start_goes_on_while_half_the_window_is_used() {
 
 #[test]
 fn an_idle_window_halves_for_each_timeout() {
-    for (slow_start_after_idle, idle, flight) in [(true, 50, 40), (true, 300, 20), (true, 9000, 10), (false, 9000, 40)] {
+    for (slow_start_after_idle, idle, flight) in
+        [(true, 50, 40), (true, 300, 20), (true, 9000, 10), (false, 9000, 40)]
+    {
         let mut s = Script::connected(Config { slow_start_after_idle, ..plain() });
         s.write(30_000);
         s.wait(100);
@@ -112,7 +114,10 @@ fn the_writer_hears_of_room_and_of_delivery() {
     assert_eq!(s.events(), []);
     s.ack(1000);
     assert_eq!(s.events(), [Event::Writable(s.socket())]);
-    assert_eq!((s.call(|tcp, socket| tcp.send_space(socket)), s.tcp.unacknowledged(s.socket())), (1000, 2000));
+    assert_eq!(
+        (s.call(|tcp, socket| tcp.send_space(socket)), s.tcp.unacknowledged(s.socket())),
+        (1000, 2000)
+    );
     s.ack(3000);
     assert_eq!(s.events(), [Event::Acknowledged(s.socket())]);
     // The buffer bounds the flight even for data that takes no room in it.
@@ -130,12 +135,12 @@ fn withdrawing_brings_the_fin_forward() {
     s.expect(&["F. 10000 ack 0"]);
 }
 
-/// Writes down the segments and the round trip of each ACK.
-struct Spy(Arc<Mutex<Vec<(u32, u32, Option<Span>)>>>);
+/// Writes down each ACK.
+struct Spy(Arc<Mutex<Vec<Ack>>>);
 
 impl CongestionControl for Spy {
     fn on_ack(&mut self, flow: &mut Flow, ack: &Ack) {
-        self.0.lock().unwrap().push((ack.acked, ack.delivered, ack.rtt));
+        self.0.lock().unwrap().push(*ack);
         flow.cwnd = 0;
     }
 
@@ -154,7 +159,9 @@ fn an_algorithm_hears_of_each_segment_once_and_cannot_stall_the_sender() {
     s.sack(2000, &[(3000, 5000)]);
     s.ack(10_000);
     let rtt = Some(ms(100));
-    assert_eq!(*log.lock().unwrap(), [(2, 2, rtt), (0, 2, rtt), (8, 6, rtt)]);
+    let heard: Vec<_> =
+        log.lock().unwrap().iter().map(|ack| (ack.acked, ack.delivered, ack.rtt)).collect();
+    assert_eq!(heard, [(2, 2, rtt), (0, 2, rtt), (8, 6, rtt)]);
     assert!(!s.segments().is_empty());
 }
 
@@ -217,11 +224,15 @@ fn blocked_connections_take_turns() {
     let mut s = Script::new(plain());
     s.ip.room = 0;
     for port in [1, 2, 3] {
-        let socket = s.tcp.connect(s.now, SocketAddr::new(REMOTE, port), None, 0, &mut s.ip).unwrap();
+        let socket =
+            s.tcp.connect(s.now, SocketAddr::new(REMOTE, port), None, 0, &mut s.ip).unwrap();
         s.tcp.send_zeros(socket, u64::MAX);
         s.flush();
         let syn = s.only();
-        s.input(Header { source_port: port, destination_port: syn.source_port, ..s.syn(Flags::ACK) }, 0);
+        s.input(
+            Header { source_port: port, destination_port: syn.source_port, ..s.syn(Flags::ACK) },
+            0,
+        );
         s.only();
     }
     let turns = [(); 7].map(|()| {

@@ -142,7 +142,8 @@ fn a_window_that_shrinks_to_nothing_does_not_end_the_connection() {
 
 #[test]
 fn keep_alive_probes_an_idle_peer_and_gives_up_on_a_dead_one() {
-    let keep_alive = KeepAlive { idle: Span::from_secs(10), interval: Span::from_secs(1), probes: 2 };
+    let keep_alive =
+        KeepAlive { idle: Span::from_secs(10), interval: Span::from_secs(1), probes: 2 };
     let mut s = Script::connected(Config { keep_alive: Some(keep_alive), ..plain() });
     s.wait(9999);
     s.expect(&[]);

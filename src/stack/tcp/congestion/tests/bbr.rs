@@ -7,7 +7,12 @@ const BITS_PER_SECOND: f64 = 8e6;
 
 /// Feeds the ACKs of `millis`, with `in_flight` reported. Gives the pacing gain in hundredths.
 fn run(rig: &mut Rig, millis: u32, in_flight: u32) -> u32 {
-    let delivery = DeliverySample { segments: 100, bytes: 100_000, interval: Span::from_millis(100), app_limited: false };
+    let delivery = DeliverySample {
+        segments: 100,
+        bytes: 100_000,
+        interval: Span::from_millis(100),
+        app_limited: false,
+    };
     for _ in 0..millis {
         rig.now += Span::from_millis(1);
         (rig.flow.in_flight, rig.delivered) = (in_flight, rig.delivered.max(99));

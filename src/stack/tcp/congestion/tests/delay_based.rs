@@ -46,7 +46,9 @@ fn yeah_gives_up_its_backlog_at_a_loss_or_half_against_reno() {
 fn illinois_takes_its_steps_from_the_queuing_delay() {
     // With d_m = 100 ms: κ1 = 99 × 3 / 9.7, κ2 = 99 × 0.3 / 9.7 − 1, and β is linear from 10 to 80.
     let alpha = |delay: f64| (297.0 / 9.7) / (29.7 / 9.7 - 1.0 + delay);
-    for (delay, alpha, beta) in [(0, 10.0, 0.125), (5, alpha(5.0), 0.125), (45, alpha(45.0), 0.3125), (100, 0.3, 0.5)] {
+    for (delay, alpha, beta) in
+        [(0, 10.0, 0.125), (5, alpha(5.0), 0.125), (45, alpha(45.0), 0.3125), (100, 0.3, 0.5)]
+    {
         let mut rig = Rig::new("illinois", 1000, 100).knowing_base();
         rig.round(200);
         let before = rig.rounds(5, 100 + delay);

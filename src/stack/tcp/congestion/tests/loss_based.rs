@@ -120,9 +120,19 @@ fn bic_searches_for_the_last_maximum_and_then_beyond() {
 
 #[test]
 fn highspeed_matches_the_table_of_rfc_3649() {
-    for (window, a, b) in [(38, 1, 0.50), (118, 2, 0.44), (1058, 8, 0.33), (10_661, 30, 0.21), (84_035, 71, 0.10)] {
-        assert_near(highspeed::increment(window) as u32, f64::from(a), (f64::from(a) * 0.02).floor());
-        assert_near(Rig::new("highspeed", window, 100).lose(), f64::from(window) * (1.0 - b), f64::from(window) * 0.005);
+    for (window, a, b) in
+        [(38, 1, 0.50), (118, 2, 0.44), (1058, 8, 0.33), (10_661, 30, 0.21), (84_035, 71, 0.10)]
+    {
+        assert_near(
+            highspeed::increment(window) as u32,
+            f64::from(a),
+            (f64::from(a) * 0.02).floor(),
+        );
+        assert_near(
+            Rig::new("highspeed", window, 100).lose(),
+            f64::from(window) * (1.0 - b),
+            f64::from(window) * 0.005,
+        );
     }
     assert_near(Rig::new("highspeed", 1100, 100).rounds(5, 100), 1140.0, 1.0);
 }

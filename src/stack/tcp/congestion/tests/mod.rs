@@ -60,10 +60,19 @@ impl Rig {
     /// Spreads the ACKs of one window over a round trip, and gives the window afterwards.
     fn round_with(&mut self, rtt_ms: u64, change: impl Fn(u32, &mut Ack)) -> u32 {
         let (segments, interval) = (self.flow.cwnd, Span::from_millis(rtt_ms));
-        let delivery = DeliverySample { segments, bytes: u64::from(segments) * 1000, interval, app_limited: false };
+        let delivery = DeliverySample {
+            segments,
+            bytes: u64::from(segments) * 1000,
+            interval,
+            app_limited: false,
+        };
         for index in 0..segments {
             self.now += interval / u64::from(segments);
-            let mut ack = Ack { round_ended: index + 1 == segments, delivery: Some(delivery), ..Self::sample(rtt_ms) };
+            let mut ack = Ack {
+                round_ended: index + 1 == segments,
+                delivery: Some(delivery),
+                ..Self::sample(rtt_ms)
+            };
             change(index, &mut ack);
             self.feed(ack);
         }
@@ -103,7 +112,10 @@ impl Rig {
 
 #[track_caller]
 fn assert_near(found: u32, expected: f64, tolerance: f64) {
-    assert!((f64::from(found) - expected).abs() <= tolerance, "{found}, not {expected} ± {tolerance}");
+    assert!(
+        (f64::from(found) - expected).abs() <= tolerance,
+        "{found}, not {expected} ± {tolerance}"
+    );
 }
 
 #[test]
