@@ -40,16 +40,15 @@ pub(super) fn walls(ray: &Ray, inner_wall_db: f64, gain_per_floor_db: f64) -> f6
 }
 
 pub(super) fn hybrid(ray: &Ray, streets: &Streets, sight_distance: f64, inner_wall_db: f64) -> f64 {
-    let path = itu1238(ray).unwrap_or_else(|| {
-        let macro_cell = ray.distance > MACRO_CELL_DISTANCE
-            && ray.high >= streets.rooftop_height
-            && ray.indoors().iter().any(Option::is_none);
-        match macro_cell {
-            true if ray.megahertz() > 2300.0 => outdoor::kun(ray),
-            true => outdoor::okumura_hata(ray, streets.terrain),
-            false if ray.distance < sight_distance => outdoor::line_of_sight(ray),
-            false => outdoor::over_rooftops(ray, streets),
-        }
+    let is_macro_cell = ray.distance > MACRO_CELL_DISTANCE
+        && ray.high >= streets.rooftop_height
+        && ray.indoors().iter().any(Option::is_none);
+    let path = itu1238(ray).unwrap_or_else(|| match is_macro_cell {
+        true if ray.megahertz() > 2300.0 => outdoor::kun(ray),
+        true => outdoor::okumura_hata(ray, streets.terrain),
+        false if ray.distance < sight_distance => outdoor::line_of_sight(ray),
+        false => outdoor::over_rooftops(ray, streets),
     });
-    path + walls(ray, inner_wall_db, GAIN_PER_FLOOR_DB)
+    // Hata's formula already rewards the terminal's height.
+    path + walls(ray, inner_wall_db, if is_macro_cell { 0.0 } else { GAIN_PER_FLOOR_DB })
 }

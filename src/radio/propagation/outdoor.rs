@@ -117,11 +117,11 @@ fn multiple_screens(ray: &Ray, streets: &Streets) -> f64 {
         } else if clearance > 0.0 {
             2.35 * (clearance / distance * (separation / wavelength).sqrt()).powf(0.9)
         } else {
-            let angle = (-clearance / separation).atan();
+            let angle = (clearance / separation).atan();
             let spread = (wavelength / clearance.hypot(separation)).sqrt();
             separation / (TAU * distance) * spread * (1.0 / angle - 1.0 / (TAU + angle))
         };
-        return -20.0 * field.log10();
+        return -20.0 * field.abs().log10();
     }
     let (base, per_decade) = if clearance > 0.0 {
         (if megahertz > 2000.0 { 71.4 } else { 54.0 } - 18.0 * (1.0 + clearance).log10(), 18.0)

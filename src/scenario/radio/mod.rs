@@ -1,5 +1,7 @@
 //! Positions, mobility, `[radio]`, antennas, and the LTE keys that concern moving UEs.
 
+#[cfg(test)]
+mod against_ns3;
 mod antenna;
 mod buildings;
 mod fading;
@@ -9,6 +11,8 @@ mod mobile;
 mod mobility;
 mod position;
 mod reuse;
+#[cfg(test)]
+mod tests;
 mod tracks;
 
 use schemars::JsonSchema;
