@@ -1,0 +1,14 @@
+//! Moving UEs, end to end: propagation, measurements, handover, power control and frequency reuse.
+
+mod carriers;
+mod city;
+mod handover;
+mod link_failure;
+mod measurements;
+mod network;
+mod power;
+mod propagation;
+mod real;
+mod reuse;
+#[path = "../support/mod.rs"]
+mod support;
