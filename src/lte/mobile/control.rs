@@ -41,7 +41,7 @@ impl Control {
     }
 
     /// Takes in a UE's report, and returns the cell to hand it over to, if any.
-    pub(crate) fn report(&mut self, _now: Time, ue: UeId, report: &Report) -> Option<CellId> {
+    pub(crate) fn report(&mut self, ue: UeId, report: &Report) -> Option<CellId> {
         if let Some(reuse) = &mut self.reuse {
             reuse.report(ue, report);
         }

@@ -194,7 +194,7 @@ pub(crate) struct Meter {
 }
 
 impl Meter {
-    pub(crate) fn new(config: &Config, serving: CellId, _now: Time) -> Self {
+    pub(crate) fn new(config: &Config, serving: CellId) -> Self {
         let MeasurementConfig { period, rsrp_filter, rsrq_filter, .. } = config.measurement;
         // The coefficient assumes a value every 200 ms; at other rates the time constant is kept.
         let weight = |k: u8| {
@@ -301,7 +301,7 @@ mod tests {
             ..MeasurementConfig::default()
         };
         let config = Config { handover: None, measurement, ..Config::default() };
-        let mut meter = Meter::new(&config, CellId(0), Time::ZERO);
+        let mut meter = Meter::new(&config, CellId(0));
         let mut reports = Vec::new();
         for ms in 200..200 * (levels.len() as u64 + 1) {
             let now = Time::ZERO + Span::from_millis(ms);

@@ -1,7 +1,5 @@
 //! A measurement report, with its values in the steps of TS 36.133 9.1.4 and 9.1.7.
 
-use std::fmt;
-
 use super::{Event, Measurement};
 use crate::lte::CellId;
 
@@ -71,24 +69,6 @@ impl Report {
     pub(crate) fn size(&self) -> usize {
         let list = if self.neighbours.is_empty() { 0 } else { 6 + 25 * self.neighbours.len() };
         (30 + list).div_ceil(8)
-    }
-}
-
-impl fmt::Display for Report {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            f,
-            "{}: {} dBm, {} dB",
-            self.name(),
-            self.serving.rsrp_dbm(),
-            self.serving.rsrq_db()
-        )?;
-        match self.neighbours.first() {
-            Some(best) => {
-                write!(f, "; best neighbour {} dBm, {} dB", best.rsrp_dbm(), best.rsrq_db())
-            }
-            None => Ok(()),
-        }
     }
 }
 

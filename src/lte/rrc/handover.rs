@@ -55,7 +55,7 @@ impl Lte {
         if report.is_for_user() {
             ue.record.note_report(self.now, report);
         }
-        let target = self.cells[cell].control.report(self.now, id, report);
+        let target = self.cells[cell].control.report(id, report);
         self.timers.look_at_cells(self.cells[cell].control.deadline());
         if let (Some(target), State::Connected) = (target, ue.state) {
             self.request_handover(id, cell, target);

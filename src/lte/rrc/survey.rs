@@ -79,7 +79,7 @@ impl Lte {
         let config = &self.cells[cell].config.mobile;
         self.ues[id].survey = Some(Box::new(Survey {
             monitor: LinkMonitor::new(config),
-            meter: config.measures().then(|| Meter::new(config, cell, self.now)),
+            meter: config.measures().then(|| Meter::new(config, cell)),
             window_ends: next_multiple(self.now, config.measurement_period()),
             samples: 0,
             sums: vec![[0.0; 2]; self.cells.len()].into(),
