@@ -299,19 +299,6 @@ impl Channel {
     pub(crate) fn wideband_gain(&self, path: PathId) -> f32 {
         self.gain(path) * self.fading_row(path).map_or(1.0, |(trace, row)| trace.row_mean(row))
     }
-
-    /// Adds to each block of `into` what arrives of the power `sent` on it.
-    #[inline]
-    pub(crate) fn add_received(&self, path: PathId, sent: &[f32], into: &mut [f32]) {
-        let gain = self.gain(path);
-        let blocks = into.iter_mut().zip(sent);
-        match self.fading(path) {
-            Some(fading) => {
-                blocks.zip(fading).for_each(|((sum, sent), factor)| *sum += sent * gain * factor)
-            }
-            None => blocks.for_each(|(sum, sent)| *sum += sent * gain),
-        }
-    }
 }
 
 #[cfg(test)]

@@ -18,7 +18,7 @@ pub(crate) use antenna::{Antenna, Pattern};
 pub(crate) use buildings::{Building, Purpose, Walls};
 pub(crate) use channel::{BandId, Channel, PathId, RadioId};
 pub(crate) use coverage::Transmitter;
-pub(crate) use decibel::{dbm_to_watts, from_db, to_db, watts_to_dbm};
+pub(crate) use decibel::{from_db, to_db};
 pub(crate) use fading::{Doppler, Fading, Profile};
 pub(crate) use geometry::{Area, Point};
 pub(crate) use placement::Placement;

@@ -29,10 +29,6 @@ impl Default for Plan {
 }
 
 impl Plan {
-    pub(crate) fn is_placed(&self, node: NodeId) -> bool {
-        self.tracks.contains_key(&node)
-    }
-
     /// Where the node is when the run starts.
     pub(crate) fn start(&self, node: NodeId) -> Option<Point> {
         Some(Mover::new(self.tracks.get(&node)?, &self.buildings).position(Time::ZERO))

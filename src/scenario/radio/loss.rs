@@ -7,8 +7,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::forms::{Kinded, LENGTHS, ListOr, bounded};
+use crate::engine::NodeId;
 use crate::radio::propagation::{Loss, OUT_OF_REACH_DB, Scene, Sight, Streets, Terrain, ThreeGpp};
-use crate::scenario::layout::Layout;
 use crate::scenario::{Checked, Problem, Within, require};
 
 const MAX_CHAIN: usize = 32;
@@ -16,6 +16,9 @@ const LOSSES_DB: RangeInclusive<f64> = -100.0..=OUT_OF_REACH_DB;
 const SMALL_LOSSES_DB: RangeInclusive<f64> = 0.0..=100.0;
 const EXPONENTS: RangeInclusive<f64> = 0.0..=20.0;
 const INNER_WALL_DB: f64 = 5.0;
+
+/// Finds a node with a radio by its name.
+type Lookup<'a> = &'a dyn Fn(&str) -> Checked<NodeId>;
 
 pub(super) type ChainSpec = ListOr<Kinded<LossSpec>, LossSpec>;
 
@@ -145,7 +148,7 @@ pub(super) struct StreetsSpec {
 
 pub(super) fn resolve(
     chain: &ChainSpec,
-    layout: &Layout,
+    radio_named: Lookup,
     has_buildings: bool,
 ) -> Checked<Vec<Loss>> {
     let resolve = |Kinded(spec): &Kinded<LossSpec>| {
@@ -154,7 +157,7 @@ pub(super) fn resolve(
                 Problem::new("this model needs buildings").cure("add a `[[radio.building]]`")
             );
         }
-        spec.resolve(layout)
+        spec.resolve(radio_named)
     };
     match chain {
         ListOr::One(spec) => Ok(vec![resolve(spec)?]),
@@ -186,7 +189,7 @@ impl LossSpec {
         }
     }
 
-    fn resolve(&self, layout: &Layout) -> Checked<Loss> {
+    fn resolve(&self, radio_named: Lookup) -> Checked<Loss> {
         let three_gpp = |scene, sight: Option<Sight>, shadowing: Option<bool>| {
             Loss::ThreeGpp(ThreeGpp {
                 scene,
@@ -282,7 +285,7 @@ impl LossSpec {
             Self::Range { distance } => {
                 Loss::Range { distance: bounded("distance", distance, LENGTHS)? }
             }
-            Self::Matrix { ref pairs, default_db } => matrix(pairs, default_db, layout)?,
+            Self::Matrix { ref pairs, default_db } => matrix(pairs, default_db, radio_named)?,
             Self::Shadowing { deviation_db, indoor_db, wall_db, correlation_distance } => {
                 let outdoor_db = decibels("deviation_db", deviation_db, 7.0)?;
                 Loss::Shadowing {
@@ -320,11 +323,11 @@ fn town(spec: Option<&StreetsSpec>) -> Checked<Streets> {
     spec.map_or(Ok(usual), resolve).within("streets")
 }
 
-fn matrix(specs: &[PairSpec], default_db: Option<f64>, layout: &Layout) -> Checked<Loss> {
+fn matrix(specs: &[PairSpec], default_db: Option<f64>, radio_named: Lookup) -> Checked<Loss> {
     let mut pairs = BTreeMap::new();
     let mut add = |spec: &PairSpec| {
         let [one, other] =
-            spec.between.each_ref().map(|name| layout.node_id(name).within("between"));
+            spec.between.each_ref().map(|name| radio_named(name).within("between"));
         let (one, other) = (one?, other?);
         require(one != other, "between", "two different nodes")?;
         let loss_db = bounded("loss_db", spec.loss_db, LOSSES_DB)?;

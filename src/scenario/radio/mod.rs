@@ -61,7 +61,7 @@ pub(crate) fn plan(
                 .cure("add `[lte]` with a cell and a UE, or remove it")
                 .within("radio"));
         }
-        spec.fill(&mut plan, layout).within("radio")?;
+        spec.fill(&mut plan, layout, &is_radio).within("radio")?;
     }
     let (tracks, placed_by_buildings) =
         tracks::resolve(file, layout, context, &plan.buildings, &is_radio)?;
@@ -91,11 +91,15 @@ pub(crate) fn plan(
 }
 
 impl RadioSpec {
-    fn fill(&self, plan: &mut Plan, layout: &Layout) -> Checked<()> {
+    fn fill(&self, plan: &mut Plan, layout: &Layout, is_radio: &dyn Fn(NodeId) -> bool) -> Checked<()> {
+        let radio_named = |name: &str| match layout.node_id(name)? {
+            node if is_radio(node) => Ok(node),
+            _ => Err(Problem::new(format!("`{name}` has no radio")).cure("name a cell and a UE")),
+        };
         plan.buildings = buildings::resolve(&self.building).within("building")?.into();
         if let Some(chain) = &self.loss {
             plan.losses =
-                loss::resolve(chain, layout, !plan.buildings.is_empty()).within("loss")?;
+                loss::resolve(chain, &radio_named, !plan.buildings.is_empty()).within("loss")?;
         }
         if let Some(Kinded(fading)) = &self.fading {
             plan.fading = fading.resolve().within("fading")?;
