@@ -9,10 +9,13 @@ const ONE_CARRIER_BPS: f64 = 17_568_000.0;
 #[test]
 fn two_carriers_double_the_rate_of_one_ue_and_of_several() {
     for (carriers, ues) in [(1, 1), (2, 1), (2, 3), (5, 1)] {
-        let network = Network::new(&format!("rlc = 'sm'\ncarriers = {carriers}")).cell([0.0, 0.0], "");
+        let network =
+            Network::new(&format!("rlc = 'sm'\ncarriers = {carriers}")).cell([0.0, 0.0], "");
         let summary = (0..ues).fold(network, |network, _| network.ue([100.0, 0.0], "")).run(700);
         let share = ONE_CARRIER_BPS * f64::from(carriers) / ues as f64;
-        (0..ues).for_each(|index| assert_near(ue(&summary, index), "/downlink/rate_bps", share, 0.03 * share));
+        (0..ues).for_each(|index| {
+            assert_near(ue(&summary, index), "/downlink/rate_bps", share, 0.03 * share)
+        });
     }
 }
 

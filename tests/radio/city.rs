@@ -19,7 +19,8 @@ fn phones_join_a_sector_that_faces_them_and_a_seed_repeats() {
     for (name, phone) in summary["lte"]["ues"].as_object().unwrap() {
         let attach = &list(phone, "history")[0];
         let sector = attach["cell"].as_str().unwrap();
-        let offset = |axis: &str| number(attach, axis) - number(&summary["lte"]["cells"][sector], axis);
+        let offset =
+            |axis: &str| number(attach, axis) - number(&summary["lte"]["cells"][sector], axis);
         let bearing = offset("/position_m/1").atan2(offset("/position_m/0"));
         let heading = 120.0 * (sector["sector".len()..].parse::<f64>().unwrap() % 3.0);
         facing += usize::from((bearing - heading.to_radians()).cos() > 0.3);

@@ -28,7 +28,10 @@ fn assert_intact(summary: &Value, ue: usize) {
 }
 
 fn pair(keys: &str, target_keys: &str) -> Network {
-    Network::new("handover = 'none'").with(keys).cell([0.0, 0.0], "").cell([1000.0, 0.0], target_keys)
+    Network::new("handover = 'none'")
+        .with(keys)
+        .cell([0.0, 0.0], "")
+        .cell([1000.0, 0.0], target_keys)
 }
 
 #[test]
@@ -47,7 +50,10 @@ fn events_move_ues_there_and_back_with_all_their_bearers() {
             assert_eq!(cells_joined(ue), ["c1", "c0"][..if index == 0 { 2 } else { 1 }], "{ue}");
             assert_near(happenings(ue, "handover")[0], "/at_s", 0.55, 0.05);
             let bearers = ue["bearers"].as_object().unwrap();
-            assert_eq!(bearers.values().filter(|bearer| bearer["active"] == true).count(), 1 + dedicated);
+            assert_eq!(
+                bearers.values().filter(|bearer| bearer["active"] == true).count(),
+                1 + dedicated
+            );
             assert_intact(&summary, index);
         }
     }
@@ -74,14 +80,18 @@ fn a_handover_takes_as_long_in_every_subframe() {
         assert!((0.015..0.05).contains(&number(handover, "/interruption_s")), "{handover}");
         number(handover, "/at_s") * 1e3 - ms as f64
     });
-    let (least, most) = delays.fold((f64::MAX, 0f64), |(least, most), ms| (least.min(ms), most.max(ms)));
+    let (least, most) =
+        delays.fold((f64::MAX, 0f64), |(least, most), ms| (least.min(ms), most.max(ms)));
     assert!(most < 60.0 && most - least <= 10.0, "from {least} to {most} ms");
 }
 
 /// Cells stand 1000 m apart along the x axis, and the UE drives past them at 100 m/s.
 fn road(keys: &str, cells: usize, ue_keys: &str) -> Network {
-    let driving = "position = [300, 0]\nmobility = { kind = 'constant-velocity', velocity = [100, 0] }";
-    (0..cells).fold(Network::new(keys), |network, index| network.cell([1000.0 * index as f64, 0.0], "")).ue_at(driving, ue_keys)
+    let driving =
+        "position = [300, 0]\nmobility = { kind = 'constant-velocity', velocity = [100, 0] }";
+    (0..cells)
+        .fold(Network::new(keys), |network, index| network.cell([1000.0 * index as f64, 0.0], ""))
+        .ue_at(driving, ue_keys)
 }
 
 #[test]
@@ -92,13 +102,24 @@ fn both_algorithms_take_a_ue_from_cell_to_cell_along_a_road() {
             let ms = 10_000 * (cells as u64 - 1) - 5000;
             let summary = road(algorithm, cells, &bearers(dedicated))
                 .with(&format!("scheduler = '{scheduler}'"))
-                .traffic(0, &format!("rate = '16kbit'\nsize = 100\nstart = '300ms'\nstop = '{}ms'", ms - 300))
+                .traffic(
+                    0,
+                    &format!(
+                        "rate = '16kbit'\nsize = 100\nstart = '300ms'\nstop = '{}ms'",
+                        ms - 300
+                    ),
+                )
                 .run(ms);
             let ue = ue(&summary, 0);
             assert_eq!(cells_joined(ue), ["c1", "c2", "c3"][..cells - 1], "{algorithm}: {ue}");
             for (passed, handover) in happenings(ue, "handover").into_iter().enumerate() {
                 // Averaging, filtering and waiting take up to a second.
-                assert_near(handover, "/position_m/0", 1000.0 * passed as f64 + border + 50.0, 50.0);
+                assert_near(
+                    handover,
+                    "/position_m/0",
+                    1000.0 * passed as f64 + border + 50.0,
+                    50.0,
+                );
             }
             assert_eq!(ue["link_failures"], 0);
             assert_intact(&summary, 0);
@@ -135,8 +156,12 @@ fn the_best_of_several_better_cells_is_chosen() {
             (3, [185.0, 80.0], 2, "c4"),
             (3, [205.0, 80.0], 1, "c5"),
         ] {
-            let grid = (0..2 * columns).map(|index| [index % columns, index / columns].map(|step| 130.0 * f64::from(step)));
-            let network = grid.fold(Network::new(UNBREAKABLE).with(algorithm), |network, place| network.cell(place, ""));
+            let grid = (0..2 * columns).map(|index| {
+                [index % columns, index / columns].map(|step| 130.0 * f64::from(step))
+            });
+            let network = grid.fold(Network::new(UNBREAKABLE).with(algorithm), |network, place| {
+                network.cell(place, "")
+            });
             let summary = network.ue(place, &format!("cell = 'c{source}'")).run(1500);
             assert_eq!(cells_joined(ue(&summary, 0)), [target], "{algorithm} at {place:?}");
         }
@@ -161,7 +186,9 @@ fn numbered_packets_survive_handovers_under_am_but_not_under_um() {
         let network = pair(&format!("rlc = '{rlc}'\nbackhaul = {{ delay = '4ms' }}"), "")
             .ue([499.0, 0.0], "block_loss = '10%'")
             .traffic(0, "rate = '2Mbit'\nsize = 500\nstart = '300ms'\nstop = '3500ms'");
-        let network = (0..12).fold(network, |network, turn| network.handover(500 + 241 * turn, 0, 1 - turn as usize % 2));
+        let network = (0..12).fold(network, |network, turn| {
+            network.handover(500 + 241 * turn, 0, 1 - turn as usize % 2)
+        });
         let summary = network.run(4000);
         assert_eq!(ue(&summary, 0)["handovers"], 12);
         summary

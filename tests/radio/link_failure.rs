@@ -15,7 +15,10 @@ fn vanishing(jumps: &[(u64, f64)]) -> Network {
 #[test]
 fn the_ue_stays_until_t310_expires_and_then_its_cell_forgets_it() {
     let waiting = vanishing(&[]).run(1590);
-    assert!(ue(&waiting, 0)["cell"] == "c0" && waiting["lte"]["cells"]["c0"]["ues"] == 1, "{waiting}");
+    assert!(
+        ue(&waiting, 0)["cell"] == "c0" && waiting["lte"]["cells"]["c0"]["ues"] == 1,
+        "{waiting}"
+    );
     let failed = vanishing(&[]).run(2500);
     let ue = ue(&failed, 0);
     assert!(ue["cell"].is_null() && ue["link_failures"] == 1, "{ue}");

@@ -21,7 +21,8 @@ fn reporting(keys: &str) -> String {
 
 fn assert_reports_at(reports: &[Value], expected_ms: &[u64], case: &str) {
     let times: Vec<f64> = reports.iter().map(|report| number(report, "/at_s") * 1e3).collect();
-    let is_prompt = |(time, &expected): (&f64, &u64)| REPORT_DELAY_MS.contains(&(time - expected as f64));
+    let is_prompt =
+        |(time, &expected): (&f64, &u64)| REPORT_DELAY_MS.contains(&(time - expected as f64));
     assert!(
         times.len() == expected_ms.len() && times.iter().zip(expected_ms).all(is_prompt),
         "{case}: reports at {times:?}, not {expected_ms:?}"
@@ -42,16 +43,24 @@ fn check_piecewise(has_neighbour: bool, cases: &[(&str, &[(u64, u64)])]) {
         }
         let summary = network.run(END + 35);
         let reports = list(ue(&summary, 0), "measurement_reports");
-        let expected: Vec<u64> = spells.iter().flat_map(|&(from, to)| (from..to).step_by(120)).collect();
+        let expected: Vec<u64> =
+            spells.iter().flat_map(|&(from, to)| (from..to).step_by(120)).collect();
         assert_reports_at(reports, &expected, keys);
         for (report, ms) in reports.iter().zip(expected) {
             let place = PLACES[ms as usize / 200 - 1];
-            assert_eq!(number(report, "/serving/rsrp_dbm"), rsrp_dbm(place).floor(), "{keys} at {ms}");
+            assert_eq!(
+                number(report, "/serving/rsrp_dbm"),
+                rsrp_dbm(place).floor(),
+                "{keys} at {ms}"
+            );
             if keys.contains("'a1'") || keys.contains("'a2'") {
                 assert!(list(report, "neighbours").is_empty());
             } else {
                 assert_eq!(report["neighbours"][0]["cell"], "c1");
-                assert_eq!(number(report, "/neighbours/0/rsrp_dbm"), rsrp_dbm(1600.0 - place).floor());
+                assert_eq!(
+                    number(report, "/neighbours/0/rsrp_dbm"),
+                    rsrp_dbm(1600.0 - place).floor()
+                );
             }
         }
     }
@@ -74,7 +83,12 @@ fn rsrp_and_rsrq_follow_the_link_budget_at_the_ue_and_in_its_reports() {
         for (reading, metres) in [("serving", own), ("neighbours/0", other)] {
             let at = |key| format!("/measurement_reports/0/{reading}/{key}");
             assert_near(ue, &at("rsrp_dbm"), rsrp_dbm(metres).floor(), 0.0);
-            assert_near(ue, &at("rsrq_db"), ((2.0 * rsrq_db(metres)).floor() / 2.0).max(-20.0), 0.0);
+            assert_near(
+                ue,
+                &at("rsrq_db"),
+                ((2.0 * rsrq_db(metres)).floor() / 2.0).max(-20.0),
+                0.0,
+            );
         }
     }
 }
@@ -84,10 +98,19 @@ fn a1_and_a2_follow_the_serving_cell() {
     let cases: &[(&str, &[(u64, u64)])] = &[
         ("event = 'a1', threshold = -140", &[(200, END)]),
         ("event = 'a1', threshold = -86", &[(200, 400), (600, 1000), (1600, END)]),
-        ("event = 'a1', threshold = -86, time_to_trigger = '64ms'", &[(264, 464), (664, 1064), (1664, END)]),
-        ("event = 'a1', threshold = -86, time_to_trigger = '160ms'", &[(360, 560), (760, 1160), (1760, END)]),
+        (
+            "event = 'a1', threshold = -86, time_to_trigger = '64ms'",
+            &[(264, 464), (664, 1064), (1664, END)],
+        ),
+        (
+            "event = 'a1', threshold = -86, time_to_trigger = '160ms'",
+            &[(360, 560), (760, 1160), (1760, END)],
+        ),
         ("event = 'a1', threshold = -86, time_to_trigger = '256ms'", &[(856, 1256), (1856, END)]),
-        ("event = 'a1', threshold = -86, hysteresis_db = 4", &[(200, 400), (600, 1000), (2000, END)]),
+        (
+            "event = 'a1', threshold = -86, hysteresis_db = 4",
+            &[(200, 400), (600, 1000), (2000, END)],
+        ),
         ("event = 'a1', threshold = -44", &[]),
         ("event = 'a2', threshold = -140", &[]),
         ("event = 'a2', threshold = -86", &[(400, 600), (1000, 1600)]),
@@ -128,7 +151,10 @@ fn a3_to_a5_follow_the_neighbour() {
             ("event = 'a3', offset_db = -6", while_near),
             ("event = 'a4', threshold = -140", &[(200, END)]),
             ("event = 'a4', threshold = -95", while_near),
-            ("event = 'a4', threshold = -95, time_to_trigger = '64ms'", &[(464, 664), (1064, 1664)]),
+            (
+                "event = 'a4', threshold = -95, time_to_trigger = '64ms'",
+                &[(464, 664), (1064, 1664)],
+            ),
             ("event = 'a4', threshold = -95, time_to_trigger = '256ms'", &[(1256, 1856)]),
             ("event = 'a4', threshold = -95, hysteresis_db = 2", &[(400, 600), (1000, 2000)]),
             ("event = 'a4', threshold = -44", &[]),
@@ -137,7 +163,10 @@ fn a3_to_a5_follow_the_neighbour() {
             ("event = 'a5', threshold = [-140, -44]", &[]),
             ("event = 'a5', threshold = [-86, -140]", while_near),
             ("event = 'a5', threshold = [-86, -90]", while_nearest),
-            ("event = 'a5', threshold = [-86, -90], time_to_trigger = '64ms'", &[(464, 664), (1064, 1464)]),
+            (
+                "event = 'a5', threshold = [-86, -90], time_to_trigger = '64ms'",
+                &[(464, 664), (1064, 1464)],
+            ),
             ("event = 'a5', threshold = [-86, -90], time_to_trigger = '256ms'", &[(1256, 1656)]),
             ("event = 'a5', threshold = [-86, -90], hysteresis_db = 4", while_near),
             ("event = 'a5', threshold = [-86, -44]", &[]),
@@ -153,8 +182,18 @@ fn a3_to_a5_follow_the_neighbour() {
 fn the_target_cells_settings_replace_the_sources() {
     let (before, after): (&[u64], &[u64]) = (&[200, 680], &[1200, 1680]);
     let cases: &[(&str, &str, &[u64], &[u64])] = &[
-        ("'a1', threshold = -99", "'a1', threshold = -99, interval = '240ms'", before, &[1200, 1440, 1680, 1920]),
-        ("'a1', threshold = -99, interval = '360ms'", "'a1', threshold = -99, interval = '640ms'", &[200, 560, 920], &[1200, 1840]),
+        (
+            "'a1', threshold = -99",
+            "'a1', threshold = -99, interval = '240ms'",
+            before,
+            &[1200, 1440, 1680, 1920],
+        ),
+        (
+            "'a1', threshold = -99, interval = '360ms'",
+            "'a1', threshold = -99, interval = '640ms'",
+            &[200, 560, 920],
+            &[1200, 1840],
+        ),
         ("'a1', threshold = -99", "'a2', threshold = -99", before, &[]),
         ("'a2', threshold = -99", "'a1', threshold = -99", &[], after),
         ("'a3'", "'a4', threshold = -92", &[], after),
@@ -168,8 +207,18 @@ fn the_target_cells_settings_replace_the_sources() {
         ("'a3', offset_db = -15", "'a3', offset_db = 15", before, &[]),
         ("'a4', threshold = -93", "'a4', threshold = -89", before, &[]),
         ("'a5', threshold = [-93, -93]", "'a5', threshold = [-89, -89]", &[], &[]),
-        ("'a1', threshold = -99, time_to_trigger = '1024ms'", "'a1', threshold = -99, time_to_trigger = '100ms'", &[], &[1300, 1780]),
-        ("'a1', threshold = -99, time_to_trigger = '1024ms'", "'a1', threshold = -99, time_to_trigger = '640ms'", &[], &[1840]),
+        (
+            "'a1', threshold = -99, time_to_trigger = '1024ms'",
+            "'a1', threshold = -99, time_to_trigger = '100ms'",
+            &[],
+            &[1300, 1780],
+        ),
+        (
+            "'a1', threshold = -99, time_to_trigger = '1024ms'",
+            "'a1', threshold = -99, time_to_trigger = '640ms'",
+            &[],
+            &[1840],
+        ),
     ];
     for &(source, target, before, after) in cases {
         let summary = Network::new(UNBREAKABLE)

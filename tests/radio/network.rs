@@ -39,7 +39,9 @@ impl Network {
     pub fn cell(mut self, position: [f64; 2], keys: &str) -> Self {
         let name = format!("c{}", self.cells);
         self.cells += 1;
-        self.table(&format!("[node.{name}]\nposition = {position:?}\n[[lte.cell]]\nnode = '{name}'\n{keys}"))
+        self.table(&format!(
+            "[node.{name}]\nposition = {position:?}\n[[lte.cell]]\nnode = '{name}'\n{keys}"
+        ))
     }
 
     /// `node` holds the keys of the UE's node.
@@ -56,8 +58,10 @@ impl Network {
     /// A UE on the x axis that jumps to each place at its millisecond. The first is at 0.
     pub fn jumping_ue(self, jumps: &[(u64, f64)], keys: &str) -> Self {
         let point = |ms: u64, x: f64| format!("{{ at = '{ms}ms', position = [{x:?}, 0] }},");
-        let points: String =
-            jumps.windows(2).map(|pair| point(pair[1].0, pair[0].1) + &point(pair[1].0, pair[1].1)).collect();
+        let points: String = jumps
+            .windows(2)
+            .map(|pair| point(pair[1].0, pair[0].1) + &point(pair[1].0, pair[1].1))
+            .collect();
         let start = jumps[0].1;
         self.ue_at(&format!("position = [{start:?}, 0]\nmobility = {{ kind = 'waypoints', points = [{points}] }}"), keys)
     }
@@ -65,7 +69,10 @@ impl Network {
     /// Numbered UDP in both directions, as the applications `down{ue}` and `up{ue}`.
     pub fn traffic(self, ue: usize, keys: &str) -> Self {
         let app = |name, from: &str, to: &str| {
-            format!("[[app]]\nname = '{name}{ue}'\nkind = 'udp'\nnode = '{from}'\nto = '{to}:{}'\n{keys}\n", 5000 + ue)
+            format!(
+                "[[app]]\nname = '{name}{ue}'\nkind = 'udp'\nnode = '{from}'\nto = '{to}:{}'\n{keys}\n",
+                5000 + ue
+            )
         };
         let node = format!("u{ue}");
         self.table(&(app("down", "server", &node) + &app("up", &node, "server")))

@@ -13,7 +13,10 @@ fn drive() -> Scenario {
 fn assert_two_short_interruptions(outcome: &Outcome) {
     let summary = outcome.summary();
     let phone = &summary["lte"]["ues"]["phone"];
-    assert!(phone["cell"] == "tower2" && phone["handovers"] == 2 && phone["link_failures"] == 0, "{phone}");
+    assert!(
+        phone["cell"] == "tower2" && phone["handovers"] == 2 && phone["link_failures"] == 0,
+        "{phone}"
+    );
     for handover in happenings(phone, "handover") {
         assert!((0.01..0.15).contains(&number(handover, "/interruption_s")), "{handover}");
     }
@@ -44,5 +47,8 @@ fn numbered_udp_from_linux_arrives_once_and_in_order() {
         .shell("for n in $(seq 1000 1899); do echo $n; sleep 0.005; done | socat -b 5 -t 1 - UDP4:server:7")
         .run();
     assert_two_short_interruptions(&outcome);
-    assert_eq!(outcome.stdout, (1000..1900).map(|number| format!("{number}\n")).collect::<String>());
+    assert_eq!(
+        outcome.stdout,
+        (1000..1900).map(|number| format!("{number}\n")).collect::<String>()
+    );
 }

@@ -6,7 +6,8 @@ use serde_json::Value;
 
 use crate::network::*;
 
-const SCHEDULERS: [&str; 11] = ["rr", "pf", "fd-mt", "td-mt", "tta", "fd-bet", "td-bet", "fd-tbfq", "td-tbfq", "pss", "cqa"];
+const SCHEDULERS: [&str; 11] =
+    ["rr", "pf", "fd-mt", "td-mt", "tta", "fd-bet", "td-bet", "fd-tbfq", "td-tbfq", "pss", "cqa"];
 /// Distances from a cell whose neighbour is 1000 m away. The RSRQs are -3.1, -4.6 and -5.9 dB.
 const CENTRE: f64 = 100.0;
 const MIDDLE: f64 = 400.0;
@@ -34,10 +35,12 @@ fn two_cells(keys: &str, first_reuse: &str, second_reuse: &str) -> Network {
 fn every_scheduler_keeps_to_a_hard_band() {
     for scheduler in SCHEDULERS {
         let reuse = "kind = 'hard', band = { first = 8, blocks = 8 }, uplink_band = { first = 13, blocks = 12 }";
-        let network = two_cells(&format!("rlc = 'sm'\nscheduler = '{scheduler}'"), reuse, "kind = 'none'");
+        let network =
+            two_cells(&format!("rlc = 'sm'\nscheduler = '{scheduler}'"), reuse, "kind = 'none'");
         let summary = (0..3).fold(network, |network, _| network.ue([CENTRE, 0.0], "")).run(250);
         for (direction, expected) in [("downlink", 8..16), ("uplink", 13..25)] {
-            let all: BTreeSet<u64> = (0..3).flat_map(|index| used(ue(&summary, index), direction)).collect();
+            let all: BTreeSet<u64> =
+                (0..3).flat_map(|index| used(ue(&summary, index), direction)).collect();
             assert_eq!(all, expected.collect(), "{scheduler} {direction}");
         }
     }
@@ -49,20 +52,32 @@ fn check_zones(reuse: &str, edge: (u64, u64), cases: &[(f64, &[(u64, u64)], f64,
     let reuse = format!("{reuse}, {ZONES}");
     for scheduler in ["pf", "pss", "cqa", "td-tbfq", "fd-tbfq"] {
         for &(place, zone, downlink_db, uplink_db) in cases {
-            let keys = format!("scheduler = '{scheduler}'\npower_control.uplink = 'absolute'\npower_control.p0_dbm = -90");
-            let summary = Network::new("handover = 'none'").cell([0.0, 0.0], &format!("{keys}\nreuse = {{ {reuse} }}")).cell([1000.0, 0.0], "").ue([place, 0.0], "").traffic(0, FLOOD).run(400);
+            let keys = format!(
+                "scheduler = '{scheduler}'\npower_control.uplink = 'absolute'\npower_control.p0_dbm = -90"
+            );
+            let summary = Network::new("handover = 'none'")
+                .cell([0.0, 0.0], &format!("{keys}\nreuse = {{ {reuse} }}"))
+                .cell([1000.0, 0.0], "")
+                .ue([place, 0.0], "")
+                .traffic(0, FLOOD)
+                .run(400);
             let (ue, case) = (ue(&summary, 0), format!("{reuse} with {scheduler} at {place} m"));
             let (zone, early) = (blocks(zone), blocks(&[edge]));
             // The downlink's last block belongs to no whole group.
-            let in_groups: BTreeSet<u64> = zone.iter().copied().filter(|&block| block < 24).collect();
+            let in_groups: BTreeSet<u64> =
+                zone.iter().copied().filter(|&block| block < 24).collect();
             assert!(used(ue, "downlink").is_superset(&in_groups), "{case}: {ue}");
             for direction in ["downlink", "uplink"] {
                 assert!(used(ue, direction).is_subset(&(&zone | &early)), "{case}: {ue}");
             }
             assert_near(ue, "/downlink/power_dbm", 30.0 + downlink_db, 0.01);
             // An uplink grant is one run of blocks.
-            let widest = zone.iter().map(|&first| (first..).take_while(|block| zone.contains(block)).count()).max();
-            let open_loop = to_db(widest.unwrap() as f64) - 90.0 + free_space_db(place, DOWNLINK_MHZ);
+            let widest = zone
+                .iter()
+                .map(|&first| (first..).take_while(|block| zone.contains(block)).count())
+                .max();
+            let open_loop =
+                to_db(widest.unwrap() as f64) - 90.0 + free_space_db(place, DOWNLINK_MHZ);
             assert_near(ue, "/uplink/power_dbm", open_loop + uplink_db, 0.01);
         }
     }
@@ -78,7 +93,11 @@ fn strict_reuse_has_a_common_band_and_a_private_one() {
 fn soft_reuse_gives_the_centre_the_rest_or_everything() {
     let reuse = "kind = 'soft', band = { first = 8, blocks = 6 }";
     check_zones(reuse, (8, 14), &[(CENTRE, &[(0, 25)], -3.0, -4.0), (EDGE, &[(8, 14)], 2.0, 4.0)]);
-    check_zones(&format!("{reuse}, share_edge = false"), (8, 14), &[(CENTRE, &[(0, 8), (14, 25)], -3.0, -4.0)]);
+    check_zones(
+        &format!("{reuse}, share_edge = false"),
+        (8, 14),
+        &[(CENTRE, &[(0, 8), (14, 25)], -3.0, -4.0)],
+    );
 }
 
 #[test]
@@ -88,7 +107,11 @@ fn soft_fractional_reuse_has_three_zones() {
     check_zones(
         reuse,
         (6, 10),
-        &[(CENTRE, &[(10, 25)], -3.0, -4.0), (MIDDLE, &[(0, 6)], 1.0, 1.0), (EDGE, &[(6, 10)], 2.0, 4.0)],
+        &[
+            (CENTRE, &[(10, 25)], -3.0, -4.0),
+            (MIDDLE, &[(0, 6)], 1.0, 1.0),
+            (EDGE, &[(6, 10)], 2.0, 4.0),
+        ],
     );
 }
 
@@ -102,7 +125,10 @@ fn enhanced_reuse_borrows_only_good_blocks_that_are_not_reserved() {
 
 /// Both cells are saturated, each with one UE this far from it, and the first UE's SINR in dB is:
 fn assert_sinr(reuse: &str, places: [f64; 2], ms: u64, expected: f64) {
-    let summary = two_cells("rlc = 'sm'", reuse, reuse).ue([places[0], 0.0], "").ue([1000.0 - places[1], 0.0], "").run(ms);
+    let summary = two_cells("rlc = 'sm'", reuse, reuse)
+        .ue([places[0], 0.0], "")
+        .ue([1000.0 - places[1], 0.0], "start = '30ms'")
+        .run(ms);
     assert_near(ue(&summary, 0), "/downlink/sinr_db", expected, 0.01);
 }
 

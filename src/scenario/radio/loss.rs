@@ -326,8 +326,7 @@ fn town(spec: Option<&StreetsSpec>) -> Checked<Streets> {
 fn matrix(specs: &[PairSpec], default_db: Option<f64>, radio_named: Lookup) -> Checked<Loss> {
     let mut pairs = BTreeMap::new();
     let mut add = |spec: &PairSpec| {
-        let [one, other] =
-            spec.between.each_ref().map(|name| radio_named(name).within("between"));
+        let [one, other] = spec.between.each_ref().map(|name| radio_named(name).within("between"));
         let (one, other) = (one?, other?);
         require(one != other, "between", "two different nodes")?;
         let loss_db = bounded("loss_db", spec.loss_db, LOSSES_DB)?;

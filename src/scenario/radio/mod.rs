@@ -91,7 +91,12 @@ pub(crate) fn plan(
 }
 
 impl RadioSpec {
-    fn fill(&self, plan: &mut Plan, layout: &Layout, is_radio: &dyn Fn(NodeId) -> bool) -> Checked<()> {
+    fn fill(
+        &self,
+        plan: &mut Plan,
+        layout: &Layout,
+        is_radio: &dyn Fn(NodeId) -> bool,
+    ) -> Checked<()> {
         let radio_named = |name: &str| match layout.node_id(name)? {
             node if is_radio(node) => Ok(node),
             _ => Err(Problem::new(format!("`{name}` has no radio")).cure("name a cell and a UE")),

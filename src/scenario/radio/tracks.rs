@@ -31,6 +31,11 @@ impl Movements {
         let (text, path) = context.read(file)?;
         let scripts = ns2::parse(&text)
             .map_err(|error| Problem::new(error.cause).in_file(&path, error.line))?;
+        if scripts.is_empty() {
+            return Err(
+                Problem::new("the file holds no positions or movements").in_file(&path, None)
+            );
+        }
         Ok(Self { scripts, next_in_turn: 0 })
     }
 }
