@@ -10,6 +10,7 @@ mod message;
 mod progress;
 mod report;
 mod run;
+mod shell;
 mod source;
 mod sweep;
 
@@ -39,6 +40,8 @@ enum Command {
     Run(run::Args),
     /// Validate a scenario and print its nodes, addresses and links
     Check(check::Args),
+    /// Run a command behind one emulated link
+    Shell(Box<shell::Args>),
     /// Run a command in a real node of a run that is going
     Exec(exec::Args),
     /// Look into a run that is going, change it, or stop it
@@ -76,6 +79,7 @@ fn dispatch(command: Command) -> Result<ExitCode, Error> {
     let text = match command {
         Command::Run(args) => return run::run(args),
         Command::Check(args) => check::describe(&args)?,
+        Command::Shell(args) => return shell::run(*args),
         Command::Exec(args) => match exec::run(args)? {},
         Command::Ctl(args) => return ctl::run(args),
         Command::Report(args) => return report::run(args),

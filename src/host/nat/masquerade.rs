@@ -1,8 +1,7 @@
-//! Source NAT for one address, undone when the process ends in any way.
+//! Source NAT for what arrives on one interface, undone when the process ends in any way.
 
 use std::collections::BTreeSet;
 use std::io::{self, Write};
-use std::net::Ipv4Addr;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
@@ -22,7 +21,6 @@ while IFS= read -r file; do set -- "$@" "$file"; done
 for file; do echo 0 > "$file"; done"#;
 
 pub(crate) struct Masquerade {
-    /// The interface behind which the address lies.
     tap: String,
     table: Table,
     restorer: Child,
@@ -31,9 +29,8 @@ pub(crate) struct Masquerade {
 }
 
 impl Masquerade {
-    pub(crate) fn new(source: Ipv4Addr, tap: &str) -> Result<Self, Error> {
-        let table = Table::create(tap).and_then(|table| table.masquerade(source).map(|()| table));
-        let table = table.map_err(|error| {
+    pub(crate) fn new(tap: &str) -> Result<Self, Error> {
+        let table = Table::masquerade(tap).map_err(|error| {
             Error::new(format!(
                 "cannot set up NAT: {error}; it needs Linux 5.12 or later with nftables masquerading"
             ))

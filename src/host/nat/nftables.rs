@@ -4,7 +4,6 @@
 //! of `linux/netfilter/nf_tables.h`.
 
 use std::io;
-use std::net::Ipv4Addr;
 use std::os::fd::{AsRawFd, OwnedFd};
 
 use nix::sys::socket::{self, AddressFamily, MsgFlags, SockFlag, SockProtocol, SockType};
@@ -74,9 +73,8 @@ fn load_meta(key: i32) -> Vec<u8> {
     expression("meta", &[number(1, REGISTER), number(2, key as u32)])
 }
 
-fn load_source_address() -> Vec<u8> {
-    let base = libc::NFT_PAYLOAD_NETWORK_HEADER as u32;
-    expression("payload", &[number(1, REGISTER), number(2, base), number(3, 12), number(4, 4)])
+fn arrives_on(interface: &str) -> [Vec<u8>; 2] {
+    [load_meta(libc::NFT_META_IIFNAME), compare(libc::NFT_CMP_EQ, &[interface.as_bytes(), &[0]].concat())]
 }
 
 fn drop_packet() -> Vec<u8> {
@@ -93,13 +91,14 @@ fn message(kind: u16, flags: i32, family: i32, attributes: &[Vec<u8>]) -> Vec<u8
     [&netlink[..], &[family as u8, 0], &SUBSYSTEM.to_be_bytes(), &body].concat()
 }
 
-pub(super) struct Table {
+pub(crate) struct Table {
     socket: OwnedFd,
     name: String,
 }
 
 impl Table {
-    pub(super) fn create(name: &str) -> io::Result<Self> {
+    /// A table with the interface's name and the rule `iifname NAME masquerade`.
+    pub(crate) fn masquerade(name: &str) -> io::Result<Self> {
         let (flags, protocol) = (SockFlag::SOCK_CLOEXEC, SockProtocol::NetlinkNetFilter);
         let socket = socket::socket(AddressFamily::Netlink, SockType::Raw, flags, protocol)?;
         let table = Self { socket, name: name.to_owned() };
@@ -113,20 +112,22 @@ impl Table {
                 [text(CHAIN_NAME, chain), text(CHAIN_TYPE, kind), nested(CHAIN_HOOK, &hook)];
             table.add(libc::NFT_MSG_NEWCHAIN, 0, &attributes)?;
         }
+        let [load, is_ours] = arrives_on(name);
+        table.add_rule(POSTROUTING, &[load, is_ours, expression("masq", &[])])?;
         Ok(table)
     }
 
-    /// `ip saddr SOURCE masquerade`
-    pub(super) fn masquerade(&self, source: Ipv4Addr) -> io::Result<()> {
-        let is_source = compare(libc::NFT_CMP_EQ, &source.octets());
-        self.add_rule(POSTROUTING, &[load_source_address(), is_source, expression("masq", &[])])
+    /// The table lasts for as long as this stays open.
+    pub(crate) fn into_socket(self) -> OwnedFd {
+        self.socket
     }
 
     /// `iifname FROM oifname != "PREFIX*" drop`
-    pub(super) fn forward_only(&self, from: &str, to_prefix: &str) -> io::Result<()> {
+    pub(crate) fn forward_only(&self, from: &str, to_prefix: &str) -> io::Result<()> {
+        let [load, is_from] = arrives_on(from);
         let rule = [
-            load_meta(libc::NFT_META_IIFNAME),
-            compare(libc::NFT_CMP_EQ, &[from.as_bytes(), &[0]].concat()),
+            load,
+            is_from,
             load_meta(libc::NFT_META_OIFNAME),
             compare(libc::NFT_CMP_NEQ, to_prefix.as_bytes()),
             drop_packet(),
@@ -135,7 +136,7 @@ impl Table {
     }
 
     /// The name of a table that drops whatever forwarded IPv4 its rules do not accept.
-    pub(super) fn find_closed_firewall(&self) -> io::Result<Option<String>> {
+    pub(crate) fn find_closed_firewall(&self) -> io::Result<Option<String>> {
         let kind = SUBSYSTEM << 8 | libc::NFT_MSG_GETCHAIN as u16;
         let mut found = None;
         self.exchange(

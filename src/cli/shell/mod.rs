@@ -1,0 +1,80 @@
+//! `tapsim shell`: a command, or an interactive shell, behind one emulated link.
+
+mod network;
+mod site;
+
+use std::any::Any;
+use std::ffi::OsString;
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use self::network::LinkArgs;
+use self::site::Site;
+use super::run::{OutputArgs, Show, execute};
+use super::{print, source};
+use crate::run::RunOptions;
+use crate::{Error, Scenario};
+
+#[derive(clap::Args)]
+#[command(after_help = "Example: tapsim shell --rate 10Mbit --delay 20ms -- sh -c 'curl http://$TAPSIM_HOST:8000'")]
+pub(crate) struct Args {
+    /// Let COMMAND reach whatever this host can, DNS included; needs root
+    #[arg(long)]
+    nat: bool,
+    /// Print the equivalent scenario and run nothing
+    #[arg(long, conflicts_with_all = ["out", "ui", "socket"])]
+    print: bool,
+    /// Where the random impairments start
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(0..))]
+    seed: Option<i64>,
+    /// Change a value of the scenario, as in `link.wan.capture=true`; may be repeated
+    #[arg(long, value_name = "KEY=VALUE", value_parser = source::assignment)]
+    set: Vec<(String, String)>,
+    #[command(flatten)]
+    output: OutputArgs,
+    /// What to run; your shell if absent. $TAPSIM_HOST is this host's address
+    #[arg(last = true, value_name = "COMMAND")]
+    command: Vec<OsString>,
+    #[command(flatten)]
+    link: LinkArgs,
+}
+
+pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
+    let site = Site::choose(args.nat, args.print)?;
+    let scenario = Scenario::parse_named("shell", &site.scenario(args.link.keys()).to_string())?;
+    let seed = args.seed.map(|seed| ("seed".to_owned(), seed.to_string()));
+    let mut changes = args.set.iter().chain(&seed);
+    let scenario = changes.try_fold(scenario, |scenario, (key, value)| scenario.set(key, value))?;
+    scenario.check()?;
+    if args.print {
+        let mut table = scenario.to_toml();
+        // The flags' own paths are absolute; one given with `--set` may not be.
+        table.retain(|key, _| key != "base_dir" || !args.set.is_empty());
+        return print(&format!("{}{table}", site.remarks())).map(|()| ExitCode::SUCCESS);
+    }
+    site.check_privilege()?;
+    let mut command = args.command;
+    if command.is_empty() {
+        tracing::info!("this host is at {} ($TAPSIM_HOST); `exit` ends the shell", site.host());
+        command.push(login_shell());
+    }
+    let options = RunOptions {
+        title: Some("shell".to_owned()),
+        command,
+        node: Some(site::SHELL.to_owned()),
+        on_open: Some(Arc::new(move |hosts| match site.open(hosts) {
+            Ok(gateway) => Ok(Box::new(gateway) as Box<dyn Any>),
+            Err(error) => Err(Error::run(error.to_string())),
+        })),
+        ..args.output.options()
+    };
+    execute(&scenario, options, Show::Nothing)
+}
+
+/// `sudo` sets $SHELL to root's, so the invoking user's is looked up.
+fn login_shell() -> OsString {
+    let invoking = std::env::var("SUDO_UID").ok().and_then(|uid| uid.parse().ok());
+    let user = invoking.and_then(|uid| nix::unistd::User::from_uid(nix::unistd::Uid::from_raw(uid)).ok()?);
+    let shell = user.map(|user| user.shell.into_os_string()).or_else(|| std::env::var_os("SHELL"));
+    shell.filter(|shell| !shell.is_empty()).unwrap_or_else(|| "/bin/sh".into())
+}

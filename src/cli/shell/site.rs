@@ -1,0 +1,146 @@
+//! The two ends of the shell's link: their addresses, and how the far one leads to the host.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use ipnet::Ipv4Net;
+use toml::{Table, toml};
+
+use crate::Error;
+use crate::host::nat::{self, Gateway, INTERFACE_PREFIX, Masquerade, Relay, Resolver, Side};
+use crate::host::{self, Hosts};
+
+pub(super) const SHELL: &str = "shell";
+const HOST: &str = "host";
+
+/// Each shell takes one /30. The first range is set aside for testing (RFC 2544); the others serve
+/// where a VPN or proxy has taken it.
+const RANGES: [Ipv4Addr; 3] =
+    [Ipv4Addr::new(198, 18, 0, 0), Ipv4Addr::new(100, 126, 0, 0), Ipv4Addr::new(10, 252, 0, 0)];
+const SLOTS: u32 = 1 << 15;
+/// What the C library reads of `resolv.conf`.
+const MOST_NAME_SERVERS: usize = 3;
+
+pub(super) struct Site {
+    slot: u32,
+    subnet: Ipv4Net,
+    /// Whether the far end is a TAP of the host itself. Without privilege it is a namespace.
+    is_direct: bool,
+    /// The host's, if there is NAT.
+    resolver: Option<Resolver>,
+}
+
+impl Site {
+    /// Shells that start at once differ by their process ids; a printed scenario need not.
+    pub(super) fn choose(has_nat: bool, is_for_print: bool) -> Result<Self, Error> {
+        let first = if is_for_print { 0 } else { std::process::id() % SLOTS };
+        let (slot, subnet) = free_subnet(first, &nat::subnets_in_use()).ok_or_else(|| {
+            Error::run("this host has routes to every subnet that the shell can use")
+                .cure("write a scenario with `addresses` of your choice, and use `tapsim run`")
+        })?;
+        let is_direct = has_nat || nat::may_configure_network();
+        Ok(Self { slot, subnet, is_direct, resolver: has_nat.then(Resolver::of_host) })
+    }
+
+    pub(super) fn check_privilege(&self) -> Result<(), Error> {
+        if self.is_direct && !nat::may_configure_network() {
+            return Err(Error::run("`--nat` changes this host's forwarding, which needs root (CAP_NET_ADMIN)")
+                .cure("run it with sudo, and COMMAND still runs as you; without `--nat`, no privilege is needed"));
+        }
+        Ok(())
+    }
+
+    pub(super) fn host(&self) -> Ipv4Addr {
+        self.addresses(1).0
+    }
+
+    fn addresses(&self, number: u16) -> (Ipv4Addr, Ipv6Addr) {
+        let v4 = Ipv4Addr::from(self.subnet.network().to_bits() + u32::from(number));
+        (v4, Ipv6Addr::new(0xfd74, 0x6170, 0x7368, self.slot as u16, 0, 0, 0, number))
+    }
+
+    fn tap(&self) -> String {
+        format!("{INTERFACE_PREFIX}{}", self.slot)
+    }
+
+    pub(super) fn scenario(&self, link_keys: Table) -> Table {
+        let [(host, host6), (own, own6)] = [1, 2].map(|number| self.addresses(number));
+        let mut environment = toml! { TAPSIM_HOST = (host.to_string()) };
+        let mut shell = toml! { user = "invoking" };
+        let mut link = toml! {
+            name = "wan"
+            between = [SHELL, HOST]
+            addresses = [(format!("{own}/30")), (format!("{host}/30"))]
+        };
+        let mut scenario = Table::new();
+        if let Some(resolver) = &self.resolver {
+            // NAT is for IPv4, and programs would try IPv6 first.
+            scenario.extend(toml! { ip = { ipv6 = false } });
+            let servers: Vec<String> = name_servers(resolver, host).0.iter().map(IpAddr::to_string).collect();
+            shell.extend(toml! { nameservers = servers  search = (resolver.search.clone()) });
+        } else {
+            environment.insert("TAPSIM_HOST6".to_owned(), host6.to_string().into());
+            link.extend(toml! { addresses6 = [(format!("{own6}/64")), (format!("{host6}/64"))] });
+        }
+        shell.insert("env".to_owned(), environment.into());
+        link.extend(link_keys);
+        let far_end = if self.is_direct { toml! { real = { tap = (self.tap()) } } } else { toml! { real = "netns" } };
+        let nodes = Table::from_iter([(SHELL.to_owned(), toml! { real = shell }.into()), (HOST.to_owned(), far_end.into())]);
+        scenario.extend(toml! { node = nodes  link = [link] });
+        scenario
+    }
+
+    /// What the shell does beyond its scenario, as comments.
+    pub(super) fn remarks(&self) -> String {
+        let services = if self.is_direct { "the services on this host's loopback" } else { "this host's services" };
+        let nat = self.resolver.as_ref().map(|_| format!("# With --nat, it masquerades {}.\n", self.addresses(2).0));
+        format!("# `tapsim shell` also relays the ports of {} to {services}.\n{}", self.host(), nat.unwrap_or_default())
+    }
+
+    pub(super) fn open(&self, hosts: &Hosts) -> Result<Gateway, host::Error> {
+        let (host, host6) = self.addresses(1);
+        let entrance = hosts.entrances().into_iter().find(|(node, _)| node == HOST && !self.is_direct);
+        let side = entrance.map_or_else(|| Side::Host(self.tap()), |(_, entrance)| Side::Namespace(entrance));
+        let Some(resolver) = &self.resolver else {
+            return Gateway::start(Relay::new(side, vec![host.into(), host6.into()], None), None);
+        };
+        let relay = Relay::new(side, vec![host.into()], name_servers(resolver, host).1);
+        Gateway::start(relay, Some(Masquerade::new(&self.tap())?))
+    }
+}
+
+fn free_subnet(first_slot: u32, in_use: &[Ipv4Net]) -> Option<(u32, Ipv4Net)> {
+    let slots = (0..SLOTS).map(|step| (first_slot + step) % SLOTS);
+    let subnet = |range: Ipv4Addr, slot: u32| Ipv4Net::new_assert((range.to_bits() + 4 * slot).into(), 30);
+    let mut candidates = RANGES.into_iter().flat_map(|range| slots.clone().map(move |slot| (slot, subnet(range, slot))));
+    candidates.find(|(_, subnet)| !in_use.iter().any(|used| used.contains(subnet) || subnet.contains(used)))
+}
+
+/// The shell's name servers, and the one of the host's that is relayed because NAT cannot reach it.
+fn name_servers(resolver: &Resolver, host: Ipv4Addr) -> (Vec<IpAddr>, Option<IpAddr>) {
+    let (mut servers, mut relayed) = (Vec::new(), None);
+    for &server in resolver.servers.iter().take(MOST_NAME_SERVERS) {
+        if server.is_ipv4() && !server.is_loopback() && !server.is_unspecified() {
+            servers.push(server);
+        } else if relayed.is_none() {
+            relayed = Some(server);
+            servers.push(host.into());
+        }
+    }
+    (servers, relayed)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_subnet_that_the_host_routes_is_avoided() {
+        let free = |in_use: &[&str]| {
+            let in_use: Vec<Ipv4Net> = in_use.iter().map(|subnet| subnet.parse().unwrap()).collect();
+            free_subnet(1, &in_use).map(|(_, subnet)| subnet.to_string())
+        };
+        assert_eq!(free(&["198.18.0.4/30", "198.18.0.9/32"]).unwrap(), "198.18.0.12/30");
+        assert_eq!(free(&["198.18.0.0/15"]).unwrap(), "100.126.0.4/30");
+        assert_eq!(free(&["198.18.0.0/15", "100.64.0.0/10", "10.0.0.0/8"]), None);
+    }
+}
