@@ -41,11 +41,6 @@ impl Host {
         self.apps.as_ref().map_or(0, |apps| apps.unfinished())
     }
 
-    /// Whether any application here ends by itself.
-    pub(crate) fn has_finite(&self) -> bool {
-        self.apps.as_ref().is_some_and(|apps| apps.tasks().any(|(task, _)| task.finite))
-    }
-
     #[inline]
     pub(crate) fn deadline(&self) -> Time {
         let stack = self.stack.deadline();

@@ -16,7 +16,9 @@ use crate::run::RunOptions;
 use crate::{Error, Scenario};
 
 #[derive(clap::Args)]
-#[command(after_help = "Example: tapsim shell --rate 10Mbit --delay 20ms -- sh -c 'curl http://$TAPSIM_HOST:8000'")]
+#[command(
+    after_help = "Example: tapsim shell --rate 10Mbit --delay 20ms -- sh -c 'curl http://$TAPSIM_HOST:8000'"
+)]
 pub(crate) struct Args {
     /// Let COMMAND reach whatever this host can, DNS included; needs root
     #[arg(long)]
@@ -74,7 +76,8 @@ pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
 /// `sudo` sets $SHELL to root's, so the invoking user's is looked up.
 fn login_shell() -> OsString {
     let invoking = std::env::var("SUDO_UID").ok().and_then(|uid| uid.parse().ok());
-    let user = invoking.and_then(|uid| nix::unistd::User::from_uid(nix::unistd::Uid::from_raw(uid)).ok()?);
+    let user = invoking
+        .and_then(|uid| nix::unistd::User::from_uid(nix::unistd::Uid::from_raw(uid)).ok()?);
     let shell = user.map(|user| user.shell.into_os_string()).or_else(|| std::env::var_os("SHELL"));
     shell.filter(|shell| !shell.is_empty()).unwrap_or_else(|| "/bin/sh".into())
 }

@@ -21,7 +21,8 @@ fn queue(text: &str) -> Result<Table, String> {
         return table.map_err(|error| error.message().to_owned());
     }
     let is_limit = text.starts_with(|first: char| first.is_ascii_digit());
-    let (key, value) = if is_limit { ("limit", spelling::<Amount>(text)?) } else { ("kind", text.to_owned()) };
+    let (key, value) =
+        if is_limit { ("limit", spelling::<Amount>(text)?) } else { ("kind", text.to_owned()) };
     Ok(Table::from_iter([(key.to_owned(), value.into())]))
 }
 
@@ -101,7 +102,9 @@ impl Preset {
             Self::Dsl => ("12ms", [("1Mbit", "30p"), ("16Mbit", "100p")]),
             Self::GeoSatellite => ("300ms", [("3Mbit", "150p"), ("50Mbit", "2500p")]),
         };
-        directions.map(|(rate, limit)| toml::toml! { rate = rate  delay = delay  queue = { limit = limit } })
+        directions.map(
+            |(rate, limit)| toml::toml! { rate = rate  delay = delay  queue = { limit = limit } },
+        )
     }
 }
 
@@ -134,7 +137,9 @@ impl LinkArgs {
     /// "Forward" is the uplink. What the directions have in common is said once.
     pub(super) fn keys(&self) -> Table {
         let [mut forward, mut reverse] = self.preset.map(Preset::keys).unwrap_or_default();
-        for (keys, own) in [(&mut forward, self.uplink.keys()), (&mut reverse, self.downlink.keys())] {
+        for (keys, own) in
+            [(&mut forward, self.uplink.keys()), (&mut reverse, self.downlink.keys())]
+        {
             for layer in [self.both.keys(), own] {
                 if layer.contains_key("rate") || layer.contains_key("trace") {
                     keys.retain(|key, _| key != "rate" && key != "trace");

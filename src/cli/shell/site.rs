@@ -75,7 +75,8 @@ impl Site {
         if let Some(resolver) = &self.resolver {
             // NAT is for IPv4, and programs would try IPv6 first.
             scenario.extend(toml! { ip = { ipv6 = false } });
-            let servers: Vec<String> = name_servers(resolver, host).0.iter().map(IpAddr::to_string).collect();
+            let servers: Vec<String> =
+                name_servers(resolver, host).0.iter().map(IpAddr::to_string).collect();
             shell.extend(toml! { nameservers = servers  search = (resolver.search.clone()) });
         } else {
             environment.insert("TAPSIM_HOST6".to_owned(), host6.to_string().into());
@@ -83,23 +84,43 @@ impl Site {
         }
         shell.insert("env".to_owned(), environment.into());
         link.extend(link_keys);
-        let far_end = if self.is_direct { toml! { real = { tap = (self.tap()) } } } else { toml! { real = "netns" } };
-        let nodes = Table::from_iter([(SHELL.to_owned(), toml! { real = shell }.into()), (HOST.to_owned(), far_end.into())]);
+        let far_end = if self.is_direct {
+            toml! { real = { tap = (self.tap()) } }
+        } else {
+            toml! { real = "netns" }
+        };
+        let nodes = Table::from_iter([
+            (SHELL.to_owned(), toml! { real = shell }.into()),
+            (HOST.to_owned(), far_end.into()),
+        ]);
         scenario.extend(toml! { node = nodes  link = [link] });
         scenario
     }
 
     /// What the shell does beyond its scenario, as comments.
     pub(super) fn remarks(&self) -> String {
-        let services = if self.is_direct { "the services on this host's loopback" } else { "this host's services" };
-        let nat = self.resolver.as_ref().map(|_| format!("# With --nat, it masquerades {}.\n", self.addresses(2).0));
-        format!("# `tapsim shell` also relays the ports of {} to {services}.\n{}", self.host(), nat.unwrap_or_default())
+        let services = if self.is_direct {
+            "the services on this host's loopback"
+        } else {
+            "this host's services"
+        };
+        let nat = self
+            .resolver
+            .as_ref()
+            .map(|_| format!("# With --nat, it masquerades {}.\n", self.addresses(2).0));
+        format!(
+            "# `tapsim shell` also relays the ports of {} to {services}.\n{}",
+            self.host(),
+            nat.unwrap_or_default()
+        )
     }
 
     pub(super) fn open(&self, hosts: &Hosts) -> Result<Gateway, host::Error> {
         let (host, host6) = self.addresses(1);
-        let entrance = hosts.entrances().into_iter().find(|(node, _)| node == HOST && !self.is_direct);
-        let side = entrance.map_or_else(|| Side::Host(self.tap()), |(_, entrance)| Side::Namespace(entrance));
+        let entrance =
+            hosts.entrances().into_iter().find(|(node, _)| node == HOST && !self.is_direct);
+        let side = entrance
+            .map_or_else(|| Side::Host(self.tap()), |(_, entrance)| Side::Namespace(entrance));
         let Some(resolver) = &self.resolver else {
             return Gateway::start(Relay::new(side, vec![host.into(), host6.into()], None), None);
         };
@@ -110,9 +131,14 @@ impl Site {
 
 fn free_subnet(first_slot: u32, in_use: &[Ipv4Net]) -> Option<(u32, Ipv4Net)> {
     let slots = (0..SLOTS).map(|step| (first_slot + step) % SLOTS);
-    let subnet = |range: Ipv4Addr, slot: u32| Ipv4Net::new_assert((range.to_bits() + 4 * slot).into(), 30);
-    let mut candidates = RANGES.into_iter().flat_map(|range| slots.clone().map(move |slot| (slot, subnet(range, slot))));
-    candidates.find(|(_, subnet)| !in_use.iter().any(|used| used.contains(subnet) || subnet.contains(used)))
+    let subnet =
+        |range: Ipv4Addr, slot: u32| Ipv4Net::new_assert((range.to_bits() + 4 * slot).into(), 30);
+    let mut candidates = RANGES
+        .into_iter()
+        .flat_map(|range| slots.clone().map(move |slot| (slot, subnet(range, slot))));
+    candidates.find(|(_, subnet)| {
+        !in_use.iter().any(|used| used.contains(subnet) || subnet.contains(used))
+    })
 }
 
 /// The shell's name servers, and the one of the host's that is relayed because NAT cannot reach it.
@@ -136,7 +162,8 @@ mod tests {
     #[test]
     fn a_subnet_that_the_host_routes_is_avoided() {
         let free = |in_use: &[&str]| {
-            let in_use: Vec<Ipv4Net> = in_use.iter().map(|subnet| subnet.parse().unwrap()).collect();
+            let in_use: Vec<Ipv4Net> =
+                in_use.iter().map(|subnet| subnet.parse().unwrap()).collect();
             free_subnet(1, &in_use).map(|(_, subnet)| subnet.to_string())
         };
         assert_eq!(free(&["198.18.0.4/30", "198.18.0.9/32"]).unwrap(), "198.18.0.12/30");

@@ -74,7 +74,10 @@ fn load_meta(key: i32) -> Vec<u8> {
 }
 
 fn arrives_on(interface: &str) -> [Vec<u8>; 2] {
-    [load_meta(libc::NFT_META_IIFNAME), compare(libc::NFT_CMP_EQ, &[interface.as_bytes(), &[0]].concat())]
+    [
+        load_meta(libc::NFT_META_IIFNAME),
+        compare(libc::NFT_CMP_EQ, &[interface.as_bytes(), &[0]].concat()),
+    ]
 }
 
 fn drop_packet() -> Vec<u8> {

@@ -9,6 +9,8 @@ mod spec;
 mod standstill;
 mod switch;
 mod target;
+#[cfg(test)]
+mod tests;
 mod traffic;
 
 pub(crate) use builder::{build_all, build_late};

@@ -154,7 +154,7 @@ fn leasable(
                 match real {
                     Some(real) if !real.sets_address() => planned.pool.push(address),
                     Some(real) if real.takes_our_mac() => {
-                        drop(planned.reserved.insert(interface.mac, address))
+                        planned.reserved.insert(interface.mac, address);
                     }
                     _ => {}
                 }

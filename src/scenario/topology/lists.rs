@@ -148,7 +148,7 @@ fn map_line(line: &str) -> Option<(&str, Vec<&str>)> {
         let inside = |open, close| item.strip_prefix(open)?.strip_suffix(close).filter(is_number);
         match inside('<', '>') {
             Some(neighbour) => neighbours.push(neighbour),
-            None => drop(inside('{', '}')?),
+            None => _ = inside('{', '}')?,
         }
     }
     Some((uid, neighbours))

@@ -1,0 +1,69 @@
+//! Real programs against the simulated servers, and simulated senders against real ones.
+
+use crate::support::{self, Scenario};
+use crate::{exactly, pair};
+
+fn with_real_a(apps: &[&str]) -> Scenario {
+    Scenario::new(pair("delay = '1ms'", apps)).set("node.a.real=netns")
+}
+
+#[test]
+fn curl_fetches_and_uploads() {
+    if !support::privileged() || !support::installed("curl") {
+        return;
+    }
+    let script = "set -e
+        curl -4 -sS b/2MB | cmp -n 2000000 - /dev/zero
+        curl -6 -sS -o /dev/null -o /dev/null -o /dev/null -w '%{http_code} %{size_download} %{num_connects}\n' b/0 b/64KiB b/1500
+        curl -sS -I b/7 | grep -i length
+        head -c 1500000 /dev/zero > upload; curl -sS -T upload b
+        curl -sS -o /dev/null -w '%{http_code}\n' b/index.html";
+    let outcome = with_real_a(&["kind = 'http-server', node = 'b'"]).shell(script).run();
+    assert_eq!(
+        outcome.stdout,
+        "200 0 1\n200 65536 0\n200 1500 0\nContent-Length: 7\r\n1500000\n404\n"
+    );
+    exactly(&outcome.summary(), "http-server/requests_served", 7.0);
+}
+
+#[test]
+fn echo_returns_the_very_bytes() {
+    if !support::privileged() || !support::installed("socat") {
+        return;
+    }
+    let script = "set -e; head -c 2000000 /dev/urandom > sent
+        socat -t 20 - TCP:b:7 < sent | cmp - sent
+        echo hello | socat -t 1 - UDP6:b:7";
+    assert_eq!(
+        with_real_a(&["kind = 'echo', node = 'b', port = 7"]).shell(script).run().stdout,
+        "hello\n"
+    );
+}
+
+#[test]
+fn bulk_waits_for_a_real_server_that_starts_late() {
+    if !support::privileged() || !support::installed("socat") {
+        return;
+    }
+    let scenario = with_real_a(&["kind = 'bulk', node = 'b', to = 'a:9000', bytes = '1MB'"]);
+    let outcome = scenario.shell("sleep 0.3; socat -u TCP4-LISTEN:9000 - | wc -c; sleep 0.2").run();
+    assert_eq!(outcome.stdout.trim(), "1000000");
+    exactly(&outcome.summary(), "bulk/bytes_received", 1e6);
+}
+
+#[test]
+fn dig_resolves_node_names_both_ways() {
+    if !support::privileged() || !support::installed("dig") {
+        return;
+    }
+    let scenario = with_real_a(&["kind = 'dns', node = 'b', domain = 'lab.test'"])
+        .set("link.wan.addresses=['10.5.0.1/24', '10.5.0.2/24']")
+        .set("link.wan.addresses6=['fd05::1/64', 'fd05::2/64']");
+    let script = "set -e
+        dig @10.5.0.2 +short +tcp +keepopen A.Lab.Test b AAAA
+        dig @fd05::2 +short -x 10.5.0.2 -x fd05::1
+        dig @10.5.0.2 nobody.lab.test b MX | grep -o 'status: [A-Z]*'";
+    let expected =
+        "10.5.0.1\nfd05::2\nb.lab.test.\na.lab.test.\nstatus: NXDOMAIN\nstatus: NOERROR\n";
+    assert_eq!(scenario.shell(script).run().stdout, expected);
+}
