@@ -1,0 +1,72 @@
+//! Steady-state forwarding allocates nothing per packet.
+//!
+//! Each case runs for a short and for a long time. The long run moves tens of thousands of packets
+//! more, and may allocate only the few times more that growing a queue takes.
+
+use std::alloc::System;
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixDatagram;
+
+use stats_alloc::{INSTRUMENTED_SYSTEM, Region, StatsAlloc};
+use tapsim::Scenario;
+
+#[global_allocator]
+static ALLOCATOR: &StatsAlloc<System> = &INSTRUMENTED_SYSTEM;
+
+const ROUTED: &str = r#"
+node = { a = {}, left = {}, right = {}, b = {} }
+link = [
+    { between = ["a", "left"], rate = "1Gbit", delay = "100us" },
+    { between = ["right", "b"], rate = "1Gbit", delay = "100us" },
+    { name = "wan", between = ["left", "right"], rate = "100Mbit", delay = "2ms", queue = { limit = "50p" } },
+]
+app = [
+    { kind = "bulk", node = "a", to = "b:9000" },
+    { kind = "bulk", node = "b", to = "a:9000", ipv6 = true },
+    { kind = "udp", node = "a", to = "b:5000", rate = "10Mbit", size = 200 },
+]
+"#;
+
+/// The same traffic, but leaving through one descriptor and coming back through another.
+const THROUGH_THE_KERNEL: &str = r#"
+node = { a = {}, left = {}, b = {} }
+link = [{ name = "wan", between = ["a", "left"], rate = "200Mbit" }]
+port = [
+    { name = "out", node = "left", kind = "fd", address = "10.7.0.1/24" },
+    { name = "in", node = "b", kind = "fd", address = "10.7.0.2/24" },
+]
+app = [{ kind = "udp", node = "a", to = "10.7.0.2:5000", rate = "80Mbit", size = 500 }, { kind = "sink", node = "b", port = 5000 }]
+"#;
+
+/// The allocations of a run, and the packets that crossed `wan`.
+fn count(scenario: Scenario, duration: &str) -> (usize, u64) {
+    let scenario = scenario.set("duration", duration).unwrap();
+    let region = Region::new(ALLOCATOR);
+    let summary = scenario.run().unwrap();
+    let change = region.change();
+    (change.allocations + change.reallocations, summary.links["wan"].forward.delivered)
+}
+
+#[track_caller]
+fn assert_none_per_packet(case: &str, scenario: impl Fn() -> Scenario, [short, long]: [&str; 2]) {
+    // The first run fills the pools that later ones draw on.
+    count(scenario(), short);
+    let (short, long) = (count(scenario(), short), count(scenario(), long));
+    let (allocations, packets) = (long.0.saturating_sub(short.0), long.1 - short.1);
+    assert!(packets > 20_000, "{case}: only {packets} packets");
+    assert!(allocations as u64 * 200 < packets, "{case}: {allocations} allocations for {packets} packets");
+}
+
+/// One test, because the counter is the whole process's.
+#[test]
+fn forwarding_allocates_nothing_per_packet() {
+    let routed = || Scenario::parse(ROUTED).unwrap();
+    assert_none_per_packet("fifo", routed, ["1s", "4s"]);
+    let impaired = || routed().set("link.wan.queue", "fq_codel")?.set("link.wan.loss", "0.1%")?.set("link.wan.jitter", "100us");
+    assert_none_per_packet("fq_codel and impairments", || impaired().unwrap(), ["1s", "4s"]);
+    let through_the_kernel = || {
+        let (one, other) = UnixDatagram::pair().unwrap();
+        Scenario::parse(THROUGH_THE_KERNEL).unwrap().attach("out", OwnedFd::from(one)).attach("in", OwnedFd::from(other))
+    };
+    assert_none_per_packet("descriptors", through_the_kernel, ["300ms", "1500ms"]);
+}

@@ -1,0 +1,167 @@
+//! Linux's own programs, in namespaces that tapsim makes, talking through simulated routers.
+
+use std::path::Path;
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::assert_accounts_balance;
+use crate::support::{Scenario, installed, number, output, privileged};
+
+/// client - left - (wan) - right - server, with `server` as that node's keys.
+pub fn path(server: &str, wan: &str) -> String {
+    format!(
+        r#"
+[node.client]
+real = "netns"
+[node.left]
+[node.right]
+[node.server]
+{server}
+[[link]]
+name = "access"
+between = ["client", "left"]
+addresses = ["10.1.0.2/24", "10.1.0.1/24"]
+[[link]]
+between = ["right", "server"]
+addresses = ["10.3.0.1/24", "10.3.0.2/24"]
+[[link]]
+name = "wan"
+between = ["left", "right"]
+addresses = ["10.2.0.1/24", "10.2.0.2/24"]
+{wan}
+"#
+    )
+}
+
+pub const REAL: &str = "real = \"netns\"";
+pub const IPERF_SERVER: &str = "real = \"netns\"\nrun = [\"iperf3 -s > /dev/null\"]";
+
+fn round_trips_ms(ping: &str) -> Vec<f64> {
+    let time = |line: &str| line.split_once("time=")?.1.strip_suffix(" ms")?.parse().ok();
+    ping.lines().filter_map(time).collect()
+}
+
+fn tshark(capture: &Path, filter: &str) -> usize {
+    let mut command = Command::new("tshark");
+    command.arg("-nr").arg(capture).args(["-Y", filter]);
+    for protocol in ["ip", "tcp", "udp"] {
+        command.args(["-o", &format!("{protocol}.check_checksum:TRUE")]);
+    }
+    output(command).success().stdout.lines().count()
+}
+
+#[test]
+fn ping_reaches_a_simulated_node_and_never_early() {
+    if !privileged() {
+        return;
+    }
+    let outcome = Scenario::example("ping").command(["ping", "-c", "10", "-i", "0.05", "server"]).run();
+    let times = round_trips_ms(&outcome.stdout);
+    assert_eq!(times.len(), 10, "{}", outcome.stdout);
+    assert!(times.iter().all(|&time| time >= 22.0) && times.iter().any(|&time| time < 30.0), "{times:?}");
+    assert_eq!(outcome.summary()["clock"], "wall");
+    assert_accounts_balance(&outcome.summary());
+}
+
+#[test]
+fn traceroute_lists_each_router() {
+    if !privileged() || !installed("traceroute") {
+        return;
+    }
+    for (server, probe) in [("", "-4"), ("", "-I"), (REAL, "-4")] {
+        let command = ["traceroute", probe, "-n", "-q1", "-N1", "server"];
+        let text = Scenario::new(path(server, "")).command(command).run().stdout;
+        let hops: Vec<_> = text.lines().skip(1).filter_map(|line| line.split_whitespace().nth(1)).collect();
+        assert_eq!(hops, ["10.1.0.1", "10.2.0.2", "10.3.0.2"], "{text}");
+    }
+}
+
+#[test]
+fn large_pings_are_fragmented_and_reassembled() {
+    if !privileged() {
+        return;
+    }
+    for server in ["", REAL] {
+        let command = "ping -4 -c 2 -i 0.1 -s 4000 -M dont -p a5c3 server";
+        let text = Scenario::new(path(server, "mtu = 576")).shell(command).run().stdout;
+        assert_eq!(text.matches("4008 bytes from").count(), 2, "{text}");
+        assert!(!text.contains("wrong data"), "{text}");
+    }
+}
+
+#[test]
+fn a_smaller_mtu_mid_path_is_discovered() {
+    if !privileged() || !installed("iperf3") {
+        return;
+    }
+    let script = "iperf3 -4 -n 2M -c server > /dev/null && ip route get 10.3.0.2";
+    let outcome = Scenario::new(path(IPERF_SERVER, "mtu = 1200")).shell(script).run();
+    assert!(outcome.stdout.contains("mtu 1200"), "{}", outcome.stdout);
+}
+
+#[test]
+fn iperf3_is_held_to_the_links_rate() {
+    if !privileged() || !installed("iperf3") {
+        return;
+    }
+    let scenario = Scenario::new(path(IPERF_SERVER, "rate = \"20Mbit\"\ndelay = \"2ms\"\nqueue = { limit = \"100p\" }"));
+    let outcome = scenario.shell("iperf3 -J -C cubic -t 2 -c server").run();
+    let report: Value = serde_json::from_str(&outcome.stdout).unwrap();
+    let goodput = number(&report, "/end/sum_received/bits_per_second");
+    assert!((10e6..19.5e6).contains(&goodput), "{goodput}");
+}
+
+#[test]
+fn fifty_megabytes_arrive_whole_over_a_lossy_link() {
+    if !privileged() || !installed("socat") {
+        return;
+    }
+    let server = "real = \"netns\"\nrun = [\"socat -t 60 TCP-LISTEN:7000 EXEC:sha256sum\"]";
+    let script = "head -c 50000000 /dev/urandom > data; sha256sum < data; socat -t 60 - TCP:server:7000 < data";
+    let outcome = Scenario::new(path(server, "loss = \"1%\"\ndelay = \"100us\"")).shell(script).run();
+    let hashes: Vec<&str> = outcome.stdout.lines().collect();
+    assert!(hashes.len() == 2 && hashes[0] == hashes[1], "{hashes:?}");
+    // Offloads or not, every one of the 34,500 segments took its own chance.
+    let lost = outcome.number("/links/wan/forward/dropped/loss");
+    assert!((250.0..460.0).contains(&lost), "{lost}");
+    assert_accounts_balance(&outcome.summary());
+}
+
+#[test]
+fn tshark_finds_nothing_wrong_in_a_capture() {
+    if !privileged() || !installed("tshark") || !installed("socat") || !installed("traceroute") {
+        return;
+    }
+    let apps = "[[app]]\nkind = \"echo\"\nnode = \"server\"\nport = 7\n";
+    let script = "set -e; ping -4 -c1 -s 3000 server; ping -6 -c1 server; traceroute -n -q1 server; \
+                  echo odd. | socat -t 0.3 - UDP:server:7; head -c 300001 /dev/urandom | socat -t 5 - TCP:server:7 > /dev/null";
+    let outcome = Scenario::new(path("", "capture = true\nrate = \"100Mbit\"") + apps).shell(script).run();
+    let capture = outcome.out_dir().join("wan.pcapng");
+    assert!(tshark(&capture, "tcp.checksum.status == 1 && ip.checksum.status == 1") > 400);
+    let wrong = "_ws.malformed || _ws.expert.severity == error || frame.len > 1514 || ip.checksum.status == 0 \
+                 || tcp.checksum.status == 0 || udp.checksum.status == 0 || icmp.checksum.status == 0 \
+                 || icmpv6.checksum.status == 0";
+    assert_eq!(tshark(&capture, wrong), 0);
+}
+
+#[test]
+fn a_real_stream_over_a_long_delay_loses_nothing() {
+    if !privileged() {
+        return;
+    }
+    let wan = "rate = \"100Mbit\"\ndelay = \"1s\"\nqueue = { kind = \"fifo\", limit = \"100p\" }\n";
+    let outcome = Scenario::new(path("", wan)).shell("ping -4 -q -c 300 -i 0.002 -W 10 -w 20 server").run();
+    assert!(outcome.stdout.contains(" 300 received"), "{}", outcome.stdout);
+    assert_eq!(outcome.number("/links/wan/forward/dropped/queue_full"), 0.0);
+}
+
+#[test]
+fn the_command_owns_stdout_and_the_exit_status() {
+    if !privileged() {
+        return;
+    }
+    let scenario = Scenario::new(format!("duration = \"10ms\"\n{}", path("real = \"netns\"\nrun = [\"echo noise\"]", "")));
+    let outcome = scenario.node("server").shell("sleep 0.3; ip -4 -br address | grep -o 10.3.0.2; exit 7").try_run();
+    assert_eq!((outcome.code, outcome.stdout.as_str()), (Some(7), "10.3.0.2\n"));
+}
