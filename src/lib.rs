@@ -1,5 +1,4 @@
 //! A real-time network emulator.
-#![allow(dead_code, unused_imports)]
 
 pub mod apps;
 #[doc(hidden)]

@@ -54,7 +54,10 @@ fn assert_none_per_packet(case: &str, scenario: impl Fn() -> Scenario, [short, l
     let (short, long) = (count(scenario(), short), count(scenario(), long));
     let (allocations, packets) = (long.0.saturating_sub(short.0), long.1 - short.1);
     assert!(packets > 20_000, "{case}: only {packets} packets");
-    assert!(allocations as u64 * 200 < packets, "{case}: {allocations} allocations for {packets} packets");
+    assert!(
+        allocations as u64 * 200 < packets,
+        "{case}: {allocations} allocations for {packets} packets"
+    );
 }
 
 /// One test, because the counter is the whole process's.
@@ -62,11 +65,19 @@ fn assert_none_per_packet(case: &str, scenario: impl Fn() -> Scenario, [short, l
 fn forwarding_allocates_nothing_per_packet() {
     let routed = || Scenario::parse(ROUTED).unwrap();
     assert_none_per_packet("fifo", routed, ["1s", "4s"]);
-    let impaired = || routed().set("link.wan.queue", "fq_codel")?.set("link.wan.loss", "0.1%")?.set("link.wan.jitter", "100us");
+    let impaired = || {
+        routed()
+            .set("link.wan.queue", "fq_codel")?
+            .set("link.wan.loss", "0.1%")?
+            .set("link.wan.jitter", "100us")
+    };
     assert_none_per_packet("fq_codel and impairments", || impaired().unwrap(), ["1s", "4s"]);
     let through_the_kernel = || {
         let (one, other) = UnixDatagram::pair().unwrap();
-        Scenario::parse(THROUGH_THE_KERNEL).unwrap().attach("out", OwnedFd::from(one)).attach("in", OwnedFd::from(other))
+        Scenario::parse(THROUGH_THE_KERNEL)
+            .unwrap()
+            .attach("out", OwnedFd::from(one))
+            .attach("in", OwnedFd::from(other))
     };
     assert_none_per_packet("descriptors", through_the_kernel, ["300ms", "1500ms"]);
 }

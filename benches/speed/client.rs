@@ -18,7 +18,9 @@ pub fn command(client: &str, target: &str) -> String {
 pub fn serve(arguments: &[String]) -> bool {
     let [flag, client, target] = arguments else { return false };
     match (flag.as_str(), client.as_str()) {
-        ("--client", "upload") => stream(target, b"", |stream, buffer| stream.write(buffer).unwrap()),
+        ("--client", "upload") => {
+            stream(target, b"", |stream, buffer| stream.write(buffer).unwrap())
+        }
         ("--client", "download") => {
             let request = b"GET /1000GB HTTP/1.1\r\nHost: server\r\n\r\n";
             stream(target, request, |stream, buffer| stream.read(buffer).unwrap());

@@ -38,9 +38,13 @@ fn main() -> ExitCode {
     if client::serve(&arguments) {
         return ExitCode::SUCCESS;
     }
-    let doc = arguments.iter().position(|word| word == "--doc").and_then(|at| arguments.drain(at..).nth(1));
+    let doc = arguments
+        .iter()
+        .position(|word| word == "--doc")
+        .and_then(|at| arguments.drain(at..).nth(1));
     arguments.retain(|word| !word.starts_with("--"));
-    if let Some(unknown) = arguments.iter().find(|word| GROUPS.iter().all(|group| group.0 != *word)) {
+    if let Some(unknown) = arguments.iter().find(|word| GROUPS.iter().all(|group| group.0 != *word))
+    {
         eprintln!("no group is called `{unknown}`; choose from {:?}", GROUPS.map(|group| group.0));
         return ExitCode::from(2);
     }

@@ -100,7 +100,10 @@ impl Path {
     }
 
     pub fn ns3(rate: &str, delay: &str) -> Self {
-        Self::peer(&format!("{} --rate={rate} --delay={delay}", crate::support::peer("ns3_path.cc")), true)
+        Self::peer(
+            &format!("{} --rate={rate} --delay={delay}", crate::support::peer("ns3_path.cc")),
+            true,
+        )
     }
 
     pub fn relay() -> Self {
@@ -133,7 +136,10 @@ impl Path {
 
     /// CUBIC's goodput in bit/s, after `warm_up` seconds.
     pub fn tcp(&self, warm_up: u32) -> f64 {
-        number(&self.iperf3(&format!("-C cubic -Z -O {warm_up} -t 4")), "/end/sum_received/bits_per_second")
+        number(
+            &self.iperf3(&format!("-C cubic -Z -O {warm_up} -t 4")),
+            "/end/sum_received/bits_per_second",
+        )
     }
 
     /// The bit/s of one of [`client`]'s TCP clients against the first router.
@@ -144,7 +150,9 @@ impl Path {
     /// The 60-byte frames per second that reach iperf3 when it sends as fast as it can.
     pub fn small_frames(&self) -> f64 {
         let report = self.iperf3("-u -b 0 -l 18 -t 2");
-        number(&report, "/end/sum_received/bytes") / 18.0 / number(&report, "/end/sum_received/seconds")
+        number(&report, "/end/sum_received/bytes")
+            / 18.0
+            / number(&report, "/end/sum_received/seconds")
     }
 
     /// The 60-byte frames per second that reach host B's UDP under a flood.

@@ -10,11 +10,15 @@ pub const TEN_GIGABIT: &str = "rate = \"10Gbit\"\ndelay = \"1ms\"";
 const GIGA: f64 = 1e9;
 
 pub fn tcp(table: &mut Table) {
-    let [ours, ns3] = medians(3, [&|| Path::tapsim(TEN_GIGABIT).tcp(1) / GIGA, &|| Path::ns3("10Gbps", "1ms").tcp(1) / GIGA]);
+    let [ours, ns3] = medians(
+        3,
+        [&|| Path::tapsim(TEN_GIGABIT).tcp(1) / GIGA, &|| Path::ns3("10Gbps", "1ms").tcp(1) / GIGA],
+    );
     let work = "Real TCP through two routers, 10 Gbit/s, 1 ms";
     table.ratio(work, "Gbit/s", ours, ("ns-3", ns3), AtLeast(15.0));
     table.ratio(work, "Gbit/s", ours, ("the link", 10.0), AtLeast(0.9));
-    let [ours, relay] = medians(3, [&|| Path::tapsim("").tcp(1) / GIGA, &|| Path::relay().tcp(1) / GIGA]);
+    let [ours, relay] =
+        medians(3, [&|| Path::tapsim("").tcp(1) / GIGA, &|| Path::relay().tcp(1) / GIGA]);
     table.ratio("The same with no rate or delay", "Gbit/s", ours, ("relay", relay), AtLeast(0.5));
 }
 
@@ -28,7 +32,13 @@ pub fn simulated_endpoints(table: &mut Table) {
         ],
     );
     table.ratio("Real TCP into a simulated sink", "Gbit/s", into, ("ns-3", ns3), AtLeast(15.0));
-    table.ratio("Real TCP from a simulated sender", "Gbit/s", from, ("ns-3 (into)", ns3), AtLeast(15.0));
+    table.ratio(
+        "Real TCP from a simulated sender",
+        "Gbit/s",
+        from,
+        ("ns-3 (into)", ns3),
+        AtLeast(15.0),
+    );
 }
 
 pub fn small_frames(table: &mut Table) {
@@ -43,10 +53,17 @@ pub fn small_frames(table: &mut Table) {
             &|| Path::ns3("100Gbps", "0ms").small_frames() / 1e3,
         ],
     );
-    let [flooded, relay_flooded] = medians(3, [&|| Path::tapsim("").flood() / 1e3, &|| Path::relay().flood() / 1e3]);
+    let [flooded, relay_flooded] =
+        medians(3, [&|| Path::tapsim("").flood() / 1e3, &|| Path::relay().flood() / 1e3]);
     table.ratio("60-byte frames", "k/s", tap, ("relay", relay), AtLeast(0.9));
     table.ratio("60-byte frames", "k/s", tap, ("ns-3", ns3), Target::None);
-    table.ratio("60-byte frames under a flood", "k/s", flooded, ("relay", relay_flooded), AtLeast(0.9));
+    table.ratio(
+        "60-byte frames under a flood",
+        "k/s",
+        flooded,
+        ("relay", relay_flooded),
+        AtLeast(0.9),
+    );
     table.ratio("60-byte frames, raw socket on veth", "k/s", raw, ("TAP", tap), AtLeast(1.0));
     table.ratio("60-byte frames, AF_XDP on veth", "k/s", xdp, ("TAP", tap), AtLeast(1.0));
 }
@@ -54,7 +71,8 @@ pub fn small_frames(table: &mut Table) {
 pub fn latency(table: &mut Table) {
     // ping prints three digits, so the modelled round trip stays under 10 ms.
     let link = "rate = \"10Gbit\"\ndelay = \"1ms\"";
-    let busy = || Path::through(Backend::Tap, scenario(Backend::Tap, link).set("clock.busy_poll=true"));
+    let busy =
+        || Path::through(Backend::Tap, scenario(Backend::Tap, link).set("clock.busy_poll=true"));
     let [ours, polling, ns3, relay] = medians(
         3,
         [
@@ -69,8 +87,15 @@ pub fn latency(table: &mut Table) {
 }
 
 pub fn cells(table: &mut Table) {
-    let outcome = Scenario::new(include_str!("seven_cells.toml")).shell("iperf3 -C cubic -R -t 10 -c server").run();
+    let outcome = Scenario::new(include_str!("seven_cells.toml"))
+        .shell("iperf3 -C cubic -R -t 10 -c server")
+        .run();
     let work = "7 cells and 210 busy UEs, one of them real";
     table.holds(&format!("{work}: `kept_up`"), outcome.summary()["run"]["kept_up"] == true);
-    table.figure(&format!("{work}: lateness, 99th percentile"), "ms", outcome.number("/run/lateness_s/p99") * 1e3, Target::None);
+    table.figure(
+        &format!("{work}: lateness, 99th percentile"),
+        "ms",
+        outcome.number("/run/lateness_s/p99") * 1e3,
+        Target::None,
+    );
 }

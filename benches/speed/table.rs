@@ -40,25 +40,49 @@ impl Table {
         self.compare(work, "s", ours, peer, peer.1 / ours, target);
     }
 
-    fn compare(&mut self, work: &str, unit: &str, ours: f64, (peer, theirs): (&str, f64), ratio: f64, target: Target) {
-        let (ours, theirs) = (format!("{} {unit}", brief(ours)), format!("{peer}: {} {unit}", brief(theirs)));
+    fn compare(
+        &mut self,
+        work: &str,
+        unit: &str,
+        ours: f64,
+        (peer, theirs): (&str, f64),
+        ratio: f64,
+        target: Target,
+    ) {
+        let (ours, theirs) =
+            (format!("{} {unit}", brief(ours)), format!("{peer}: {} {unit}", brief(theirs)));
         self.0.push([work.to_owned(), ours, theirs, brief(ratio), target.judge(ratio)]);
     }
 
     /// A row whose target is on the figure itself.
     pub fn figure(&mut self, work: &str, unit: &str, ours: f64, target: Target) {
-        self.0.push([work.to_owned(), format!("{} {unit}", brief(ours)), String::new(), String::new(), target.judge(ours)]);
+        self.0.push([
+            work.to_owned(),
+            format!("{} {unit}", brief(ours)),
+            String::new(),
+            String::new(),
+            target.judge(ours),
+        ]);
     }
 
     pub fn holds(&mut self, work: &str, holds: bool) {
         let verdict = if holds { "true: met" } else { "true: **missed**" };
-        self.0.push([work.to_owned(), holds.to_string(), String::new(), String::new(), verdict.to_owned()]);
+        self.0.push([
+            work.to_owned(),
+            holds.to_string(),
+            String::new(),
+            String::new(),
+            verdict.to_owned(),
+        ]);
     }
 }
 
 impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        writeln!(f, "| Work | tapsim | Compared with | Ratio | Target |\n| --- | --- | --- | --- | --- |")?;
+        writeln!(
+            f,
+            "| Work | tapsim | Compared with | Ratio | Target |\n| --- | --- | --- | --- | --- |"
+        )?;
         self.0.iter().try_for_each(|row| writeln!(f, "| {} |", row.join(" | ")))
     }
 }

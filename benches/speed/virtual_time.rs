@@ -18,14 +18,24 @@ pub struct Cost {
 
 impl Cost {
     fn from_output(stdout: &str, stderr: &str) -> Self {
-        let (seconds, kilobytes) = stderr.lines().last().and_then(|line| line.split_once(' ')).unwrap();
+        let (seconds, kilobytes) =
+            stderr.lines().last().and_then(|line| line.split_once(' ')).unwrap();
         let megabytes = kilobytes.parse::<f64>().unwrap() / 1024.0;
-        Self { seconds: seconds.parse().unwrap(), megabytes, result: serde_json::from_str(stdout).unwrap() }
+        Self {
+            seconds: seconds.parse().unwrap(),
+            megabytes,
+            result: serde_json::from_str(stdout).unwrap(),
+        }
     }
 
     /// What all of tapsim's applications received, in bits.
     fn bits_received(&self) -> f64 {
-        self.result["apps"].as_object().unwrap().values().map(|app| number(app, "/bytes_received") * 8.0).sum()
+        self.result["apps"]
+            .as_object()
+            .unwrap()
+            .values()
+            .map(|app| number(app, "/bytes_received") * 8.0)
+            .sum()
     }
 }
 
@@ -41,20 +51,37 @@ fn median_cost(scenario: impl Fn() -> Scenario) -> Cost {
 }
 
 fn ns3(source: &str, arguments: [String; 2]) -> Cost {
-    let output = Command::new(TIMED[0]).args(&TIMED[1..]).arg(crate::support::peer(source)).args(arguments).output().unwrap();
-    Cost::from_output(&String::from_utf8_lossy(&output.stdout), &String::from_utf8_lossy(&output.stderr))
+    let output = Command::new(TIMED[0])
+        .args(&TIMED[1..])
+        .arg(crate::support::peer(source))
+        .args(arguments)
+        .output()
+        .unwrap();
+    Cost::from_output(
+        &String::from_utf8_lossy(&output.stdout),
+        &String::from_utf8_lossy(&output.stderr),
+    )
 }
 
 fn dumbbell_of(flows: u32, seconds: u32) -> Scenario {
-    Scenario::example("dumbbell").set(format!("param.flows={flows}")).set(format!("duration={seconds}s"))
+    Scenario::example("dumbbell")
+        .set(format!("param.flows={flows}"))
+        .set(format!("duration={seconds}s"))
 }
 
 fn against_ns3(table: &mut Table, flows: u32, seconds: u32, speed_up: Target, memory: Target) {
     let ours = median_cost(|| dumbbell_of(flows, seconds));
-    let theirs = ns3("ns3_dumbbell.cc", [format!("--flows={flows}"), format!("--seconds={seconds}")]);
+    let theirs =
+        ns3("ns3_dumbbell.cc", [format!("--flows={flows}"), format!("--seconds={seconds}")]);
     let work = format!("Dumbbell, {flows} flows, {seconds} s");
     table.speed_up(&work, ours.seconds, ("ns-3", theirs.seconds), speed_up);
-    table.ratio(&format!("{work}: memory"), "MB", ours.megabytes, ("ns-3", theirs.megabytes), memory);
+    table.ratio(
+        &format!("{work}: memory"),
+        "MB",
+        ours.megabytes,
+        ("ns-3", theirs.megabytes),
+        memory,
+    );
     let goodput = ours.bits_received() / f64::from(seconds) / 1e6;
     let peer = ("ns-3", number(&theirs.result, "/goodput_mbps"));
     table.ratio(&format!("{work}: goodput"), "Mbit/s", goodput, peer, Target::None);
@@ -73,7 +100,13 @@ pub fn lte(table: &mut Table) {
     let theirs = ns3("ns3_lte.cc", ["--ues=20".to_owned(), "--seconds=5".to_owned()]);
     table.speed_up("LTE, 20 UEs, 5 s", ours.seconds, ("ns-3", theirs.seconds), AtLeast(20.0));
     let peer = ("ns-3", number(&theirs.result, "/goodput_mbps"));
-    table.ratio("LTE, 20 UEs, 5 s: goodput", "Mbit/s", ours.bits_received() / 4.5e6, peer, Target::None);
+    table.ratio(
+        "LTE, 20 UEs, 5 s: goodput",
+        "Mbit/s",
+        ours.bits_received() / 4.5e6,
+        peer,
+        Target::None,
+    );
     let city = median_cost(|| Scenario::example("lte-city").set("duration=10s"));
     let work = "21 sectors, 210 moving and busy UEs, fading, 10 s";
     table.speed_up(work, city.seconds, ("real time", 10.0), AtLeast(1.0));
@@ -83,12 +116,26 @@ pub fn growth(table: &mut Table) {
     let mut tenfold = |work: &str, small: &str, scenario: &dyn Fn(u32) -> Scenario| {
         let (once, ten_times) = (median_cost(|| scenario(1)), median_cost(|| scenario(10)));
         table.ratio(work, "s", ten_times.seconds, (small, once.seconds), AtMost(12.0));
-        table.ratio(&format!("{work}: memory"), "MB", ten_times.megabytes, (small, once.megabytes), AtMost(12.0));
+        table.ratio(
+            &format!("{work}: memory"),
+            "MB",
+            ten_times.megabytes,
+            (small, once.megabytes),
+            AtMost(12.0),
+        );
     };
     tenfold("1,000 flows on 1 Gbit/s", "100 on 100 Mbit/s", &|size| {
         let bottleneck = format!("link.bottleneck.rate={}Mbit", 100 * size);
-        dumbbell_of(100 * size, 20).set(bottleneck).set(format!("link.bottleneck.queue.limit={}p", 100 * size))
+        dumbbell_of(100 * size, 20)
+            .set(bottleneck)
+            .set(format!("link.bottleneck.queue.limit={}p", 100 * size))
     });
     let (minute, ten_minutes) = (cost(dumbbell_of(10, 6).out()), cost(dumbbell_of(10, 60).out()));
-    table.ratio("Dumbbell with `--out` for 60 s: memory", "MB", ten_minutes.megabytes, ("for 6 s", minute.megabytes), Target::None);
+    table.ratio(
+        "Dumbbell with `--out` for 60 s: memory",
+        "MB",
+        ten_minutes.megabytes,
+        ("for 6 s", minute.megabytes),
+        Target::None,
+    );
 }

@@ -1,10 +1,9 @@
 //! `tapsim check`: what a scenario would build.
 
-use std::fmt::Write;
-
 use super::ScenarioArgs;
 use crate::Error;
 use crate::network::Attachment;
+use crate::report::text::table;
 use crate::scenario::clock::Mode;
 use crate::scenario::layout::{Interface, Layout};
 use crate::scenario::{Blueprint, Role, link};
@@ -26,17 +25,24 @@ pub(super) fn describe(args: &Args) -> Result<String, Error> {
         count(file.event.len(), "event"),
         if clock == Mode::Wall { "on the wall clock" } else { "in virtual time" },
     );
-    text += &table(["node", "kind", "interface", "addresses"], node_rows(&layout));
+    text += &table(["node", "kind", "interface", "addresses"], &node_rows(&layout));
     let link_row = |id| {
-        let ends: Vec<&str> =
-            layout.links[id].ends.iter().map(|end| layout.nodes[end.0].name.as_str()).collect();
-        [
-            layout.links[id].name.clone(),
-            ends.join(", "),
-            link::describe(id, &file, &layout, &context),
-        ]
+        let link = &layout.links[id];
+        let members = match link.ends.len() {
+            ..=4 => link
+                .ends
+                .iter()
+                .map(|end| layout.nodes[end.0].name.as_str())
+                .collect::<Vec<_>>()
+                .join(", "),
+            many => count(many, "node"),
+        };
+        [link.name.clone(), members, link::describe(id, &file, &layout, &context)]
     };
-    text += &table(["link", "between", "settings"], layout.links.ids().map(link_row).collect());
+    text += &table(
+        ["link", "between", "settings"],
+        &layout.links.ids().map(link_row).collect::<Vec<_>>(),
+    );
     Ok(text)
 }
 
@@ -68,25 +74,4 @@ fn node_rows(layout: &Layout) -> Vec<[String; 4]> {
         );
     }
     rows
-}
-
-/// A blank line and then aligned columns, or nothing when there are no rows.
-fn table<const N: usize>(headings: [&str; N], rows: Vec<[String; N]>) -> String {
-    const WIDEST: usize = 40;
-    if rows.is_empty() {
-        return String::new();
-    }
-    let rows: Vec<_> = [headings.map(str::to_uppercase)].into_iter().chain(rows).collect();
-    let width =
-        |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let widths: [usize; N] = std::array::from_fn(|column| width(column).min(WIDEST));
-    let mut text = "\n".to_owned();
-    for row in &rows {
-        for (cell, width) in row.iter().zip(widths) {
-            let _ = write!(text, "{cell:width$}  ");
-        }
-        text.truncate(text.trim_end_matches(' ').len());
-        text.push('\n');
-    }
-    text
 }

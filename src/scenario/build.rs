@@ -5,7 +5,7 @@ use super::event::EventSpec;
 use super::file::DEFAULT_SEED;
 use super::record::{self, CapturePoint, RecordPlan};
 use super::{
-    Checked, Context, File, Layout, Role, Scenario, Within, app, ip, link, lte, real, require,
+    Checked, Context, File, Layout, Role, Scenario, Within, app, ip, link, lte, real, require, tcp,
     topology,
 };
 use crate::apps::Host;
@@ -62,7 +62,10 @@ fn build(mut file: File, context: Context, seed: u64) -> Checked<Built> {
     let mut layout = Layout::new(&file)?;
     lte::add_interfaces(&file, &mut layout)?;
     ip::assign_addresses(&file, &mut layout)?;
-    let clock = file.clock.resolve(!layout.ports.is_empty()).within("clock")?;
+    let is_real =
+        !layout.ports.is_empty() || layout.nodes.iter().any(|node| node.role == Role::Real);
+    let clock = file.clock.resolve(is_real).within("clock")?;
+    tcp::check(&file, &context)?;
 
     let links = link::build_all(&file, &layout, &context)?;
     let mut ip = ip::plan(&file, &layout, &context)?;

@@ -32,15 +32,15 @@ pub(crate) enum Mode {
 }
 
 impl ClockSpec {
-    pub(super) fn resolve(&self, has_ports: bool) -> Checked<Mode> {
+    pub(super) fn resolve(&self, is_real: bool) -> Checked<Mode> {
         require(self.hard_limit != Some(Span::ZERO), "hard_limit", "more than zero")?;
         require(self.tolerance != Some(Span::ZERO), "tolerance", "more than zero")?;
-        if self.mode == Some(Mode::Virtual) && has_ports {
+        if self.mode == Some(Mode::Virtual) && is_real {
             let problem =
                 Problem::new("a scenario with a real node or a port cannot run in virtual time");
             return Err(problem.cure("remove `mode`").within("mode"));
         }
-        let mode = self.mode.unwrap_or(if has_ports { Mode::Wall } else { Mode::Virtual });
+        let mode = self.mode.unwrap_or(if is_real { Mode::Wall } else { Mode::Virtual });
         let wall_only = [
             ("hard_limit", self.hard_limit.is_some()),
             ("tolerance", self.tolerance.is_some()),

@@ -12,7 +12,11 @@ fn run(arguments: &[&str]) -> Outcome {
 
 #[test]
 fn check_prints_nodes_addresses_and_links() {
-    let text = Scenario::example("ping").set("link.wan.addresses=[\"10.9.0.1/24\", \"10.9.0.2/24\"]").check().success().stdout;
+    let text = Scenario::example("ping")
+        .set("link.wan.addresses=[\"10.9.0.1/24\", \"10.9.0.2/24\"]")
+        .check()
+        .success()
+        .stdout;
     let line = |start: &str| text.lines().find(|line| line.starts_with(start)).unwrap_or_default();
     assert!(text.starts_with("3 nodes, 2 links") && text.contains("wall clock"), "{text}");
     assert!(line("client").contains("real") && line("server").contains("10.9.0.2/24"), "{text}");
@@ -22,7 +26,10 @@ fn check_prints_nodes_addresses_and_links() {
 #[test]
 fn the_examples_are_built_in() {
     assert!(run(&["example"]).success().stdout.lines().any(|line| line.starts_with("ping ")));
-    assert_eq!(run(&["example", "ping"]).success().stdout, include_str!("../../examples/ping.toml"));
+    assert_eq!(
+        run(&["example", "ping"]).success().stdout,
+        include_str!("../../examples/ping.toml")
+    );
     run(&["check", "example:ping"]).success();
     run(&["example", "pnig"]).refused(2, &["did you mean `ping`"]);
 }
@@ -38,7 +45,8 @@ fn bad_flags_and_missing_files_exit_2() {
 
 #[test]
 fn the_schema_knows_the_keys_and_refuses_others() {
-    let schema: serde_json::Value = serde_json::from_str(&run(&["schema"]).success().stdout).unwrap();
+    let schema: serde_json::Value =
+        serde_json::from_str(&run(&["schema"]).success().stdout).unwrap();
     assert_eq!(schema["additionalProperties"], false);
     for key in ["between", "rate", "queue", "reverse", "repeat"] {
         assert!(schema["$defs"]["LinkSpec"]["properties"][key].is_object(), "{key}");
@@ -49,7 +57,8 @@ fn the_schema_knows_the_keys_and_refuses_others() {
 fn bash_completes_a_command() {
     let script = run(&["completions", "bash"]).success().stdout;
     let folder = tempfile::tempdir().unwrap();
-    let ask = "COMP_WORDS=(tapsim doc); COMP_CWORD=1; _tapsim tapsim doc tapsim; echo ${COMPREPLY[@]}";
+    let ask =
+        "COMP_WORDS=(tapsim doc); COMP_CWORD=1; _tapsim tapsim doc tapsim; echo ${COMPREPLY[@]}";
     std::fs::write(folder.path().join("complete"), script + ask).unwrap();
     let mut bash = Command::new("bash");
     bash.arg(folder.path().join("complete"));
@@ -59,7 +68,8 @@ fn bash_completes_a_command() {
 #[test]
 fn the_man_page_covers_every_command() {
     let page = run(&["man"]).success().stdout;
-    for command in ["RUN", "CHECK", "SHELL", "EXEC", "CTL", "REPORT", "SWEEP", "DOCTOR", "EXAMPLE"] {
+    for command in ["RUN", "CHECK", "SHELL", "EXEC", "CTL", "REPORT", "SWEEP", "DOCTOR", "EXAMPLE"]
+    {
         assert!(page.contains(&format!(".SH \"TAPSIM {command}\"")), "{command}");
     }
 }

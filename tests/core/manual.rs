@@ -60,7 +60,10 @@ fn links_and_examples_that_the_documentation_names_exist() {
             assert!(exists, "{} links to {target}", page.display());
         }
         for rest in text.split("example:").skip(1) {
-            let name: String = rest.chars().take_while(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || *c == '-').collect();
+            let name: String = rest
+                .chars()
+                .take_while(|c| c.is_ascii_lowercase() || c.is_ascii_digit() || *c == '-')
+                .collect();
             let exists = name.is_empty() || root.join(format!("examples/{name}.toml")).exists();
             assert!(exists, "{} names example:{name}", page.display());
         }

@@ -56,10 +56,14 @@ fn ping_reaches_a_simulated_node_and_never_early() {
     if !privileged() {
         return;
     }
-    let outcome = Scenario::example("ping").command(["ping", "-c", "10", "-i", "0.05", "server"]).run();
+    let outcome =
+        Scenario::example("ping").command(["ping", "-c", "10", "-i", "0.05", "server"]).run();
     let times = round_trips_ms(&outcome.stdout);
     assert_eq!(times.len(), 10, "{}", outcome.stdout);
-    assert!(times.iter().all(|&time| time >= 22.0) && times.iter().any(|&time| time < 30.0), "{times:?}");
+    assert!(
+        times.iter().all(|&time| time >= 22.0) && times.iter().any(|&time| time < 30.0),
+        "{times:?}"
+    );
     assert_eq!(outcome.summary()["clock"], "wall");
     assert_accounts_balance(&outcome.summary());
 }
@@ -72,7 +76,8 @@ fn traceroute_lists_each_router() {
     for (server, probe) in [("", "-4"), ("", "-I"), (REAL, "-4")] {
         let command = ["traceroute", probe, "-n", "-q1", "-N1", "server"];
         let text = Scenario::new(path(server, "")).command(command).run().stdout;
-        let hops: Vec<_> = text.lines().skip(1).filter_map(|line| line.split_whitespace().nth(1)).collect();
+        let hops: Vec<_> =
+            text.lines().skip(1).filter_map(|line| line.split_whitespace().nth(1)).collect();
         assert_eq!(hops, ["10.1.0.1", "10.2.0.2", "10.3.0.2"], "{text}");
     }
 }
@@ -105,7 +110,10 @@ fn iperf3_is_held_to_the_links_rate() {
     if !privileged() || !installed("iperf3") {
         return;
     }
-    let scenario = Scenario::new(path(IPERF_SERVER, "rate = \"20Mbit\"\ndelay = \"2ms\"\nqueue = { limit = \"100p\" }"));
+    let scenario = Scenario::new(path(
+        IPERF_SERVER,
+        "rate = \"20Mbit\"\ndelay = \"2ms\"\nqueue = { limit = \"100p\" }",
+    ));
     let outcome = scenario.shell("iperf3 -J -C cubic -t 2 -c server").run();
     let report: Value = serde_json::from_str(&outcome.stdout).unwrap();
     let goodput = number(&report, "/end/sum_received/bits_per_second");
@@ -119,7 +127,8 @@ fn fifty_megabytes_arrive_whole_over_a_lossy_link() {
     }
     let server = "real = \"netns\"\nrun = [\"socat -t 60 TCP-LISTEN:7000 EXEC:sha256sum\"]";
     let script = "head -c 50000000 /dev/urandom > data; sha256sum < data; socat -t 60 - TCP:server:7000 < data";
-    let outcome = Scenario::new(path(server, "loss = \"1%\"\ndelay = \"100us\"")).shell(script).run();
+    let outcome =
+        Scenario::new(path(server, "loss = \"1%\"\ndelay = \"100us\"")).shell(script).run();
     let hashes: Vec<&str> = outcome.stdout.lines().collect();
     assert!(hashes.len() == 2 && hashes[0] == hashes[1], "{hashes:?}");
     // Offloads or not, every one of the 34,500 segments took its own chance.
@@ -136,7 +145,8 @@ fn tshark_finds_nothing_wrong_in_a_capture() {
     let apps = "[[app]]\nkind = \"echo\"\nnode = \"server\"\nport = 7\n";
     let script = "set -e; ping -4 -c1 -s 3000 server; ping -6 -c1 server; traceroute -n -q1 server; \
                   echo odd. | socat -t 0.3 - UDP:server:7; head -c 300001 /dev/urandom | socat -t 5 - TCP:server:7 > /dev/null";
-    let outcome = Scenario::new(path("", "capture = true\nrate = \"100Mbit\"") + apps).shell(script).run();
+    let outcome =
+        Scenario::new(path("", "capture = true\nrate = \"100Mbit\"") + apps).shell(script).run();
     let capture = outcome.out_dir().join("wan.pcapng");
     assert!(tshark(&capture, "tcp.checksum.status == 1 && ip.checksum.status == 1") > 400);
     let wrong = "_ws.malformed || _ws.expert.severity == error || frame.len > 1514 || ip.checksum.status == 0 \
@@ -151,7 +161,8 @@ fn a_real_stream_over_a_long_delay_loses_nothing() {
         return;
     }
     let wan = "rate = \"100Mbit\"\ndelay = \"1s\"\nqueue = { kind = \"fifo\", limit = \"100p\" }\n";
-    let outcome = Scenario::new(path("", wan)).shell("ping -4 -q -c 300 -i 0.002 -W 10 -w 20 server").run();
+    let outcome =
+        Scenario::new(path("", wan)).shell("ping -4 -q -c 300 -i 0.002 -W 10 -w 20 server").run();
     assert!(outcome.stdout.contains(" 300 received"), "{}", outcome.stdout);
     assert_eq!(outcome.number("/links/wan/forward/dropped/queue_full"), 0.0);
 }
@@ -161,7 +172,13 @@ fn the_command_owns_stdout_and_the_exit_status() {
     if !privileged() {
         return;
     }
-    let scenario = Scenario::new(format!("duration = \"10ms\"\n{}", path("real = \"netns\"\nrun = [\"echo noise\"]", "")));
-    let outcome = scenario.node("server").shell("sleep 0.3; ip -4 -br address | grep -o 10.3.0.2; exit 7").try_run();
+    let scenario = Scenario::new(format!(
+        "duration = \"10ms\"\n{}",
+        path("real = \"netns\"\nrun = [\"echo noise\"]", "")
+    ));
+    let outcome = scenario
+        .node("server")
+        .shell("sleep 0.3; ip -4 -br address | grep -o 10.3.0.2; exit 7")
+        .try_run();
     assert_eq!((outcome.code, outcome.stdout.as_str()), (Some(7), "10.3.0.2\n"));
 }

@@ -66,9 +66,17 @@ fn a_bad_value_gets_its_line_and_the_cure() {
 fn contradictions_are_caught_before_the_run() {
     refuses("[node.omega]", "[node.omega]\n[node.omega]", &["scenario.toml:4", "twice"]);
     refuses("\"omega\"]", "\"alpha\"]", &["`alpha` is named twice"]);
-    refuses("[[app]]", "[[link]]\nname = \"wan\"\nbetween = [\"alpha\", \"omega\"]\n[[app]]", &["already called `wan`"]);
+    refuses(
+        "[[app]]",
+        "[[link]]\nname = \"wan\"\nbetween = [\"alpha\", \"omega\"]\n[[app]]",
+        &["already called `wan`"],
+    );
     refuses("[node.omega]", "[node.omega]\nrun = [\"true\"]", &["cannot run commands"]);
-    refuses("[node.alpha]", "[clock]\nbusy_poll = true\n[node.alpha]", &["no effect in virtual time"]);
+    refuses(
+        "[node.alpha]",
+        "[clock]\nbusy_poll = true\n[node.alpha]",
+        &["no effect in virtual time"],
+    );
     refuses("duration", "format = 2\nnew_key = 1\nduration", &["upgrade tapsim"]);
     let island = PAIR.replace("omega:5000", "island:5000") + "[node.island]";
     Scenario::new(island).check().refused(2, &["island"]);
@@ -100,9 +108,13 @@ fn set_reaches_entries_by_name_and_by_number() {
     // A datagram leaves every 8 ms and takes 5.8 ms, so 125 arrive in a second.
     assert_eq!(received(&[]), 125_000.0);
     assert_eq!(received(&["link.wan.loss=100%"]), 0.0);
-    assert_eq!(received(&["app.0.rate=2Mbit", "app.voice.size=2000", "link.0.mtu=3000"]), 250_000.0);
+    assert_eq!(
+        received(&["app.0.rate=2Mbit", "app.voice.size=2000", "link.0.mtu=3000"]),
+        250_000.0
+    );
 
-    let refused = |assignment: &str, words| Scenario::new(PAIR).set(assignment).check().refused(2, words);
+    let refused =
+        |assignment: &str, words| Scenario::new(PAIR).set(assignment).check().refused(2, words);
     refused("link.wam.rate=1Mbit", &["--set link.wam.rate=1Mbit", "did you mean `wan`"]);
     refused("link.wan.rat=1Mbit", &["--set link.wan.rat=1Mbit", "did you mean `rate`"]);
     refused("link.wan.rate", &["KEY=VALUE"]);
@@ -142,7 +154,8 @@ fn groups_are_written_out_with_their_index() {
 
 #[test]
 fn mistakes_in_groups_are_named() {
-    let refused = |old, new, words| Scenario::new(GROUPS.replacen(old, new, 1)).check().refused(2, words);
+    let refused =
+        |old, new, words| Scenario::new(GROUPS.replacen(old, new, 1)).check().refused(2, words);
     refused("\"host{i}\"]\nrepeat", "host]\nrepeat", &["two nodes called `host`"]);
     refused("{gap *", "{gaps *", &["scenario.toml:13", "`{gaps * (i + 1)}`", "`gap`"]);
     refused("gap = 10", "gap = 10\nspare = 1", &["scenario.toml:5", "`spare` is not used"]);

@@ -18,12 +18,16 @@ between = ["r", "b"]
 "#;
 
 fn app(name: &str, kind: &str, keys: &str) -> String {
-    format!("[[app]]\nname = \"{name}\"\nkind = \"{kind}\"\nnode = \"a\"\n{}\n", keys.replace("; ", "\n"))
+    format!(
+        "[[app]]\nname = \"{name}\"\nkind = \"{kind}\"\nnode = \"a\"\n{}\n",
+        keys.replace("; ", "\n")
+    )
 }
 
 #[test]
 fn a_round_trip_is_delay_plus_serialization() {
-    let text = LINE.to_owned() + "rate = \"1Mbit\"\ndelay = \"10ms\"\nreverse = { rate = \"2Mbit\" }\n";
+    let text =
+        LINE.to_owned() + "rate = \"1Mbit\"\ndelay = \"10ms\"\nreverse = { rate = \"2Mbit\" }\n";
     let summary = simulate(&(text + &app("p", "ping", "to = \"b\"; count = 3; size = 1208")));
     // 1208 + 8 + 20 + 14 = 1250 bytes: 10 ms out, and 5 ms back.
     assert_eq!(summary["apps"]["p"]["rtt_min_s"], 0.035);
@@ -32,8 +36,10 @@ fn a_round_trip_is_delay_plus_serialization() {
 
 #[test]
 fn packets_in_flight_do_not_count_against_the_queue() {
-    let link = "rate = \"100Mbit\"\ndelay = \"1s\"\nqueue = { kind = \"fifo\", limit = \"100p\" }\n";
-    let stream = app("stream", "udp", "to = \"b:5000\"; rate = \"8Mbit\"; size = 200; bytes = \"5MB\"");
+    let link =
+        "rate = \"100Mbit\"\ndelay = \"1s\"\nqueue = { kind = \"fifo\", limit = \"100p\" }\n";
+    let stream =
+        app("stream", "udp", "to = \"b:5000\"; rate = \"8Mbit\"; size = 200; bytes = \"5MB\"");
     let summary = simulate(&(LINE.to_owned() + link + &stream));
     assert_eq!(summary["apps"]["stream"]["packets_sent"], 25_000);
     assert_eq!(summary["apps"]["stream"]["bytes_received"], 5_000_000);
@@ -44,7 +50,8 @@ fn busy_network() -> String {
     let link = "rate = \"5Mbit\"\ndelay = \"20ms\"\njitter = \"2ms\"\nloss = \"2%\"\nduplicate = \"1%\"\n\
                 queue = { kind = \"fifo\", limit = \"20p\" }\ncapture = true\n";
     let event = "[[event]]\nat = \"2s\"\nlink = \"wan\"\nset = { rate = \"2Mbit\" }\n";
-    let apps = app("tcp", "bulk", "to = \"b:9000\"") + &app("udp", "udp", "to = \"b:5000\"; rate = \"3Mbit\"; size = 2000");
+    let apps = app("tcp", "bulk", "to = \"b:9000\"")
+        + &app("udp", "udp", "to = \"b:5000\"; rate = \"3Mbit\"; size = 2000");
     format!("duration = \"4s\"\n{LINE}{link}{apps}{event}")
 }
 
@@ -73,7 +80,8 @@ fn the_same_seed_gives_the_same_summary_and_capture() {
 
 #[test]
 fn recording_changes_no_result() {
-    let (plain, recorded) = (simulate(&busy_network()), Scenario::new(busy_network()).out().run().summary());
+    let (plain, recorded) =
+        (simulate(&busy_network()), Scenario::new(busy_network()).out().run().summary());
     assert_eq!((&plain["links"], &plain["apps"]), (&recorded["links"], &recorded["apps"]));
 }
 
@@ -81,7 +89,8 @@ fn recording_changes_no_result() {
 fn adding_a_flow_elsewhere_changes_no_other_draws() {
     let elsewhere = "[node.x]\n[node.y]\n[[link]]\nbetween = [\"x\", \"y\"]\nloss = \"10%\"\n\
                      [[app]]\nkind = \"udp\"\nnode = \"x\"\nto = \"y:1\"\nrate = \"1Mbit\"\n[node.a]";
-    let (alone, beside) = (simulate(&busy_network()), simulate(&busy_network().replace("[node.a]", elsewhere)));
+    let (alone, beside) =
+        (simulate(&busy_network()), simulate(&busy_network().replace("[node.a]", elsewhere)));
     assert_eq!(alone["links"]["wan"], beside["links"]["wan"]);
     assert_eq!(alone["apps"]["tcp"], beside["apps"]["tcp"]);
 }

@@ -54,7 +54,8 @@ fn the_models_give_the_same_result_on_either_clock() {
     assert!(wall.elapsed >= Duration::from_millis(500));
     let wall = wall.summary();
     assert_eq!((&wall["links"], &wall["apps"]), (&simulated["links"], &simulated["apps"]));
-    let lateness = ["p50", "p99", "max"].map(|key| wall["run"]["lateness_s"][key].as_f64().unwrap());
+    let lateness =
+        ["p50", "p99", "max"].map(|key| wall["run"]["lateness_s"][key].as_f64().unwrap());
     assert!(lateness.is_sorted() && lateness[2] > 0.0, "{lateness:?}");
 }
 
@@ -63,12 +64,17 @@ fn a_signal_ends_the_run_with_summary_and_capture_complete() {
     if !installed("capinfos") {
         return;
     }
-    for (signal, mode) in [(Signal::SIGINT, "wall"), (Signal::SIGTERM, "wall"), (Signal::SIGINT, "virtual")] {
-        let running = once_capturing(Scenario::new(STREAM).set(format!("clock.mode={mode}")).set("record.snap_length=60"));
+    for (signal, mode) in
+        [(Signal::SIGINT, "wall"), (Signal::SIGTERM, "wall"), (Signal::SIGINT, "virtual")]
+    {
+        let running = once_capturing(
+            Scenario::new(STREAM).set(format!("clock.mode={mode}")).set("record.snap_length=60"),
+        );
         running.signal(signal);
         let outcome = running.wait().success();
         assert_accounts_balance(&outcome.summary());
-        let delivered = outcome.number("/links/wan/forward/delivered") + outcome.number("/links/wan/reverse/delivered");
+        let delivered = outcome.number("/links/wan/forward/delivered")
+            + outcome.number("/links/wan/reverse/delivered");
         let mut capinfos = Command::new("capinfos");
         capinfos.arg("-TrcM").arg(outcome.out_dir().join("wan.pcapng"));
         let counted = output(capinfos).success().stdout;
@@ -81,7 +87,9 @@ fn a_signal_ends_the_command_too_even_one_that_ignores_it() {
     if !privileged() {
         return;
     }
-    for (script, status) in [("echo up; exec sleep 60", 128 + 15), ("trap '' TERM; echo up; exec sleep 60", 128 + 9)] {
+    for (script, status) in
+        [("echo up; exec sleep 60", 128 + 15), ("trap '' TERM; echo up; exec sleep 60", 128 + 9)]
+    {
         let running = Scenario::example("ping").shell(script).start();
         running.wait_for("up");
         let outcome = running.stop();
@@ -105,7 +113,8 @@ fn a_stall_is_survived_and_owned_up_to() {
         return;
     }
     let script = "ping -4 -q -i 0.002 server > /dev/null & until [ -e resumed ]; do sleep 0.1; done; ping -c 3 -i 0.1 server";
-    let running = once_capturing(Scenario::new(path(REAL, "delay = \"1ms\"\ncapture = true")).shell(script));
+    let running =
+        once_capturing(Scenario::new(path(REAL, "delay = \"1ms\"\ncapture = true")).shell(script));
     stall(&running, Duration::from_secs(2));
     fs::write(running.dir().join("resumed"), "").unwrap();
     let outcome = running.wait().success();
@@ -118,7 +127,10 @@ fn a_stall_is_survived_and_owned_up_to() {
 
 #[test]
 fn an_impossible_load_ends_on_time_in_bounded_memory() {
-    let flood = Scenario::new(STREAM).set("app.stream.rate=400Gbit").set("link.wan.capture=false").set("link.wan.delay=10us");
+    let flood = Scenario::new(STREAM)
+        .set("app.stream.rate=400Gbit")
+        .set("link.wan.capture=false")
+        .set("link.wan.delay=10us");
     let running = flood.args(["--duration", "2s"]).timeout(Duration::from_secs(20)).start();
     running.wait_for("behind the wall clock");
     thread::sleep(Duration::from_secs(1));
@@ -144,7 +156,8 @@ fn frames_that_could_not_be_read_in_time_are_reported() {
     running.signal(Signal::SIGCONT);
     let outcome = running.wait().success();
     let port = &outcome.summary()["ports"]["client.eth0"];
-    let dropped: u64 = port["dropped"].as_object().unwrap().values().map(|count| count.as_u64().unwrap()).sum();
+    let dropped: u64 =
+        port["dropped"].as_object().unwrap().values().map(|count| count.as_u64().unwrap()).sum();
     let accounted = dropped + port["received"].as_u64().unwrap();
     assert!(dropped > 0 && (150_000..151_000).contains(&accounted), "{port}");
     assert!(outcome.stderr.contains("client.eth0"), "{}", outcome.stderr);
