@@ -79,10 +79,6 @@ impl Lte {
         let (air, errors, link) = (&self.air, &self.errors, &self.link);
         let reporter = Reporter { air, errors, link, adapter: &cell.adapter, grid: cell.grid };
         let has_reported = reporter.update(self.now, ue, cell_id);
-        if has_reported {
-            ue.sound(air.sound(id, cell_id));
-        }
-        ue.has_slept = false;
         ue.request_grants(self.now, link.request_period);
         if has_reported && restricts {
             self.report_uplink_quality(cell_id, id);

@@ -27,8 +27,8 @@ pub(super) struct Ue {
     /// The bearers that RRC has set up.
     pub(super) established: BearerSet,
     pub(super) is_awake: bool,
-    /// It has only just woken, so its channel reports are out of date.
-    pub(super) has_slept: bool,
+    /// When it last measured the channel on its present carriers.
+    pub(super) reported_at: Option<Time>,
     /// The power of its data over that of the reference signals: P_A.
     pub(super) boost: f32,
     pub(super) mimo_gain: f32,
@@ -57,7 +57,7 @@ impl Ue {
             anchor: None,
             established: BearerSet::default(),
             is_awake: false,
-            has_slept: true,
+            reported_at: None,
             boost: 1.0,
             mimo_gain: from_db(config.mimo.gain_db),
             channels: Channels::new(&config.bearers),
@@ -81,7 +81,7 @@ impl Ue {
     #[inline]
     pub(super) fn wake(&mut self, awake: &mut Vec<UeId>) {
         if !self.is_awake {
-            (self.is_awake, self.has_slept) = (true, true);
+            self.is_awake = true;
             awake.insert(awake.partition_point(|&other| other < self.id), self.id);
         }
     }

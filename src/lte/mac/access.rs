@@ -18,6 +18,8 @@ pub(in crate::lte) struct Preamble {
     /// A dedicated preamble has none, since it cannot collide.
     index: Option<u64>,
     attempt: u8,
+    /// The UE's step when it sent the preamble.
+    step: u32,
 }
 
 impl Lte {
@@ -25,11 +27,12 @@ impl Lte {
         let ue = &mut self.ues[id];
         let index =
             (!ue.state.has_dedicated_preamble()).then(|| ue.rng.below(CONTENTION_PREAMBLES));
-        self.cells[cell].preambles.push(Preamble { ue: id, index, attempt });
+        self.cells[cell].preambles.push(Preamble { ue: id, index, attempt, step: ue.step });
     }
 
     pub(in crate::lte) fn answer_preambles(&mut self, cell: CellId) {
         let mut preambles = std::mem::take(&mut self.cells[cell].preambles);
+        preambles.retain(|preamble| preamble.step == self.ues[preamble.ue].step);
         preambles.sort_by_key(|preamble| preamble.index);
         let mut responses = 0;
         for same in preambles.chunk_by(|a, b| a.index.is_some() && a.index == b.index) {

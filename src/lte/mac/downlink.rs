@@ -144,11 +144,13 @@ impl Reporter<'_> {
         (self.adapter.report(self.errors, &self.grid, &sinr), mean)
     }
 
-    /// Makes a UE's periodic reports, and passes those that have arrived to the scheduler. A UE
-    /// with nothing to do is not followed, so on waking it gets the report that it would have made.
+    /// Makes a UE's periodic reports and soundings, and passes those that have arrived to the
+    /// scheduler. A UE with nothing to do is not followed, so on waking it gets the report that it
+    /// would have made. Returns whether it measured.
     pub(in crate::lte) fn update(&self, now: Time, ue: &mut Ue, cell: CellId) -> bool {
         let turn = subframe_number(now) + u64::from(ue.id.0);
-        let is_due = ue.has_slept || turn.is_multiple_of(self.link.cqi_period.as_millis());
+        let has_slept = ue.reported_at.is_none_or(|at| now - at > self.link.cqi_period);
+let is_due = has_slept || turn.is_multiple_of(self.link.cqi_period.as_millis());
         let gain = ue.boost * ue.mimo_gain;
         for (index, link) in ue.carriers.iter_mut().enumerate() {
             let carrier = self.air.carrier(cell, index);
@@ -161,10 +163,14 @@ impl Reporter<'_> {
                 }
             }
             while let Some((_, quality)) =
-                link.reports.pop_front_if(|(at, _)| *at <= now || ue.has_slept)
+                link.reports.pop_front_if(|(at, _)| *at <= now || has_slept)
             {
                 link.quality = quality;
             }
+        }
+        if is_due {
+            ue.reported_at = Some(now);
+            ue.uplink.sound(self.air.sound(ue.id, cell), has_slept);
         }
         is_due
     }

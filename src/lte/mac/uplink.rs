@@ -8,7 +8,7 @@ use super::harq::{PROCESSES, ROUND_TRIP, TransportBlock, Verdict};
 use super::{Calendar, PROCESSING, subframe_number};
 use crate::engine::{Span, Time};
 use crate::lte::mobile::UplinkPower;
-use crate::lte::phy::{Emission, MAX_BLOCKS, Mcs, from_db, to_db, to_watts};
+use crate::lte::phy::{Cqi, Emission, MAX_BLOCKS, Mcs, from_db, to_db, to_watts};
 use crate::lte::ue::Ue;
 use crate::lte::{CellId, Direction, Lte, SUBFRAME, UeId};
 
@@ -117,6 +117,10 @@ impl UplinkLink {
         self.reports.is_empty() && self.owed(self.status.bytes) == 0
     }
 
+    pub(super) fn sound(&mut self, gain: f32, has_slept: bool) {
+        self.soundings = [gain, if has_slept { gain } else { self.soundings[0] }];
+    }
+
     fn owed(&self, reported: u32) -> u32 {
         (self.status.granted + u64::from(reported)).saturating_sub(self.granted) as u32
     }
@@ -127,10 +131,6 @@ impl UplinkLink {
 }
 
 impl Ue {
-    pub(in crate::lte) fn sound(&mut self, gain: f32) {
-        let earlier = if self.has_slept { gain } else { self.uplink.soundings[0] };
-        self.uplink.soundings = [gain, earlier];
-    }
 
     /// Sends a scheduling request if one is needed and allowed, and lets reports reach the cell.
     pub(in crate::lte) fn request_grants(&mut self, now: Time, period: Span) {
@@ -255,8 +255,12 @@ impl Lte {
         };
 
         // A UE that is short of power is not spread over more blocks than it can make heard.
-        let audible = widest.len() as f32 * sinr_on(widest.len()) / cell.adapter.least_sinr();
-        let mut count = widest.len().min((audible as usize).max(LEAST_BLOCKS));
+        let total_sinr = widest.len() as f32 * sinr_on(widest.len());
+        let [narrow, mut count] = [Cqi(3), Cqi(1)]
+            .map(|cqi| ((total_sinr / cell.adapter.threshold(cqi)) as usize).max(LEAST_BLOCKS).min(widest.len()));
+        if narrow < count && mcs_on(narrow).bytes(narrow) >= mcs_on(count).bytes(count) {
+            count = narrow;
+        }
         if count > share {
             count = fewest(count, claim.guaranteed_bytes, mcs_on(count)).max(share);
         }

@@ -79,9 +79,9 @@ impl Adapter {
         Cqi(self.sinr.partition_point(|&least| least <= sinr) as u8)
     }
 
-    /// The SINR below which the channel counts as out of range.
-    pub(in crate::lte) fn least_sinr(&self) -> f32 {
-        self.sinr[0]
+    /// The least SINR at which a flat channel has this CQI, which is not 0.
+    pub(in crate::lte) fn threshold(&self, cqi: Cqi) -> f32 {
+        self.sinr[usize::from(cqi.0) - 1]
     }
 
     pub(in crate::lte) fn report(

@@ -128,7 +128,7 @@ impl<T: Clone> Rlc<T> {
     pub(super) fn receive(&mut self, now: Time, pdu: &Pdu, fates: &mut impl FnMut(Fate<T>)) {
         match pdu {
             Pdu::Data { bytes, poll } => self.receive_data(now, bytes.clone(), *poll, fates),
-            Pdu::Status { upto, missing } => self.sender.take_status(*upto, missing),
+            Pdu::Status { upto, missing } => self.sender.take_status(now, *upto, missing),
             Pdu::Filler(_) => {}
         }
         self.forget_finished();

@@ -61,14 +61,14 @@ impl Sender {
         if self.poll_expires > now {
             return;
         }
-        (self.poll_expires, self.must_poll) = (Time::NEVER, true);
+        (self.poll_expires, self.must_poll) = (now + POLL_RETRANSMIT, true);
         if self.resend.is_empty() && !self.window.is_empty() {
             let previous = self.window.iter().rev().nth(1).copied().unwrap_or_default();
             self.resend.push_back(previous.max(self.acknowledged)..self.next);
         }
     }
 
-    pub(super) fn take_status(&mut self, upto: u64, missing: &[Range<u64>]) {
+    pub(super) fn take_status(&mut self, now: Time, upto: u64, missing: &[Range<u64>]) {
         let complete = missing.first().map_or(upto, |gap| gap.start);
         if complete < self.acknowledged {
             return;
@@ -80,8 +80,10 @@ impl Sender {
         self.window.drain(..done);
         self.resend.retain(|bytes| bytes.start >= upto);
         missing.iter().rev().for_each(|gap| self.resend.push_front(gap.clone()));
-        if upto >= self.polled_upto {
+        if self.window.is_empty() {
             self.poll_expires = Time::NEVER;
+        } else if upto >= self.polled_upto {
+            self.poll_expires = now + POLL_RETRANSMIT;
         }
     }
 

@@ -61,7 +61,7 @@ impl Lte {
     /// Random access has succeeded: the cell's MAC takes the UE on.
     pub(in crate::lte) fn gain_access(&mut self, id: UeId, cell: CellId) {
         let (ue, config) = (&mut self.ues[id], &self.cells[cell].config);
-        (ue.serving, ue.boost) = (Some(cell), 1.0);
+        (ue.serving, ue.boost, ue.reported_at) = (Some(cell), 1.0, None);
         ue.carriers = vec![CarrierLink::new(self.now)];
         ue.uplink = UplinkLink::new(UplinkPower::new(&config.mobile, ue.config.radio.power_dbm));
         ue.uplink.grant_access(self.now, MESSAGE_3_BYTES);
@@ -119,7 +119,7 @@ impl Lte {
         ue.enter(self.now, state);
         let carriers = self.cells[cell].carriers.len().min(ue.config.max_carriers);
         ue.carriers.resize_with(carriers, || CarrierLink::new(self.now));
-        ue.has_slept = true;
+        ue.reported_at = None;
         self.wake(id);
     }
 
