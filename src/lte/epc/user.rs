@@ -171,8 +171,8 @@ impl Lte {
                 (Fate::Lost(Sdu::Packet { packet, .. }), _) => {
                     ue.drop_packet(self.now, direction, reason::RADIO_LOSS, &packet, probe);
                 }
-                // A timer notices a message that is lost.
-                _ => {}
+                (Fate::Lost(Sdu::Message(_)), _) => self.restart_access(id, probe),
+                (Fate::Delivered(Sdu::Packet { .. }), Channel::Common | Channel::Dedicated) => {}
             }
         }
         self.arrivals = arrivals;

@@ -192,9 +192,13 @@ impl Channels {
         demand
     }
 
-    /// How long the oldest downlink packet has waited.
+    /// How long the oldest downlink packet has waited, or a saturated bearer since it was served.
     pub(super) fn head_delay(&self, now: Time) -> Span {
-        let oldest = |id: BearerId| self.bearers[id].flows[Direction::Down].rlc.oldest_arrival();
+        let oldest = |id: BearerId| {
+            let flow = &self.bearers[id].flows.down;
+            let is_saturated = flow.rlc.mode() == Mode::Saturation;
+            flow.rlc.oldest_arrival().or(is_saturated.then_some(flow.last_served))
+        };
         self.open.iter().filter_map(oldest).min().map_or(Span::ZERO, |arrival| now - arrival)
     }
 

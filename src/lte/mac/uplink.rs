@@ -14,8 +14,12 @@ use crate::lte::{CellId, Direction, Lte, SUBFRAME, UeId};
 
 /// From a grant until the UE sends (TS 36.213 §8.0).
 const LEAD: Span = Span::from_millis(4);
-/// The smallest share of the band, when it is contended.
+/// The smallest grant, unless fewer blocks are left.
 const LEAST_BLOCKS: usize = 3;
+/// The cell knows little of the interference that a UE meets as it connects or is handed over.
+const ACCESS_CQI: Cqi = Cqi(3);
+/// Demand counts as light up to this many bytes for each block of the band.
+const LIGHT_BYTES_PER_BLOCK: u64 = 8;
 /// What the cell grants on a scheduling request, which does not say how much waits.
 const REQUEST_BYTES: u32 = 128;
 /// A UE with data and no grant asks again after this long, in case its report was lost.
@@ -210,6 +214,13 @@ impl Lte {
             }
         }
         free &= usable;
+        // Light traffic moves about the band, or neighbouring cells' would always collide.
+        let blocks = u64::from(cell.config.uplink_blocks);
+        let wanted: u64 = claims.iter().map(|claim| u64::from(claim.bytes)).sum();
+        if usable == band && wanted <= blocks * LIGHT_BYTES_PER_BLOCK {
+            let skipped = (subframe_number(self.now) + 7 * u64::from(id.0)) % (blocks / 2);
+            free &= u128::MAX << skipped;
+        }
         let mut seats = (free.count_ones() as usize / LEAST_BLOCKS).max(1);
         claims.retain(|claim| {
             let is_seated = claim.guaranteed_bytes == 0 && seats > 0;
@@ -249,9 +260,10 @@ impl Lte {
             let interference = usual[..count].iter().sum::<f32>() / count as f32;
             link.watts_per_block(count, path_loss_db) * gain / interference
         };
-        let mcs_on = |count| cell.adapter.flat(sinr_on(count)).mcs();
+        let best_cqi = if ue.state.carries_data() { Cqi::BEST } else { ACCESS_CQI };
+let mcs_on = |count| cell.adapter.flat(sinr_on(count)).min(best_cqi).mcs();
         let fewest = |most: usize, bytes: u32, mcs: Mcs| {
-            (1..most).find(|&count| mcs.uplink_equivalent().bytes(count) >= bytes).unwrap_or(most)
+            (LEAST_BLOCKS..most).find(|&count| mcs.uplink_equivalent().bytes(count) >= bytes).unwrap_or(most)
         };
 
         // A UE that is short of power is not spread over more blocks than it can make heard.
@@ -272,6 +284,10 @@ impl Lte {
                 break;
             }
             (count, mcs) = (fewer, mcs_on(fewer));
+        }
+        // Room to spare goes into robustness.
+        while mcs.0 > 0 && Mcs(mcs.0 - 1).uplink_equivalent().bytes(count) >= claim.bytes {
+            mcs.0 -= 1;
         }
 
         if cell.config.mobile.closed_loop() && ue.tallies.up.blocks > 0 {

@@ -18,9 +18,12 @@ const SEARCH_PERIOD: Span = Span::from_millis(200);
 const SYSTEM_INFORMATION: (Span, Span) = (Span::from_millis(16), Span::from_millis(80));
 /// T300, which here runs until the cell has the UE's confirmation.
 const CONNECTION_TIMEOUT: Span = Span::from_millis(1000);
+/// What is left of the contention resolution timer when HARQ gives up. As much again is back-off.
+const CONTENTION_WAIT: Span = Span::from_millis(20);
+const MAX_RESTARTS: u8 = 10;
 const ATTACH_TIMEOUT: Span = Span::from_secs(15);
-/// The grant in a random access response.
-const MESSAGE_3_BYTES: u32 = 9;
+/// The grant in a random access response. The confirmation of a handover needs twice as much.
+const MESSAGE_3_BYTES: u32 = 7;
 
 impl Lte {
     pub(in crate::lte) fn switch_on(&mut self, id: UeId) {
@@ -51,7 +54,7 @@ impl Lte {
             ue.record.has_failed = true;
             return self.after(SEARCH_PERIOD, id, Task::SelectCell);
         };
-        ue.enter(self.now, State::Connecting(cell));
+        ue.enter(self.now, State::Connecting { cell, restarts: 0 });
         let (first, period) = SYSTEM_INFORMATION;
         let periods = (self.now.since_start() - first).as_nanos().div_ceil(period.as_nanos());
         let wait = first + period * periods - self.now.since_start();
@@ -64,13 +67,27 @@ impl Lte {
         (ue.serving, ue.boost, ue.reported_at) = (Some(cell), 1.0, None);
         ue.carriers = vec![CarrierLink::new(self.now)];
         ue.uplink = UplinkLink::new(UplinkPower::new(&config.mobile, ue.config.radio.power_dbm));
-        ue.uplink.grant_access(self.now, MESSAGE_3_BYTES);
-        if ue.state.has_dedicated_preamble() {
+        let is_handover = ue.state.has_dedicated_preamble();
+        ue.uplink.grant_access(self.now, MESSAGE_3_BYTES * if is_handover { 2 } else { 1 });
+        if is_handover {
             self.signal(id, Message::HandoverComplete);
         } else {
             self.signal(id, Message::ConnectionRequest);
             self.after(CONNECTION_TIMEOUT, id, Task::GiveUp);
         }
+    }
+
+    /// The request or its answer was lost, so contention resolution times out (TS 36.321 §5.1.5).
+    pub(in crate::lte) fn restart_access(&mut self, id: UeId, probe: &mut Probe) {
+        let State::Connecting { cell, restarts } = self.ues[id].state else { return };
+        if restarts >= MAX_RESTARTS {
+            return self.give_up(id, probe);
+        }
+        self.leave_the_air(id);
+        let ue = &mut self.ues[id];
+        ue.enter(self.now, State::Connecting { cell, restarts: restarts + 1 });
+        let wait = CONTENTION_WAIT + CONTENTION_WAIT.mul_f64(ue.rng.uniform());
+        self.after(wait, id, Task::Preamble { cell, attempt: 1 });
     }
 
     pub(super) fn begin_attach(&mut self, id: UeId, cell: CellId) {
@@ -139,7 +156,7 @@ impl Lte {
         let ue = &self.ues[id];
         match ue.state {
             State::Idle => {}
-            State::Connecting(cell) => {
+            State::Connecting { cell, .. } => {
                 self.leave_the_air(id);
                 let ue = &mut self.ues[id];
                 ue.record.has_failed = true;

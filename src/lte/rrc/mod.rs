@@ -22,7 +22,7 @@ pub(super) enum State {
     /// Switched off, or looking for a cell.
     Idle,
     /// In random access, or waiting for the connection set-up.
-    Connecting(CellId),
+    Connecting { cell: CellId, restarts: u8 },
     /// Connected, and waiting for the core to set up its bearers.
     Attaching,
     Connected,
