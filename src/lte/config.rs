@@ -21,6 +21,8 @@ pub(crate) struct Config {
 #[derive(Clone, Copy)]
 pub(crate) struct LinkConfig {
     pub(crate) adaptation: Adaptation,
+    /// The downlink corrects CQI by how often transport blocks fail.
+    pub(crate) outer_loop: bool,
     pub(crate) cqi_period: Span,
     /// CQI counts other cells as always sending, as their control regions do.
     pub(crate) cqi_from_control: bool,

@@ -17,6 +17,10 @@ use crate::lte::{CellId, Direction, Lte, SUBFRAME, UeId};
 /// From the scheduler's decision until the subframe begins.
 const LEAD: Span = Span::from_millis(2);
 
+/// Of the outer loop, in CQI steps of about 2 dB.
+const MARGIN_STEP: f32 = 0.25;
+const MAX_MARGIN: f32 = 7.5;
+
 #[derive(Clone, Copy)]
 struct Assignment {
     ue: UeId,
@@ -75,6 +79,8 @@ pub(in crate::lte) struct CarrierLink {
     reports: VecDeque<(Time, Quality)>,
     /// The state of the air, and the gain, that the latest report was made for.
     measured: Option<(u32, f32)>,
+    /// The CQI steps by which the outer loop distrusts the reports.
+    margin: f32,
     history: History,
     /// HARQ processes that wait to retransmit.
     failed: u32,
@@ -90,6 +96,7 @@ impl CarrierLink {
             quality: Quality::default(),
             reports: VecDeque::new(),
             measured: None,
+            margin: 0.0,
             history: History::new(now),
             failed: 0,
             ready: [Time::ZERO; PROCESSES],
@@ -222,7 +229,7 @@ impl Lte {
             self.candidates.push(Candidate {
                 ue: id,
                 demand,
-                quality: link.quality,
+                quality: link.quality.lowered(link.margin as u8),
                 layers: ue.config.mimo.layers,
                 allowed,
                 history: link.history,
@@ -292,6 +299,10 @@ impl Lte {
             let is_missed = is_missed || ue.rng.chance(ue.config.block_loss);
             let information = (!is_missed).then(|| self.errors.information(block.mcs, sinr));
             let verdict = block.decode(information, &self.errors, &self.link, &mut ue.rng);
+
+            if self.link.outer_loop && block.transmissions == 1 && !is_missed {
+                link.margin = verdict.steer(link.margin, MARGIN_STEP).min(MAX_MARGIN);
+            }
 
             carrier.used_blocks += block.blocks as u64;
             let tally = &mut ue.tallies[Direction::Down];

@@ -28,6 +28,14 @@ pub(in crate::lte) enum Verdict {
     Abandoned,
 }
 
+impl Verdict {
+    /// The outer loop of link adaptation. A margin grows by `step` after a failed first
+    /// transmission and shrinks by a ninth of it after a good one, so a tenth end up failing.
+    pub(super) fn steer(self, margin: f32, step: f32) -> f32 {
+        if self == Self::Decoded { (margin - step / 9.0).max(0.0) } else { margin + step }
+    }
+}
+
 impl TransportBlock {
     pub(super) fn begin(&mut self, mcs: Mcs, blocks: usize, layers: u32) {
         self.pdus.clear();

@@ -24,9 +24,9 @@ const LIGHT_BYTES_PER_BLOCK: u64 = 8;
 const REQUEST_BYTES: u32 = 128;
 /// A UE with data and no grant asks again after this long, in case its report was lost.
 const REPORT_RETRY: Span = Span::from_millis(40);
-/// The margin in link adaptation grows by this after a failed first transmission. It shrinks by
-/// a ninth of it after a good one, and so settles where a tenth fail.
+/// Of the outer loop of link adaptation.
 const MARGIN_STEP_DB: f32 = 0.5;
+const MAX_MARGIN_DB: f32 = 15.0;
 
 /// The upper ends of the ranges that a report can tell apart (TS 36.321 table 6.1.3.1-1).
 const BUFFER_LEVELS: [u32; 63] = [
@@ -355,12 +355,7 @@ let mcs_on = |count| cell.adapter.flat(sinr_on(count)).min(best_cqi).mcs();
             let information = (!is_missed).then(|| self.errors.information(block.mcs, sinr));
             let verdict = block.decode(information, &self.errors, &self.link, &mut ue.rng);
             if block.transmissions == 1 && !is_missed {
-                let step = if verdict == Verdict::Decoded {
-                    -MARGIN_STEP_DB / 9.0
-                } else {
-                    MARGIN_STEP_DB
-                };
-                link.margin_db = (link.margin_db + step).clamp(0.0, 15.0);
+                link.margin_db = verdict.steer(link.margin_db, MARGIN_STEP_DB).min(MAX_MARGIN_DB);
             }
 
             cell.uplink.used_blocks += block.blocks as u64;

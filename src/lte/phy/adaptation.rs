@@ -33,6 +33,19 @@ pub(in crate::lte) struct Quality {
     pub(in crate::lte) subbands: [Cqi; MAX_GROUPS],
 }
 
+impl Quality {
+    /// The report less some steps. What is in range stays in range.
+    #[inline]
+    pub(in crate::lte) fn lowered(mut self, steps: u8) -> Self {
+        if steps > 0 {
+            for Cqi(cqi) in self.subbands.iter_mut().chain([&mut self.wideband]) {
+                *cqi = cqi.saturating_sub(steps).max((*cqi).min(1));
+            }
+        }
+        self
+    }
+}
+
 /// Bits per symbol at CQI 1 to 15 (TS 36.213 table 7.2.3-1).
 const EFFICIENCY: [f64; 15] =
     [0.15, 0.23, 0.38, 0.6, 0.88, 1.18, 1.48, 1.91, 2.41, 2.73, 3.32, 3.9, 4.52, 5.12, 5.55];

@@ -133,6 +133,7 @@ fn resolve_link(lte: &LteSpec) -> Checked<LinkConfig> {
     require((1..=8).contains(&harq_transmissions), "harq_transmissions", "from 1 to 8")?;
     Ok(LinkConfig {
         adaptation,
+        outer_loop: lte.outer_loop,
         cqi_period: period("cqi_period", lte.cqi_period, 160)?,
         cqi_from_control: lte.cqi_interference == Some(InterferenceName::Control),
         request_period: period("request_period", lte.request_period, 80)?,

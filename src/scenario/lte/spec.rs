@@ -61,6 +61,10 @@ with_cell_keys!(
         pub(super) adaptation: Option<AdaptationName>,
         /// The bit error rate that `"shannon-gap"` aims at; 0.00005 if absent.
         pub(super) target_bit_error_rate: Option<f64>,
+        /// Lowers the downlink's MCS until a tenth of first transmissions fail, for when fading
+        /// makes CQI stale.
+        #[serde(default)]
+        pub(super) outer_loop: bool,
         /// How often UEs report CQI and send sounding signals; 5ms if absent.
         pub(super) cqi_period: Option<Span>,
         /// What CQI counts as interference; `"data"` if absent.
