@@ -157,7 +157,7 @@ impl Reporter<'_> {
     pub(in crate::lte) fn update(&self, now: Time, ue: &mut Ue, cell: CellId) -> bool {
         let turn = subframe_number(now) + u64::from(ue.id.0);
         let has_slept = ue.reported_at.is_none_or(|at| now - at > self.link.cqi_period);
-let is_due = has_slept || turn.is_multiple_of(self.link.cqi_period.as_millis());
+        let is_due = has_slept || turn.is_multiple_of(self.link.cqi_period.as_millis());
         let gain = ue.boost * ue.mimo_gain;
         for (index, link) in ue.carriers.iter_mut().enumerate() {
             let carrier = self.air.carrier(cell, index);

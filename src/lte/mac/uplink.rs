@@ -135,7 +135,6 @@ impl UplinkLink {
 }
 
 impl Ue {
-
     /// Sends a scheduling request if one is needed and allowed, and lets reports reach the cell.
     pub(in crate::lte) fn request_grants(&mut self, now: Time, period: Span) {
         let link = &mut self.uplink;
@@ -261,15 +260,20 @@ impl Lte {
             link.watts_per_block(count, path_loss_db) * gain / interference
         };
         let best_cqi = if ue.state.carries_data() { Cqi::BEST } else { ACCESS_CQI };
-let mcs_on = |count| cell.adapter.flat(sinr_on(count)).min(best_cqi).mcs();
+        let mcs_on = |count| cell.adapter.flat(sinr_on(count)).min(best_cqi).mcs();
         let fewest = |most: usize, bytes: u32, mcs: Mcs| {
-            (LEAST_BLOCKS..most).find(|&count| mcs.uplink_equivalent().bytes(count) >= bytes).unwrap_or(most)
+            (LEAST_BLOCKS..most)
+                .find(|&count| mcs.uplink_equivalent().bytes(count) >= bytes)
+                .unwrap_or(most)
         };
 
         // A UE that is short of power is not spread over more blocks than it can make heard.
         let total_sinr = widest.len() as f32 * sinr_on(widest.len());
-        let [narrow, mut count] = [Cqi(3), Cqi(1)]
-            .map(|cqi| ((total_sinr / cell.adapter.threshold(cqi)) as usize).max(LEAST_BLOCKS).min(widest.len()));
+        let [narrow, mut count] = [Cqi(3), Cqi(1)].map(|cqi| {
+            ((total_sinr / cell.adapter.threshold(cqi)) as usize)
+                .max(LEAST_BLOCKS)
+                .min(widest.len())
+        });
         if narrow < count && mcs_on(narrow).bytes(narrow) >= mcs_on(count).bytes(count) {
             count = narrow;
         }

@@ -36,7 +36,11 @@ impl Lte {
         self.now = now;
         let ue = &self.ues[id];
         let obstacle = match ue.serving.filter(|_| ue.state == State::Connected) {
-            None if matches!(ue.state, State::Idle | State::Connecting { .. } | State::Attaching) => {
+            None if matches!(
+                ue.state,
+                State::Idle | State::Connecting { .. } | State::Attaching
+            ) =>
+            {
                 "it was not connected"
             }
             None => "another handover was under way",

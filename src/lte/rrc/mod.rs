@@ -22,7 +22,10 @@ pub(super) enum State {
     /// Switched off, or looking for a cell.
     Idle,
     /// In random access, or waiting for the connection set-up.
-    Connecting { cell: CellId, restarts: u8 },
+    Connecting {
+        cell: CellId,
+        restarts: u8,
+    },
     /// Connected, and waiting for the core to set up its bearers.
     Attaching,
     Connected,
