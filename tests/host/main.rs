@@ -1,4 +1,14 @@
 //! Every way to the host, tried with real programs in namespaces of the tests' own.
 
+mod backends;
+mod commands;
+mod descriptors;
+mod helper;
+mod interfaces;
+mod leftovers;
+mod namespaces;
+mod refusals;
+mod rig;
 #[path = "../support/mod.rs"]
 mod support;
+mod wire;
