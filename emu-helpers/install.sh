@@ -17,7 +17,7 @@ if [ ! -e "$list" ]; then
   install -d -o root -g root -m 0755 "$(dirname "$list")"
   install -o root -g root -m 0644 /dev/stdin "$list" <<LIST
 # What tapsim-helper may open: WHO KIND INTERFACE [PREFIX...]
-# WHO is a user, %group or *. KIND is tap, tun, raw, xdp or bridge. INTERFACE may end in *.
+# WHO is a user, %group or *. KIND is tap, tun, raw, xdp, bridge or nat. INTERFACE may end in *.
 # A new tap or tun gets addresses and routes only within the PREFIXes.
 #
 #%$group tap tapsim* 10.0.0.0/8 fd00::/8

@@ -52,9 +52,9 @@ impl Rule {
         };
         match kind {
             "tap" | "tun" => {}
-            "raw" | "xdp" | "bridge" if prefixes.is_empty() => {}
-            "raw" | "xdp" | "bridge" => return Err("only `tap` and `tun` take prefixes"),
-            _ => return Err("the kind must be tap, tun, raw, xdp or bridge"),
+            "raw" | "xdp" | "bridge" | "nat" if prefixes.is_empty() => {}
+            "raw" | "xdp" | "bridge" | "nat" => return Err("only `tap` and `tun` take prefixes"),
+            _ => return Err("the kind must be tap, tun, raw, xdp, bridge or nat"),
         }
         if pattern.strip_suffix('*').unwrap_or(pattern).contains(['*', '%']) {
             return Err("the interface must be a name, or the start of one and then `*`");
@@ -95,6 +95,7 @@ impl Policy {
             Kind::Tun => "tun",
             Kind::Raw => "raw",
             Kind::Xdp => "xdp",
+            Kind::Nat => "nat",
         };
         let prefixes = self.prefixes(caller, kind, &request.interface)?;
         let Some(setup) = &request.create else { return Ok(()) };

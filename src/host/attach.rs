@@ -81,6 +81,7 @@ impl Port {
                 Box::new(Descriptor::new(fd, layer, false, VnetHeader::LEN, counter))
             }
             Kind::Raw => Box::new(PacketSocket::new(carriers.pop().ok_or_else(vanished)?)?),
+            Kind::Nat => return Err(Error::new("NAT carries no frames")),
             Kind::Xdp => {
                 let rings = rings.map_or_else(|| XdpSockets::new(&carriers), Ok)?;
                 Box::new(rings.start(link.mtu)?)
@@ -130,10 +131,6 @@ impl Port {
         let channel = Box::new(Descriptor::new(fd, layer, packet_info, vnet_len, counter));
         let device = device(plan, channel, link.as_ref(), site)?;
         Ok(Self { device, link, setup: None, is_tap: true, _anchors: Vec::new(), _helper: None })
-    }
-
-    pub(super) fn interface_name(&self) -> Option<&str> {
-        self.link.as_ref().map(|link| link.name.as_str())
     }
 
     pub(super) fn setup(&self) -> Option<&Setup> {
@@ -208,7 +205,7 @@ fn device(
     let mac = link.and_then(|link| link.mac).map(Mac);
     let converter = plan.conversion.map(|conversion| Converter::new(conversion, mac));
     let mtu = converter.as_ref().map_or(mtu, |converter| converter.mtu(mtu));
-    Ok(Device::new(channel, converter, label, (mtu, mac), site.bell.clone()))
+    Ok(Device::new(channel, converter, label, mtu, site.bell.clone()))
 }
 
 /// Copies a descriptor that came from our parent. Those that we opened ourselves close on exec.

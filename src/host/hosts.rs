@@ -137,11 +137,6 @@ impl Hosts {
         &mut self.ports[port].0.device
     }
 
-    /// What the kernel calls the port's interface.
-    pub(crate) fn interface_name(&self, port: PortId) -> Option<&str> {
-        self.ports[port].0.interface_name()
-    }
-
     /// Shows a node with several interfaces that the link of one is down or up, so that it can take
     /// another. A node with one keeps sending, and the link counts what is lost.
     pub(crate) fn set_carrier(&self, port: PortId, is_up: bool) {

@@ -81,7 +81,8 @@ fn af_xdp_reads_every_queue() {
     ));
     run.run();
     let counts = sandbox.sh("ethtool -S wire");
-    let used = counts.lines().filter(|line| line.contains("xdp_redirect") && !line.ends_with(": 0"));
+    let used =
+        counts.lines().filter(|line| line.contains("xdp_redirect") && !line.ends_with(": 0"));
     assert_eq!(used.count(), 4, "{counts}");
     through(with_port("kind = 'xdp'\ninterface = 'wire'"), &sandbox);
 }
@@ -147,7 +148,11 @@ fn use_bridge_serves_every_station_on_the_bridge() {
 
     sandbox.sh("ip tuntap add tap0 mode tap; ip link set tap0 master br0 up");
     let script = "ping -c 1 -w 10 10.7.0.1 && ip netns exec second ping -c 1 -w 10 10.7.0.1";
-    with_node("{ tap = 'tap0', mode = 'use-bridge' }").within(&sandbox).node("outer").shell(script).run();
+    with_node("{ tap = 'tap0', mode = 'use-bridge' }")
+        .within(&sandbox)
+        .node("outer")
+        .shell(script)
+        .run();
 }
 
 #[test]
@@ -165,7 +170,8 @@ fn a_namespace_is_joined_by_name_and_keeps_its_default_route() {
     let before = state();
     exchange(with_node("{ netns = 'blue' }").within(&sandbox), "nsenter --net=/run/netns/blue");
     let script = "ping -c 1 -w 10 inner && ip route get 198.51.100.1";
-    let outcome = with_node("{ netns = 'blue' }").within(&sandbox).node("outer").shell(script).run();
+    let outcome =
+        with_node("{ netns = 'blue' }").within(&sandbox).node("outer").shell(script).run();
     assert!(outcome.stdout.contains("via 192.0.2.1"), "{}", outcome.stdout);
     assert_eq!(state(), before);
 }

@@ -30,7 +30,9 @@ fn command_has_the_terminal_and_gives_it_back() {
     let is_foreground = "set -- $(cat /proc/$$/stat); [ $5 = $8 ] && echo foreground";
     let session = format!("\"$@\"; {is_foreground}");
     let in_terminal = ["sh", "-c", "script -qec \"sh session $*\" /dev/null", "sh"];
-    let scenario = Scenario::new(PAIR).file("session", session).file("shell", format!("{is_foreground}; kill -9 $$"));
+    let scenario = Scenario::new(PAIR)
+        .file("session", session)
+        .file("shell", format!("{is_foreground}; kill -9 $$"));
     let outcome = scenario.wrapper(in_terminal).command(["bash", "--norc", "-i", "shell"]).run();
     assert_eq!(outcome.stdout.matches("foreground").count(), 2, "{}", outcome.stdout);
 }
@@ -68,7 +70,8 @@ fn run_commands_are_asked_to_end_before_they_are_killed() {
     if !privileged() {
         return;
     }
-    let outcome = with_run("trap 'echo saved >log; exit' TERM; sleep 60 & wait").command(["true"]).run();
+    let outcome =
+        with_run("trap 'echo saved >log; exit' TERM; sleep 60 & wait").command(["true"]).run();
     assert_eq!(fs::read_to_string(outcome.dir().join("log")).unwrap(), "saved\n");
 }
 
@@ -89,7 +92,11 @@ fn commands_do_not_inherit_the_loops_tuning() {
         return;
     }
     let show = "grep Cpus_allowed_list /proc/self/status; cat /proc/self/timerslack_ns; chrt -p $$ | cut -d: -f2";
-    let tuned = Scenario::new(PAIR).set("clock.cpu=0").set("clock.realtime_priority=true").shell(show).run();
+    let tuned = Scenario::new(PAIR)
+        .set("clock.cpu=0")
+        .set("clock.realtime_priority=true")
+        .shell(show)
+        .run();
     let plain = std::process::Command::new("sh").args(["-c", show]).output().unwrap();
     assert_eq!(tuned.stdout, String::from_utf8(plain.stdout).unwrap());
 }

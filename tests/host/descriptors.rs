@@ -15,7 +15,8 @@ use crate::rig::{configure, exchange, outside, total, with_port};
 use crate::support::{Sandbox, Scenario, eventually, number, privileged};
 
 /// Who has 10.7.0.1? Tell 10.7.0.2.
-const WHO_HAS: &[u8] = b"\xff\xff\xff\xff\xff\xff\x02\0\0\0\0\x02\x08\x06\0\x01\x08\0\x06\x04\0\x01\
+const WHO_HAS: &[u8] =
+    b"\xff\xff\xff\xff\xff\xff\x02\0\0\0\0\x02\x08\x06\0\x01\x08\0\x06\x04\0\x01\
     \x02\0\0\0\0\x02\x0a\x07\0\x02\0\0\0\0\0\0\x0a\x07\0\x01";
 
 fn node(name: &str, host: u8, keys: &str) -> String {
@@ -52,7 +53,9 @@ fn inheritable(interface: &Iface) -> RawFd {
     let (mut byte, mut space) = ([0], nix::cmsg_space!(RawFd));
     let data = &mut [IoSliceMut::new(&mut byte)];
     let message = socket::recvmsg::<()>(to.as_raw_fd(), data, Some(&mut space), none).unwrap();
-    let Some(ControlMessageOwned::ScmRights(fds)) = message.cmsgs().unwrap().next() else { panic!() };
+    let Some(ControlMessageOwned::ScmRights(fds)) = message.cmsgs().unwrap().next() else {
+        panic!()
+    };
     fds[0]
 }
 
@@ -69,7 +72,8 @@ fn a_foreign_tap_or_tun_works_with_and_without_packet_information() {
         let sandbox = Sandbox::new();
         let open = if packet_info { Iface::new } else { Iface::without_packet_info };
         let fd = inheritable(&sandbox.enter(|| open("foreign", mode).unwrap()));
-        sandbox.sh(&format!("sysctl -q net.ipv6.conf.foreign.accept_dad=0\n{}", configure("foreign")));
+        sandbox
+            .sh(&format!("sysctl -q net.ipv6.conf.foreign.accept_dad=0\n{}", configure("foreign")));
         let port = |keys| with_port(&format!("kind = 'fd'\nfd = {fd}\n{keys}")).within(&sandbox);
         port(wrong_keys).try_run().refused(1, &[complaint]);
         exchange(port(keys), &outside(&sandbox));
@@ -85,7 +89,8 @@ fn two_simulated_nodes_on_a_socket_pair_exchange_tcp() {
             [[app]]\nname = 'take'\nkind = 'sink'\nnode = 'b'\nport = 9";
         let (left, right) = pair();
         let (left, right): (OwnedFd, OwnedFd) = (left.into(), right.into());
-        let text = format!("duration = '30s'\n{}{}{apps}", node("a", 1, &keys), node("b", 2, &keys));
+        let text =
+            format!("duration = '30s'\n{}{}{apps}", node("a", 1, &keys), node("b", 2, &keys));
         let scenario = tapsim::Scenario::parse(&text).unwrap().attach("a", left).attach("b", right);
         let summary = serde_json::to_value(scenario.run().unwrap()).unwrap();
         assert_eq!(number(&summary, "/apps/take/bytes_received"), 2e6);
@@ -110,7 +115,8 @@ fn llc_frames_are_answered_in_kind() {
 
 #[test]
 fn a_port_passes_frames_only_between_its_start_and_stop() {
-    let sender = "[[app]]\nkind = 'udp'\nnode = 'a'\nto = '10.7.0.255:9'\nrate = '800kbit'\nsize = 100";
+    let sender =
+        "[[app]]\nkind = 'udp'\nnode = 'a'\nto = '10.7.0.255:9'\nrate = '800kbit'\nsize = 100";
     let (socket, scenario) = on_socket(&format!("start = '100ms'\nstop = '150ms'\n{sender}"));
     let outcome = scenario.args(["--duration", "250ms"]).run();
     let frames = std::iter::from_fn(|| Some(next_frame(&socket)).filter(|frame| !frame.is_empty()));
@@ -150,7 +156,10 @@ fn bad_frames_are_counted_and_a_closed_peer_is_named() {
     for frame in [&[][..], &[0; 13], &[0xff; 70_000], WHO_HAS] {
         socket.send(frame).unwrap();
     }
-    assert_eq!(ArpPacket::new(&next_frame(&socket)[14..]).unwrap().get_operation(), ArpOperations::Reply);
+    assert_eq!(
+        ArpPacket::new(&next_frame(&socket)[14..]).unwrap().get_operation(),
+        ArpOperations::Reply
+    );
     drop(socket);
     eventually("the warning", || run.stderr().contains("port `a` was deleted or closed"));
     let outcome = run.stop().success();

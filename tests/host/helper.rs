@@ -49,11 +49,15 @@ fn an_unprivileged_run_gets_what_the_list_allows() {
     if !privileged() {
         return;
     }
-    let sandbox = installed("nogroup", "%nogroup raw wire\nnobody xdp wi*\n* tap sim* 10.0.0.0/8 fd00::/8");
+    let sandbox =
+        installed("nogroup", "%nogroup raw wire\nnobody xdp wi*\n* tap sim* 10.0.0.0/8 fd00::/8");
     assert_carries_traffic(raw(), &sandbox);
     assert_carries_traffic(with_node("{ interface = 'wire', via = 'xdp' }"), &sandbox);
 
-    let run = with_port("kind = 'xdp'\ninterface = 'wire'").unprivileged(&sandbox).shell("echo up; sleep 60").start();
+    let run = with_port("kind = 'xdp'\ninterface = 'wire'")
+        .unprivileged(&sandbox)
+        .shell("echo up; sleep 60")
+        .start();
     run.wait_for("up\n");
     assert!(sandbox.sh("ip link show wire").contains("xdp"));
     run.signal(Signal::SIGKILL);
@@ -68,13 +72,20 @@ fn what_the_list_does_not_allow_is_refused() {
     if !privileged() {
         return;
     }
-    let sandbox = installed("nogroup", "nobody raw other\nroot raw wire\nnobody tap sim0 10.7.0.0/24");
+    let sandbox =
+        installed("nogroup", "nobody raw peer\nroot raw wire\nnobody tap sim0 10.7.0.0/24");
     for (scenario, words) in [
         (raw(), "does not allow you raw `wire`"),
-        (with_port("kind = 'xdp'\ninterface = 'other'"), "does not allow you xdp `other`"),
+        (with_port("kind = 'xdp'\ninterface = 'peer'"), "does not allow you xdp `peer`"),
         (with_port("kind = 'tun'\ninterface = 'sim0'"), "does not allow you tun `sim0`"),
-        (with_port("kind = 'tap'\ninterface = 'sim0'\nbridge = 'br0'"), "does not allow you bridge `br0`"),
-        (with_port("kind = 'tap'\ninterface = 'sim0'\nhost_address = '10.7.0.2/24'"), "does not allow 10.1.0.0/24"),
+        (
+            with_port("kind = 'tap'\ninterface = 'sim0'\nbridge = 'br0'"),
+            "does not allow you bridge `br0`",
+        ),
+        (
+            with_port("kind = 'tap'\ninterface = 'sim0'\nhost_address = '10.7.0.2/24'"),
+            "does not allow 10.1.0.0/24",
+        ),
     ] {
         scenario.unprivileged(&sandbox).try_run().refused(1, &[LIST, words]);
     }
@@ -130,6 +141,9 @@ fn the_helper_takes_nothing_but_a_well_formed_request() {
         let mut answer = [0; 1_000];
         let len = ours.read(&mut answer).unwrap_or(0);
         let answer = String::from_utf8_lossy(&answer[..len]);
-        assert!(status.code() == Some(code) && answer.contains(words), "{request}: {status} {answer}");
+        assert!(
+            status.code() == Some(code) && answer.contains(words),
+            "{request}: {status} {answer}"
+        );
     }
 }

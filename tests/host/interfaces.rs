@@ -10,7 +10,8 @@ fn backends() -> impl Iterator<Item = (Sandbox, Scenario)> {
             "tap" => (Sandbox::new(), "host_address = '10.7.0.2/24'"),
             _ => (veth(""), ""),
         };
-        let scenario = with_port(&format!("kind = '{kind}'\ninterface = 'wire'\n{more}")).within(&sandbox);
+        let scenario =
+            with_port(&format!("kind = '{kind}'\ninterface = 'wire'\n{more}")).within(&sandbox);
         (sandbox, scenario)
     })
 }
@@ -63,7 +64,12 @@ fn a_deleted_interface_is_named_while_the_rest_runs_on() {
             outside(&sandbox)
         ));
         let outcome = outcome.run();
-        assert_eq!(outcome.stderr.matches("`wire` (port `out`) was deleted").count(), 1, "{}", outcome.stderr);
+        assert_eq!(
+            outcome.stderr.matches("`wire` (port `out`) was deleted").count(),
+            1,
+            "{}",
+            outcome.stderr
+        );
         assert!(outcome.number("/ports/out/dropped/interface_gone") > 0.0);
         let ticks = |line: &str| line.split(' ').map(|it| it.parse::<u32>().unwrap()).sum::<u32>();
         let used: Vec<_> = outcome.stdout.lines().rev().take(2).map(ticks).collect();
@@ -77,7 +83,9 @@ fn what_the_kernel_dropped_is_in_the_summary() {
         return;
     }
     for (sandbox, scenario) in backends() {
-        let run = scenario.shell("ping -c 1 -w 10 10.7.0.2; until [ -e done ]; do sleep 0.05; done").start();
+        let run = scenario
+            .shell("ping -c 1 -w 10 10.7.0.2; until [ -e done ]; do sleep 0.05; done")
+            .start();
         run.wait_for("1 received");
         run.signal(Signal::SIGSTOP);
         sandbox.enter(|| {

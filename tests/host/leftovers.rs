@@ -55,7 +55,11 @@ fn kill_9_at_any_point_leaves_nothing_and_the_next_run_starts() {
         eventually("every process has gone", || survivors(&mark).is_empty());
         eventually("the network is as it was", || state() == before);
     }
-    Scenario::new(BUSY).set("node.a.run=[]").within(&sandbox).command(["ping", "-c1", "-w10", "b"]).run();
+    Scenario::new(BUSY)
+        .set("node.a.run=[]")
+        .within(&sandbox)
+        .command(["ping", "-c1", "-w10", "b"])
+        .run();
 }
 
 #[test]
@@ -65,7 +69,8 @@ fn the_same_holds_without_root() {
     }
     let sandbox = Sandbox::new();
     let (scenario, mark) = marked(Scenario::new("node.a.real = 'netns'"));
-    let run = scenario.unprivileged(&sandbox).shell("setsid -f sleep 60; echo started; sleep 60").start();
+    let run =
+        scenario.unprivileged(&sandbox).shell("setsid -f sleep 60; echo started; sleep 60").start();
     run.wait_for("started");
     assert!(survivors(&mark).len() > 3);
     run.signal(Signal::SIGKILL);

@@ -20,7 +20,8 @@ const EVERYTHING_WORKS: &str = "set -e
 
 #[track_caller]
 fn assert_everything_worked(printed: &str) {
-    let expected = ["PING server (10.", "PING server (fd", " 1  middle (", " 2  router (", " 3  server ("];
+    let expected =
+        ["PING server (10.", "from server (fd", " 1  middle (", " 2  router (", " 3  server ("];
     for text in expected.into_iter().chain(["ttl=62", "interfaces: eth0 lo\n", "node: client\n"]) {
         assert!(printed.contains(text), "`{text}` is not in:\n{printed}");
     }
@@ -42,7 +43,8 @@ fn a_user_without_root_gets_the_same_and_stays_themselves() {
         return;
     }
     let sandbox = Sandbox::new();
-    let script = format!("{EVERYTHING_WORKS}; ip address add 192.0.2.1/32 dev lo; echo uid: $(id -u)");
+    let script =
+        format!("{EVERYTHING_WORKS}; ip address add 192.0.2.1/32 dev lo; echo uid: $(id -u)");
     let printed = Scenario::new(CHAIN).unprivileged(&sandbox).shell(script).run().stdout;
     assert_everything_worked(&printed);
     assert!(printed.contains("uid: 65534"), "{printed}");
@@ -55,7 +57,11 @@ fn names_resolve_where_etc_lacks_the_files() {
     }
     let sandbox = Sandbox::new();
     sandbox.sh("mount -t tmpfs -o mode=755 tmpfs /etc");
-    let printed = Scenario::new(PAIR).within(&sandbox).command(["ping", "-c1", "-w10", "server"]).run().stdout;
+    let printed = Scenario::new(PAIR)
+        .within(&sandbox)
+        .command(["ping", "-c1", "-w10", "server"])
+        .run()
+        .stdout;
     assert!(printed.contains("PING server (10."), "{printed}");
     assert_eq!(sandbox.sh("ls /etc"), "");
 }
@@ -88,7 +94,9 @@ fn a_firewall_that_drops_forwarded_traffic_has_no_effect() {
         for hook in forward input output; do
             nft add chain inet filter $hook \"{ type filter hook $hook priority 0; policy drop; }\"
         done");
-    assert_everything_worked(&Scenario::new(CHAIN).within(&sandbox).shell(EVERYTHING_WORKS).run().stdout);
+    assert_everything_worked(
+        &Scenario::new(CHAIN).within(&sandbox).shell(EVERYTHING_WORKS).run().stdout,
+    );
 }
 
 #[test]
@@ -152,5 +160,9 @@ fn the_doctor_says_what_works_and_what_to_mend() {
     }
     let ill = sandbox.try_sh(&format!("mount -t tmpfs tmpfs /dev/net; {doctor}"));
     assert_eq!(ill.code, Some(1));
-    assert!(ill.stdout.contains("FAIL  /dev/net/tun") && ill.stdout.contains("modprobe"), "{}", ill.stdout);
+    assert!(
+        ill.stdout.contains("FAIL  /dev/net/tun") && ill.stdout.contains("modprobe"),
+        "{}",
+        ill.stdout
+    );
 }

@@ -25,16 +25,20 @@ fn keys_that_do_not_fit_are_caught_before_the_run() {
         ("kind = 'tap'\nfd = 3", "`fd` applies only"),
         ("kind = 'tap'\nframing = 'pi'", "`framing` must be"),
         ("kind = 'tun'\nframing = 'llc'", "`framing` must be"),
-        ("kind = 'tap'\nmtu = 0", "`mtu` must be"),
         ("kind = 'tap'\nmac = 'ff:ff:ff:ff:ff:ff'", "unicast"),
         ("kind = 'tap'\nstart = '2s'\nstop = '1s'", "later than"),
         ("kind = 'tap'\nqueue = '0p'", "`queue`"),
         ("kind = 'tap'\nhost_address = '10.8.0.2/24'", "10.7.0.1/24"),
         ("kind = 'tap'\nhost_address = '10.7.0.2'", "prefix length"),
-        ("kind = 'tap'\ninterface = 'a'\n[[port]]\nnode = 'router'\nkind = 'tun'\ninterface = 'a'", "already taken"),
+        (
+            "kind = 'tap'\ninterface = 'a'\n[[port]]\nnode = 'router'\nkind = 'tun'\ninterface = 'a'",
+            "already taken",
+        ),
     ] {
         with_port(keys).check().refused(2, &[words]);
     }
+    let no_room = "node.a = {}\nport = [{ node = 'a', kind = 'tap', mtu = 0 }]";
+    Scenario::new(no_room).check().refused(2, &["`mtu` must be"]);
     Scenario::new("node.a.real.tap = 'tap0'").check().refused(2, &["exactly one link"]);
 }
 
@@ -72,7 +76,11 @@ fn a_subnet_that_the_machine_already_has_gets_a_warning() {
     }
     let outcome = with_node("{ tap = 'tap0' }").within(&veth("")).command(["true"]).run();
     for subnet in ["10.7.0.0/24", "10.1.0.0/24"] {
-        assert!(outcome.stderr.contains(&format!("already leads to {subnet}")), "{}", outcome.stderr);
+        assert!(
+            outcome.stderr.contains(&format!("already leads to {subnet}")),
+            "{}",
+            outcome.stderr
+        );
     }
 }
 
@@ -103,10 +111,15 @@ fn a_user_is_told_what_to_open_up() {
     closed_device.try_run().refused(1, &["/dev/net/tun", "chmod 0666", "sudo"]);
 
     // The limit on user namespaces belongs to a user namespace, so the machine's stays as it is.
-    let limit = "echo 0 >/proc/sys/user/max_user_namespaces; exec setpriv --bounding-set=-all \"$@\"";
-    let no_namespaces = Scenario::new(PAIR).wrapper(["unshare", "--map-root-user", "sh", "-ec", limit, "sh"]);
+    let limit =
+        "echo 0 >/proc/sys/user/max_user_namespaces; exec setpriv --bounding-set=-all \"$@\"";
+    let no_namespaces =
+        Scenario::new(PAIR).wrapper(["unshare", "--map-root-user", "sh", "-ec", limit, "sh"]);
     no_namespaces.try_run().refused(1, &["user namespace", "sysctl user.max_user_namespaces="]);
 
     sandbox.sh("ip netns add blue");
-    with_node("{ netns = 'blue' }").unprivileged(&sandbox).try_run().refused(1, &["`outer`", "sudo"]);
+    with_node("{ netns = 'blue' }")
+        .unprivileged(&sandbox)
+        .try_run()
+        .refused(1, &["`outer`", "sudo"]);
 }

@@ -107,7 +107,9 @@ pub fn assert_arrived(outcome: &Outcome, copies: &[&str]) {
         assert!(fs::read(outcome.dir().join(copy)).unwrap() == sent, "`{copy}` differs");
     }
     let summary = outcome.summary();
-    for reason in ["bad_offload", "truncated", "malformed", "too_big", "kernel_refused", "bad_checksum"] {
+    for reason in
+        ["bad_offload", "truncated", "malformed", "too_big", "kernel_refused", "bad_checksum"]
+    {
         assert_eq!(total(&summary, reason), 0, "{reason} in {summary:#}");
     }
 }
@@ -115,5 +117,9 @@ pub fn assert_arrived(outcome: &Outcome, copies: &[&str]) {
 /// The sum of the numbers called `key`, anywhere in a summary.
 pub fn total(summary: &Value, key: &str) -> u64 {
     let entries = summary.as_object().into_iter().flatten();
-    entries.map(|(name, value)| value.as_u64().filter(|_| name == key).unwrap_or_else(|| total(value, key))).sum()
+    entries
+        .map(|(name, value)| {
+            value.as_u64().filter(|_| name == key).unwrap_or_else(|| total(value, key))
+        })
+        .sum()
 }

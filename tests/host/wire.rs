@@ -19,8 +19,15 @@ fn bump(via: &str) -> (Sandbox, Running) {
         ip link set left up; ip link set right up");
     let scenario = Scenario::example("bump-in-the-wire").within(&sandbox).out();
     let sides = ["left", "right"].map(|side| format!("node.{side}.real.via={via}"));
-    let changes = ["link.cable.delay=1ms", "link.cable.loss=0%", "link.cable.rate=1Gbit", &sides[0], &sides[1]];
-    let run = changes.iter().fold(scenario, Scenario::set).set("node.left.run=['echo ready']").start();
+    let changes = [
+        "link.cable.delay=1ms",
+        "link.cable.loss=0%",
+        "link.cable.rate=1Gbit",
+        &sides[0],
+        &sides[1],
+    ];
+    let run =
+        changes.iter().fold(scenario, Scenario::set).set("node.left.run=['echo ready']").start();
     run.wait_for("ready\n");
     (sandbox, run)
 }
@@ -49,7 +56,8 @@ fn a_bump_in_the_wire_is_invisible_to_the_hosts() {
 /// A frame with the tags `(EtherType, VLAN id)`, outermost first.
 fn tagged(tags: &[(u16, u16)], len: usize) -> Vec<u8> {
     let mut bytes = vec![0x5a; len];
-    let mut types = tags.iter().map(|tag| tag.0).chain([0x88b5]).map(pnet_packet::ethernet::EtherType);
+    let mut types =
+        tags.iter().map(|tag| tag.0).chain([0x88b5]).map(pnet_packet::ethernet::EtherType);
     let mut frame = MutableEthernetPacket::new(&mut bytes).unwrap();
     frame.set_destination([2, 0, 0, 0, 0, 2].into());
     frame.set_source([2, 0, 0, 0, 0, 1].into());
@@ -86,9 +94,12 @@ fn vlan_and_qinq_tags_survive_and_no_frame_is_read_back() {
         ));
         listener.wait_for("listening on");
         sandbox.enter(|| {
-            let left = pnet_datalink::interfaces().into_iter().find(|it| it.name == "left").unwrap();
-            let config = Config { read_timeout: Some(Duration::from_millis(50)), ..Config::default() };
-            let Channel::Ethernet(mut sender, mut receiver) = pnet_datalink::channel(&left, config).unwrap()
+            let left =
+                pnet_datalink::interfaces().into_iter().find(|it| it.name == "left").unwrap();
+            let config =
+                Config { read_timeout: Some(Duration::from_millis(50)), ..Config::default() };
+            let Channel::Ethernet(mut sender, mut receiver) =
+                pnet_datalink::channel(&left, config).unwrap()
             else {
                 unreachable!()
             };
@@ -96,7 +107,8 @@ fn vlan_and_qinq_tags_survive_and_no_frame_is_read_back() {
             listener.wait().success();
             assert_eq!(receiver.next().unwrap_err().kind(), ErrorKind::TimedOut);
         });
-        let mut capture = pcap_file::pcap::PcapReader::new(std::fs::File::open(heard).unwrap()).unwrap();
+        let mut capture =
+            pcap_file::pcap::PcapReader::new(std::fs::File::open(heard).unwrap()).unwrap();
         for frame in &frames {
             assert_eq!(capture.next_packet().unwrap().unwrap().data(), &frame[..], "through {via}");
         }
@@ -126,7 +138,8 @@ fn two_emulators_on_a_veth_pair_are_one_testbed() {
     let sandbox = Sandbox::new();
     sandbox.sh("ip link add half1 up type veth peer name half2; ip link set half2 up");
     let server = Scenario::new(half("server", 2, 1, "xdp")).within(&sandbox);
-    let server = server.shell("socat -u TCP4-LISTEN:9000 CREATE:there && ping -c 1 -w 10 10.1.0.2").start();
+    let server =
+        server.shell("socat -u TCP4-LISTEN:9000 CREATE:there && ping -c 1 -w 10 10.1.0.2").start();
     server.wait_for("ready\n");
     let client = Scenario::new(half("client", 1, 2, "raw")).within(&sandbox).file("data", data());
     let script = "ping -c 1 -w 10 10.2.0.2 &&

@@ -19,10 +19,6 @@ impl ByteLimit {
         Self { limit: LOWEST, in_flight: 0, is_stopped: false, slack: (u64::MAX, 0) }
     }
 
-    pub(super) fn in_flight(&self) -> u64 {
-        self.in_flight
-    }
-
     /// Accounts for a frame, unless the queue has to stop.
     #[inline]
     pub(super) fn admit(&mut self, bytes: u64) -> bool {
@@ -60,7 +56,7 @@ mod tests {
     fn saturate(limit: &mut ByteLimit, burst: u64, rounds: u32) -> (u64, u64) {
         let round = |_| {
             while limit.admit(1_500) {}
-            let (sent, queued) = (burst.min(limit.in_flight()), limit.in_flight());
+            let (sent, queued) = (burst.min(limit.in_flight), limit.in_flight);
             limit.complete(sent);
             (sent, queued)
         };

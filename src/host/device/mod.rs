@@ -22,7 +22,7 @@ pub(super) use xdp::XdpSockets;
 
 use super::watch::Bell;
 use crate::probe::Drops;
-use crate::wire::{Mac, Packet};
+use crate::wire::Packet;
 
 /// How many packets are converted ahead of being written.
 const STAGE: usize = 128;
@@ -44,10 +44,6 @@ pub(super) trait Channel {
 
     /// How many frames the kernel has had no room to keep for us.
     fn kernel_drops(&mut self) -> u64;
-
-    fn queued_bytes(&self) -> u64 {
-        0
-    }
 }
 
 pub(crate) struct Device {
@@ -58,7 +54,6 @@ pub(crate) struct Device {
     /// What messages call it.
     label: String,
     mtu: u16,
-    mac: Option<Mac>,
     is_gone: bool,
     bell: Rc<Bell>,
 }
@@ -68,10 +63,10 @@ impl Device {
         channel: Box<dyn Channel>,
         converter: Option<Converter>,
         label: String,
-        (mtu, mac): (u16, Option<Mac>),
+        mtu: u16,
         bell: Rc<Bell>,
     ) -> Self {
-        Self { channel, converter, staged: VecDeque::new(), label, mtu, mac, is_gone: false, bell }
+        Self { channel, converter, staged: VecDeque::new(), label, mtu, is_gone: false, bell }
     }
 
     pub(crate) fn fd(&self) -> BorrowedFd<'_> {
@@ -82,11 +77,6 @@ impl Device {
         self.mtu
     }
 
-    /// The address of the kernel's side, if it has one.
-    pub(crate) fn mac(&self) -> Option<Mac> {
-        self.mac
-    }
-
     /// Whether the interface was deleted or the other end closed. The descriptor may then poll
     /// ready for ever.
     pub(crate) fn is_gone(&self) -> bool {
@@ -95,11 +85,6 @@ impl Device {
 
     pub(super) fn label(&self) -> &str {
         &self.label
-    }
-
-    /// Bytes handed to the driver that it has not finished sending.
-    pub(crate) fn queued_bytes(&self) -> u64 {
-        self.channel.queued_bytes()
     }
 
     /// Adds about `budget` packets at most.

@@ -48,6 +48,8 @@ pub(in crate::host) struct XdpSockets {
     longest: usize,
     limit: ByteLimit,
     is_stopped: bool,
+    /// Whether the last attempt to send found the interface down.
+    is_down: bool,
 }
 
 /// The kernel's rings in the order of `xdp_mmap_offsets`, and where each is mapped from.
@@ -101,6 +103,7 @@ impl XdpSockets {
             longest: FRAME_LEN,
             limit: ByteLimit::new(),
             is_stopped: false,
+            is_down: false,
         })
     }
 
@@ -153,6 +156,10 @@ impl XdpSockets {
         self.outgoing.publish();
     }
 
+    fn wake(&self) -> nix::Result<()> {
+        send(self.queues[0].socket.as_raw_fd(), &[], MsgFlags::MSG_DONTWAIT).map(drop)
+    }
+
     /// Has the kernel send what is in the ring. In copy mode, each call sends one small batch.
     fn kick(&mut self, drops: &mut Drops) -> nix::Result<()> {
         loop {
@@ -160,11 +167,11 @@ impl XdpSockets {
             if waiting == 0 || !self.outgoing.needs_wakeup() {
                 return Ok(());
             }
-            match send(self.queues[0].socket.as_raw_fd(), &[], MsgFlags::MSG_DONTWAIT) {
+            match self.wake() {
                 // The driver took a frame and dropped it.
                 Err(Errno::EBUSY) => count(drops, fault::NO_BUFFER, 1),
                 Err(Errno::EAGAIN) => {}
-                result => return result.map(drop),
+                result => return result,
             }
             if self.outgoing.waiting() == waiting {
                 return Err(Errno::EAGAIN);
@@ -244,8 +251,14 @@ impl Channel for XdpSockets {
         self.reclaim();
         let is_done = loop {
             let before = queue.len();
-            self.fill_ring(queue, drops);
-            let kicked = self.kick(drops);
+            // Frames put into the ring of an interface that is down would come out stale.
+            let kicked = if self.is_down && self.wake() == Err(Errno::ENETDOWN) {
+                Err(Errno::ENETDOWN)
+            } else {
+                self.fill_ring(queue, drops);
+                self.kick(drops)
+            };
+            self.is_down = kicked == Err(Errno::ENETDOWN);
             self.reclaim();
             match kicked {
                 Ok(()) if queue.is_empty() => break true,
@@ -270,9 +283,5 @@ impl Channel for XdpSockets {
         let read =
             |it: &Queue| get_option::<u64, 6>(&it.socket, libc::SOL_XDP, libc::XDP_STATISTICS);
         self.queues.iter().flat_map(read).map(|counts| counts[0] + counts[3]).sum()
-    }
-
-    fn queued_bytes(&self) -> u64 {
-        self.limit.in_flight()
     }
 }

@@ -6,6 +6,7 @@ mod bpf;
 mod error;
 pub(crate) mod message;
 pub(crate) mod netlink;
+pub(crate) mod nftables;
 pub(crate) mod packet;
 mod setup;
 pub(crate) mod sys;
@@ -38,6 +39,8 @@ pub(crate) enum Kind {
     Tun,
     Raw,
     Xdp,
+    /// Opens nothing, and masquerades what the machine forwards from the interface.
+    Nat,
 }
 
 pub(crate) struct Opened {
@@ -62,8 +65,9 @@ pub(crate) fn open(
     before_binding: impl FnOnce(&[OwnedFd]) -> Result<()>,
 ) -> Result<Opened> {
     let netlink = Netlink::new()?;
+    let existing = || netlink.find(&request.interface)?.ok_or_else(|| missing(&request.interface));
     let ethernet = || {
-        let link = netlink.find(&request.interface)?.ok_or_else(|| missing(&request.interface))?;
+        let link = existing()?;
         if link.mac.is_none() {
             let cause = format!("`{}` is not an Ethernet interface", link.name);
             return Err(Error::new(cause).cure("name a network card or a veth"));
@@ -74,6 +78,12 @@ pub(crate) fn open(
         Kind::Tap | Kind::Tun => tun::open(request, &netlink),
         Kind::Raw => packet::open(&ethernet()?),
         Kind::Xdp => xdp::open(&ethernet()?, before_binding),
+        Kind::Nat => {
+            let link = existing()?;
+            let table = nftables::Table::masquerade(&link.name).tried("set up NAT")?;
+            let (carriers, anchors) = (Vec::new(), vec![table.into_socket()]);
+            Ok(Opened { facts: Facts::existing(&link), carriers, anchors })
+        }
     }
 }
 

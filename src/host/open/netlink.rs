@@ -76,7 +76,7 @@ pub(super) fn attribute(attributes: &[u8], kind: u16) -> Option<&[u8]> {
     found.into_inner().get(4..len)
 }
 
-pub(super) fn word(bytes: &[u8]) -> Option<u32> {
+fn word(bytes: &[u8]) -> Option<u32> {
     bytes.first_chunk().copied().map(u32::from_ne_bytes)
 }
 

@@ -9,17 +9,16 @@ use ipnet::IpNet;
 use rtnetlink::packet_core::{NLM_F_APPEND, NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
 use rtnetlink::packet_route::address::AddressHeaderFlags;
 use rtnetlink::packet_route::neighbour::{NeighbourAttribute, NeighbourMessage, NeighbourState};
-use rtnetlink::packet_route::route::RouteScope;
+use rtnetlink::packet_route::route::{RouteFlags, RouteScope};
 use rtnetlink::packet_route::{AddressFamily, RouteNetlinkMessage};
 use rtnetlink::{AddressMessageBuilder, LinkUnspec, RouteMessageBuilder};
 use serde::{Deserialize, Serialize};
 
-use super::netlink::{Link, Netlink, attribute, word};
+use super::netlink::{Link, Netlink};
 use super::{Result, Tried, missing};
 
 /// Frames that the kernel holds for us: enough to ride out a stall of the machine.
 const QUEUE_LEN: u32 = 4_096;
-const ROUTE_HEADER_LEN: usize = 12;
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
@@ -84,7 +83,10 @@ impl fmt::Display for Prefix {
 impl Setup {
     /// Sets `link` up, and returns warnings.
     pub(super) fn apply(&self, netlink: &Netlink, link: &Link) -> Result<Vec<String>> {
-        let mut warnings = Vec::new();
+        let subnets = self.addresses.iter().chain(self.routes.iter().map(|route| &route.to));
+        let subnets = subnets.map(|prefix| prefix.0.trunc()).filter(|_| !self.owns_namespace);
+        let mut warnings: Vec<_> =
+            subnets.filter(|&it| is_routed(netlink, it)).map(clash).collect();
         self.bring_up(netlink, link)?;
         let mut usable = self.clone();
         for &address in &self.addresses {
@@ -97,13 +99,10 @@ impl Setup {
                 }
                 result => {
                     result.tried(format_args!("give `{}` the address {address}", link.name))?;
-                    if !self.owns_namespace && is_shadowed(netlink, link.index, address.0) {
-                        warnings.push(clash(Prefix(address.0.trunc())));
-                    }
                 }
             }
         }
-        warnings.extend(usable.add_routes(netlink, link.index)?);
+        usable.add_routes(netlink, link.index)?;
         if link.mac.is_some() {
             usable
                 .addresses
@@ -158,16 +157,12 @@ impl Setup {
         set("ipv6", "mldv2_unsolicited_report_interval", 1);
     }
 
-    /// Adds what the kernel forgets whenever the interface goes down, and returns warnings.
-    pub(crate) fn add_routes(&self, netlink: &Netlink, index: u32) -> Result<Vec<String>> {
-        let mut warnings = Vec::new();
+    /// Adds what the kernel forgets whenever the interface goes down.
+    pub(crate) fn add_routes(&self, netlink: &Netlink, index: u32) -> Result<()> {
         let manner = if self.owns_namespace { NLM_F_APPEND } else { NLM_F_EXCL };
         for route in &self.routes {
             match add_route(netlink, index, route, manner) {
-                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
-                    let matters = !self.owns_namespace && route.to.0.prefix_len() > 0;
-                    warnings.extend(matters.then(|| clash(route.to)));
-                }
+                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
                 result => result.tried(format_args!("add a route to {}", route.to))?,
             }
         }
@@ -183,14 +178,14 @@ impl Setup {
             let added = netlink.request(message, NLM_F_CREATE | NLM_F_REPLACE);
             added.tried(format_args!("add the neighbour {address}"))?;
         }
-        Ok(warnings)
+        Ok(())
     }
 }
 
-fn clash(prefix: Prefix) -> String {
+fn clash(prefix: IpNet) -> String {
     format!(
-        "another interface already leads to {prefix}, so that traffic will bypass the scenario; \
-         give its links other `addresses`"
+        "another interface already leads to {prefix}, and only one of the two can get that traffic; \
+         give the scenario's links other `addresses`"
     )
 }
 
@@ -245,13 +240,14 @@ fn add_route(netlink: &Netlink, index: u32, route: &Route, manner: u16) -> io::R
     netlink.request(RouteNetlinkMessage::NewRoute(builder.build()), NLM_F_CREATE | manner).map(drop)
 }
 
-/// Whether the kernel would send to the subnet of `own` through some other interface.
-fn is_shadowed(netlink: &Netlink, index: u32, own: IpNet) -> bool {
-    let chosen = || {
-        let other = own.hosts().find(|&host| host != own.addr() && host != own.network())?;
-        let query = route_to(other.into()).ok()?.build();
-        let answer = netlink.request(RouteNetlinkMessage::GetRoute(query), 0).ok()?;
-        word(attribute(answer.get(ROUTE_HEADER_LEN..)?, libc::RTA_OIF)?)
+/// Whether the kernel already has a route for `subnet`, or for the start of it.
+fn is_routed(netlink: &Netlink, subnet: IpNet) -> bool {
+    let matched_len = || {
+        let host = subnet.hosts().find(|&host| host != subnet.network()).unwrap_or(subnet.addr());
+        let mut query = route_to(host.into()).ok()?.build();
+        query.header.flags = RouteFlags::FibMatch;
+        // The answer's second byte is the length of the prefix that matched.
+        netlink.request(RouteNetlinkMessage::GetRoute(query), 0).ok()?.get(1).copied()
     };
-    chosen().is_some_and(|chosen| chosen != index)
+    subnet.prefix_len() > 0 && matched_len().is_some_and(|len| len >= subnet.prefix_len())
 }
