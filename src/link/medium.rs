@@ -1,7 +1,5 @@
 //! Wires that carry one frame at a time for all their ends: half duplex, and the CSMA bus.
 
-use std::cmp::Reverse;
-
 use super::sender::Sender;
 use super::{Change, Recorder};
 use crate::engine::{End, Id, LinkId, Rng, Seed, Span, Time};
@@ -87,15 +85,47 @@ impl Bus {
     }
 }
 
+/// Shares a half-duplex wire's time equally, by start-time fair queueing. Serving the two queues
+/// in order of arrival instead would bunch ACKs behind the data, and leave the wire idle.
+#[derive(Default)]
+struct Turns {
+    /// Each end's time on the wire so far.
+    used: [Span; 2],
+    /// What the last sender had used. An end that was idle cannot claim to have used less.
+    floor: Span,
+}
+
+impl Turns {
+    fn claim(&self, index: usize) -> Span {
+        self.used[index].max(self.floor)
+    }
+
+    fn charge(&mut self, index: usize, time: Span) {
+        self.floor = self.claim(index);
+        self.used[index] = self.floor + time;
+    }
+}
+
+enum Access {
+    Turns(Turns),
+    Bus(Bus),
+}
+
 pub(super) struct Medium {
     free_at: Time,
-    /// `None` on a half-duplex link, whose ends take turns without loss of time.
-    pub(super) bus: Option<Bus>,
+    access: Access,
 }
 
 impl Medium {
     pub(super) fn half_duplex(free_at: Time) -> Self {
-        Self { free_at, bus: None }
+        Self { free_at, access: Access::Turns(Turns::default()) }
+    }
+
+    pub(super) fn as_bus(&mut self) -> Option<&mut Bus> {
+        match &mut self.access {
+            Access::Bus(bus) => Some(bus),
+            Access::Turns(_) => None,
+        }
     }
 
     pub(super) fn bus(ends: usize, seed: Seed) -> Self {
@@ -105,21 +135,21 @@ impl Medium {
         };
         let stations = (0..ends).map(station).collect();
         let bus = Bus { backoff: Backoff::default(), gap: None, stations, spreading: None };
-        Self { free_at: Time::ZERO, bus: Some(bus) }
+        Self { free_at: Time::ZERO, access: Access::Bus(bus) }
     }
 
     /// Frees the medium if no end is sending on it any more, after a change that cut a frame short.
     pub(super) fn resettle(&mut self, now: Time, ends: &[Sender]) {
-        let busy = |sender: &Sender| {
-            let propagation = self.bus.as_ref().map_or(Span::ZERO, |_| sender.wire.delay(now));
-            sender.wire.free_at + propagation
+        let busy = |sender: &Sender| match self.access {
+            Access::Turns(_) => sender.wire.free_at,
+            Access::Bus(_) => sender.wire.free_at + sender.wire.delay(now),
         };
         self.free_at = self.free_at.min(ends.iter().map(busy).fold(now, Time::max));
     }
 
     /// The next time at which the link has something to do or to report.
     pub(super) fn deadline(&self, now: Time, ends: &[Sender]) -> Time {
-        let spreading = self.bus.as_ref().is_some_and(|bus| bus.spreading.is_some());
+        let spreading = matches!(&self.access, Access::Bus(bus) if bus.spreading.is_some());
         let next = |sender: &Sender| match sender.owes_room() {
             true => now,
             false => sender.next_try.max(self.free_at).min(sender.wire.next_arrival()),
@@ -135,7 +165,7 @@ impl Medium {
         probe: &mut Probe,
     ) {
         loop {
-            if let Some(bus) = &mut self.bus {
+            if let Access::Bus(bus) = &mut self.access {
                 let until = self.free_at.min(now + Span::from_nanos(1));
                 for (index, sender) in ends.iter_mut().enumerate() {
                     bus.defer(
@@ -149,10 +179,13 @@ impl Medium {
             let Some((start, index)) = self.next_turn(now, ends) else { return };
             let sender = &mut ends[index];
             let finish = sender.serve(start, &mut Recorder::new(id, End::from_index(index), probe));
-            match (&mut self.bus, finish) {
-                (None, Some(finish)) => self.free_at = finish,
+            match (&mut self.access, finish) {
+                (Access::Turns(turns), Some(finish)) => {
+                    turns.charge(index, finish - start);
+                    self.free_at = finish;
+                }
                 // With no rate there is nothing to contend for.
-                (Some(bus), Some(finish)) if finish > start => {
+                (Access::Bus(bus), Some(finish)) if finish > start => {
                     bus.stations[index].attempts = 0;
                     self.free_at = finish + sender.wire.delay(finish);
                     let usual_gap = || sender.wire.mean_rate().time_for(GAP_BYTES);
@@ -163,16 +196,20 @@ impl Medium {
         }
     }
 
-    /// Who starts next and when, if that is by `now`. Between FIFOs the older frame goes first, as
-    /// if they were one queue; other disciplines alternate.
+    /// Who starts next and when, if that is by `now`.
     fn next_turn(&self, now: Time, ends: &[Sender]) -> Option<(Time, usize)> {
-        let by_age =
-            self.bus.is_none() && ends.iter().all(|sender| sender.buffer.as_fifo().is_some());
         let claim = |(index, sender): (usize, &Sender)| {
             let start = sender.next_try.max(self.free_at);
-            let age = || if by_age { sender.head_age(now) } else { Span::ZERO };
-            (start <= now && start != Time::NEVER)
-                .then(|| (start, Reverse(age()), sender.wire.free_at, index))
+            let used = match &self.access {
+                Access::Turns(turns) => turns.claim(index),
+                Access::Bus(_) => Span::ZERO,
+            };
+            (start <= now && start != Time::NEVER).then_some((
+                start,
+                used,
+                sender.wire.free_at,
+                index,
+            ))
         };
         ends.iter().enumerate().filter_map(claim).min().map(|(start, .., index)| (start, index))
     }

@@ -192,7 +192,7 @@ impl Link {
 
     #[inline]
     fn bus(&mut self) -> Option<&mut medium::Bus> {
-        self.medium.as_mut()?.bus.as_mut()
+        self.medium.as_mut()?.as_bus()
     }
 
     /// Starts every frame whose time has come.

@@ -239,7 +239,7 @@ impl Sender {
     }
 
     /// How long the oldest frame of a FIFO has waited.
-    pub(super) fn head_age(&self, now: Time) -> Span {
+    fn head_age(&self, now: Time) -> Span {
         let head = self.buffer.as_fifo().and_then(|fifo| fifo.packets.front());
         head.map_or(Span::ZERO, |frame| now - frame.meta().enqueued)
     }

@@ -1,18 +1,21 @@
 use super::*;
 
 #[test]
-fn half_duplex_sends_one_frame_at_a_time_in_order_of_arrival() {
+fn half_duplex_sends_one_frame_at_a_time_and_shares_the_time_equally() {
     let mut rig = Rig::changed(&Change { half_duplex: Some(true), ..both(usual()) });
-    for (number, from) in (0..).zip([FORWARD, FORWARD, REVERSE, REVERSE, FORWARD]) {
-        rig.run_until(Time::from_nanos(number.into()));
-        rig.send(from, frame(number, 1000, 0));
-    }
-    assert_eq!(rig.finish(), [11_000, 12_000, 13_000, 14_000, 15_000]);
-    assert_eq!(rig.numbers(), [0, 1, 2, 3, 4]);
+    // Having the wire to itself earlier is not held against an end.
+    rig.burst(50, 1000);
+    rig.run_until(ms(100));
+    rig.arrivals.clear();
+    (0..3).for_each(|_| rig.send(FORWARD, frame(0, 1000, 0)));
+    (0..6).for_each(|_| rig.send(REVERSE, frame(1, 500, 0)));
+    let times = [1000, 1500, 2000, 3000, 3500, 4000, 5000, 5500, 6000];
+    assert_eq!(rig.finish(), times.map(|micros| 110_000 + micros));
+    assert_eq!(rig.numbers(), [0, 1, 1, 0, 1, 1, 0, 1, 1]);
 }
 
 #[test]
-fn other_disciplines_alternate_until_the_link_turns_full_duplex() {
+fn the_ends_alternate_until_the_link_turns_full_duplex() {
     let queue = Some(Arc::new(Config::PfifoFast { limit: Limit::DEFAULT }));
     let mut rig =
         Rig::changed(&Change { half_duplex: Some(true), ..both(Settings { queue, ..usual() }) });

@@ -1,8 +1,10 @@
 //! A link's settings in words, for `tapsim check` and for warnings.
 
+use super::spec::DEFAULT_MTU;
 use crate::engine::{Rate, Span};
 use crate::link::{Change, Distribution, Jitter, Loss, Playback, Series, Settings, Trace};
 use crate::queue::Config;
+use crate::wire::ethernet;
 
 pub(super) fn describe(change: &Change, is_lan: bool) -> String {
     let (forward, reverse) = (direction(&change.forward), direction(&change.reverse));
@@ -15,7 +17,20 @@ pub(super) fn describe(change: &Change, is_lan: bool) -> String {
     ] {
         text.push_str(if holds { note } else { "" });
     }
+    if is_lan && let Some(ceiling) = bus_ceiling(&change.forward) {
+        text.push_str(&format!(
+            "; busy for its delay after each frame, so it carries at most {ceiling}"
+        ));
+    }
     text
+}
+
+/// What a bus carries in full frames, if its delay costs it more than a tenth of its rate.
+fn bus_ceiling(settings: &Settings) -> Option<Rate> {
+    let frame = u64::from(settings.mtu.unwrap_or(DEFAULT_MTU)) + ethernet::HEADER_LEN as u64;
+    let (sending, delay) =
+        (settings.rate.filter(|_| is_paced(settings))?.time_for(frame), settings.delay?);
+    (delay * 9 > sending).then(|| rounded(Rate::of(frame, sending + delay)))
 }
 
 fn direction(settings: &Settings) -> String {

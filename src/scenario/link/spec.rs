@@ -11,7 +11,7 @@ use crate::engine::{End, Rate, Span};
 use crate::scenario::ip::AddressSpec;
 use crate::scenario::units::Probability;
 
-const DEFAULT_MTU: u16 = 1500;
+pub(super) const DEFAULT_MTU: u16 = 1500;
 
 /// A struct with the direction keys of `$from`, and then the fields given.
 macro_rules! with_direction_keys_of {

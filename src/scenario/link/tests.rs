@@ -43,6 +43,13 @@ fn a_direction_overrides_the_link_and_its_pace_replaces_any_other() {
 }
 
 #[test]
+fn a_lan_with_a_long_delay_says_what_it_can_carry() {
+    // 1514 bytes in every 121 + 1000 us.
+    let text = describe::describe(&resolve("rate = '100Mbit'\ndelay = '1ms'").unwrap(), true);
+    assert!(text.ends_with("at most 10.8Mbit"), "{text}");
+}
+
+#[test]
 fn queues_nest_and_take_linuxs_defaults() {
     assert_eq!(
         described(
