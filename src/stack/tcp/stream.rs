@@ -107,7 +107,8 @@ impl Stream {
         while self.pieces.front().is_some_and(|piece| piece.end() <= offset) {
             self.pieces.pop_front();
             if self.pieces.is_empty() {
-                self.pieces.shrink_to(8);
+                // One is all that a reader needs who keeps up.
+                self.pieces.shrink_to(1);
             }
         }
     }

@@ -84,9 +84,10 @@ impl Connection {
             let most = if self.clock.is_some() { 3 } else { 4 };
             let fitting = (self.sender.mss() as usize).min(OPTION_SPACE).saturating_sub(4) / 8;
             let (origin, count) = (self.peer_origin, if self.sack { fitting.min(most) } else { 0 });
-            let blocks = self.receiver.take_blocks().take(count);
+            let blocks = self.receiver.take_blocks();
+            let blocks = blocks.as_slice().iter().take(count);
             header.sack =
-                blocks.map(|(start, end)| (origin.plus(start), origin.plus(end))).collect();
+                blocks.map(|&(start, end)| (origin.plus(start), origin.plus(end))).collect();
         }
         self.send_empty(&header, wire);
     }

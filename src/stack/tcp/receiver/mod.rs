@@ -8,6 +8,7 @@ use self::acks::AckPolicy;
 use self::reassembly::Reassembly;
 use self::window::Window;
 use super::Config;
+use super::header::Blocks;
 use super::stream::Stream;
 use crate::engine::{Span, Time};
 use crate::wire::Payload;
@@ -226,7 +227,7 @@ impl Receiver {
         self.arrived.has_blocks()
     }
 
-    pub(super) fn take_blocks(&mut self) -> impl Iterator<Item = (u64, u64)> {
+    pub(super) fn take_blocks(&mut self) -> Blocks<u64> {
         self.arrived.take_blocks()
     }
 

@@ -120,7 +120,7 @@ pub(super) struct Sender {
     /// Duplicate ACKs up to here may be echoes of a timeout's retransmissions (RFC 6582 §4).
     distrust_until: Option<u64>,
     prr: Prr,
-    undo: Option<Undo>,
+    undo: Option<Box<Undo>>,
     probe: Option<Probe>,
     urge: Urge,
     /// The next new segment tells the receiver that the window was reduced.

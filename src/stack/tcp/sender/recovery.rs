@@ -82,7 +82,8 @@ impl Sender {
             Phase::Recovery => self.board.resent() == 0,
             Phase::Open | Phase::Reducing => false,
         };
-        settled && self.undo.zip(echoed).is_some_and(|(undo, echoed)| undo.predates(echoed))
+        settled
+            && self.undo.as_ref().zip(echoed).is_some_and(|(undo, echoed)| undo.predates(echoed))
     }
 
     fn undo_reduction(&mut self, now: Time) {
@@ -168,7 +169,8 @@ impl Sender {
 
     fn remember_window(&mut self) {
         let (cwnd, ssthresh) = (self.flow.cwnd, self.flow.remembered_threshold());
-        self.undo = self.config.undo.then(|| Undo::new(cwnd, ssthresh, self.acknowledged));
+        self.undo =
+            self.config.undo.then(|| Box::new(Undo::new(cwnd, ssthresh, self.acknowledged)));
     }
 
     fn begin_reduction(&mut self, now: Time, signal: Signal) {

@@ -356,7 +356,7 @@ impl Scoreboard {
 
     /// Gives back the memory of a transfer that has ended.
     pub(super) fn shrink(&mut self) {
-        self.segments.shrink_to(4);
+        self.segments.shrink_to(1);
         self.retransmissions.shrink_to_fit();
         self.to_resend.shrink_to_fit();
     }

@@ -145,7 +145,7 @@ impl Sender {
                 let (start, end) = self.board.resend(now, index, stamp);
                 self.totals.retransmits += 1;
                 if let Some(undo) = self.undo.as_mut().filter(|_| self.urge != Urge::Probe) {
-                    undo.on_retransmission(now);
+                    undo.on_retransmission(now, end);
                 }
                 (start, end, true)
             }

@@ -3,12 +3,13 @@
 use crate::engine::{Span, Time};
 
 /// The window as it was before a reduction, and the evidence for going back to it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Debug)]
 pub(super) struct Undo {
     pub(super) cwnd: u32,
     pub(super) ssthresh: u32,
-    /// Nothing before this offset was retransmitted in this episode.
+    /// All that was retransmitted in this episode lies between these offsets.
     from: u64,
+    to: u64,
     /// Retransmissions that have not been reported as duplicates.
     unexplained: u32,
     first_retransmission: Time,
@@ -16,17 +17,18 @@ pub(super) struct Undo {
 
 impl Undo {
     pub(super) fn new(cwnd: u32, ssthresh: u32, from: u64) -> Self {
-        Self { cwnd, ssthresh, from, unexplained: 0, first_retransmission: Time::NEVER }
+        Self { cwnd, ssthresh, from, to: from, unexplained: 0, first_retransmission: Time::NEVER }
     }
 
-    pub(super) fn on_retransmission(&mut self, now: Time) {
+    pub(super) fn on_retransmission(&mut self, now: Time, end: u64) {
+        self.to = self.to.max(end);
         self.unexplained = self.unexplained.saturating_add(1);
         self.first_retransmission = self.first_retransmission.min(now);
     }
 
     /// Whether, with this report, every retransmission has proved to be a duplicate.
     pub(super) fn on_dsack(&mut self, start: u64, end: u64, mss: u32) -> bool {
-        if start < self.from || self.unexplained == 0 {
+        if start < self.from || end > self.to || self.unexplained == 0 {
             return false;
         }
         // A FIN adds one to the last segment's length.

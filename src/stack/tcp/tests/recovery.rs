@@ -218,6 +218,8 @@ fn a_dsack_for_every_retransmission_undoes_the_reduction() {
         s.sack(0, &[(2000, 10_000)]);
         s.ack(10_000);
         s.sack(10_000, &[(0, 1000)]);
+        // The network copied this one; we never sent it twice.
+        s.sack(10_000, &[(7000, 8000)]);
         assert_eq!((s.stats().retransmits, s.windows().1), (2, Some(5)));
         s.sack(10_000, &[(1000, 2000)]);
         assert_eq!((s.windows().0 >= 10, s.windows().1), (undo, ssthresh));
