@@ -151,18 +151,24 @@ impl Lte {
         ue.channels.reset_signalling();
     }
 
+    pub(super) fn take_rejection(&mut self, id: UeId, cell: CellId, probe: &mut Probe) {
+        let refused_by = &mut self.ues[id].refused_by;
+        if !refused_by.contains(&cell) {
+            refused_by.push(cell);
+        }
+        self.give_up(id, probe);
+    }
+
     /// A procedure has run out of time, or RLC out of retransmissions.
     pub(in crate::lte) fn give_up(&mut self, id: UeId, probe: &mut Probe) {
         let ue = &self.ues[id];
         match ue.state {
             State::Idle => {}
-            State::Connecting { cell, .. } => {
+            State::Connecting { .. } => {
                 self.leave_the_air(id);
                 let ue = &mut self.ues[id];
                 ue.record.has_failed = true;
-                if !ue.refused_by.contains(&cell) {
-                    ue.refused_by.push(cell);
-                }
+                
                 ue.enter(self.now, State::Idle);
                 self.after(FIRST_SEARCH, id, Task::SelectCell);
             }

@@ -115,7 +115,7 @@ impl Lte {
                 );
             }
             (Message::ConnectionSetup, _) => self.signal(ue, Message::SetupComplete),
-            (Message::ConnectionReject, _) => self.give_up(ue, probe),
+            (Message::ConnectionReject, _) => self.take_rejection(ue, cell, probe),
             (Message::SetupComplete, _) => self.begin_attach(ue, cell),
             (Message::Reconfiguration(bearers), _) => self.reconfigure(ue, bearers, probe),
             (Message::ReconfigurationComplete, _) => self.confirm_bearers(ue, cell, probe),
