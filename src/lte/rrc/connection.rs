@@ -168,7 +168,7 @@ impl Lte {
                 self.leave_the_air(id);
                 let ue = &mut self.ues[id];
                 ue.record.has_failed = true;
-                
+
                 ue.enter(self.now, State::Idle);
                 self.after(FIRST_SEARCH, id, Task::SelectCell);
             }
