@@ -1,0 +1,135 @@
+//! The live page: in a real browser, and its guards.
+
+use std::io::Write;
+use std::net::TcpStream;
+use std::thread::sleep;
+use std::time::Duration;
+
+use serde_json::Value;
+
+use crate::browser::{Browser, http};
+use crate::kit::{self, REAL_PAIR, VOICE, ping_ms};
+use crate::support::{self, Running, Scenario, number};
+
+/// The page's address as the run printed it, its port and its token.
+fn page_of(run: &Running) -> (String, u16, String) {
+    run.wait_for("?token=");
+    let address = run
+        .stderr()
+        .split_whitespace()
+        .find(|word| word.starts_with("http://"))
+        .unwrap()
+        .to_owned();
+    let (port, token) =
+        address.strip_prefix("http://127.0.0.1:").unwrap().split_once("/?token=").unwrap();
+    (address.clone(), port.parse().unwrap(), token.to_owned())
+}
+
+#[test]
+fn moving_a_control_changes_the_round_trip_of_a_real_ping() {
+    if !support::privileged() {
+        return;
+    }
+    let Some(browser) = Browser::start() else { return };
+    let traffic = r#"app=[{ kind = "udp", node = "router", to = "client:9", rate = "966400bit", size = 1208 }]"#;
+    let run = Scenario::new(REAL_PAIR)
+        .set(traffic)
+        .arg("--ui")
+        .out()
+        .timeout(Duration::from_secs(120))
+        .start();
+    browser.open(&page_of(&run).0);
+    browser.wait_until(
+        "$('#delay-text')?.value === '10ms' && $('#lateness').innerText.includes('late')",
+    );
+    browser.wait_until(
+        "$('[data-plot=\"link rate_bps\"] .plot')?.chart?.data.some((line) => line.includes(1e6))",
+    );
+    browser.wait_until("document.querySelectorAll('.topology .lane.busy').length > 0");
+    assert!((20.0..60.0).contains(&ping_ms(&run).unwrap()));
+
+    browser.drag("#delay", 0, 25);
+    let delay_s = || {
+        kit::steer(&run, "ctl", &["list", "--json"]).number("/0/links/1/directions/reverse/delay_s")
+    };
+    let shown = browser.evaluate("$('#delay-text').value");
+    let shown_ms: f64 = shown.as_str().unwrap().strip_suffix("ms").unwrap().parse().unwrap();
+    assert!((30.0..200.0).contains(&shown_ms), "{shown}");
+    support::eventually("the new delay", || (delay_s() * 1e3 - shown_ms).abs() < 1e-6);
+    assert!((0.0..40.0).contains(&(ping_ms(&run).unwrap() - 2.0 * shown_ms)));
+
+    browser.click("#cut");
+    browser.wait_until("$('[data-link=wan]').classList.contains('down')");
+    assert_eq!(ping_ms(&run), None);
+    browser.assert_no_errors();
+
+    browser.click("#stop");
+    browser.wait_until("$('#clock').innerText === 'The run has ended'");
+    let resolved = kit::read(&run.wait().success().out_dir(), "resolved.toml");
+    assert!(resolved.contains(&format!("delay = {shown}")) && resolved.contains("up = false"));
+}
+
+#[test]
+fn the_page_is_on_loopback_and_needs_its_token_host_and_origin() {
+    let run = Scenario::new(VOICE).set("duration=60s").arg("--ui").start();
+    let (_, port, token) = page_of(&run);
+    let listeners = std::fs::read_to_string("/proc/net/tcp").unwrap();
+    assert!(listeners.contains(&format!(" 0100007F:{port:04X} 00000000:0000 0A")));
+
+    let (own, wrong) = (format!("Host: localhost:{port}"), "0".repeat(token.len()));
+    let page = |query: &str, headers: &str| {
+        http(port, &format!("GET /{query} HTTP/1.1\r\n{headers}"), "").0
+    };
+    let with_token = format!("?token={token}");
+    assert_eq!(page(&with_token, &own), 200);
+    for query in ["", "?token=", &format!("?token={wrong}"), &with_token[..20]] {
+        assert_eq!(page(query, &own), 401, "{query}");
+    }
+    for host in
+        ["example.test", "localhost.example.test", &format!("127.0.0.1.example.test:{port}")]
+    {
+        assert_eq!(page(&with_token, &format!("Host: {host}")), 403, "{host}");
+    }
+
+    let stop = |token: &str, origin: &str| {
+        let head = format!(
+            "POST /api HTTP/1.1\r\n{own}\r\nAuthorization: Bearer {token}\r\nOrigin: {origin}"
+        );
+        http(port, &head, r#"{"command": "stop"}"#).0
+    };
+    for origin in ["http://example.test", "null", "http://localhost:1"] {
+        assert_eq!(stop(&token, origin), 403, "{origin}");
+    }
+    assert_eq!(stop(&wrong, &format!("http://localhost:{port}")), 401);
+    let taken = Scenario::new(VOICE).args(["--ui", "--ui-port", &port.to_string()]).try_run();
+    taken.refused(1, &["Address already in use", "--ui-port"]);
+    assert_eq!(stop(&token, &format!("http://localhost:{port}")), 200);
+    assert_eq!(run.wait().success().summary()["run"]["ended_by"], "stop");
+}
+
+#[test]
+fn a_page_that_stalls_misses_samples_and_they_are_counted() {
+    let run =
+        Scenario::new(VOICE).set("duration=60s").set("record.interval=1ms").arg("--ui").start();
+    let (_, port, token) = page_of(&run);
+    let head = |line| format!("{line}?token={token} HTTP/1.1\r\nHost: 127.0.0.1");
+    let poll = |cursor: &Value| {
+        let (_, reply) = http(port, &head("POST /updates"), &cursor.to_string());
+        serde_json::from_str::<Value>(&reply).unwrap()["result"].take()
+    };
+    let first = poll(&Value::Null);
+    // A browser that asks for megabytes and reads none of them.
+    let mut stalled = TcpStream::connect(("127.0.0.1", port)).unwrap();
+    stalled.write_all(format!("{}\r\n\r\n", head("GET /")).repeat(200).as_bytes()).unwrap();
+    support::eventually("a second of samples", || {
+        sleep(Duration::from_millis(300));
+        number(&poll(&Value::Null), "/time_s") > number(&first, "/time_s") + 1.0
+    });
+
+    let later = poll(&first["news"]["cursor"]);
+    let taken = number(&later, "/news/cursor/samples") - number(&first, "/news/cursor/samples");
+    assert_eq!(number(&later, "/news/missed"), taken - 600.0);
+    let ended = run.stop().success();
+    assert_eq!(ended.number("/run/records_lost/live_samples"), taken - 600.0);
+    assert!(ended.stderr.contains("never reached the live page"));
+}

@@ -1,0 +1,15 @@
+//! Seeing and steering a run: flows, result files, captures, both pages, control and sweeps.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod browser;
+mod capture;
+mod control;
+mod faults;
+mod flows;
+mod kit;
+mod live;
+mod report;
+mod results;
+mod sweep;

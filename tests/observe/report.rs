@@ -1,0 +1,156 @@
+//! `report.html`, in a real browser.
+
+use std::fs;
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use crate::browser::Browser;
+use crate::kit::{self, ODD_LINK, ODD_NODE, VOICE, tapsim_in};
+use crate::support::Scenario;
+
+const RATE_PLOT: &str = "[data-plot='link rate_bps']";
+
+const DRIVE: &str = r#"
+duration = "2s"
+node.pgw = {}
+node.west.position = [0, 0, 0]
+node.east.position = [300, 0, 0]
+node.phone = { position = [50, 20, 0], mobility = { kind = "constant-velocity", velocity = [100, 0, 0] } }
+lte = { gateway = "pgw", cell = [{ node = "west" }, { node = "east" }], ue = [{ node = "phone" }] }
+"#;
+
+fn open(browser: &Browser, page: &Path) {
+    browser.open(&format!("file://{}", page.display()));
+}
+
+/// The plot's times, and the values of each of its lines.
+fn plotted(browser: &Browser) -> Vec<Vec<Option<f64>>> {
+    serde_json::from_value(browser.evaluate(&format!("$(\"{RATE_PLOT} .plot\").chart.data")))
+        .unwrap()
+}
+
+/// Starting a browser is slow, so one serves all the pages.
+#[test]
+fn reports_show_the_runs_in_a_browser() {
+    let Some(browser) = Browser::start() else { return };
+    plots_hold_the_data_and_zoom_and_export(&browser);
+    runs_are_overlaid(&browser);
+    names_stay_text(&browser);
+    lte_has_a_map_with_its_handover(&browser);
+    browser.assert_no_errors();
+}
+
+fn plots_hold_the_data_and_zoom_and_export(browser: &Browser) {
+    let run = Scenario::new(VOICE).set("link.wan.forward.loss=20%").out().run();
+    open(browser, &run.out_dir().join("report.html"));
+    let recorded = kit::series(&run.out_dir(), "link,wan,forward,rate_bps");
+    let plot = plotted(browser);
+    let shown = plot[0].iter().zip(&plot[1]).map(|(time, rate)| (time.unwrap(), rate.unwrap()));
+    assert_eq!((recorded.len(), shown.collect()), (30, recorded));
+    assert_eq!(browser.evaluate("document.querySelectorAll('.topology .node').length"), 2);
+    let table = browser.evaluate("$('[data-table=Links]').innerText");
+    let lost = run.number("/links/wan/forward/dropped/loss");
+    assert!(table.as_str().unwrap().contains(&format!("loss {lost}")), "{table}");
+
+    browser.drag(&format!("{RATE_PLOT} .u-over"), 0, 100);
+    let view = "$('[data-plot=\"flow delay_s\"] .plot').chart.scales.x";
+    browser.wait_until(&format!("{view}.min > 1.4 && {view}.max < 2.5"));
+    for kind in ["SVG", "PNG", "CSV"] {
+        browser.click(&format!("{RATE_PLOT} [data-save={kind}]"));
+    }
+    let svg = String::from_utf8(browser.downloaded("link_rate_bps.svg")).unwrap();
+    assert!(
+        ["Link rate (", "wan forward", "<polyline"].iter().all(|part| svg.contains(part)),
+        "{svg}"
+    );
+    let png = browser.downloaded("link_rate_bps.png");
+    assert!(
+        png.starts_with(b"\x89PNG") && png[16..20] == 1920u32.to_be_bytes() && png.len() > 20_000
+    );
+    let rows = kit::csv_rows(&String::from_utf8(browser.downloaded("link_rate_bps.csv")).unwrap());
+    assert!((3..10).contains(&rows.len()) && rows[0].contains_key("wan forward"));
+}
+
+fn runs_are_overlaid(browser: &Browser) {
+    let run = Scenario::new(VOICE).out().run();
+    let slow = [
+        "run",
+        "scenario.toml",
+        "--out",
+        "slow",
+        "--set",
+        "link.wan.rate=500kbit",
+        "--duration",
+        "5s",
+    ];
+    tapsim_in(run.dir(), &slow).success();
+    tapsim_in(run.dir(), &["report", "out", "slow", "--out", "both.html"]).success();
+    open(browser, &run.dir().join("both.html"));
+    let labels = browser.evaluate(&format!(
+        "$(\"{RATE_PLOT} .plot\").chart.series.slice(1, 3).map((it) => it.label)"
+    ));
+    assert_eq!(labels, json!(["out: wan forward", "slow: wan forward"]));
+    let plot = plotted(browser);
+    assert_eq!(
+        [plot[1][20], plot[2][20], plot[1][40], plot[2][40]],
+        [Some(1e6), Some(5e5), None, Some(5e5)]
+    );
+}
+
+fn names_stay_text(browser: &Browser) {
+    let run = Scenario::new(kit::oddly_named()).out().run();
+    open(browser, &run.out_dir().join("report.html"));
+    let text = browser.evaluate("$('main').innerText");
+    assert!(
+        [ODD_NODE, ODD_LINK].iter().all(|name| text.as_str().unwrap().contains(name)),
+        "{text}"
+    );
+    assert_eq!(browser.evaluate("window.harmed ?? $('img')"), Value::Null);
+}
+
+fn lte_has_a_map_with_its_handover(browser: &Browser) {
+    let run = Scenario::new(DRIVE).out().run();
+    assert_eq!(run.number("/lte/ues/phone/handovers"), 1.0);
+    open(browser, &run.out_dir().join("report.html"));
+    assert!(
+        browser
+            .evaluate("$('[data-table=Events]').innerText")
+            .as_str()
+            .unwrap()
+            .contains("west -> east")
+    );
+    // Where along the map the pixels in the colour of handovers are: past the middle.
+    let marked = browser.evaluate(
+        "(({ width, height }, pen) => { const { data } = pen.getImageData(0, 0, width, height); const at = [];
+          for (let i = 0; i < data.length; i += 4) if (data[i] === 255 && data[i + 1] === 212) at.push((i / 4) % width / width);
+          return [Math.min(...at), Math.max(...at)] })($('.map'), $('.map').getContext('2d'))",
+    );
+    assert!(
+        marked.as_array().unwrap().iter().all(|it| (0.47..0.7).contains(&it.as_f64().unwrap())),
+        "{marked}"
+    );
+    browser.wait_until("$('[data-plot=\"node sinr_db\"] .plot').chart.data[1].length > 50");
+}
+
+#[test]
+fn the_report_of_an_hour_is_small() {
+    let slow = Scenario::new(VOICE).set("app.voice.rate=100kbit").set("link.wan.jitter=3ms");
+    let run = slow.set("duration=1h").out().run();
+    let size = |name| fs::metadata(run.out_dir().join(name)).unwrap().len();
+    assert!(size("series.csv") > 20_000_000 && size("report.html") < 10_000_000);
+}
+
+#[test]
+fn a_report_is_rebuilt_the_same_or_the_fault_is_named() {
+    let run = Scenario::new(VOICE).out().run();
+    let report = |arguments: &[&str]| tapsim_in(run.dir(), &[&["report"], arguments].concat());
+    report(&["out", "--out", "again.html"]).success();
+    assert!(kit::read(run.dir(), "again.html") == kit::read(run.dir(), "out/report.html"));
+    report(&["out", "--out", "scenario.toml"]).refused(2, &["already exists"]);
+    report(&["."]).refused(2, &["holds no results"]);
+
+    let series = kit::read(&run.out_dir(), "series.csv");
+    fs::write(run.out_dir().join("series.csv"), series.replacen("\n0.2,", "\nsoon,", 1)).unwrap();
+    report(&["out"]).refused(2, &["series.csv", "line ", "`soon` is not a number"]);
+}
