@@ -10,11 +10,11 @@ use crate::Error;
 use crate::engine::Span;
 use crate::host::Entrance;
 use crate::network::{Action, Network};
-use crate::probe::Place;
 use crate::report::history::{Cursor, News};
 use crate::report::names::Names;
 use crate::report::pcapng::{CaptureHeader, CaptureWriter};
 use crate::report::recording::Recording;
+use crate::report::sampling::mark_change;
 use crate::report::topology::MOST_LINKS;
 use crate::report::{Summary, VERSION};
 use crate::runtime::Lateness;
@@ -127,12 +127,7 @@ impl Console<'_> {
         let detail = toml::Value::from(set.clone()).to_string();
         if let Action::Link(link, _) = self.event([("link", link.into()), ("set", set.into())])? {
             let now = self.network.now();
-            self.network.probe_mut().mark(
-                now,
-                Place::Link(link, Default::default()),
-                "change",
-                detail,
-            );
+            mark_change(self.network.probe_mut(), now, link, detail);
         }
         Ok(self.done())
     }

@@ -12,7 +12,7 @@ pub(crate) mod page;
 pub(crate) mod pcapng;
 pub(crate) mod recording;
 pub(crate) mod results;
-mod sampling;
+pub(crate) mod sampling;
 pub(crate) mod series;
 mod summary;
 pub(crate) mod text;

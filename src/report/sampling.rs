@@ -1,16 +1,19 @@
 //! Asks the network for samples at a fixed interval, and names what it gets.
 
+use std::cmp::Reverse;
 use std::net::IpAddr;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::names::Names;
+use super::names::{Label, Names};
 use super::series::{NamedMark, Sample, SeriesName, SeriesNames};
-use crate::engine::{NodeId, Span, Time};
+use crate::engine::{End, LinkId, NodeId, Span, Time};
 use crate::network::Network;
-use crate::probe::{SeriesSampler, Subject};
+use crate::probe::{Place, Probe, SeriesSampler, Subject};
 use crate::scenario::Blueprint;
+
+const CHANGE: &str = "change";
 
 pub(crate) struct Sampling {
     /// `None` if series are turned off, which leaves the marks.
@@ -20,13 +23,26 @@ pub(crate) struct Sampling {
     interval: Span,
     latest: Time,
     marks_lost: u64,
+    /// The scenario's changes to links that are still to come, the latest first.
+    changes: Vec<(Time, LinkId)>,
+}
+
+/// Notes a change to a link, for the plots.
+pub(crate) fn mark_change(probe: &mut Probe, at: Time, link: LinkId, detail: String) {
+    probe.mark(at, Place::Link(link, End(0)), CHANGE, detail);
 }
 
 impl Sampling {
     pub(crate) fn new(blueprint: &Blueprint) -> Self {
         let plan = &blueprint.record;
         let sampler = || SeriesSampler::new(plan.series_limit, plan.pinned.iter().copied());
+        let changes = blueprint.file.event.iter().filter_map(|event| {
+            Some((Time::ZERO + event.at, blueprint.layout.link_id(event.link.as_ref()?).ok()?))
+        });
+        let mut changes: Vec<_> = changes.collect();
+        changes.sort_by_key(|&change| Reverse(change));
         Self {
+            changes,
             sampler: (plan.series_limit > 0).then(sampler),
             series: SeriesNames::default(),
             owners: Names::of(blueprint).owners(),
@@ -83,11 +99,18 @@ impl Sampling {
             }
         }
         self.latest = time;
-        let (marks, lost) = network.probe_mut().take_marks();
+        while let Some((at, link)) = self.changes.pop_if(|change| change.0 <= time) {
+            mark_change(network.probe_mut(), at, link, "as scheduled".to_owned());
+        }
+        let (mut marks, lost) = network.probe_mut().take_marks();
+        marks.sort_by_key(|mark| mark.time);
         self.marks_lost += lost;
         let marks = marks.into_iter().map(|mark| NamedMark {
             time_s: mark.time.as_secs_f64(),
-            label: names.place(mark.place),
+            label: match names.place(mark.place) {
+                link if mark.kind == CHANGE => Label { direction: String::new(), ..link },
+                label => label,
+            },
             kind: mark.kind.to_owned(),
             detail: mark.detail,
         });

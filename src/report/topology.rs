@@ -7,7 +7,7 @@ use super::{FORMAT, VERSION};
 use crate::engine::{Id, NodeId};
 use crate::network::Network;
 use crate::probe::RadioMap;
-use crate::scenario::{Blueprint, Role, link};
+use crate::scenario::{Blueprint, Role, link, record};
 
 /// A larger graph would be a blot, and slow to lay out.
 const MOST_NODES: usize = 600;
@@ -31,6 +31,7 @@ pub(crate) fn describe(
         json!({
             "name": layout_of_link.name,
             "ends": layout_of_link.ends.iter().map(|(node, _)| node.index()).collect::<Vec<_>>(),
+            "named": record::has_own_name(id, file, layout),
             "lan": layout_of_link.is_lan(),
             "description": link::describe(id, file, layout, context),
         })

@@ -16,7 +16,7 @@ duration = "2s"
 node.pgw = {}
 node.west.position = [0, 0, 0]
 node.east.position = [300, 0, 0]
-node.phone = { position = [50, 20, 0], mobility = { kind = "constant-velocity", velocity = [100, 0, 0] } }
+node.phone = { position = [120, 20, 0], mobility = { kind = "constant-velocity", velocity = [100, 0, 0] } }
 lte = { gateway = "pgw", cell = [{ node = "west" }, { node = "east" }], ue = [{ node = "phone" }] }
 "#;
 
@@ -127,7 +127,7 @@ fn lte_has_a_map_with_its_handover(browser: &Browser) {
           return [Math.min(...at), Math.max(...at)] })($('.map'), $('.map').getContext('2d'))",
     );
     assert!(
-        marked.as_array().unwrap().iter().all(|it| (0.47..0.7).contains(&it.as_f64().unwrap())),
+        marked.as_array().unwrap().iter().all(|it| (0.55..0.8).contains(&it.as_f64().unwrap())),
         "{marked}"
     );
     browser.wait_until("$('[data-plot=\"node sinr_db\"] .plot').chart.data[1].length > 50");

@@ -13,7 +13,7 @@ const KEPT_MARKS = 2000;
 
 const layout = pageData();
 const token = new URLSearchParams(location.search).get("token");
-const run = { name: layout.title, times: [], series: [], marks: [] };
+const run = { name: layout.title, topology: layout, times: [], series: [], marks: [] };
 let missed = 0;
 
 async function post(path, body) {

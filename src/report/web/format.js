@@ -31,6 +31,7 @@ export const TITLES = new Map([
   ["flow loss_pps", "Flow loss"],
   ["link queue_packets", "Queue occupancy"],
   ["link queue_bytes", "Queue size"],
+  ["app sent_bps", "Sending rate"],
   ["app delay_s", "One-way delay"],
   ["node loss_pps", "Drops in nodes"],
   ["port loss_pps", "Drops at ports"],

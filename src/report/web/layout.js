@@ -1,5 +1,7 @@
-// Places a graph's vertices so that distances on the page match distances in hops: stress
-// majorization, started from distances to three far-apart vertices. It uses no randomness.
+// Places a graph's vertices, without randomness. A small tree is drawn in columns. In any other
+// graph, distances on the page are made to match distances in hops, by stress majorization.
+
+const MOST_TREE_ROWS = 16;
 
 function hopsFrom(start, neighbours) {
   const hops = new Float64Array(neighbours.length).fill(Infinity);
@@ -14,17 +16,42 @@ function hopsFrom(start, neighbours) {
   return hops;
 }
 
-function allHops(count, edges) {
-  const neighbours = Array.from({ length: count }, () => []);
-  for (const [a, b] of edges) {
-    neighbours[a].push(b);
-    neighbours[b].push(a);
-  }
-  const rows = neighbours.map((_, vertex) => hopsFrom(vertex, neighbours));
+/** Columns to both sides of the tree's centre, with a row for each leaf; null if too tall. */
+function treeInColumns(neighbours, hops) {
+  const reach = hops.map((row) => Math.max(...row));
+  const centre = reach.indexOf(Math.min(...reach));
+  const depth = hops[centre];
+  const children = (vertex) => neighbours[vertex].filter((next) => depth[next] > depth[vertex]);
+  const leaves = (vertex) => children(vertex).reduce((sum, child) => sum + leaves(child), 0) || 1;
+  const height = (vertex) => 1 + Math.max(0, ...children(vertex).map(height));
+  // The longest branch goes to one side alone if it is the only one so long, as in a dumbbell.
+  const branches = children(centre).toSorted((a, b) => height(b) - height(a) || a - b);
+  const longest = branches.filter((branch) => height(branch) === height(branches[0])).length;
+  const cut = Math.max(1, Math.floor(longest / 2));
+  const sides = [branches.slice(0, cut), branches.slice(cut)];
+  const rows = sides.map((side) => side.reduce((sum, branch) => sum + leaves(branch), 0));
+  if (Math.max(...rows) > MOST_TREE_ROWS) return null;
+
+  const points = neighbours.map(() => [0, 0]);
+  const place = (vertices, sign, top) => {
+    for (const vertex of vertices.toSorted((a, b) => a - b)) {
+      points[vertex] = [sign * depth[vertex], 0.8 * (top + leaves(vertex) / 2)];
+      place(children(vertex), sign, top);
+      top += leaves(vertex);
+    }
+  };
+  sides.forEach((side, index) => place(side, index ? 1 : -1, -rows[index] / 2));
+  const flip = points[0][0] > 0 || (points[0][0] === 0 && points[1]?.[0] < 0) ? -1 : 1;
+  return points.map(([x, y]) => [x * flip, y]);
+}
+
+/** Parts that are not connected are kept at a moderate distance. */
+function bridged(rows) {
   const widest = rows.reduce((most, row) => Math.max(most, ...row.filter(Number.isFinite)), 0);
   return rows.map((row) => row.map((hops) => (hops === Infinity ? widest / 2 + 1 : hops)));
 }
 
+/** From the distances to three vertices that are far apart. */
 function firstGuess(hops) {
   const farthest = (distance) => [...hops.keys()].reduce((best, vertex) => (distance(vertex) > distance(best) ? vertex : best));
   const east = farthest((vertex) => hops[0][vertex]);
@@ -66,7 +93,16 @@ function level(points) {
 
 /** A point for each of `count` vertices, about one unit from its neighbours. */
 export function layOut(count, edges) {
-  const hops = allHops(count, edges);
+  const neighbours = Array.from({ length: count }, () => []);
+  for (const [a, b] of edges.filter(([a, b]) => a !== b)) {
+    if (!neighbours[a].includes(b)) neighbours[a].push(b);
+    if (!neighbours[b].includes(a)) neighbours[b].push(a);
+  }
+  const rows = neighbours.map((_, vertex) => hopsFrom(vertex, neighbours));
+  const isTree = neighbours.flat().length === 2 * (count - 1) && rows[0].every(Number.isFinite);
+  const columns = isTree && treeInColumns(neighbours, rows);
+  if (columns) return columns;
+  const hops = bridged(rows);
   const points = firstGuess(hops);
   for (let rounds = Math.min(400, 2e7 / count ** 2); rounds > 0; rounds--) relax(points, hops);
   return level(points);

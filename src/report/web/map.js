@@ -25,8 +25,8 @@ export class CoverageMap {
     this.heat = this.drawHeat();
     this.canvas = html("canvas", { class: "map", role: "img", "aria-label": "Radio coverage and the paths of the UEs" });
     const save = html("button", { class: "quiet", click: () => saveCanvas("coverage", this.canvas) }, "PNG");
-    const key = Object.entries({ "▲": "cell", "●": "UE", "◆": "handover", "✕": "radio link failure" }).map((entry) => html("span", {}, entry.join(" ")));
-    this.element = card(["Coverage", html("span", { class: "unit" }, "SINR, dB")], save, this.canvas, html("div", { class: "key" }, key));
+    const key = Object.entries({ "▲": "cell", "●": "UE", "◆": "handover", "✕": "failure" }).map((entry) => html("span", {}, entry.join(" ")));
+    this.element = card(["Coverage", html("span", { class: "unit" }, "SINR under full load")], save, this.canvas, html("div", { class: "key" }, key));
     new ResizeObserver(() => this.show(this.time)).observe(this.element);
   }
 
@@ -154,7 +154,7 @@ export class CoverageMap {
     const cell = this.radio.cells.find((candidate) => candidate.node === serving);
     if (cell) this.stroke(pen, [here, this.place(cell.position_m)], "#ffffffb0", 1, [3, 4]);
     for (const mark of run.marks.filter((it) => it.name === ue.node && it.time_s <= (time ?? Infinity))) {
-      const symbol = { handover: "◆", link_failure: "✕" }[mark.kind];
+      const symbol = { handover: "◆", link_failure: "✕", handover_failure: "✕" }[mark.kind];
       if (symbol) this.write(pen, symbol, pointAt(indexAt(run, mark.time_s)), 13, symbol === "◆" ? "#ffd43b" : "#ff6b6b");
     }
     this.write(pen, "●", here, isCrowded ? 10 : 14, "#ff8a3d");

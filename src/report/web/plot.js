@@ -9,7 +9,7 @@ export const PALETTE = ["#2f6fde", "#e8710a", "#12a37f", "#d5367b", "#8659d6", "
 
 const HEIGHT = 210;
 const SHOWN_AT_FIRST = 6;
-const LISTED = 16;
+const LISTED = 10;
 /** Drawn dotted beside a metric. They do not stretch the axis. */
 const COMPANIONS = { cwnd_bytes: ["ssthresh_bytes", "ssthresh"], rate_bps: ["capacity_bps", "capacity"] };
 export const COMPANION_METRICS = Object.values(COMPANIONS).map(([metric]) => metric);
@@ -66,10 +66,13 @@ export class Plot {
     this.element.hidden = all.length === 0;
     if (all.length === 0) return;
     const atFirst = Math.max(SHOWN_AT_FIRST, this.shared.runs.length);
-    all.forEach((line, rank) => (line.isShown = this.choices.get(line.key) ?? rank < atFirst));
+    // The links that the scenario names are the ones of interest; the rest mostly repeat them.
+    const named = all.filter(({ run, series }) => series.scope === "link" && run.topology.links.some((link) => link.named && link.name === series.name));
+    const usual = new Set((named.length ? named : all).slice(0, atFirst));
+    all.forEach((line) => (line.isShown = this.choices.get(line.key) ?? usual.has(line)));
     const listed = all.filter((line, rank) => line.isShown || rank < LISTED);
     // Ranks change from moment to moment in a live run, and the legend should not.
-    if (this.shared.isLive) listed.sort((a, b) => a.key.localeCompare(b.key));
+    listed.sort((a, b) => a.subject.localeCompare(b.subject, "en", { numeric: true }));
     const shown = listed.filter((line) => line.isShown);
     const signature = JSON.stringify([listed.map((line) => [line.key, line.isShown]), shown.map((line) => !this.companionOf(line)), all.length]);
     if (signature !== this.signature) {
@@ -129,7 +132,7 @@ export class Plot {
       dash: isCompanion ? [3, 4] : [],
       auto: !isCompanion,
       spanGaps: true,
-      points: { show: !isCompanion && !shared.isLive && values.filter((value) => value !== null).length < 20, size: 5, fill: colour },
+      points: { show: !isCompanion && !shared.isLive && values.filter((value) => value !== null).length < 4, size: 5, fill: colour },
     }));
     return {
       ...this.size(),
@@ -137,7 +140,7 @@ export class Plot {
       legend: { show: false },
       scales: { x: { time: false, range: () => shared.span }, y: { range: yRange } },
       axes: [
-        { ...axis, size: 24, values: (_, times) => times.map((time) => `${rounded(time, 9)} s`), space: 70 },
+        { ...axis, size: 26, gap: 8, values: (_, times) => times.map((time) => `${rounded(time, 9)} s`), space: 70 },
         { ...axis, size: 48, values: (_, values) => values.map((value) => rounded(value / this.yUnit()[0], 6)) },
       ],
       cursor: { y: false, sync: { key: "time" }, drag: { x: !shared.isLive, setScale: false }, bind: { dblclick: () => () => shared.zoom(null) } },

@@ -28,8 +28,9 @@ export function indexAt(run, time) {
 export function valueAt(run, series, time) {
   if (!series) return undefined;
   if (time !== null) return series.values[indexAt(run, time) - series.start] ?? undefined;
-  const known = series.values.filter((value) => value !== null);
-  return known.length ? known.reduce((sum, value) => sum + value, 0) / known.length : undefined;
+  // A link has no rows until it is first used, but it had its capacity all along.
+  const count = series.metric === "capacity_bps" ? series.values.length : run.times.length;
+  return series.values.reduce((sum, value) => sum + value, 0) / count;
 }
 
 /** The series as one value, or null, for each of the run's times. */
@@ -41,8 +42,8 @@ export function aligned(run, series) {
 
 /** The name of the cell that serves `ue` at `time`, going by the marks; null if none does. */
 export function servingCell(run, ue, time) {
-  const isServing = (mark) => ["attach", "handover", "link_failure"].includes(mark.kind);
+  const isServing = (mark) => ["attach", "handover", "handover_failure", "link_failure"].includes(mark.kind);
   const latest = run.marks.findLast((mark) => mark.name === ue && isServing(mark) && mark.time_s <= (time ?? Infinity));
-  if (!latest || latest.kind === "link_failure") return null;
+  if (!latest || latest.kind.endsWith("failure")) return null;
   return latest.detail.split(" -> ").at(-1);
 }

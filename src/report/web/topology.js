@@ -23,9 +23,23 @@ function shorten(name) {
   return name.length > 22 ? `${name.slice(0, 21)}…` : name;
 }
 
-function nearestCell(ue, cells) {
+function nearestCells(ue, cells) {
   const distance = (cell) => Math.hypot(...cell.position_m.map((value, axis) => value - ue.position_m[axis]));
-  return cells.reduce((best, cell) => (distance(cell) < distance(best) ? cell : best));
+  return cells.toSorted((a, b) => distance(a) - distance(b)).slice(0, 2);
+}
+
+/** Where a node's name goes: beside it, below it or above it, whichever its links leave free. */
+function clearSide([x, y], neighbours, radius) {
+  const sides = [
+    [[0, 1], { y: radius + 14 }],
+    [[0, -1], { y: -radius - 6 }],
+    [[-1, 0], { x: -radius - 6, y: 4, style: "text-anchor:end" }],
+    [[1, 0], { x: radius + 6, y: 4, style: "text-anchor:start" }],
+  ];
+  const crowding = ([dx, dy]) => Math.max(-1, ...neighbours.map(([u, v]) => ((u - x) * dx + (v - y) * dy) / Math.hypot(u - x, v - y)));
+  const isFree = ([towards]) => crowding(towards) < (towards[0] ? 0 : 0.6);
+  // Small nodes stand too close together for names between them.
+  return ((radius < 14 ? sides.toReversed() : sides).find(isFree) ?? sides[0])[1];
 }
 
 export class Topology {
@@ -42,6 +56,7 @@ export class Topology {
     );
     const tooLarge = html("p", { class: "hint" }, `With ${quantity("", topology.node_count)} nodes and ${quantity("", topology.link_count)} links, the network is too large to draw.`);
     this.element = card("Topology", tools, topology.nodes.length ? [this.picture, key] : tooLarge);
+    this.element.classList.add("figure");
   }
 
   /** Draws the graph to fit, once the element is in the page. */
@@ -55,8 +70,9 @@ export class Topology {
       const hub = link.lan ? count++ : null;
       return link.lan ? link.ends.map((end) => [end, hub]) : [link.ends];
     });
-    const onAir = (radio?.ues ?? []).map((ue) => [numbers.get(ue.node), numbers.get(nearestCell(ue, radio.cells).node)]);
-    const points = this.fit(layOut(count, [...spokes.flat(), ...onAir]));
+    const onAir = (radio?.ues ?? []).flatMap((ue) => nearestCells(ue, radio.cells).map((cell) => [numbers.get(ue.node), numbers.get(cell.node)]));
+    const edges = [...spokes.flat(), ...onAir];
+    const points = this.fit(layOut(count, edges));
     this.pointOf = (name) => points[numbers.get(name)];
     this.beams = (radio?.ues ?? []).map((ue) => ({ ue: ue.node, path: svg("path", { class: "beam" }) }));
     const pairs = new Map();
@@ -66,22 +82,24 @@ export class Topology {
       return this.drawLink(link, spokes[index].map((spoke) => spoke.map((vertex) => points[vertex])), pairs.get(pair));
     });
     const degree = (index) => links.filter((link) => link.ends.includes(index)).length;
-    this.picture.append(...this.beams.map((beam) => beam.path), ...drawn, ...nodes.map((node, index) => this.drawNode(node, points[index], degree(index))));
+    const joinedTo = (index) => edges.filter((edge) => edge.includes(index)).map(([a, b]) => points[a === index ? b : a]);
+    const icons = nodes.map((node, index) => this.drawNode(node, points[index], degree(index), joinedTo(index)));
+    this.picture.append(...this.beams.map((beam) => beam.path), ...drawn, ...icons);
   }
 
   fit(points) {
     const width = Math.max(this.picture.clientWidth, 480);
     const extent = (axis) => [Math.min(...points.map((point) => point[axis])), Math.max(...points.map((point) => point[axis]))];
     const [[left, right], [top, bottom]] = [extent(0), extent(1)];
-    const scaleX = Math.min(280, (width - 130) / (right - left || 1));
-    const scaleY = Math.min(scaleX, 95, (points.length > 30 ? 440 : 260) / (bottom - top || 1));
+    const scaleX = Math.min(280, (width - 180) / (right - left || 1));
+    const scaleY = Math.min(scaleX, 95, (points.length > 12 ? 420 : 240) / (bottom - top || 1));
     const height = Math.max(150, (bottom - top) * scaleY + 84);
     this.radius = Math.max(3, Math.min(18, 0.3 * Math.min(scaleX, scaleY), 90 / Math.sqrt(points.length)));
     this.picture.setAttribute("viewBox", `0 0 ${width} ${height}`);
     return points.map(([x, y]) => [width / 2 + (x - (left + right) / 2) * scaleX, height / 2 - 6 + (y - (top + bottom) / 2) * scaleY]);
   }
 
-  drawNode(node, [x, y], degree) {
+  drawNode(node, [x, y], degree, neighbours) {
     const { radius } = this;
     const icon = ICONS[node.role] ?? (degree > 1 ? ICONS.router : ICONS.host);
     return svg(
@@ -90,7 +108,7 @@ export class Topology {
       svg("title", {}, [`${node.name} (${ROLES[node.role]})`, ...node.addresses].join("\n")),
       svg("circle", { r: radius }),
       radius >= 9 && svg("path", { d: icon, transform: `scale(${radius / 17})` }),
-      this.topology.nodes.length <= MOST_NODE_LABELS && svg("text", { y: radius + 14 }, shorten(node.name)),
+      this.topology.nodes.length <= MOST_NODE_LABELS && svg("text", clearSide([x, y], neighbours, radius), shorten(node.name)),
     );
   }
 
@@ -120,13 +138,14 @@ export class Topology {
   }
 
   drawLabel(link, lanes) {
-    const { path } = lanes[0];
-    const [start, { x, y }] = [0, link.lan ? 1 : 0.5].map((share) => path.getPointAtLength(share * path.getTotalLength()));
-    const slope = link.lan ? 0 : (Math.atan((y - start.y) / (x - start.x || 1e-9)) * 180) / Math.PI;
-    const rate = svg("text", { y: 15, class: "rate" });
+    const along = (lane, share) => lane.path.getPointAtLength(share * lane.path.getTotalLength());
+    const [start, one, other] = [along(lanes[0], 0), ...lanes.map((lane) => along(lane, link.lan ? 1 : 0.5))];
+    const [x, y] = [(one.x + other.x) / 2, (one.y + other.y) / 2];
+    const end = along(lanes[0], 1);
+    const slope = link.lan ? 0 : (Math.atan((end.y - start.y) / (end.x - start.x || 1e-9)) * 180) / Math.PI;
+    const rate = svg("text", { y: 19, class: "rate" });
     this.labels.push({ rate, lanes });
-    const ownName = link.name !== link.ends.map((end) => this.topology.nodes[end].name).join("-");
-    return svg("g", { transform: `translate(${x} ${y}) rotate(${slope})` }, ownName && svg("text", { y: -14 }, shorten(link.name)), rate);
+    return svg("g", { transform: `translate(${x} ${y}) rotate(${slope})` }, link.named && svg("text", { y: -11 }, shorten(link.name)), rate);
   }
 
   mark(name, state, isOn) {

@@ -129,7 +129,7 @@ impl RecordPlan {
     }
 }
 
-fn has_own_name(link: LinkId, file: &File, layout: &Layout) -> bool {
+pub(crate) fn has_own_name(link: LinkId, file: &File, layout: &Layout) -> bool {
     let link = &layout.links[link];
     link.is_lan() || file.link[link.origin.1].name.is_some()
 }
