@@ -21,6 +21,9 @@ use crate::runtime::Lateness;
 use crate::scenario::record::CapturePoint;
 use crate::scenario::{Blueprint, Problem, Role, app, ip};
 
+/// Each has a thread, and may hold 64 MiB.
+const MOST_STREAMS: usize = 32;
+
 /// What requests need of a run besides its network.
 pub(crate) struct Controls {
     title: String,
@@ -193,6 +196,11 @@ impl Console<'_> {
         &self,
         name: &str,
     ) -> Result<(CaptureWriter, CaptureHeader), Error> {
+        let streams = self.recording.streams().iter();
+        if streams.filter(|stream| stream.failure().is_none()).count() >= MOST_STREAMS {
+            return Err(Error::run(format!("{MOST_STREAMS} captures are being streamed already"))
+                .cure("close one; its place is free once its link has carried a frame"));
+        }
         let point = CapturePoint::named(name, &self.blueprint.layout)?;
         Ok((self.recording.capture_writer(), CaptureHeader::new(point, Names::of(self.blueprint))))
     }

@@ -25,6 +25,7 @@ use crate::Error;
 
 /// A run's end of the control socket and of the live page. Dropping it closes both.
 pub(crate) struct Server {
+    /// Dropped first, which frees the threads that the other fields wait for.
     jobs: remote::Jobs,
     remote: remote::Remote,
     socket: Option<socket::Listener>,

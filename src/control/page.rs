@@ -4,6 +4,8 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::net::{Ipv4Addr, TcpListener};
 use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
 
 use axum::Router;
 use axum::body::Bytes;
@@ -13,7 +15,7 @@ use axum::middleware::{self, Next};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{get, post};
 use serde_json::Value;
-use tokio::sync::oneshot;
+use tokio::sync::watch;
 
 use super::protocol::{self, LONGEST_REQUEST, Request};
 use super::remote::Remote;
@@ -30,6 +32,9 @@ const HEADERS: [(HeaderName, &str); 4] = [
     (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
 ];
 
+/// How long replies that are under way, such as that to `stop`, may hold up the end of the run.
+const LAST_REPLIES: Duration = Duration::from_millis(300);
+
 struct Site {
     page: Bytes,
     token: String,
@@ -37,8 +42,15 @@ struct Site {
 }
 
 /// Dropping it stops the server.
-pub(super) struct PageServer {
-    _running: oneshot::Sender<()>,
+pub(super) struct PageServer(Option<(watch::Sender<()>, JoinHandle<()>)>);
+
+impl Drop for PageServer {
+    fn drop(&mut self) {
+        if let Some((running, thread)) = self.0.take() {
+            drop(running);
+            let _ = thread.join();
+        }
+    }
 }
 
 impl PageServer {
@@ -86,13 +98,20 @@ fn spawn(listener: TcpListener, site: Site) -> io::Result<PageServer> {
         let _context = runtime.enter();
         tokio::net::TcpListener::from_std(listener)?
     };
-    let (running, stopped) = oneshot::channel();
-    std::thread::Builder::new().name("page".to_owned()).spawn(move || {
-        runtime.spawn(axum::serve(listener, router).into_future());
-        // The only outcome is that the sender was dropped.
-        let _ = runtime.block_on(stopped);
+    let (running, mut stopped) = watch::channel(());
+    let mut closing = stopped.clone();
+    // Nothing is sent on the channel: it only ever closes.
+    let serve = axum::serve(listener, router).with_graceful_shutdown(async move {
+        let _ = closing.changed().await;
+    });
+    let thread = thread::Builder::new().name("page".to_owned()).spawn(move || {
+        let server = runtime.spawn(serve.into_future());
+        runtime.block_on(async {
+            let _ = stopped.changed().await;
+            let _ = tokio::time::timeout(LAST_REPLIES, server).await;
+        });
     })?;
-    Ok(PageServer { _running: running })
+    Ok(PageServer(Some((running, thread))))
 }
 
 async fn guard(State(site): State<Arc<Site>>, request: HttpRequest, next: Next) -> Response {

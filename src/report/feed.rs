@@ -9,6 +9,7 @@ use std::{io, thread};
 
 use crate::Error;
 use crate::probe::{FrameBatch, FrameSink};
+use crate::scenario::clock::Mode;
 
 /// With batches of 64 KiB, a writer may fall 64 MiB behind.
 const BATCHES_IN_WAITING: usize = 1024;
@@ -20,6 +21,15 @@ pub(crate) enum WhenFull {
     Wait,
     /// On the wall clock packets come first.
     Lose,
+}
+
+impl From<Mode> for WhenFull {
+    fn from(clock: Mode) -> Self {
+        match clock {
+            Mode::Virtual => Self::Wait,
+            Mode::Wall => Self::Lose,
+        }
+    }
 }
 
 #[derive(Debug, Default)]

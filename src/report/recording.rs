@@ -16,8 +16,8 @@ use crate::network::Network;
 use crate::probe::Tap;
 use crate::scenario::Blueprint;
 
-/// The longest that a captured frame waits to be handed to its writer.
-const FLUSH_INTERVAL: Span = Span::from_millis(100);
+/// Captured frames go to their writers at the first turn after this long.
+const FLUSH_INTERVAL: Span = Span::from_millis(50);
 
 /// How long the end of a run waits for a reader that takes nothing at all.
 const STREAM_PATIENCE: Duration = Duration::from_secs(2);

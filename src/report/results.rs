@@ -1,5 +1,6 @@
 //! Everything that a run writes under `--out`.
 
+use std::ffi::OsString;
 use std::fs::File;
 use std::io::Write;
 use std::sync::Arc;
@@ -31,10 +32,15 @@ pub(crate) fn capture_files(blueprint: &Blueprint) -> Vec<String> {
 }
 
 /// The scenario as `resolved.toml` begins. Changes made during the run are appended to it.
-pub(crate) fn resolved_text(mut scenario: toml::Table) -> String {
+pub(crate) fn resolved_text(mut scenario: toml::Table, command: &[OsString]) -> String {
     // `event = []` could not be continued by `[[event]]`.
     scenario.retain(|_, value| value.as_array().is_none_or(|items| !items.is_empty()));
-    format!("# Written by tapsim {VERSION}. `tapsim run` on this file repeats the run.\n{scenario}")
+    let heading =
+        format!("# Written by tapsim {VERSION}. `tapsim run` on this file repeats the run.");
+    match command {
+        [] => format!("{heading}\n{scenario}"),
+        _ => format!("{heading}\n# Its command was {command:?}.\n{scenario}"),
+    }
 }
 
 enum Entry {
@@ -56,7 +62,6 @@ pub(crate) struct Preamble<'a> {
     pub(crate) resolved: &'a str,
     pub(crate) topology: &'a serde_json::Value,
     pub(crate) epoch: &'a Epoch,
-    pub(crate) when_full: WhenFull,
 }
 
 impl Results {
@@ -67,6 +72,7 @@ impl Results {
         blueprint: &Blueprint,
         network: &mut Network,
     ) -> Result<Self, Error> {
+        let when_full = WhenFull::from(blueprint.clock);
         let failed = |error| write_error(&error);
         let mut resolved = directory.create(directory::RESOLVED)?;
         resolved.write_all(preamble.resolved.as_bytes()).map_err(failed)?;
@@ -75,7 +81,7 @@ impl Results {
         let (series, marks) =
             (directory.create(directory::SERIES)?, directory.create(directory::MARKS)?);
         let mut series = SeriesWriter::new(series, marks).map_err(failed)?;
-        let (entries, entry_writer) = feed::start(preamble.when_full, move |entry| match entry {
+        let (entries, entry_writer) = feed::start(when_full, move |entry| match entry {
             Entry::Sample(sample, names) => series.write(&sample, &names),
             Entry::Change(text) => resolved.write_all(text.as_bytes()),
         })?;
@@ -88,7 +94,7 @@ impl Results {
         }
         let mut capture_writer = None;
         if !plan.captures.is_empty() {
-            let (tap, writer) = captures.start(preamble.when_full)?;
+            let (tap, writer) = captures.start(when_full)?;
             network.probe_mut().add_tap(tap);
             capture_writer = Some(writer);
         }

@@ -24,7 +24,11 @@ fn scaled(mut value: f64, units: &[&str]) -> String {
 }
 
 pub(crate) fn time(seconds: f64) -> String {
-    if seconds == 0.0 { "0 s".to_owned() } else { scaled((seconds * 1e9).round(), &["ns", "us", "ms", "s"]) }
+    if seconds == 0.0 {
+        "0 s".to_owned()
+    } else {
+        scaled((seconds * 1e9).round(), &["ns", "us", "ms", "s"])
+    }
 }
 
 pub(crate) fn rate(bps: f64) -> String {

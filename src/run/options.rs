@@ -28,6 +28,8 @@ pub struct RunOptions {
     pub(crate) ui_port: Option<u16>,
     /// The link or port whose capture goes to stdout.
     pub(crate) stream: Option<String>,
+    /// Set in a sweep, where hints about one run would only be noise.
+    pub(crate) is_one_of_many: bool,
     pub(crate) progress: Arc<Progress>,
     pub(crate) on_open: Option<OnOpen>,
 }

@@ -14,12 +14,11 @@ use crate::control::{Console, Controls, Server};
 use crate::engine::Time;
 use crate::network::Network;
 use crate::report::Summary;
-use crate::report::feed::WhenFull;
 use crate::report::names::Names;
 use crate::report::pcapng::CaptureHeader;
 use crate::report::recording::Recording;
 use crate::report::results::Results;
-use crate::runtime::{Companion, Lateness, Limits};
+use crate::runtime::{Companion, Lateness};
 use crate::scenario::Blueprint;
 use crate::scenario::record::CapturePoint;
 
@@ -67,7 +66,6 @@ impl Session {
     pub(super) fn stream_to_stdout(
         &mut self,
         point: CapturePoint,
-        when_full: WhenFull,
         network: &mut Network,
     ) -> Result<(), Error> {
         let mut writer = self.recording.capture_writer();
@@ -76,7 +74,7 @@ impl Session {
         let stdout = io::stdout().as_fd().try_clone_to_owned();
         let begun = stdout.and_then(|fd| writer.add(header, Box::new(File::from(fd))));
         begun.map_err(|error| stdout_error(&error))?;
-        self.recording.add_stream(writer.start(when_full)?, network);
+        self.recording.add_stream(writer.start(self.blueprint.clock.into())?, network);
         self.streams_to_stdout = true;
         Ok(())
     }
@@ -88,17 +86,6 @@ impl Session {
 
     fn file_failure(&self) -> Option<Error> {
         self.recording.results().and_then(Results::failure)
-    }
-
-    /// Says when the run will end, unless that is obvious.
-    pub(super) fn announce(&self, limits: Limits, has_command: bool) {
-        if limits.end != Time::NEVER {
-            self.progress.end.store(limits.end.as_nanos(), Relaxed);
-        } else if !limits.ends_with_apps && !has_command {
-            tracing::info!(
-                "running until Ctrl-C: there is no `duration` and no finite application"
-            );
-        }
     }
 
     pub(super) fn start(&mut self, start: Instant) {
@@ -114,33 +101,28 @@ impl Session {
         Console { network, lateness, blueprint, recording, controls }
     }
 
-    fn log(&mut self, warnings: &[String]) {
+    /// Logs those of `warnings` that are new.
+    pub(super) fn log(&mut self, warnings: &[String]) {
         warnings[self.warnings_logged..].iter().for_each(|warning| tracing::warn!("{warning}"));
         self.warnings_logged = warnings.len();
     }
 
-    /// Sums the run up. `release_hosts` is called before anything that may take long.
-    pub(super) fn end(
-        &mut self,
-        network: &mut Network,
-        lateness: Option<&Lateness>,
-        release_hosts: impl FnOnce(),
-    ) -> Summary {
-        let mut summary = self.console(network, lateness).summary();
+    /// Sums the run up, and takes no more requests.
+    pub(super) fn stop(&mut self, network: &mut Network, lateness: Option<&Lateness>) -> Summary {
+        let summary = self.console(network, lateness).summary();
         self.server = None;
-        release_hosts();
-        self.recording.close(network, &self.blueprint, &mut summary);
-        self.log(&summary.run.warnings);
         summary
     }
 
     /// An error here is one that struck the results, during the run or now.
     pub(super) fn write_results(
-        self,
+        mut self,
         summary: &mut Summary,
-        network: &Network,
+        network: &mut Network,
         run_failure: Option<&Error>,
     ) -> Result<(), Error> {
+        self.recording.close(network, &self.blueprint, summary);
+        self.log(&summary.run.warnings);
         let failure = self.file_failure().or_else(|| self.stdout_failure());
         summary.run.warnings.extend(run_failure.into_iter().chain(&failure).map(Error::to_string));
         let written = self.recording.finish(summary, network, Names::of(&self.blueprint));

@@ -83,6 +83,26 @@ fn a_flow_through_lte_is_one_flow_and_not_the_tunnels() {
 }
 
 #[test]
+fn a_real_bystander_on_a_lan_is_not_taken_for_the_receiver() {
+    if !support::privileged() {
+        return;
+    }
+    let lan = r#"
+        node = { client.real = "netns", bystander.real = "netns", router = {}, server = {} }
+        lan = [{ nodes = ["client", "bystander", "router"] }]
+        link = [{ between = ["router", "server"], delay = "10ms" }]
+    "#;
+    let summary = Scenario::new(lan).shell("ping -c 2 -i 0.05 server").run().summary();
+    let flows = summary["flows"].as_array().unwrap();
+    let ends = flows.iter().map(|flow| json!([flow["from"], flow["to"], flow["rx_packets"]]));
+    assert_eq!(
+        json!(ends.collect::<Vec<_>>()),
+        json!([["client", "server", 2], ["server", "client", 2]])
+    );
+    assert!(flows.iter().all(|flow| number(flow, "/delay_s/min") >= 0.01));
+}
+
+#[test]
 fn the_xml_reads_as_ns3_scripts_read_it() {
     if !support::installed("python3") {
         return;

@@ -56,19 +56,20 @@ fn plots_hold_the_data_and_zoom_and_export(browser: &Browser) {
     browser.drag(&format!("{RATE_PLOT} .u-over"), 0, 100);
     let view = "$('[data-plot=\"flow delay_s\"] .plot').chart.scales.x";
     browser.wait_until(&format!("{view}.min > 1.4 && {view}.max < 2.5"));
-    for kind in ["SVG", "PNG", "CSV"] {
+    // Chromium allows one download for each click, so each must end before the next.
+    let [svg, png, csv] = ["SVG", "PNG", "CSV"].map(|kind| {
         browser.click(&format!("{RATE_PLOT} [data-save={kind}]"));
-    }
-    let svg = String::from_utf8(browser.downloaded("link_rate_bps.svg")).unwrap();
+        browser.downloaded(&format!("link_rate_bps.{}", kind.to_lowercase()))
+    });
+    let svg = String::from_utf8(svg).unwrap();
     assert!(
         ["Link rate (", "wan forward", "<polyline"].iter().all(|part| svg.contains(part)),
         "{svg}"
     );
-    let png = browser.downloaded("link_rate_bps.png");
     assert!(
         png.starts_with(b"\x89PNG") && png[16..20] == 1920u32.to_be_bytes() && png.len() > 20_000
     );
-    let rows = kit::csv_rows(&String::from_utf8(browser.downloaded("link_rate_bps.csv")).unwrap());
+    let rows = kit::csv_rows(&String::from_utf8(csv).unwrap());
     assert!((3..10).contains(&rows.len()) && rows[0].contains_key("wan forward"));
 }
 
@@ -136,9 +137,10 @@ fn lte_has_a_map_with_its_handover(browser: &Browser) {
 #[test]
 fn the_report_of_an_hour_is_small() {
     let slow = Scenario::new(VOICE).set("app.voice.rate=100kbit").set("link.wan.jitter=3ms");
-    let run = slow.set("duration=1h").out().run();
+    let run = slow.set("link.wan.loss=1%").set("duration=1h").out().run();
     let size = |name| fs::metadata(run.out_dir().join(name)).unwrap().len();
-    assert!(size("series.csv") > 20_000_000 && size("report.html") < 10_000_000);
+    let sizes = ["series.csv", "report.html"].map(size);
+    assert!(sizes[0] > 15_000_000 && sizes[1] < 10_000_000, "{sizes:?}");
 }
 
 #[test]

@@ -24,6 +24,13 @@ fn series_hold_what_arithmetic_says() {
 }
 
 #[test]
+fn scheduled_changes_are_marked() {
+    let event = r#"event=[{ at = "1.25s", link = "wan", set = { up = false } }]"#;
+    let marks = read(&Scenario::new(VOICE).set(event).out().run().out_dir(), "marks.csv");
+    assert!(marks.contains("\n1.25,link,wan,,change,"), "{marks}");
+}
+
+#[test]
 fn recording_changes_nothing_and_the_resolved_scenario_repeats_the_run() {
     let scenario = || Scenario::new(VOICE).set(BULK).set("link.wan.loss=1%").args(["--seed", "7"]);
     let first = scenario().set("link.wan.capture=true").out().run();

@@ -16,7 +16,7 @@ use tag::Tag;
 use super::{DropReason, Place};
 use crate::engine::{NodeId, Time};
 use crate::wire::ip::{self, FlowKey, View};
-use crate::wire::{Layer, Packet, array, be16, be32, ethernet};
+use crate::wire::{Layer, Mac, Packet, array, be16, be32, ethernet};
 
 #[derive(Debug)]
 pub(crate) struct FlowMonitor {
@@ -24,6 +24,8 @@ pub(crate) struct FlowMonitor {
     by_key: FxHashMap<(NodeId, FlowKey), u32>,
     /// Finds the flows of plain IPv4 TCP and UDP packets without parsing them.
     by_header: FxHashMap<HeaderBits, u32>,
+    /// Whose each MAC address is, where a real node may be handed frames that are for another.
+    stations: FxHashMap<Mac, NodeId>,
     limit: usize,
     untracked_packets: u64,
 }
@@ -46,9 +48,15 @@ impl FlowMonitor {
             flows: Vec::new(),
             by_key: FxHashMap::default(),
             by_header: FxHashMap::default(),
+            stations: FxHashMap::default(),
             limit: limit.min(MOST_FLOWS),
             untracked_packets: 0,
         }
+    }
+
+    /// Frames to `mac` do not count as arrived at any node but `node`.
+    pub(crate) fn add_station(&mut self, mac: Mac, node: NodeId) {
+        self.stations.insert(mac, node);
     }
 
     /// The flows in the order in which they began.
@@ -121,6 +129,10 @@ impl FlowMonitor {
     pub(super) fn arrived(&mut self, now: Time, node: NodeId, packet: &mut Packet, layer: Layer) {
         let meta = *packet.meta();
         let Some(tag) = Tag::read(&meta) else { return };
+        if layer == Layer::Ethernet && !self.stations.is_empty() && self.is_overheard(packet, node)
+        {
+            return;
+        }
         let Some(flow) = self.flows.get_mut(tag.flow) else { return };
         let framing = if layer == Layer::Ethernet { ethernet::HEADER_LEN } else { 0 };
         if packet.len() != framing + usize::from(tag.ip_len) && is_tunnelled(packet, layer, flow) {
@@ -129,6 +141,11 @@ impl FlowMonitor {
         flow.arrive(now, node, tag, now - meta.born, meta.hops);
         let meta = packet.meta_mut();
         (meta.flow, meta.hops) = (0, 0);
+    }
+
+    fn is_overheard(&self, frame: &Packet, node: NodeId) -> bool {
+        let mut mac = Mac([0; 6]);
+        frame.read_at(0, &mut mac.0) && self.stations.get(&mac).is_some_and(|&owner| owner != node)
     }
 
     pub(super) fn dropped(&mut self, place: Place, reason: DropReason, packet: &Packet) {

@@ -12,6 +12,7 @@ const UNITS = [
   ["dbm", [[1, "dBm"]]],
   ["db", [[1, "dB"]]],
   ["m", [[1, "m"]]],
+  ["percent", [[1, "%"]]],
 ];
 
 /** The metrics with a title of their own, in the order in which they are shown. */
@@ -66,7 +67,7 @@ export function quantity(key, value) {
 
 /** A field's name as a heading, without its unit. */
 export function heading(key) {
-  const words = key.replace(/_(bps|per_s|pps|s|dbm|db|m)$/, "").replaceAll("_", " ");
+  const words = key.replace(/_(bps|per_s|pps|s|dbm|db|m|percent)$/, "").replaceAll("_", " ");
   const spelled = words.replace(ABBREVIATIONS, (word) => word.toUpperCase());
   return spelled.charAt(0).toUpperCase() + spelled.slice(1);
 }

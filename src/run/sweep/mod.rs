@@ -3,8 +3,8 @@
 mod estimate;
 mod figures;
 mod grid;
+mod table;
 
-use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
@@ -19,7 +19,6 @@ use serde_json::Value;
 
 use super::RunOptions;
 use crate::engine::Time;
-use crate::report::cell::guard;
 use crate::report::directory::{Directory, REPORT, RESOLVED, SUMMARY, file_stem, replace_file};
 use crate::report::html::read_json;
 use crate::report::results::resolved_text;
@@ -28,6 +27,7 @@ use crate::{Error, Scenario};
 
 const MOST_RUNS: usize = 1_000_000;
 const TABLE: &str = "sweep.csv";
+const BASE: &str = "sweep.toml";
 
 pub(crate) struct Sweep {
     pub(crate) scenario: Scenario,
@@ -65,6 +65,16 @@ fn in_parallel<T: Send + Sync>(
     slots.into_iter().filter_map(OnceLock::into_inner).collect()
 }
 
+/// Refuses to mix results with those of the scenario in `file`, unless that is `scenario`.
+fn require_same(file: &Path, scenario: &str) -> Result<(), Error> {
+    if fs::read_to_string(file).is_ok_and(|earlier| earlier == scenario) {
+        return Ok(());
+    }
+    let folder = file.parent().unwrap_or(file).display();
+    Err(Error::input(format!("{folder} holds results of another scenario, grid or version"))
+        .cure("give `--out` another folder, or add `--force`"))
+}
+
 impl Sweep {
     /// Does the runs that have not been done, and returns the table as CSV.
     pub(crate) fn run(&self) -> Result<String, Error> {
@@ -77,6 +87,7 @@ impl Sweep {
         // Runs in real time would disturb each other.
         let usual_jobs = if clocks.contains(&Mode::Wall) { 1 } else { cores };
 
+        self.claim_folder()?;
         let progress = &self.options.progress;
         progress.end.store(run_count as u64, Relaxed);
         let reused = AtomicUsize::new(0);
@@ -96,7 +107,7 @@ impl Sweep {
             ))
             .cure("leave `--metric` out to see their names"));
         }
-        self.tabulate(&points, runs.chunks(seed_count)).map_err(Error::run)
+        table::write(&self.axes, &points, runs.chunks(seed_count)).map_err(Error::run)
     }
 
     /// The number of runs.
@@ -115,6 +126,20 @@ impl Sweep {
                 .cure("try fewer values or seeds"));
         }
         Ok(count)
+    }
+
+    /// More values and seeds may extend the sweep in a folder. Other keys would replace its table.
+    fn claim_folder(&self) -> Result<(), Error> {
+        let Some(out) = &self.options.out else { return Ok(()) };
+        let keys: Vec<_> = self.axes.iter().map(|axis| &axis.key).collect();
+        let base =
+            format!("# Swept over {keys:?}.\n{}", resolved_text(self.scenario.to_toml(), &[]));
+        let is_taken = [BASE, TABLE].iter().any(|name| out.join(name).exists());
+        if is_taken && !self.options.force {
+            return require_same(&out.join(BASE), &base);
+        }
+        let base_file = Directory::prepare(out, &[], true)?.file(BASE);
+        replace_file(&base_file, |out| out.write_all(base.as_bytes()))
     }
 
     fn scenario_at(&self, point: &[&str], seed: u32) -> Result<Scenario, Error> {
@@ -146,7 +171,7 @@ impl Sweep {
 
     fn summary(&self, point: &[&str], seed: u32, reused: &AtomicUsize) -> Result<Value, Error> {
         let scenario = self.scenario_at(point, seed)?;
-        let resolved = resolved_text(scenario.to_toml());
+        let resolved = resolved_text(scenario.to_toml(), &[]);
         let name = self.run_name(point, seed, file_stem);
         let name = if name.len() > 255 { file_stem(&name) } else { name };
         let folder = self.options.out.as_ref().map(|out| out.join("runs").join(name));
@@ -160,6 +185,7 @@ impl Sweep {
         let options = RunOptions {
             out: folder.clone().filter(|_| self.keeps_everything),
             force: true,
+            is_one_of_many: true,
             title: self.options.title.clone(),
             ..RunOptions::new().stop_on(self.options.stop.clone())
         };
@@ -189,57 +215,10 @@ impl Sweep {
     /// The summary of the run in `folder`, if that came to its proper end and kept enough.
     fn earlier_summary(&self, folder: &Path, resolved: &str) -> Result<Option<Value>, Error> {
         let Some(summary) = read_json(&folder.join(SUMMARY))? else { return Ok(None) };
-        if !fs::read_to_string(folder.join(RESOLVED)).is_ok_and(|earlier| earlier == resolved) {
-            let cause =
-                format!("{} holds results of another scenario or version", folder.display());
-            return Err(Error::input(cause).cure("give `--out` another folder, or add `--force`"));
-        }
+        require_same(&folder.join(RESOLVED), resolved)?;
         let was_cut_short = matches!(summary["run"]["ended_by"].as_str(), Some("stop" | "failure"));
         let lacks_results = self.keeps_everything && !folder.join(REPORT).exists();
         Ok((!was_cut_short && !lacks_results).then_some(summary))
-    }
-
-    fn tabulate<'a>(
-        &self,
-        points: &[Vec<&str>],
-        runs: impl Iterator<Item = &'a [Figures]>,
-    ) -> Result<String, Box<dyn std::error::Error>> {
-        let mut table = csv::Writer::from_writer(Vec::new());
-        let heads = ["metric", "runs", "mean", "stddev", "ci95_low", "ci95_high"];
-        table.write_record(
-            self.axes
-                .iter()
-                .map(|axis| axis.key.as_str())
-                .chain(heads)
-                .map(|it| guard(it).into_owned()),
-        )?;
-        let mut critical_values = BTreeMap::new();
-        for (point, runs) in points.iter().zip(runs) {
-            for metric in runs.iter().flat_map(Figures::keys).collect::<IndexSet<_>>() {
-                let absent = figures::is_zero_if_absent(metric).then_some(0.0);
-                let values: Vec<f64> =
-                    runs.iter().filter_map(|run| run.get(metric).copied().or(absent)).collect();
-                let (count, (mean, deviation)) =
-                    (values.len(), estimate::mean_and_deviation(&values));
-                let t =
-                    *critical_values.entry(count).or_insert_with(|| estimate::critical_t(count));
-                let margin =
-                    deviation.zip(t).map(|(deviation, t)| t * deviation / (count as f64).sqrt());
-                let numbers = [
-                    Some(count as f64),
-                    Some(mean),
-                    deviation,
-                    margin.map(|it| mean - it),
-                    margin.map(|it| mean + it),
-                ];
-                let texts =
-                    point.iter().copied().chain([metric.as_str()]).map(|it| guard(it).into_owned());
-                table.write_record(
-                    texts.chain(numbers.map(|it| it.map(|it| it.to_string()).unwrap_or_default())),
-                )?;
-            }
-        }
-        Ok(String::from_utf8(table.into_inner()?)?)
     }
 
     /// Writes the table into the sweep's folder, if it has one, and returns the file.

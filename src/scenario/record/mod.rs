@@ -4,8 +4,8 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::units::{Bytes, Either};
-use super::{Checked, File, Layout, Problem, Within, require};
-use crate::engine::{LinkId, PortId, Span};
+use super::{Checked, File, Layout, Problem, Role, Within, require};
+use crate::engine::{LinkId, NodeId, PortId, Span};
 use crate::probe::{FlowMonitor, MOST_FLOWS, Place};
 use crate::wire::{Packet, ethernet};
 
@@ -101,6 +101,20 @@ pub(crate) fn plan(
 }
 
 impl RecordPlan {
+    pub(crate) fn flow_monitor(&self, layout: &Layout) -> FlowMonitor {
+        let mut monitor = FlowMonitor::with_limit(self.flow_limit);
+        // Simulated nodes ignore frames for others, but a real node is handed all that reach it.
+        for link in layout.links.iter().filter(|_| !layout.ports.is_empty()) {
+            let is_switch = |&(node, _): &(NodeId, _)| layout.nodes[node].role == Role::Switch;
+            if link.is_lan() || link.ends.iter().any(is_switch) {
+                link.ends
+                    .iter()
+                    .for_each(|&end| monitor.add_station(layout.interface(end).mac, end.0));
+            }
+        }
+        monitor
+    }
+
     fn check(&self) -> Checked<()> {
         let at_most = |most: usize| format!("at most {most}");
         let shortest = format!("at least {SHORTEST_INTERVAL}");
