@@ -14,15 +14,7 @@ const LIST: &str = "/etc/tapsim/helper.allow";
 /// A sandbox with a veth pair, where the helper is installed for `group` with this allow-list.
 fn installed(group: &str, list: &str) -> Sandbox {
     let sandbox = veth("");
-    sandbox.sh(&format!(
-        "mount -t tmpfs -o mode=755 tmpfs /usr/local; mkdir -m 755 /usr/local/etc /usr/local/work
-         mount -t overlay -o lowerdir=/etc,upperdir=/usr/local/etc,workdir=/usr/local/work overlay /etc
-         rm -rf /etc/tapsim
-         '{}/emu-helpers/install.sh' '{}' {group}
-         echo '{list}' >>{LIST}",
-        env!("CARGO_MANIFEST_DIR"),
-        env!("CARGO_BIN_EXE_tapsim-helper"),
-    ));
+    sandbox.install_helper(group, list);
     sandbox
 }
 

@@ -62,6 +62,20 @@ impl Sandbox {
         thread::scope(|scope| scope.spawn(inside).join().unwrap())
     }
 
+    /// Installs the privileged helper for `group`, with this allow-list, into a private `/etc` and
+    /// `/usr/local`.
+    pub fn install_helper(&self, group: &str, list: &str) {
+        self.sh(&format!(
+            "mount -t tmpfs -o mode=755 tmpfs /usr/local; mkdir -m 755 /usr/local/etc /usr/local/work
+             mount -t overlay -o lowerdir=/etc,upperdir=/usr/local/etc,workdir=/usr/local/work overlay /etc
+             rm -rf /etc/tapsim
+             '{}/emu-helpers/install.sh' '{}' {group}
+             echo '{list}' >>/etc/tapsim/helper.allow",
+            env!("CARGO_MANIFEST_DIR"),
+            env!("CARGO_BIN_EXE_tapsim-helper"),
+        ));
+    }
+
     fn shell(&self, script: &str) -> Command {
         let mut command = self.command("sh");
         command.args(["-ec", script]);
