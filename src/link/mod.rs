@@ -291,9 +291,7 @@ impl Link {
         self.ends[from].mtu
     }
 
-    pub(crate) fn ends(&self) -> usize {
-        self.ends.len()
-    }
+    
 
     pub(crate) fn conditions(&self, now: Time, from: End) -> Conditions {
         let (wire, max_frame) = (&self.ends[from].wire, self.ends[from].max_frame());
@@ -304,11 +302,6 @@ impl Link {
     /// The configured rate, or the mean of a trace or series.
     pub(crate) fn rate(&self, from: End) -> Rate {
         self.ends[from].wire.mean_rate()
-    }
-
-    /// The configured delay, or the first of a series.
-    pub(crate) fn delay(&self, from: End) -> Span {
-        self.ends[from].wire.delay(Time::ZERO)
     }
 
     /// The frames that are waiting or in flight.

@@ -100,7 +100,7 @@ fn any_settings(rng: &mut Rng) -> Settings {
 }
 
 fn assert_balanced(rig: &mut Rig) {
-    for from in (0..rig.link.ends()).map(End::from_index) {
+    for from in rig.link.ends.ids() {
         let account = rig.link.account(rig.now, from, &mut rig.probe);
         let dropped: u64 = rig.probe.drops_at(Place::Link(LinkId(0), from)).values().sum();
         assert_eq!(

@@ -53,6 +53,7 @@ pub(crate) fn build_all(
             false => Link::point_to_point(id, seed, &settings),
         });
     }
+    resolver.warn();
     Ok(links.into())
 }
 
@@ -64,7 +65,9 @@ pub(crate) fn change(
     layout: &Layout,
     context: &Context,
 ) -> Checked<Change> {
-    let change = Resolver::new(context).change(&spec.layers(), layout.links[link].is_lan())?;
+    let mut resolver = Resolver::new(context);
+    let change = resolver.change(&spec.layers(), layout.links[link].is_lan())?;
+    resolver.warn();
     if change.is_empty() {
         return Err(Problem::new("this changes nothing")
             .cure("give a setting, such as `rate = \"1Mbit\"` or `up = false`"));

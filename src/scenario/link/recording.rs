@@ -25,6 +25,8 @@ short_or_table!(SeriesSpec, "drive.csv",
 pub(super) struct Recordings {
     traces: FxHashMap<PathBuf, Arc<Trace>>,
     series: FxHashMap<(PathBuf, bool), Arc<Series>>,
+    /// What the user should know about the files read so far.
+    pub(super) warnings: Vec<String>,
 }
 
 fn file_and_start(keys: &mut Keys, example: &str) -> Checked<(PathBuf, bool)> {
@@ -61,7 +63,14 @@ impl Recordings {
             let key = (file, keys.or("repeat", false)?);
             if !self.series.contains_key(&key) {
                 let (text, path) = context.read(&key.0).within("file")?;
-                let series = series_csv::parse(&text, &path, key.1).within("file")?;
+                let (series, unread) = series_csv::parse(&text, &path, key.1).within("file")?;
+                if !unread.is_empty() {
+                    self.warnings.push(format!(
+                        "{}: `{}` is not read; the columns of a series are time, rate, delay and loss",
+                        path.display(),
+                        unread.join("`, `")
+                    ));
+                }
                 self.series.insert(key.clone(), Arc::new(series));
             }
             Ok(Playback { recording: Arc::clone(&self.series[&key]), on_first_packet })

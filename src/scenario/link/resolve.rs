@@ -23,6 +23,11 @@ impl<'a> Resolver<'a> {
         Self { context, recordings: Recordings::default() }
     }
 
+    /// Logs what reading the files has brought up.
+    pub(super) fn warn(self) {
+        self.recordings.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    }
+
     pub(super) fn change(&mut self, layers: &Layers, is_lan: bool) -> Checked<Change> {
         refuse_misplaced(layers, is_lan)?;
         let shared = self.direction(&layers.shared)?;

@@ -95,25 +95,15 @@ fn header_delimiter(line: &str) -> Option<u8> {
     })
 }
 
-/// One entry for each heading; `None` for an empty one.
+/// One entry for each heading; `None` for one that is empty or is about something else.
 fn read_header(headings: &StringRecord) -> Checked<Vec<Option<Column>>> {
     let mut columns: Vec<Option<Column>> = Vec::new();
     for heading in headings {
-        let column = Column::new(heading);
+        let (column, shown) = (Column::new(heading), excerpt(heading));
         match &column {
-            None if heading.is_empty() => {}
-            None => {
-                return Err(Problem::unknown(
-                    "column",
-                    &excerpt(heading),
-                    ["time", "rate", "delay", "loss"],
-                ));
-            }
+            None => {}
             Some(new) if columns.iter().flatten().any(|old| old.quantity == new.quantity) => {
-                let problem = Problem::new(format!(
-                    "the column `{}` repeats an earlier one",
-                    excerpt(heading)
-                ));
+                let problem = Problem::new(format!("the column `{shown}` repeats an earlier one"));
                 return Err(problem.cure("keep one of them"));
             }
             Some(_) => {}
@@ -139,10 +129,11 @@ struct Marks {
 }
 
 impl Marks {
-    fn of(text: &str, delimiter: u8) -> Self {
+    fn of(text: &str, delimiter: u8, columns: &[Option<Column>]) -> Self {
         let mut marks = Self { point: false, comma: false };
         for record in records(text, delimiter).skip(1) {
-            for (mark, _) in record.iter().filter_map(decimal_mark).filter(|mark| !mark.1) {
+            let cells = record.iter().zip(columns).filter_map(|(cell, column)| column.as_ref().and(Some(cell)));
+            for (mark, _) in cells.filter_map(decimal_mark).filter(|mark| !mark.1) {
                 *(if mark == '.' { &mut marks.point } else { &mut marks.comma }) = true;
             }
         }
@@ -170,6 +161,23 @@ impl Marks {
     }
 }
 
+/// Refuses a row with more cells than the header, as when decimal commas have split numbers.
+fn check_width(record: &StringRecord, headings: &StringRecord, has_unread: bool) -> Checked<()> {
+    let stray = |(index, cell): (usize, &str)| !cell.is_empty() && headings.get(index).is_none_or(str::is_empty);
+    // Half a number could land in a column that is not read, and push only blanks off the end.
+    if record.iter().enumerate().any(stray) || (has_unread && record.len() > headings.len()) {
+        let problem = Problem::new("this row has a cell under no heading");
+        return Err(problem.cure("with decimal commas, separate the columns by semicolons"));
+    }
+    Ok(())
+}
+
+/// Whether `line` is neither blank nor a comment. A spreadsheet's `#N/A` is no comment.
+fn is_content(line: &str) -> bool {
+    let line = line.trim();
+    !line.is_empty() && line.strip_prefix('#').is_none_or(|rest| rest.starts_with(|c: char| c != ' '))
+}
+
 /// An empty cell keeps the value of the row before.
 fn read_row(
     record: &StringRecord,
@@ -177,13 +185,6 @@ fn read_row(
     marks: Marks,
     before: Option<Row>,
 ) -> Checked<Row> {
-    let stray = |(index, cell): (usize, &str)| {
-        !cell.is_empty() && columns.get(index).is_none_or(Option::is_none)
-    };
-    if record.iter().enumerate().any(stray) {
-        let problem = Problem::new("this row has a value under no heading");
-        return Err(problem.cure("with decimal commas, separate the columns by semicolons"));
-    }
     let mut row = before.unwrap_or_default();
     for (index, column) in columns.iter().enumerate() {
         let Some(column) = column else { continue };
@@ -211,9 +212,8 @@ fn read_row(
     }
 }
 
-/// `path` is for messages.
-pub(crate) fn parse(text: &str, path: &Path, repeat: bool) -> Checked<Series> {
-    let is_content = |line: &str| !line.trim().is_empty() && !line.trim_start().starts_with('#');
+/// Gives the series and the headings of the columns that it leaves unread. `path` is for messages.
+pub(crate) fn parse(text: &str, path: &Path, repeat: bool) -> Checked<(Series, Vec<String>)> {
     let lines: Vec<(usize, &str)> =
         (1..).zip(text.lines()).filter(|line| is_content(line.1)).collect();
     let mut candidates = lines.iter().take(MOST_TITLE_LINES).enumerate();
@@ -231,12 +231,15 @@ pub(crate) fn parse(text: &str, path: &Path, repeat: bool) -> Checked<Series> {
     let line_of =
         |record: &StringRecord| Some(lines.get(record.position()?.line() as usize - 1)?.0);
 
-    let (marks, mut records) = (Marks::of(&table, delimiter), records(&table, delimiter));
-    let columns = read_header(&records.next().unwrap_or_default())
-        .map_err(|problem| problem.in_file(path, lines[0].0))?;
-    let mut rows: Vec<Row> = Vec::new();
+    let mut records = records(&table, delimiter);
+    let headings = records.next().unwrap_or_default();
+    let columns = read_header(&headings).map_err(|problem| problem.in_file(path, lines[0].0))?;
+    let unread = headings.iter().zip(&columns).filter(|(heading, column)| !heading.is_empty() && column.is_none());
+    let unread: Vec<String> = unread.map(|(heading, _)| excerpt(heading)).collect();
+    let (marks, mut rows) = (Marks::of(&table, delimiter, &columns), Vec::<Row>::new());
     for record in records.filter(|record| record.iter().any(|cell| !cell.is_empty())) {
-        let row = read_row(&record, &columns, marks, rows.last().copied());
+        let row = check_width(&record, &headings, !unread.is_empty())
+            .and_then(|()| read_row(&record, &columns, marks, rows.last().copied()));
         rows.push(row.map_err(|problem| problem.in_file(path, line_of(&record)))?);
     }
     let has = |quantity| columns.iter().flatten().any(|column| column.quantity == quantity);
@@ -246,7 +249,7 @@ pub(crate) fn parse(text: &str, path: &Path, repeat: bool) -> Checked<Series> {
         loss: has(Quantity::Loss),
     };
     check_whole(&rows, columns).map_err(|problem| problem.in_file(path, None))?;
-    Ok(Series::new(rows, columns, repeat))
+    Ok((Series::new(rows, columns, repeat), unread))
 }
 
 fn check_whole(rows: &[Row], columns: Columns) -> Checked<()> {

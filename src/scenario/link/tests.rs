@@ -166,7 +166,13 @@ fn a_trace_may_be_untidy_but_not_wrong() {
 }
 
 fn series(text: &str) -> Checked<Series> {
-    series_csv::parse(text, Path::new("s"), false)
+    series_csv::parse(text, Path::new("s"), false).map(|(series, _)| series)
+}
+
+#[test]
+fn other_columns_are_left_unread_and_named() {
+    let (with_notes, unread) = series_csv::parse("note;time_s;rate_mbit\nv1.2;0;1,500\n;0,5;2\n", Path::new("s"), false).unwrap();
+    assert_eq!((Ok(with_notes), unread), (series("time_s,rate_mbit\n0,1.5\n0.5,2\n"), vec!["note".to_owned()]));
 }
 
 #[test]
@@ -192,7 +198,8 @@ fn a_doubtful_series_is_refused_at_its_line() {
     for (text, line, words) in [
         ("0,10\n1,20\n", None, "no header"),
         ("time_s,rate_mbit\n", None, "no rows"),
-        ("title\ntime_s,rate_mbit,jitter_ms\n0,1,1\n", Some(2), "`jitter_ms`"),
+        ("title\ntime_s,rate_mbit,note\n0,2,5,\n", Some(3), "semicolons"),
+        ("time_s,rate_mbit\n0,1\n#N/A,2\n", Some(3), "number"),
         ("time_s,rate_mbit,rate_kbit\n0,1,1\n", Some(1), "repeats"),
         ("time_s,rate\n\n0,10\n", Some(3), "no unit"),
         ("time_s,loss\n0,0.01\n", Some(2), "share or a percentage"),
