@@ -291,8 +291,6 @@ impl Link {
         self.ends[from].mtu
     }
 
-    
-
     pub(crate) fn conditions(&self, now: Time, from: End) -> Conditions {
         let (wire, max_frame) = (&self.ends[from].wire, self.ends[from].max_frame());
         let rate = wire.trace().is_none().then(|| wire.rate(now));

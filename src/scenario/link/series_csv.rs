@@ -132,7 +132,10 @@ impl Marks {
     fn of(text: &str, delimiter: u8, columns: &[Option<Column>]) -> Self {
         let mut marks = Self { point: false, comma: false };
         for record in records(text, delimiter).skip(1) {
-            let cells = record.iter().zip(columns).filter_map(|(cell, column)| column.as_ref().and(Some(cell)));
+            let cells = record
+                .iter()
+                .zip(columns)
+                .filter_map(|(cell, column)| column.as_ref().and(Some(cell)));
             for (mark, _) in cells.filter_map(decimal_mark).filter(|mark| !mark.1) {
                 *(if mark == '.' { &mut marks.point } else { &mut marks.comma }) = true;
             }
@@ -163,7 +166,9 @@ impl Marks {
 
 /// Refuses a row with more cells than the header, as when decimal commas have split numbers.
 fn check_width(record: &StringRecord, headings: &StringRecord, has_unread: bool) -> Checked<()> {
-    let stray = |(index, cell): (usize, &str)| !cell.is_empty() && headings.get(index).is_none_or(str::is_empty);
+    let stray = |(index, cell): (usize, &str)| {
+        !cell.is_empty() && headings.get(index).is_none_or(str::is_empty)
+    };
     // Half a number could land in a column that is not read, and push only blanks off the end.
     if record.iter().enumerate().any(stray) || (has_unread && record.len() > headings.len()) {
         let problem = Problem::new("this row has a cell under no heading");
@@ -175,7 +180,8 @@ fn check_width(record: &StringRecord, headings: &StringRecord, has_unread: bool)
 /// Whether `line` is neither blank nor a comment. A spreadsheet's `#N/A` is no comment.
 fn is_content(line: &str) -> bool {
     let line = line.trim();
-    !line.is_empty() && line.strip_prefix('#').is_none_or(|rest| rest.starts_with(|c: char| c != ' '))
+    !line.is_empty()
+        && line.strip_prefix('#').is_none_or(|rest| rest.starts_with(|c: char| c != ' '))
 }
 
 /// An empty cell keeps the value of the row before.
@@ -234,7 +240,10 @@ pub(crate) fn parse(text: &str, path: &Path, repeat: bool) -> Checked<(Series, V
     let mut records = records(&table, delimiter);
     let headings = records.next().unwrap_or_default();
     let columns = read_header(&headings).map_err(|problem| problem.in_file(path, lines[0].0))?;
-    let unread = headings.iter().zip(&columns).filter(|(heading, column)| !heading.is_empty() && column.is_none());
+    let unread = headings
+        .iter()
+        .zip(&columns)
+        .filter(|(heading, column)| !heading.is_empty() && column.is_none());
     let unread: Vec<String> = unread.map(|(heading, _)| excerpt(heading)).collect();
     let (marks, mut rows) = (Marks::of(&table, delimiter, &columns), Vec::<Row>::new());
     for record in records.filter(|record| record.iter().any(|cell| !cell.is_empty())) {

@@ -171,8 +171,13 @@ fn series(text: &str) -> Checked<Series> {
 
 #[test]
 fn other_columns_are_left_unread_and_named() {
-    let (with_notes, unread) = series_csv::parse("note;time_s;rate_mbit\nv1.2;0;1,500\n;0,5;2\n", Path::new("s"), false).unwrap();
-    assert_eq!((Ok(with_notes), unread), (series("time_s,rate_mbit\n0,1.5\n0.5,2\n"), vec!["note".to_owned()]));
+    let (with_notes, unread) =
+        series_csv::parse("note;time_s;rate_mbit\nv1.2;0;1,500\n;0,5;2\n", Path::new("s"), false)
+            .unwrap();
+    assert_eq!(
+        (Ok(with_notes), unread),
+        (series("time_s,rate_mbit\n0,1.5\n0.5,2\n"), vec!["note".to_owned()])
+    );
 }
 
 #[test]
