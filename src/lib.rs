@@ -6,6 +6,8 @@ pub mod cli;
 mod control;
 mod engine;
 mod error;
+#[cfg(fuzzing)]
+pub mod fuzzing;
 mod host;
 mod link;
 mod lte;

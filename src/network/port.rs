@@ -124,6 +124,19 @@ impl Network {
         self.with_host(node, |host, _, _| host.stack_mut().set_mtu(iface, mtu));
     }
 
+    pub(crate) fn frames_through_ports(&self) -> u64 {
+        self.fabric.ports.iter().map(|port| port.received + port.sent).sum()
+    }
+
+    /// Whether no packet is queued or in flight anywhere.
+    pub(crate) fn is_empty(&self) -> bool {
+        let Fabric { links, cellular, pending_ports, .. } = &self.fabric;
+        self.inbox.is_empty()
+            && pending_ports.is_empty()
+            && cellular.iter().all(|cellular| cellular.held() == 0)
+            && links.iter().all(|link| link.held() == 0)
+    }
+
     pub(crate) fn can_take_input(&self) -> bool {
         self.inbox.len() < INBOX_LIMIT
     }

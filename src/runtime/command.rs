@@ -4,62 +4,82 @@ use std::os::fd::BorrowedFd;
 
 use nix::sys::signal::Signal;
 
+use super::drain::{self, Drain};
 use super::{Command, Ending};
 use crate::engine::{Span, Time};
-use crate::host::{self, Child, Hosts};
+use crate::host::{self, Child, Hosts, Poller};
+use crate::network::Network;
 
 /// Each step of ending a command, and how long after the step before it comes. The first pause is
 /// for a Ctrl-C that the terminal has already sent to the command as well.
 const ESCALATION: [(Span, Signal); 2] =
     [(Span::from_millis(200), Signal::SIGTERM), (Span::from_secs(2), Signal::SIGKILL)];
 
-pub(super) struct Supervisor {
-    waiting: Option<Command>,
-    child: Option<Child>,
-    /// When the current step of [`ESCALATION`] began, and its index.
-    ending: Option<(Time, usize)>,
+pub(super) enum Supervisor {
+    /// The run has no COMMAND.
+    None,
+    Waiting(Command),
+    Running {
+        child: Child,
+        /// When the current step of [`ESCALATION`] began, and its index.
+        ending: Option<(Time, usize)>,
+    },
+    Ended(Drain),
 }
 
 impl Supervisor {
     pub(super) fn new(command: Option<Command>) -> Self {
-        Self { waiting: command, child: None, ending: None }
+        command.map_or(Self::None, Self::Waiting)
     }
 
-    pub(super) fn is_waiting(&self) -> bool {
-        self.waiting.is_some()
+    /// From then on only [`Self::poll`] ends the run.
+    pub(super) fn has_started(&self) -> bool {
+        matches!(self, Self::Running { .. } | Self::Ended(_))
     }
 
-    pub(super) fn is_running(&self) -> bool {
-        self.child.is_some()
-    }
-
-    /// Starts the command, and returns the descriptor that is readable once it has ended.
-    pub(super) fn start(
-        &mut self,
-        hosts: &mut Hosts,
-    ) -> Result<Option<BorrowedFd<'_>>, host::Error> {
-        if let Some(Command { node, argv }) = self.waiting.take() {
-            self.child = Some(hosts.spawn(node, &argv)?);
+    /// Starts a command that is waiting, and gives the descriptor that is readable once it ends.
+    #[inline]
+    pub(super) fn start_if_ready(&mut self, network: &Network, hosts: &mut Hosts) -> Result<Option<BorrowedFd<'_>>, host::Error> {
+        let Self::Waiting(Command { node, argv }) = self else { return Ok(None) };
+        if network.is_ready() {
+            *self = Self::Running { child: hosts.spawn(*node, argv)?, ending: None };
         }
-        Ok(self.child.as_ref().map(Child::fd))
+        Ok(if let Self::Running { child, .. } = self { Some(child.fd()) } else { None })
     }
 
     /// The network keeps running meanwhile, so that the command can close its connections.
     pub(super) fn ask_to_end(&mut self, now: Time) {
-        self.ending.get_or_insert((now, 0));
+        if let Self::Running { ending, .. } = self {
+            ending.get_or_insert((now, 0));
+        }
     }
 
-    pub(super) fn poll(&mut self, now: Time) -> Option<Ending> {
-        let child = self.child.as_mut()?;
-        if let Some(status) = child.try_wait() {
-            return Some(Ending::Command(status));
+    /// The longest that [`Self::poll`] should be left uncalled.
+    pub(super) fn patience(&self) -> Span {
+        if matches!(self, Self::Ended(_)) { drain::LOOK } else { Span::MAX }
+    }
+
+    pub(super) fn poll(&mut self, now: Time, network: &Network, poller: &mut Poller) -> Option<Ending> {
+        match self {
+            Self::Running { child, ending } => {
+                if let Some(status) = child.try_wait() {
+                    poller.remove(child.fd());
+                    // One that was told to end is not waited for any further.
+                    if ending.is_some() {
+                        return Some(Ending::Command(status));
+                    }
+                    *self = Self::Ended(Drain::new(now, status));
+                } else if let Some((since, step)) = *ending
+                    && let Some(&(pause, signal)) = ESCALATION.get(step)
+                    && now >= since + pause
+                {
+                    child.signal(signal);
+                    *ending = Some((now, step + 1));
+                }
+                None
+            }
+            Self::Ended(drain) => drain.is_over(now, network).then_some(Ending::Command(drain.status)),
+            Self::None | Self::Waiting(_) => None,
         }
-        let (since, step) = self.ending?;
-        let &(pause, signal) = ESCALATION.get(step)?;
-        if now >= since + pause {
-            child.signal(signal);
-            self.ending = Some((now, step + 1));
-        }
-        None
     }
 }

@@ -1,6 +1,7 @@
 //! The two loops: one in virtual time, one against the wall clock. They run the same network.
 
 mod command;
+mod drain;
 mod lateness;
 mod ports;
 mod virtual_time;

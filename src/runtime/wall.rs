@@ -109,6 +109,14 @@ impl<'a> WallLoop<'a> {
         Span::from(self.start.elapsed()).after_start()
     }
 
+    /// The time that the network may not pass before something else has been seen to.
+    #[inline]
+    fn pause(&self) -> Time {
+        // COMMAND may outlive the duration by the little that it is given to end in.
+        let end = if self.command.has_started() { Time::NEVER } else { self.limits.end };
+        end.min(self.companion.deadline())
+    }
+
     fn run(mut self) -> Result<Ending, host::Error> {
         let ending = loop {
             match self.step() {
@@ -124,9 +132,7 @@ impl<'a> WallLoop<'a> {
     #[inline]
     fn step(&mut self) -> Result<Option<Ending>, host::Error> {
         let now = self.now();
-        // COMMAND may outlive the duration by the little that it is given to end in.
-        let end = if self.command.is_running() { Time::NEVER } else { self.limits.end };
-        let until = now.min(end).min(self.companion.deadline());
+        let until = now.min(self.pause());
         let late = now - self.network.deadline().min(self.next_heartbeat);
         let events_before = self.network.events();
         if self.network.run(until, EVENT_BATCH) {
@@ -152,10 +158,7 @@ impl<'a> WallLoop<'a> {
     /// Everything that is not packets.
     #[inline]
     fn attend(&mut self, now: Time) -> Result<Option<Ending>, host::Error> {
-        if self.command.is_waiting()
-            && self.network.is_ready()
-            && let Some(fd) = self.command.start(self.hosts)?
-        {
+        if let Some(fd) = self.command.start_if_ready(self.network, self.hosts)? {
             self.poller.add(fd, COMMAND)?;
         }
         let mut ending = self.limits.reached(self.network);
@@ -174,9 +177,10 @@ impl<'a> WallLoop<'a> {
                     Notice::Failed(message) => return Ok(Some(Ending::Failed(message))),
                 }
             }
-            if let Some(ending) = self.command.poll(now) {
+            if let Some(ending) = self.command.poll(now, self.network, &mut self.poller) {
                 return Ok(Some(ending));
             }
+            self.next_heartbeat = self.next_heartbeat.min(now + self.command.patience());
         } else if self.network.now() < self.companion.deadline() {
             return Ok(self.unless_command_runs(now, ending));
         }
@@ -189,7 +193,7 @@ impl<'a> WallLoop<'a> {
     }
 
     fn unless_command_runs(&mut self, now: Time, ending: Option<Ending>) -> Option<Ending> {
-        if self.command.is_running() && (ending.is_some() || now >= self.limits.end) {
+        if self.command.has_started() && (ending.is_some() || now >= self.limits.end) {
             self.command.ask_to_end(now);
             return None;
         }
@@ -200,9 +204,9 @@ impl<'a> WallLoop<'a> {
     #[inline]
     fn wait(&mut self, more_to_write: bool) -> Result<(), host::Error> {
         let now = self.now();
-        let spin = (self.oversleep * 2).clamp(SPIN.0, SPIN.1);
-        let end = if self.command.is_running() { Time::NEVER } else { self.limits.end };
-        let chores = self.next_heartbeat.min(self.companion.deadline()).min(end);
+        // A real-time thread wakes on time, and one that spins is throttled for 50 ms each second.
+        let spin = if self.clock.realtime_priority { Span::ZERO } else { (self.oversleep * 2).clamp(SPIN.0, SPIN.1) };
+        let chores = self.next_heartbeat.min(self.pause());
         let wake = if self.clock.busy_poll || more_to_write {
             now
         } else {

@@ -35,6 +35,10 @@ impl ClockSpec {
     pub(super) fn resolve(&self, is_real: bool) -> Checked<Mode> {
         require(self.hard_limit != Some(Span::ZERO), "hard_limit", "more than zero")?;
         require(self.tolerance != Some(Span::ZERO), "tolerance", "more than zero")?;
+        if self.busy_poll && self.realtime_priority {
+            let problem = Problem::new("Linux stops a real-time thread that never sleeps for 50 ms each second");
+            return Err(problem.cure("use `busy_poll` or `realtime_priority`, not both").within("busy_poll"));
+        }
         if self.mode == Some(Mode::Virtual) && is_real {
             let problem =
                 Problem::new("a scenario with a real node or a port cannot run in virtual time");

@@ -44,15 +44,18 @@ pub(crate) struct Meta {
     pub(crate) in_host_buffer: bool,
 }
 
-#[repr(C)]
+/// A packet in flight leaves the cache, so all that forwarding touches is in one aligned pair of
+/// cache lines: the last 71 bytes of `room`, which the headers fill from the back, and what follows.
+#[repr(C, align(128))]
 struct Body {
-    /// The headers fill this from the back, and so lie next to the fields below.
+    next_spare: Option<Box<Body>>,
     room: [u8; Packet::HEADROOM],
     head_len: u8,
     payload: Payload,
     meta: Meta,
-    next_spare: Option<Box<Body>>,
 }
+
+const _: () = assert!(size_of::<Body>() == 256);
 
 /// The bodies of dropped packets, as a linked list.
 struct Spares(Cell<Option<Box<Body>>>);

@@ -5,8 +5,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::assert_accounts_balance;
-use crate::support::{Scenario, installed, number, output, privileged};
+use crate::support::{assert_accounts_balance, Scenario, installed, number, output, privileged};
 
 /// client - left - (wan) - right - server, with `server` as that node's keys.
 pub fn path(server: &str, wan: &str) -> String {
@@ -165,6 +164,17 @@ fn a_real_stream_over_a_long_delay_loses_nothing() {
         Scenario::new(path("", wan)).shell("ping -4 -q -c 300 -i 0.002 -W 10 -w 20 server").run();
     assert!(outcome.stdout.contains(" 300 received"), "{}", outcome.stdout);
     assert_eq!(outcome.number("/links/wan/forward/dropped/queue_full"), 0.0);
+}
+
+#[test]
+fn what_the_command_sent_last_still_arrives() {
+    if !privileged() || !installed("socat") {
+        return;
+    }
+    let sink = "[[app]]\nname = \"sink\"\nkind = \"sink\"\nnode = \"server\"\nport = 9000\n";
+    let scenario = Scenario::new(path("", "rate = \"2Mbit\"\ndelay = \"20ms\"\n") + sink);
+    let outcome = scenario.shell("head -c 60000 /dev/zero | socat -u -t 0 - TCP:server:9000").run();
+    assert_eq!(outcome.number("/apps/sink/bytes_received"), 60_000.0);
 }
 
 #[test]

@@ -2,8 +2,7 @@
 
 use std::fs;
 
-use crate::assert_accounts_balance;
-use crate::support::{Scenario, number, simulate};
+use crate::support::{assert_accounts_balance, Scenario, number, simulate};
 
 const LINE: &str = r#"
 [node.a]

@@ -4,9 +4,8 @@ use std::process::Command;
 use std::time::Duration;
 use std::{fs, thread};
 
-use crate::assert_accounts_balance;
 use crate::real_hosts::{REAL, path};
-use crate::support::{Running, Scenario, Signal, eventually, installed, output, privileged};
+use crate::support::{assert_accounts_balance, Running, Scenario, Signal, eventually, installed, output, privileged};
 
 /// Needs no privilege: it is wholly simulated, and only told to follow the clock.
 const STREAM: &str = r#"
@@ -39,12 +38,6 @@ fn stall(running: &Running, length: Duration) {
     running.signal(Signal::SIGSTOP);
     thread::sleep(length);
     running.signal(Signal::SIGCONT);
-}
-
-fn peak_memory_kb(running: &Running) -> u64 {
-    let status = fs::read_to_string(format!("/proc/{}/status", running.pid())).unwrap();
-    let line = status.lines().find(|line| line.starts_with("VmHWM")).unwrap();
-    line.split_whitespace().nth(1).unwrap().parse().unwrap()
 }
 
 #[test]
@@ -134,7 +127,7 @@ fn an_impossible_load_ends_on_time_in_bounded_memory() {
     let running = flood.args(["--duration", "2s"]).timeout(Duration::from_secs(20)).start();
     running.wait_for("behind the wall clock");
     thread::sleep(Duration::from_secs(1));
-    assert!(peak_memory_kb(&running) < 100_000);
+    assert!(running.memory_kb("VmHWM") < 100_000);
     let outcome = running.wait().success();
     assert!(outcome.stderr.contains("cannot be trusted"), "{}", outcome.stderr);
     assert_eq!(outcome.summary()["run"]["kept_up"], false);

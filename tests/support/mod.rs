@@ -1,14 +1,17 @@
 //! What the integration tests and the benchmarks share.
 #![allow(dead_code, unused_imports, reason = "each test binary uses its own part of this module")]
 
+mod accounts;
 mod document;
 mod gate;
 mod guest;
+mod memory;
 mod peer;
 mod process;
 mod sandbox;
 mod scenario;
 
+pub use accounts::assert_accounts_balance;
 pub use document::{doc_argument, rewrite_section};
 pub use gate::{installed, privileged};
 pub use guest::{Guest, Image};

@@ -1,0 +1,5 @@
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|content: &[u8]| {
+    tapsim_fuzz::with_file(&tapsim_fuzz::link_with("series"), content);
+});

@@ -1,0 +1,22 @@
+//! The rule that every summary must keep.
+
+use serde_json::Value;
+
+/// Asserts offered + duplicated = delivered + held + dropped for each direction of each link.
+#[track_caller]
+pub fn assert_accounts_balance(summary: &Value) {
+    let links = summary["links"].as_object().unwrap();
+    assert!(!links.is_empty());
+    for (name, link) in links {
+        for direction in [&link["forward"], &link["reverse"]] {
+            let count = |key: &str| direction[key].as_u64().unwrap();
+            let dropped = direction["dropped"].as_object().unwrap().values();
+            let dropped: u64 = dropped.map(|count| count.as_u64().unwrap()).sum();
+            assert_eq!(
+                count("offered") + count("duplicated"),
+                count("delivered") + count("held") + dropped,
+                "{name}: {direction}"
+            );
+        }
+    }
+}
