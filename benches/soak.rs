@@ -85,7 +85,8 @@ fn main() {
     let summary = running.stop().summary();
     assert_accounts_balance(&summary);
     let links = summary["links"].as_object().unwrap().values();
-    let packets: f64 = links.map(|link| number(link, "/forward/offered") + number(link, "/reverse/offered")).sum();
+    let packets: f64 =
+        links.map(|link| number(link, "/forward/offered") + number(link, "/reverse/offered")).sum();
     let text = format!(
         "| Minutes | Packets on links | Handovers | Link flaps | Resident MB after 1, 5, 10, 15 and 20 minutes | Accounts |\n\
          | --- | --- | --- | --- | --- | --- |\n| {MINUTES} | {packets} | {} | 120 | {} | Balanced on every link |\n",

@@ -17,7 +17,8 @@ pub fn frames(scenario: &Scenario, mut input: &[u8]) {
     let (mut network, mut now, mut frames) = (built.network, Time::ZERO, Vec::new());
     while let Some((&[flags, high, low], rest)) = input.split_first_chunk() {
         let record;
-        (record, input) = rest.split_at(usize::from(u16::from_be_bytes([high, low])).min(rest.len()));
+        (record, input) =
+            rest.split_at(usize::from(u16::from_be_bytes([high, low])).min(rest.len()));
         match record.split_first_chunk().filter(|_| flags & 0x80 != 0) {
             Some((header, frame)) => with_offloads(VnetHeader::parse(header), frame, &mut frames),
             None if flags & 0x40 != 0 => frames.push(with_good_checksums(record)),
@@ -31,8 +32,12 @@ pub fn frames(scenario: &Scenario, mut input: &[u8]) {
     for link in built.blueprint.layout.links.ids() {
         for end in built.blueprint.layout.links[link].ends.ids() {
             let account = network.account(link, end);
-            let dropped: u64 = network.probe().drops_at(crate::probe::Place::Link(link, end)).values().sum();
-            assert_eq!(account.offered + account.duplicated, account.delivered + account.held + dropped);
+            let dropped: u64 =
+                network.probe().drops_at(crate::probe::Place::Link(link, end)).values().sum();
+            assert_eq!(
+                account.offered + account.duplicated,
+                account.delivered + account.held + dropped
+            );
         }
     }
 }
@@ -64,7 +69,8 @@ fn with_offloads(header: VnetHeader, frame: &[u8], into: &mut Vec<Packet>) {
 /// Mends the lengths and checksums that random changes would never get right.
 fn with_good_checksums(frame: &[u8]) -> Packet {
     let mut frame = frame.to_vec();
-    let view = ip::View::parse(&frame, Layer::Ethernet).filter(|view| view.transport_offset <= frame.len());
+    let view = ip::View::parse(&frame, Layer::Ethernet)
+        .filter(|view| view.transport_offset <= frame.len());
     let Some(view) = view else { return Packet::from_bytes(&frame) };
     let (front, segment) = frame.split_at_mut(view.transport_offset);
     let header = &mut front[view.ip_offset.max(ethernet::HEADER_LEN)..];

@@ -6,7 +6,8 @@ use tapsim::Scenario;
 pub fn with_file(scenario: &str, content: &[u8]) {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("input"), content).unwrap();
-    let scenario = Scenario::parse(scenario).unwrap().set("base_dir", folder.path().to_str().unwrap());
+    let scenario =
+        Scenario::parse(scenario).unwrap().set("base_dir", folder.path().to_str().unwrap());
     if let Err(error) = scenario.unwrap().run() {
         assert!(error.is_bad_input(), "{error}");
     }

@@ -2,6 +2,9 @@
 
 libfuzzer_sys::fuzz_target!(|content: &[u8]| {
     for format in ["inet", "orbis", "rocketfuel", "graphml"] {
-        tapsim_fuzz::with_file(&format!(r#"topology = {{ file = "input", format = "{format}" }}"#), content);
+        tapsim_fuzz::with_file(
+            &format!(r#"topology = {{ file = "input", format = "{format}" }}"#),
+            content,
+        );
     }
 });

@@ -133,6 +133,23 @@ impl Link {
         self.deadline = self.deadline.min(sender.deadline(now));
     }
 
+    /// In place of [`Self::send`], for a link with no rate, delay or impairment: if this gives the
+    /// far end, the frame has arrived there, and needs no event.
+    #[inline]
+    pub(crate) fn pass(
+        &mut self,
+        now: Time,
+        from: End,
+        frame: &mut Packet,
+        probe: &mut Probe,
+    ) -> Option<End> {
+        let is_plain = self.up && self.medium.is_none() && !self.awaits_first_packet;
+        (is_plain && self.ends[from].pass(now, frame)).then(|| {
+            probe.capture(now, Place::Link(self.id, from), frame);
+            End(from.0 ^ 1)
+        })
+    }
+
     #[inline(never)]
     fn send_with_others_in_view(&mut self, now: Time, from: End, frame: Packet, probe: &mut Probe) {
         self.catch_up(now, probe);
@@ -156,6 +173,26 @@ impl Link {
         if now < self.deadline {
             return None;
         }
+        let (None, [first, second]) = (&self.medium, &mut *self.ends) else {
+            return self.poll_shared_medium(now, probe);
+        };
+        first.catch_up(now, &mut Recorder::new(self.id, End(0), probe));
+        second.catch_up(now, &mut Recorder::new(self.id, End(1), probe));
+        let from = End((second.wire.next_arrival() < first.wire.next_arrival()).into());
+        let (sender, other) = if from == End(0) { (first, second) } else { (second, first) };
+        if sender.wire.next_arrival() > now {
+            let room = self.next_room();
+            self.update_deadline(now);
+            return room;
+        }
+        let frame = sender.deliver()?;
+        self.deadline = sender.deadline(now).min(other.deadline(now));
+        probe.capture(now, Place::Link(self.id, from), &frame);
+        Some(LinkEvent::Arrival { end: End(from.0 ^ 1), frame })
+    }
+
+    #[inline(never)]
+    fn poll_shared_medium(&mut self, now: Time, probe: &mut Probe) -> Option<LinkEvent> {
         if let Some(bus) = self.bus()
             && let Some((end, frame)) = bus.next_copy()
         {

@@ -77,6 +77,23 @@ impl Sender {
         header_len.is_some_and(|header_len| frame.len() - header_len <= self.mtu.into())
     }
 
+    /// Counts a frame as sent and delivered, if nothing at this end would hold it for any time.
+    #[inline]
+    pub(super) fn pass(&mut self, now: Time, frame: &mut Packet) -> bool {
+        let passes = self.wire.is_instant(now)
+            && self.next_try == Time::NEVER
+            && self.buffer.as_fifo().is_some()
+            && frame.len() <= self.max_frame();
+        if passes {
+            frame.meta_mut().in_host_buffer = false;
+            self.buffer.waits.packets += 1;
+            self.offered += 1;
+            self.delivered += 1;
+            self.delivered_bytes += frame.len() as u64;
+        }
+        passes
+    }
+
     /// Sends or queues a frame on a wire that is this end's own, and that has caught up.
     #[inline]
     pub(super) fn send(&mut self, now: Time, mut frame: Packet, recorder: &mut Recorder) {

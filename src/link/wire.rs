@@ -62,6 +62,15 @@ impl Wire {
         self.free_at <= now && self.extras.is_none()
     }
 
+    /// Whether a frame would arrive the moment it was sent, behind nothing else.
+    #[inline]
+    pub(super) fn is_instant(&self, now: Time) -> bool {
+        self.serializer.rate() == Rate::UNLIMITED
+            && self.delay.is_zero()
+            && self.is_plain_and_free(now)
+            && self.in_flight.is_empty()
+    }
+
     /// The first moment at which a frame that is ready at `now` can start.
     #[inline]
     pub(super) fn next_start(&mut self, now: Time) -> Time {

@@ -1,14 +1,18 @@
 //! Everything between the nodes, and a node's view of it.
 
+use std::collections::VecDeque;
 use std::net::SocketAddr;
 
 use super::lte::Cellular;
 use super::{Attachment, Port, Rows};
-use crate::engine::{Id, IdVec, IfaceId, LinkId, NodeId, PortId, Time, Timers};
+use crate::engine::{End, Id, IdVec, IfaceId, LinkId, NodeId, PortId, Time, Timers};
 use crate::link::{Link, Load};
 use crate::probe::Probe;
 use crate::stack::{Outside, Routes};
 use crate::wire::Packet;
+
+/// Beyond this, frames wait in their link, which has a limit of its own.
+const MOST_ARRIVED: usize = 16_384;
 
 /// Whose timer a slot of the event queue is. Ties in time go in this order, so that a change takes
 /// effect before the traffic of its instant, and an arrival comes before a timeout.
@@ -35,6 +39,8 @@ pub(super) struct Fabric {
     pub(super) cellular: Option<Cellular>,
     pub(super) probe: Probe,
     pub(super) timers: Timers,
+    /// Frames that crossed a link in no time. They are delivered before any timer fires.
+    pub(super) arrived: VecDeque<(LinkId, End, Packet)>,
     /// The ports that have frames to write.
     pub(super) pending_ports: Vec<PortId>,
     /// Set when a port has so many that they should be written before more events run.
@@ -53,6 +59,7 @@ impl Fabric {
     ) -> Self {
         Self {
             timers: Timers::new(Slot::FIRST_LINK + links.len() + attachments.len()),
+            arrived: VecDeque::new(),
             attachments,
             links,
             pending_ports: Vec::with_capacity(ports.len()),
@@ -102,9 +109,14 @@ impl Fabric {
     }
 
     #[inline]
-    pub(super) fn send(&mut self, now: Time, into: Attachment, packet: Packet) {
+    pub(super) fn send(&mut self, now: Time, into: Attachment, mut packet: Packet) {
         match into {
             Attachment::Link(link, end) => {
+                if self.arrived.len() < MOST_ARRIVED
+                    && let Some(to) = self.links[link].pass(now, end, &mut packet, &mut self.probe)
+                {
+                    return self.arrived.push_back((link, to, packet));
+                }
                 self.links[link].send(now, end, packet, &mut self.probe);
                 self.arm_link(link);
             }

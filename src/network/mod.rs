@@ -117,7 +117,7 @@ impl Network {
     /// When the next event is due.
     #[inline]
     pub(crate) fn deadline(&self) -> Time {
-        self.fabric.timers.first().0
+        if self.fabric.arrived.is_empty() { self.fabric.timers.first().0 } else { self.now }
     }
 
     pub(crate) fn events(&self) -> u64 {
@@ -144,22 +144,17 @@ impl Network {
         let stop_at = self.events.saturating_add(budget);
         self.interrupted = false;
         loop {
-            let (due, slot) = self.fabric.timers.first();
-            if due > until || due == Time::NEVER {
-                return true;
-            }
-            self.now = self.now.max(due);
-            self.events += 1;
-            match self.fabric.slot(slot) {
-                Slot::Link(link) => self.poll_link(link, slot),
-                Slot::Node(node) => {
-                    self.fabric.timers.set(slot, Time::NEVER);
-                    self.with_host(node, Host::wake);
+            if let Some((link, end, frame)) = self.fabric.arrived.pop_front() {
+                self.arrive(link, end, frame);
+            } else {
+                let (due, slot) = self.fabric.timers.first();
+                if due > until || due == Time::NEVER {
+                    return true;
                 }
-                Slot::Inbox => self.poll_inbox(),
-                Slot::Cellular => self.poll_cellular(),
-                Slot::Schedule => self.poll_schedule(),
+                self.now = self.now.max(due);
+                self.fire(slot);
             }
+            self.events += 1;
             if self.events >= stop_at || self.interrupted || self.fabric.ports_are_filling {
                 return false;
             }
@@ -167,13 +162,30 @@ impl Network {
     }
 
     #[inline]
+    fn fire(&mut self, slot: usize) {
+        match self.fabric.slot(slot) {
+            Slot::Link(link) => self.poll_link(link, slot),
+            Slot::Node(node) => {
+                self.fabric.timers.set(slot, Time::NEVER);
+                self.with_host(node, Host::wake);
+            }
+            Slot::Inbox => self.poll_inbox(),
+            Slot::Cellular => self.poll_cellular(),
+            Slot::Schedule => self.poll_schedule(),
+        }
+    }
+
+    #[inline]
+    fn arrive(&mut self, link: LinkId, end: End, frame: Packet) {
+        let (node, iface) = self.endpoints[(link, end)];
+        self.deliver(node, iface, frame);
+    }
+
+    #[inline]
     fn poll_link(&mut self, link: LinkId, slot: usize) {
         while let Some(event) = self.fabric.links[link].poll(self.now, &mut self.fabric.probe) {
             match event {
-                LinkEvent::Arrival { end, frame } => {
-                    let (node, iface) = self.endpoints[(link, end)];
-                    self.deliver(node, iface, frame);
-                }
+                LinkEvent::Arrival { end, frame } => self.arrive(link, end, frame),
                 LinkEvent::Room(end) => {
                     let (node, iface) = self.endpoints[(link, end)];
                     self.resume(node, iface);

@@ -130,8 +130,9 @@ impl Network {
 
     /// Whether no packet is queued or in flight anywhere.
     pub(crate) fn is_empty(&self) -> bool {
-        let Fabric { links, cellular, pending_ports, .. } = &self.fabric;
+        let Fabric { links, cellular, pending_ports, arrived, .. } = &self.fabric;
         self.inbox.is_empty()
+            && arrived.is_empty()
             && pending_ports.is_empty()
             && cellular.iter().all(|cellular| cellular.held() == 0)
             && links.iter().all(|link| link.held() == 0)

@@ -39,7 +39,11 @@ impl Supervisor {
 
     /// Starts a command that is waiting, and gives the descriptor that is readable once it ends.
     #[inline]
-    pub(super) fn start_if_ready(&mut self, network: &Network, hosts: &mut Hosts) -> Result<Option<BorrowedFd<'_>>, host::Error> {
+    pub(super) fn start_if_ready(
+        &mut self,
+        network: &Network,
+        hosts: &mut Hosts,
+    ) -> Result<Option<BorrowedFd<'_>>, host::Error> {
         let Self::Waiting(Command { node, argv }) = self else { return Ok(None) };
         if network.is_ready() {
             *self = Self::Running { child: hosts.spawn(*node, argv)?, ending: None };
@@ -59,7 +63,12 @@ impl Supervisor {
         if matches!(self, Self::Ended(_)) { drain::LOOK } else { Span::MAX }
     }
 
-    pub(super) fn poll(&mut self, now: Time, network: &Network, poller: &mut Poller) -> Option<Ending> {
+    pub(super) fn poll(
+        &mut self,
+        now: Time,
+        network: &Network,
+        poller: &mut Poller,
+    ) -> Option<Ending> {
         match self {
             Self::Running { child, ending } => {
                 if let Some(status) = child.try_wait() {
@@ -78,7 +87,9 @@ impl Supervisor {
                 }
                 None
             }
-            Self::Ended(drain) => drain.is_over(now, network).then_some(Ending::Command(drain.status)),
+            Self::Ended(drain) => {
+                drain.is_over(now, network).then_some(Ending::Command(drain.status))
+            }
             Self::None | Self::Waiting(_) => None,
         }
     }

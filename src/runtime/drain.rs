@@ -35,6 +35,8 @@ impl Drain {
         }
         let was_empty = std::mem::replace(&mut self.was_empty, network.is_empty());
         let silent_for = now - self.traffic.1;
-        (was_empty && self.was_empty && !silent_for.is_zero()) || silent_for >= SILENCE || now - self.began >= LONGEST
+        (was_empty && self.was_empty && !silent_for.is_zero())
+            || silent_for >= SILENCE
+            || now - self.began >= LONGEST
     }
 }

@@ -205,7 +205,11 @@ impl<'a> WallLoop<'a> {
     fn wait(&mut self, more_to_write: bool) -> Result<(), host::Error> {
         let now = self.now();
         // A real-time thread wakes on time, and one that spins is throttled for 50 ms each second.
-        let spin = if self.clock.realtime_priority { Span::ZERO } else { (self.oversleep * 2).clamp(SPIN.0, SPIN.1) };
+        let spin = if self.clock.realtime_priority {
+            Span::ZERO
+        } else {
+            (self.oversleep * 2).clamp(SPIN.0, SPIN.1)
+        };
         let chores = self.next_heartbeat.min(self.pause());
         let wake = if self.clock.busy_poll || more_to_write {
             now

@@ -36,8 +36,12 @@ impl ClockSpec {
         require(self.hard_limit != Some(Span::ZERO), "hard_limit", "more than zero")?;
         require(self.tolerance != Some(Span::ZERO), "tolerance", "more than zero")?;
         if self.busy_poll && self.realtime_priority {
-            let problem = Problem::new("Linux stops a real-time thread that never sleeps for 50 ms each second");
-            return Err(problem.cure("use `busy_poll` or `realtime_priority`, not both").within("busy_poll"));
+            let problem = Problem::new(
+                "Linux stops a real-time thread that never sleeps for 50 ms each second",
+            );
+            return Err(problem
+                .cure("use `busy_poll` or `realtime_priority`, not both")
+                .within("busy_poll"));
         }
         if self.mode == Some(Mode::Virtual) && is_real {
             let problem =

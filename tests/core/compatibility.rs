@@ -67,7 +67,8 @@ fn stored_results_open_in_the_report() {
         let (page, stored) = (fs::read_to_string(page).unwrap(), stored_summary(&area));
         for (name, link) in stored["links"].as_object().unwrap() {
             assert!(page.contains(name.as_str()), "{name}");
-            let offered = link.pointer("/forward/offered").map(|count| format!("\"offered\":{count}"));
+            let offered =
+                link.pointer("/forward/offered").map(|count| format!("\"offered\":{count}"));
             assert!(offered.is_none_or(|offered| page.contains(&offered)), "{name}");
         }
     }

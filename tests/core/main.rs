@@ -4,9 +4,9 @@
 mod support;
 
 mod commands;
+mod compatibility;
 mod layers;
 mod manual;
-mod compatibility;
 mod merging;
 mod real_hosts;
 mod scenario_file;

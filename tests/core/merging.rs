@@ -17,13 +17,23 @@ struct Segment {
 
 fn segments(capture: &Path) -> Vec<Segment> {
     let mut tshark = Command::new("tshark");
-    tshark.arg("-nr").arg(capture).args(["-Y", "tcp.dstport == 7000 && tcp.len > 0", "-T", "fields"]);
+    tshark.arg("-nr").arg(capture).args([
+        "-Y",
+        "tcp.dstport == 7000 && tcp.len > 0",
+        "-T",
+        "fields",
+    ]);
     for field in ["frame.time_epoch", "tcp.seq_raw", "tcp.len", "ip.dsfield.ecn"] {
         tshark.args(["-e", field]);
     }
     let segment = |line: &str| {
         let fields: Vec<f64> = line.split('\t').map(|field| field.parse().unwrap()).collect();
-        Segment { seconds: fields[0], sequence: fields[1] as u32, len: fields[2] as u32, ecn: fields[3] as u8 }
+        Segment {
+            seconds: fields[0],
+            sequence: fields[1] as u32,
+            len: fields[2] as u32,
+            ecn: fields[3] as u8,
+        }
     };
     output(tshark).success().stdout.lines().map(segment).collect()
 }
@@ -57,7 +67,10 @@ run = ["tcpdump -Z root -i eth0 -s 96 -B 16384 --immediate-mode -w seen.pcap 2> 
     assert!(outcome.number("/links/wan/forward/marked") > 0.0);
     assert!(outcome.number("/links/wan/forward/dropped/loss") > 0.0);
 
-    let (crossed, seen) = (segments(&outcome.out_dir().join("wan.pcapng")), segments(&outcome.dir().join("seen.pcap")));
+    let (crossed, seen) = (
+        segments(&outcome.out_dir().join("wan.pcapng")),
+        segments(&outcome.dir().join("seen.pcap")),
+    );
     assert!(seen.iter().any(|frame| frame.len > 1448), "nothing was merged");
     let mut crossed = crossed.iter();
     for frame in &seen {
@@ -65,9 +78,16 @@ run = ["tcpdump -Z root -i eth0 -s 96 -B 16384 --immediate-mode -w seen.pcap 2> 
         let mut covered = 0;
         while covered < frame.len {
             let packet = crossed.next().unwrap();
-            assert_eq!((packet.sequence, packet.ecn), (frame.sequence.wrapping_add(covered), frame.ecn));
+            assert_eq!(
+                (packet.sequence, packet.ecn),
+                (frame.sequence.wrapping_add(covered), frame.ecn)
+            );
             // A packet takes 300 µs on this link, and the two captures share a clock to within less.
-            assert!(frame.seconds > packet.seconds - 100e-6, "{} s early", packet.seconds - frame.seconds);
+            assert!(
+                frame.seconds > packet.seconds - 100e-6,
+                "{} s early",
+                packet.seconds - frame.seconds
+            );
             covered += packet.len;
         }
         assert_eq!(covered, frame.len);

@@ -5,7 +5,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::support::{assert_accounts_balance, Scenario, installed, number, output, privileged};
+use crate::support::{Scenario, assert_accounts_balance, installed, number, output, privileged};
 
 /// client - left - (wan) - right - server, with `server` as that node's keys.
 pub fn path(server: &str, wan: &str) -> String {

@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use crate::support::{assert_accounts_balance, Scenario, number, simulate};
+use crate::support::{Scenario, assert_accounts_balance, number, simulate};
 
 const LINE: &str = r#"
 [node.a]

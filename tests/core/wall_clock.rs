@@ -5,7 +5,9 @@ use std::time::Duration;
 use std::{fs, thread};
 
 use crate::real_hosts::{REAL, path};
-use crate::support::{assert_accounts_balance, Running, Scenario, Signal, eventually, installed, output, privileged};
+use crate::support::{
+    Running, Scenario, Signal, assert_accounts_balance, eventually, installed, output, privileged,
+};
 
 /// Needs no privilege: it is wholly simulated, and only told to follow the clock.
 const STREAM: &str = r#"

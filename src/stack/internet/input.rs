@@ -10,7 +10,7 @@ use crate::engine::{IfaceId, Time};
 use crate::probe::DropReason;
 use crate::stack::Outside;
 use crate::wire::ip::{self, V4_HEADER_LEN, V6_HEADER_LEN, View};
-use crate::wire::{Layer, Packet, be16, checksum, ethernet, put16};
+use crate::wire::{Layer, Packet, array, be16, checksum, ethernet, put16};
 
 const DHCP_CLIENT_PORT: u16 = 68;
 
@@ -28,6 +28,57 @@ struct Entry {
 impl Internet {
     #[inline]
     pub(in crate::stack) fn receive(
+        &mut self,
+        now: Time,
+        iface: IfaceId,
+        mut packet: Packet,
+        out: &mut dyn Outside,
+    ) -> Delivery {
+        if let Some(onward) = self.readdress(now, iface, &mut packet, out) {
+            out.transmit(now, onward, packet);
+            return None;
+        }
+        self.examine(now, iface, packet, out)
+    }
+
+    /// Most of what a router sees: a sound IPv4 packet with no options, from one Ethernet to a known
+    /// neighbour on another. Its headers are rewritten where they lie, and the way out is given.
+    /// Anything else is left untouched for [`Self::examine`].
+    #[inline]
+    fn readdress(
+        &mut self,
+        now: Time,
+        iface: IfaceId,
+        frame: &mut Packet,
+        out: &mut dyn Outside,
+    ) -> Option<IfaceId> {
+        if self.interfaces.len() < 2 || !self.settings.forward {
+            return None;
+        }
+        let (interface, frame_len) = (&self.interfaces[iface], frame.len());
+        let (link, rest) = frame.head_mut().split_first_chunk_mut::<{ ethernet::HEADER_LEN }>()?;
+        let header = rest.first_chunk_mut::<V4_HEADER_LEN>()?;
+        let len = be16(header, 2);
+        let is_plain = interface.layer == Layer::Ethernet
+            && link[..6] == interface.mac.0
+            && (be16(link, 12), header[0]) == (ethernet::IPV4, 0x45)
+            && usize::from(len) + ethernet::HEADER_LEN == frame_len
+            && header[8] > 1
+            && !matches!(header[12], 0 | 127 | 169 | 224..)
+            && checksum::sum(header) == 0xffff;
+        let destination = is_plain.then(|| IpAddr::from(array::<4>(header, 16)))?;
+        let hop = self.cached_hop(now, destination, out);
+        let hop = hop.filter(|hop| hop.layer == Layer::Ethernet && len <= hop.mtu)?;
+        link[..6].copy_from_slice(&hop.to_mac.0);
+        link[6..12].copy_from_slice(&hop.from_mac.0);
+        lower_ttl(header);
+        let meta = frame.meta_mut();
+        meta.hops = meta.hops.saturating_add(1);
+        Some(hop.iface)
+    }
+
+    #[inline]
+    fn examine(
         &mut self,
         now: Time,
         iface: IfaceId,
@@ -238,10 +289,15 @@ pub(super) fn count_hop(packet: &mut Packet, envelope: &Envelope) {
     meta.hops = meta.hops.saturating_add(1);
     let header = &mut packet.head_mut()[..V4_HEADER_LEN];
     if envelope.source.is_ipv4() {
-        let old = be16(header, 8);
-        header[8] -= 1;
-        put16(header, 10, checksum::update(be16(header, 10), old, old - 0x100));
+        lower_ttl(header);
     } else {
         header[7] -= 1;
     }
+}
+
+#[inline]
+fn lower_ttl(v4_header: &mut [u8]) {
+    let old = be16(v4_header, 8);
+    v4_header[8] -= 1;
+    put16(v4_header, 10, checksum::update(be16(v4_header, 10), old, old - 0x100));
 }

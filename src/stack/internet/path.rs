@@ -142,6 +142,21 @@ impl Internet {
         }
     }
 
+    /// The one hop to `destination`, if it is known and still holds.
+    #[inline]
+    pub(super) fn cached_hop(
+        &mut self,
+        now: Time,
+        destination: IpAddr,
+        out: &mut dyn Outside,
+    ) -> Option<&Hop> {
+        self.paths.follow_shared_routes(out);
+        match self.paths.cache.get(&cache_key(destination))? {
+            Cached::One(Way::Out(hop)) if now < hop.until => Some(hop),
+            _ => None,
+        }
+    }
+
     #[inline(never)]
     fn find_way(
         &mut self,
