@@ -54,7 +54,8 @@ pub(super) fn grid(rows: u32, columns: u32) -> Generated {
 /// The three-tier fat-tree of routers with `k` ports each.
 pub(super) fn fat_tree(k: u32) -> Generated {
     let hosts = u64::from(k).saturating_pow(3) / 4;
-    within_limits(hosts.saturating_add(u64::from(k).saturating_pow(2) / 4 * 5), 0)?;
+    let routers = (u64::from(k).pow(2) / 4).saturating_mul(5);
+    within_limits(hosts.saturating_add(routers), 0)?;
     let mut graph = Graph::default();
     let half = k as usize / 2;
     let per_tier = 2 * half * half;
