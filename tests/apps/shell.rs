@@ -147,6 +147,7 @@ fn without_root_the_hosts_services_are_relayed_and_nat_is_refused() {
     let (rtt, rest) = outcome.stdout.split_once('\n').unwrap();
     assert!((40..400).contains(&rtt.parse::<u32>().unwrap()), "{rtt}");
     assert_eq!(rest, "65534\n127.0.0.1\n127.0.0.1\n");
+    host.sh("for folder in /usr/libexec /usr/local; do mount -t tmpfs tmpfs $folder; done");
     shell_as_nobody(&host, "--nat", "true").refused(1, &["--nat", "root", "sudo"]);
 }
 
@@ -212,4 +213,17 @@ fn a_firewall_that_would_stop_nat_is_named() {
     let Some(host) = sandbox() else { return };
     host.sh("nft 'add table inet guard; add chain inet guard through { type filter hook forward priority 0; policy drop; }'");
     support::output(shell(&host, "--nat", "true")).refused(0, &["`guard` drops forwarded packets"]);
+}
+
+#[test]
+fn the_helper_grants_nat_on_a_host_that_forwards() {
+    let Some(host) = sandbox() else { return };
+    host.install_helper("nogroup", "nobody tap tapsim* 198.18.0.0/15\nnobody nat tapsim*");
+    host.sh("echo 0 > /proc/sys/net/ipv4/ip_forward");
+    attach(&host, "far", 1);
+    let ping = "ping -c 1 10.1.0.2";
+    shell_as_nobody(&host, "--nat", ping).refused(1, &["ip_forward=1"]);
+    host.sh("echo 1 > /proc/sys/net/ipv4/ip_forward");
+    shell_as_nobody(&host, "--nat", ping).success();
+    assert_eq!(host.sh("nft list ruleset"), "");
 }

@@ -12,6 +12,7 @@ use self::network::LinkArgs;
 use self::site::Site;
 use super::run::{OutputArgs, Show, execute};
 use super::{print, source};
+use crate::host::{self, nat::Masquerade};
 use crate::run::RunOptions;
 use crate::{Error, Scenario};
 
@@ -20,7 +21,7 @@ use crate::{Error, Scenario};
     after_help = "Example: tapsim shell --rate 10Mbit --delay 20ms -- sh -c 'curl http://$TAPSIM_HOST:8000'"
 )]
 pub(crate) struct Args {
-    /// Let COMMAND reach whatever this host can, DNS included; needs root
+    /// Let COMMAND reach whatever this host can, DNS included; needs root or the helper
     #[arg(long)]
     nat: bool,
     /// Print the equivalent scenario and run nothing
@@ -54,7 +55,9 @@ pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
         table.retain(|key, _| key != "base_dir" || !args.set.is_empty());
         return print(&format!("{}{table}", site.remarks())).map(|()| ExitCode::SUCCESS);
     }
-    site.check_privilege()?;
+    if args.nat {
+        Masquerade::check_privilege().map_err(failure)?;
+    }
     let mut command = args.command;
     if command.is_empty() {
         tracing::info!("this host is at {} ($TAPSIM_HOST); `exit` ends the shell", site.host());
@@ -66,11 +69,15 @@ pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
         node: Some(site::SHELL.to_owned()),
         on_open: Some(Arc::new(move |hosts| match site.open(hosts) {
             Ok(gateway) => Ok(Box::new(gateway) as Box<dyn Any>),
-            Err(error) => Err(Error::run(error.to_string())),
+            Err(error) => Err(failure(error)),
         })),
         ..args.output.options()
     };
     execute(&scenario, options, Show::Nothing)
+}
+
+fn failure(error: host::Error) -> Error {
+    Error::run(error.to_string())
 }
 
 /// `sudo` sets $SHELL to root's, so the invoking user's is looked up.

@@ -41,14 +41,6 @@ impl Site {
         Ok(Self { slot, subnet, is_direct, resolver: has_nat.then(Resolver::of_host) })
     }
 
-    pub(super) fn check_privilege(&self) -> Result<(), Error> {
-        if self.is_direct && !nat::may_configure_network() {
-            return Err(Error::run("`--nat` changes this host's forwarding, which needs root (CAP_NET_ADMIN)")
-                .cure("run it with sudo, and COMMAND still runs as you; without `--nat`, no privilege is needed"));
-        }
-        Ok(())
-    }
-
     pub(super) fn host(&self) -> Ipv4Addr {
         self.addresses(1).0
     }

@@ -1,91 +1,60 @@
-//! Source NAT for what arrives on one interface, undone when the process ends in any way.
+//! Source NAT for what arrives on one interface, by our own privilege or through the helper.
 
-use std::collections::BTreeSet;
-use std::io::{self, Write};
-use std::os::unix::process::CommandExt;
-use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use super::forwarding::{self, Forwarding, INTERFACE_PREFIX};
+use super::may_configure_network;
+use crate::host::helper::{self, Helper};
+use crate::host::open::nftables::Table;
+use crate::host::{Error, Kind, Request};
 
-use super::nftables::Table;
-use crate::host::Error;
-
-/// Every shell's TAP starts with this, so that one shell's rules let another's traffic pass.
-pub(crate) const INTERFACE_PREFIX: &str = "tapsim";
-
-const SETTINGS: &str = "/proc/sys/net/ipv4/conf";
-
-/// Nothing ties a sysctl to a process. So this child waits for the end of its input, which even
-/// `kill -9` brings about, and then clears each file that was named in it.
-const RESTORER: &str = r#"trap '' HUP INT QUIT TERM
-while IFS= read -r file; do set -- "$@" "$file"; done
-for file; do echo 0 > "$file"; done"#;
-
+/// The kernel removes the rule when this is dropped, or when the process ends in any way.
 pub(crate) struct Masquerade {
-    tap: String,
-    table: Table,
-    restorer: Child,
-    /// The interfaces that did not forward before.
-    opened: BTreeSet<String>,
+    /// The helper never touches forwarding.
+    forwarding: Option<Forwarding>,
+    _helper: Option<Helper>,
 }
 
 impl Masquerade {
+    /// Says beforehand what is lacking.
+    pub(crate) fn check_privilege() -> Result<(), Error> {
+        if may_configure_network() {
+            Ok(())
+        } else if helper::find().is_none() {
+            Err(Error::new("`--nat` changes this host's network, which needs root or the helper")
+                .cure(
+                    "run it with sudo (COMMAND still runs as you), or install the helper with \
+                 `./setup.sh --helper GROUP`; without `--nat`, no privilege is needed",
+                ))
+        } else if forwarding::is_on_everywhere() {
+            Ok(())
+        } else {
+            Err(Error::new("`--nat` needs IPv4 forwarding, which the helper does not turn on")
+                .cure("run it with sudo, or ask root for `sysctl net.ipv4.ip_forward=1`"))
+        }
+    }
+
     pub(crate) fn new(tap: &str) -> Result<Self, Error> {
-        let table = Table::masquerade(tap).map_err(|error| {
-            Error::new(format!(
-                "cannot set up NAT: {error}; it needs Linux 5.12 or later with nftables masquerading"
-            ))
-        })?;
+        let table = match Table::masquerade(tap).map_err(|error| Error::io("set up NAT", error)) {
+            Ok(table) => table,
+            Err(refusal) if refusal.is(&[libc::EPERM]) => {
+                let interface = tap.to_owned();
+                let request = Request { kind: Kind::Nat, interface, may_exist: true, create: None };
+                let (_, helper) = Helper::open(&request, refusal)?;
+                return Ok(Self { forwarding: None, _helper: Some(helper) });
+            }
+            Err(error) => {
+                return Err(error.cure("it needs Linux 5.12 or later, with nftables masquerading"));
+            }
+        };
         if let Ok(Some(firewall)) = table.find_closed_firewall() {
             tracing::warn!(
-                "the firewall's table `{firewall}` drops forwarded packets unless a rule accepts them; \
-                 if nothing gets through, accept those to and from the interfaces `{INTERFACE_PREFIX}*`"
+                "the firewall's table `{firewall}` drops forwarded packets unless a rule accepts \
+                 them; if nothing gets through, accept those to and from `{INTERFACE_PREFIX}*`"
             );
         }
-        let mut restorer = Command::new("/bin/sh");
-        restorer.args(["-c", RESTORER]).env_clear().process_group(0);
-        let restorer =
-            restorer.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn();
-        let restorer = restorer.map_err(|error| Error::io("start /bin/sh", error))?;
-        Ok(Self { tap: tap.to_owned(), table, restorer, opened: BTreeSet::new() })
+        Ok(Self { forwarding: Some(Forwarding::new(tap, table)?), _helper: None })
     }
 
-    /// Makes every interface forward to the shell. Called again and again, since interfaces come
-    /// and go, and another shell that ends turns off what it turned on.
     pub(super) fn hold_forwarding(&mut self) -> Result<(), Error> {
-        let interfaces =
-            std::fs::read_dir(SETTINGS).map_err(|error| Error::io("list the interfaces", error))?;
-        for name in interfaces.filter_map(|entry| entry.ok()?.file_name().into_string().ok()) {
-            let file = Path::new(SETTINGS).join(&name).join("forwarding");
-            let is_off = std::fs::read_to_string(&file).is_ok_and(|value| value.trim() == "0");
-            let is_another_shell = name.starts_with(INTERFACE_PREFIX) && name != self.tap;
-            if !is_off || is_another_shell || ["all", "default", "lo"].contains(&name.as_str()) {
-                continue;
-            }
-            match self.open(name, &file) {
-                Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                    return Err(Error::io(&format!("turn on {}", file.display()), error));
-                }
-                _ => {}
-            }
-        }
-        Ok(())
-    }
-
-    fn open(&mut self, interface: String, file: &Path) -> io::Result<()> {
-        if interface != self.tap && !self.opened.contains(&interface) {
-            // The host must not become a router between its other networks.
-            self.table.forward_only(&interface, INTERFACE_PREFIX)?;
-            let mut list = self.restorer.stdin.as_ref().ok_or(io::ErrorKind::BrokenPipe)?;
-            list.write_all(format!("{}\n", file.display()).as_bytes())?;
-            self.opened.insert(interface);
-        }
-        std::fs::write(file, "1")
-    }
-}
-
-impl Drop for Masquerade {
-    fn drop(&mut self) {
-        // `wait` closes the child's input. The table outlives the forwarding that it guards.
-        let _ = self.restorer.wait();
+        self.forwarding.as_mut().map_or(Ok(()), Forwarding::hold)
     }
 }

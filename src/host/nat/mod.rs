@@ -1,7 +1,7 @@
 //! What leads from `tapsim shell` to the calling host's services and, by NAT, beyond them.
 
+mod forwarding;
 mod masquerade;
-mod nftables;
 mod relay;
 mod survey;
 
@@ -10,7 +10,8 @@ use std::time::Duration;
 
 use tokio::sync::oneshot;
 
-pub(crate) use self::masquerade::{INTERFACE_PREFIX, Masquerade};
+pub(crate) use self::forwarding::INTERFACE_PREFIX;
+pub(crate) use self::masquerade::Masquerade;
 pub(crate) use self::relay::{Relay, Side};
 pub(crate) use self::survey::{Resolver, may_configure_network, subnets_in_use};
 use super::Error;

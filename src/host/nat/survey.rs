@@ -73,9 +73,13 @@ pub(crate) struct Resolver {
 
 impl Resolver {
     pub(crate) fn of_host() -> Self {
-        Self::parse(&String::from_utf8_lossy(
-            &std::fs::read("/etc/resolv.conf").unwrap_or_default(),
-        ))
+        let read = |path| Some(Self::parse(&String::from_utf8_lossy(&std::fs::read(path).ok()?)));
+        let usual = read("/etc/resolv.conf").unwrap_or_else(|| Self::parse(""));
+        // Only root can relay port 53 to systemd's stub, so others go to the servers behind it.
+        if usual.servers == [Ipv4Addr::new(127, 0, 0, 53)] && !may_configure_network() {
+            return read("/run/systemd/resolve/resolv.conf").unwrap_or(usual);
+        }
+        usual
     }
 
     /// As resolv.conf(5) has it: the last search list counts, and the default server is local.
