@@ -17,6 +17,8 @@ use crate::lte::{CellId, Direction, Lte, SUBFRAME, UeId};
 /// From the scheduler's decision until the subframe begins.
 const LEAD: Span = Span::from_millis(2);
 
+/// No assignment is missed above this, which saves working out how many are.
+const CLEAR_CONTROL_SINR: f32 = 1.0;
 /// Of the outer loop, in CQI steps of about 2 dB.
 const MARGIN_STEP: f32 = 0.25;
 const MAX_MARGIN: f32 = 7.5;
@@ -283,7 +285,7 @@ impl Lte {
             let path = (ue.id, carrier.id);
             let (first, last) = (groups.trailing_zeros() as usize, groups.ilog2() as usize);
             let span = grid.blocks_of(first).start..grid.blocks_of(last).end;
-            self.air.downlink_sinr(path, span, (boost * ue.mimo_gain, false), &mut sinr);
+            let control_sinr = self.air.downlink_sinr(path, span, (boost * ue.mimo_gain, false), &mut sinr);
             let link = &mut ue.carriers[index];
             let block = &mut link.blocks[process];
             for (place, group) in bits(groups).enumerate().filter(|(place, group)| place != group) {
@@ -291,8 +293,8 @@ impl Lte {
             }
             let sinr = &sinr[..block.blocks];
 
-            let is_missed = self.link.control_errors && {
-                let control_db = to_db(self.air.control_sinr(ue.id, carrier.id))
+            let is_missed = self.link.control_errors && control_sinr < CLEAR_CONTROL_SINR && {
+                let control_db = to_db(control_sinr)
                     + ue.config.mimo.control_gain_db;
                 ue.rng.chance(control_error_rate(control_db).into())
             };

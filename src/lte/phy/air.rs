@@ -3,7 +3,8 @@
 use std::ops::Range;
 
 use super::spectrum::{BLOCK_HERTZ, Overlap};
-use super::{Grid, MAX_BLOCKS, PerBlock, bits, from_db, to_watts};
+use super::window::{Listener, ROW, Window};
+use super::{Grid, MAX_BLOCKS, MAX_GROUPS, PerBlock, bits, from_db, to_watts};
 use crate::engine::{Id, IdVec, Time, define_id};
 use crate::lte::config::{Config, RadioConfig};
 use crate::lte::{CellId, UeId};
@@ -15,8 +16,13 @@ define_id!(
     CarrierId
 );
 
-/// An interferer weaker than this share of the rest counts at its mean power, without fading.
-const FAINT: f32 = 0.05;
+define_id!(
+    /// One of the distinct downlink grids.
+    WindowId
+);
+
+/// An uplink interferer weaker than this share of the usual level counts without its fading.
+const FAINT: f32 = 0.25;
 /// The weight of the latest subframe in a cell's running estimate of uplink interference.
 const INTERFERENCE_WEIGHT: f32 = 0.1;
 
@@ -26,12 +32,10 @@ struct Downlink {
     radio: RadioId,
     /// Watts per block in the control region and the reference signals.
     reference: f32,
-    /// Watts of data on each block in the last subframe.
-    data: PerBlock,
-    is_silent: bool,
-    /// Counts the changes of `data`.
-    revision: u32,
-    interferers: Vec<(CarrierId, Overlap)>,
+    /// The power of data on each group in the last subframe, over `reference`.
+    boosts: [f32; MAX_GROUPS],
+    /// Where a UE that listens to it hears the others.
+    window: WindowId,
 }
 
 struct Uplink {
@@ -61,6 +65,7 @@ struct Terminal {
 pub(in crate::lte) struct Air {
     channel: Channel,
     downlinks: IdVec<CarrierId, Downlink>,
+    windows: IdVec<WindowId, Window>,
     uplinks: IdVec<CellId, Uplink>,
     /// A cell's further carriers follow its first.
     primaries: IdVec<CellId, CarrierId>,
@@ -72,7 +77,7 @@ fn noise(radio: &RadioConfig) -> f32 {
     to_watts(-174.0) * BLOCK_HERTZ as f32 * from_db(radio.noise_figure_db)
 }
 
-fn interferers<I: Id + PartialEq>(own: I, grids: &IdVec<I, Grid>) -> Vec<(I, Overlap)> {
+fn interferers(own: CellId, grids: &IdVec<CellId, Grid>) -> Vec<(CellId, Overlap)> {
     let others = grids.entries().filter(|&(id, _)| id != own);
     others.flat_map(|(id, grid)| grids[own].overlaps(grid).map(move |part| (id, part))).collect()
 }
@@ -83,20 +88,21 @@ impl Air {
         let (mut downlinks, mut uplinks) =
             (IdVec::<CarrierId, _>::new(), IdVec::<CellId, _>::new());
         let (mut primaries, mut uplink_ends) = (IdVec::new(), Vec::new());
+        let mut windows = IdVec::<WindowId, Window>::new();
         for cell in config.cells.iter() {
             let radio = channel.add_radio(cell.radio.node, cell.radio.antenna);
             primaries.push(downlinks.next_id());
             for step in 0..cell.carriers {
                 let grid = Grid::new(cell.downlink_hertz, cell.downlink_blocks).above(step);
+                let known = windows.entries().find(|(_, window)| window.grid == grid).map(|(id, _)| id);
+                let window = known.unwrap_or_else(|| windows.push(Window::new(grid)));
                 downlinks.push(Downlink {
                     grid,
                     band: channel.add_band(grid.hertz, grid.blocks),
                     radio,
                     reference: to_watts(cell.radio.power_dbm) / grid.blocks as f32,
-                    data: [0.0; MAX_BLOCKS],
-                    is_silent: true,
-                    revision: 0,
-                    interferers: Vec::new(),
+                    boosts: [0.0; MAX_GROUPS],
+                    window,
                 });
             }
             let (grid, noise) =
@@ -111,8 +117,9 @@ impl Air {
                 interferers: Vec::new(),
             });
         }
-        let grids = downlinks.iter().map(|downlink| downlink.grid).collect();
-        downlinks.entries_mut().for_each(|(id, own)| own.interferers = interferers(id, &grids));
+        for (id, downlink) in downlinks.entries() {
+            windows.iter_mut().for_each(|window| window.add(id, &downlink.grid, downlink.reference));
+        }
         let grids = uplinks.iter().map(|uplink| uplink.grid).collect();
         uplinks.entries_mut().for_each(|(id, own)| own.interferers = interferers(id, &grids));
 
@@ -127,7 +134,7 @@ impl Air {
                 uplinks: uplink_ends.iter().map(|&(band, station)| path(band, station)).collect(),
             });
         }
-        Self { channel, downlinks, uplinks, primaries, terminals }
+        Self { channel, downlinks, windows, uplinks, primaries, terminals }
     }
 
     pub(in crate::lte) fn advance(&mut self, now: Time) {
@@ -161,76 +168,54 @@ impl Air {
 
     /// Sets what a carrier sent in the last subframe: groups, each with its power over that of
     /// the reference signals.
-    pub(in crate::lte) fn radiate(
-        &mut self,
-        carrier: CarrierId,
-        sent: impl Iterator<Item = (u32, f32)>,
-    ) {
-        let downlink = &mut self.downlinks[carrier];
-        if downlink.interferers.is_empty() {
+    pub(in crate::lte) fn radiate(&mut self, carrier: CarrierId, sent: impl Iterator<Item = (u32, f32)>) {
+        if self.downlinks.len() == 1 {
             return;
         }
-        let mut data = [0.0; MAX_BLOCKS];
-        downlink.is_silent = true;
+        let mut boosts = [0.0; MAX_GROUPS];
         for (groups, boost) in sent {
-            downlink.is_silent = false;
-            for group in bits(groups) {
-                data[downlink.grid.blocks_of(group)].fill(downlink.reference * boost);
-            }
+            bits(groups).for_each(|group| boosts[group] = boost);
         }
-        if data != downlink.data {
-            (downlink.data, downlink.revision) = (data, downlink.revision.wrapping_add(1));
+        let downlink = &mut self.downlinks[carrier];
+        if boosts != downlink.boosts {
+            downlink.boosts = boosts;
+            let mut watts = [0.0; MAX_BLOCKS];
+            for (blocks, boost) in watts.chunks_mut(downlink.grid.group_size).zip(boosts) {
+                blocks.fill(downlink.reference * boost);
+            }
+            self.windows.iter_mut().for_each(|window| window.show(carrier, &watts));
         }
     }
 
     /// A value that stays the same while [`Self::downlink_sinr`] does, unless there is fading.
     pub(in crate::lte) fn downlink_stamp(&self, ue: UeId, carrier: CarrierId) -> Option<u32> {
-        let others = self.downlinks[carrier].interferers.iter();
-        let revisions = others.map(|(other, _)| self.downlinks[*other].revision);
-        (!self.channel.fades()).then(|| {
-            revisions.fold(self.channel.revision(self.terminals[ue].radio), u32::wrapping_add)
-        })
+        let window = &self.windows[self.downlinks[carrier].window];
+        (!self.channel.fades()).then(|| self.channel.revision(self.terminals[ue].radio).wrapping_add(window.revision))
     }
 
     /// Fills `sinr[blocks]` for a signal `boost` times as strong as the reference signals. Other
     /// cells interfere with their data, or with their control region if `against_control`.
+    /// Returns the SINR of the control region over the whole band.
     pub(in crate::lte) fn downlink_sinr(
         &self,
         (ue, carrier): (UeId, CarrierId),
         blocks: Range<usize>,
         (boost, against_control): (f32, bool),
         sinr: &mut PerBlock,
-    ) {
+    ) -> f32 {
         let (terminal, own) = (&self.terminals[ue], &self.downlinks[carrier]);
-        let mut strongest = terminal.noise;
-        sinr[blocks.clone()].fill(terminal.noise);
-        if self.channel.fades() {
-            for (id, _) in &own.interferers {
-                let power =
-                    self.channel.gain(terminal.downlinks[*id]) * self.downlinks[*id].reference;
-                strongest = strongest.max(power);
-            }
-        }
-        for (id, overlap) in &own.interferers {
-            let (other, path) = (&self.downlinks[*id], terminal.downlinks[*id]);
-            let here = blocks.start.max(overlap.here.start)..blocks.end.min(overlap.here.end);
-            if here.is_empty() || (other.is_silent && !against_control) {
-                continue;
-            }
-            let there = overlap.there + here.start - overlap.here.start;
-            let gain = self.channel.gain(path) * overlap.share;
-            let is_faint = gain * other.reference < FAINT * strongest;
-            let fading =
-                if is_faint { None } else { self.channel.fading(path).map(|row| &row[there..]) };
-            if against_control {
-                add_flat(&mut sinr[here], gain * other.reference, fading);
-            } else {
-                add_shaped(&mut sinr[here], gain, &other.data[there..], fading);
-            }
-        }
+        let listener = self.listener(ue, carrier);
+        let mut levels = [terminal.noise; ROW];
+        let control = self.windows[own.window].add_heard(&listener, blocks.clone(), against_control, &mut levels);
+        sinr.copy_from_slice(&levels[..MAX_BLOCKS]);
         let path = terminal.downlinks[carrier];
-        let wanted = own.reference * boost * self.channel.gain(path);
-        self.divide(wanted, path, blocks, sinr);
+        self.divide(own.reference * boost * self.channel.gain(path), path, blocks, sinr);
+        self.received(ue, carrier) / control
+    }
+
+    fn listener(&self, ue: UeId, carrier: CarrierId) -> Listener<'_> {
+        let terminal = &self.terminals[ue];
+        Listener { channel: &self.channel, paths: &terminal.downlinks, noise: terminal.noise, carrier }
     }
 
     /// Turns the interference in `levels[blocks]` into the SINR of a signal on `path`.
@@ -255,11 +240,7 @@ impl Air {
 
     /// Watts per block of noise and of other cells' control regions, averaged over the band.
     pub(in crate::lte) fn control_interference(&self, ue: UeId, carrier: CarrierId) -> f32 {
-        let own = &self.downlinks[carrier];
-        let others = own.interferers.iter().map(|(id, overlap)| {
-            self.received(ue, *id) * overlap.share * overlap.here.len() as f32
-        });
-        self.terminals[ue].noise + others.sum::<f32>() / own.grid.blocks as f32
+        self.windows[self.downlinks[carrier].window].control_level(&self.listener(ue, carrier))
     }
 
     pub(in crate::lte) fn control_sinr(&self, ue: UeId, carrier: CarrierId) -> f32 {
@@ -331,11 +312,3 @@ fn add_flat(levels: &mut [f32], power: f32, fading: Option<&[f32]>) {
     }
 }
 
-#[inline]
-fn add_shaped(levels: &mut [f32], gain: f32, sent: &[f32], fading: Option<&[f32]>) {
-    let pairs = levels.iter_mut().zip(sent);
-    match fading {
-        Some(row) => pairs.zip(row).for_each(|((level, sent), fade)| *level += gain * sent * fade),
-        None => pairs.for_each(|(level, sent)| *level += gain * sent),
-    }
-}

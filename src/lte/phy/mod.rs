@@ -6,6 +6,7 @@ mod error;
 mod information;
 mod spectrum;
 mod transport;
+mod window;
 
 pub(crate) use adaptation::Adaptation;
 pub(super) use adaptation::{Adapter, Cqi, Quality};
