@@ -6,7 +6,7 @@ use serde_json::Value;
 
 use crate::support;
 
-const SECONDS: u32 = 3;
+const SECONDS: u32 = 2;
 
 /// Our name of each scheduler, and ns-3's.
 const SCHEDULERS: [(&str, &str); 11] = [

@@ -259,7 +259,8 @@ fn the_series_follow_each_ue() {
 
 #[test]
 fn a_narrow_cell_is_hit_by_its_share_of_a_wide_one() {
-    let network = Network::new(0.4, "rlc = 'sm'").cell(0.0, "").cell(1500.0, "resource_blocks = 100");
+    let network =
+        Network::new(0.4, "rlc = 'sm'").cell(0.0, "").cell(1500.0, "resource_blocks = 100");
     let results = network.ue(500.0, "").ue(1400.0, "").run();
     let interference = received(30.0, 1000.0, DOWNLINK_HERTZ) / 4.0;
     let sinr = received(30.0, 500.0, DOWNLINK_HERTZ) / (interference + noise(9.0));

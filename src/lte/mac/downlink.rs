@@ -285,7 +285,8 @@ impl Lte {
             let path = (ue.id, carrier.id);
             let (first, last) = (groups.trailing_zeros() as usize, groups.ilog2() as usize);
             let span = grid.blocks_of(first).start..grid.blocks_of(last).end;
-            let control_sinr = self.air.downlink_sinr(path, span, (boost * ue.mimo_gain, false), &mut sinr);
+            let control_sinr =
+                self.air.downlink_sinr(path, span, (boost * ue.mimo_gain, false), &mut sinr);
             let link = &mut ue.carriers[index];
             let block = &mut link.blocks[process];
             for (place, group) in bits(groups).enumerate().filter(|(place, group)| place != group) {
@@ -294,8 +295,7 @@ impl Lte {
             let sinr = &sinr[..block.blocks];
 
             let is_missed = self.link.control_errors && control_sinr < CLEAR_CONTROL_SINR && {
-                let control_db = to_db(control_sinr)
-                    + ue.config.mimo.control_gain_db;
+                let control_db = to_db(control_sinr) + ue.config.mimo.control_gain_db;
                 ue.rng.chance(control_error_rate(control_db).into())
             };
             let is_missed = is_missed || ue.rng.chance(ue.config.block_loss);

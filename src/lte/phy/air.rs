@@ -94,7 +94,8 @@ impl Air {
             primaries.push(downlinks.next_id());
             for step in 0..cell.carriers {
                 let grid = Grid::new(cell.downlink_hertz, cell.downlink_blocks).above(step);
-                let known = windows.entries().find(|(_, window)| window.grid == grid).map(|(id, _)| id);
+                let known =
+                    windows.entries().find(|(_, window)| window.grid == grid).map(|(id, _)| id);
                 let window = known.unwrap_or_else(|| windows.push(Window::new(grid)));
                 downlinks.push(Downlink {
                     grid,
@@ -118,7 +119,9 @@ impl Air {
             });
         }
         for (id, downlink) in downlinks.entries() {
-            windows.iter_mut().for_each(|window| window.add(id, &downlink.grid, downlink.reference));
+            windows
+                .iter_mut()
+                .for_each(|window| window.add(id, &downlink.grid, downlink.reference));
         }
         let grids = uplinks.iter().map(|uplink| uplink.grid).collect();
         uplinks.entries_mut().for_each(|(id, own)| own.interferers = interferers(id, &grids));
@@ -168,7 +171,11 @@ impl Air {
 
     /// Sets what a carrier sent in the last subframe: groups, each with its power over that of
     /// the reference signals.
-    pub(in crate::lte) fn radiate(&mut self, carrier: CarrierId, sent: impl Iterator<Item = (u32, f32)>) {
+    pub(in crate::lte) fn radiate(
+        &mut self,
+        carrier: CarrierId,
+        sent: impl Iterator<Item = (u32, f32)>,
+    ) {
         if self.downlinks.len() == 1 {
             return;
         }
@@ -190,7 +197,8 @@ impl Air {
     /// A value that stays the same while [`Self::downlink_sinr`] does, unless there is fading.
     pub(in crate::lte) fn downlink_stamp(&self, ue: UeId, carrier: CarrierId) -> Option<u32> {
         let window = &self.windows[self.downlinks[carrier].window];
-        (!self.channel.fades()).then(|| self.channel.revision(self.terminals[ue].radio).wrapping_add(window.revision))
+        (!self.channel.fades())
+            .then(|| self.channel.revision(self.terminals[ue].radio).wrapping_add(window.revision))
     }
 
     /// Fills `sinr[blocks]` for a signal `boost` times as strong as the reference signals. Other
@@ -206,7 +214,12 @@ impl Air {
         let (terminal, own) = (&self.terminals[ue], &self.downlinks[carrier]);
         let listener = self.listener(ue, carrier);
         let mut levels = [terminal.noise; ROW];
-        let control = self.windows[own.window].add_heard(&listener, blocks.clone(), against_control, &mut levels);
+        let control = self.windows[own.window].add_heard(
+            &listener,
+            blocks.clone(),
+            against_control,
+            &mut levels,
+        );
         sinr.copy_from_slice(&levels[..MAX_BLOCKS]);
         let path = terminal.downlinks[carrier];
         self.divide(own.reference * boost * self.channel.gain(path), path, blocks, sinr);
@@ -215,7 +228,12 @@ impl Air {
 
     fn listener(&self, ue: UeId, carrier: CarrierId) -> Listener<'_> {
         let terminal = &self.terminals[ue];
-        Listener { channel: &self.channel, paths: &terminal.downlinks, noise: terminal.noise, carrier }
+        Listener {
+            channel: &self.channel,
+            paths: &terminal.downlinks,
+            noise: terminal.noise,
+            carrier,
+        }
     }
 
     /// Turns the interference in `levels[blocks]` into the SINR of a signal on `path`.
@@ -311,4 +329,3 @@ fn add_flat(levels: &mut [f32], power: f32, fading: Option<&[f32]>) {
         None => levels.iter_mut().for_each(|level| *level += power),
     }
 }
-

@@ -63,11 +63,15 @@ impl Window {
 
     /// Sets the watts of data on a carrier's own blocks.
     pub(super) fn show(&mut self, carrier: CarrierId, watts: &PerBlock) {
-        let (first, is_shared) = (self.sources.partition_point(|one| one.carrier < carrier), self.sources.len() > 1);
+        let (first, is_shared) =
+            (self.sources.partition_point(|one| one.carrier < carrier), self.sources.len() > 1);
         let own = self.sources[first..].iter_mut().take_while(|source| source.carrier == carrier);
         for (source, row) in own.zip(&mut self.data[first..]) {
             let Overlap { here, there, share } = source.overlap.clone();
-            row[here].iter_mut().zip(&watts[there..]).for_each(|(level, watts)| *level = watts * share);
+            row[here]
+                .iter_mut()
+                .zip(&watts[there..])
+                .for_each(|(level, watts)| *level = watts * share);
             source.is_silent = row.iter().all(|&level| level == 0.0);
             self.revision = self.revision.wrapping_add(is_shared.into());
         }
@@ -75,13 +79,23 @@ impl Window {
 
     /// The other carriers, each with its place and its mean gain.
     #[inline]
-    fn others<'a>(&'a self, listener: &'a Listener<'_>) -> impl Iterator<Item = (usize, &'a Source, f32)> {
-        let others = self.sources.iter().enumerate().filter(|(_, source)| source.carrier != listener.carrier);
-        others.map(|(index, source)| (index, source, listener.channel.gain(listener.paths[source.carrier])))
+    fn others<'a>(
+        &'a self,
+        listener: &'a Listener<'_>,
+    ) -> impl Iterator<Item = (usize, &'a Source, f32)> {
+        let others = self
+            .sources
+            .iter()
+            .enumerate()
+            .filter(|(_, source)| source.carrier != listener.carrier);
+        others.map(|(index, source)| {
+            (index, source, listener.channel.gain(listener.paths[source.carrier]))
+        })
     }
 
     fn mean_level(&self, listener: &Listener<'_>) -> f32 {
-        self.others(listener).fold(listener.noise, |level, (_, source, gain)| level + gain * source.mean_watts)
+        self.others(listener)
+            .fold(listener.noise, |level, (_, source, gain)| level + gain * source.mean_watts)
     }
 
     /// What fading adds to the mean power of one source's control region.
@@ -92,13 +106,23 @@ impl Window {
     /// Watts per block of noise and of the others' control regions, averaged over the grid.
     pub(super) fn control_level(&self, listener: &Listener<'_>) -> f32 {
         let mean = self.mean_level(listener);
-        let strong = self.others(listener).filter(|(_, source, gain)| gain * source.mean_watts >= FAINT * mean);
-        strong.fold(mean, |level, (_, source, gain)| level + Self::swing(listener, source, gain)).max(listener.noise)
+        let strong = self
+            .others(listener)
+            .filter(|(_, source, gain)| gain * source.mean_watts >= FAINT * mean);
+        strong
+            .fold(mean, |level, (_, source, gain)| level + Self::swing(listener, source, gain))
+            .max(listener.noise)
     }
 
     /// Adds the others' data, or their control regions, to at least `levels[blocks]`. Returns
     /// [`Self::control_level`], which comes almost free with it.
-    pub(super) fn add_heard(&self, listener: &Listener<'_>, blocks: Range<usize>, is_control: bool, levels: &mut Row) -> f32 {
+    pub(super) fn add_heard(
+        &self,
+        listener: &Listener<'_>,
+        blocks: Range<usize>,
+        is_control: bool,
+        levels: &mut Row,
+    ) -> f32 {
         let rows = if is_control { &self.control } else { &self.data };
         let mean = self.mean_level(listener);
         let fades_from = if listener.channel.fades() { FAINT * mean } else { f32::INFINITY };
@@ -111,12 +135,18 @@ impl Window {
             if source.is_silent && !is_control {
                 continue;
             }
-            if is_strong && let Some(fading) = listener.channel.fading(listener.paths[source.carrier]) {
+            if is_strong
+                && let Some(fading) = listener.channel.fading(listener.paths[source.carrier])
+            {
                 let Overlap { here, there, .. } = &source.overlap;
                 let start = blocks.start.clamp(here.start, here.end);
                 let shared = start..blocks.end.clamp(start, here.end);
-                let sent = rows[index][shared.clone()].iter().zip(&fading[there + start - here.start..]);
-                levels[shared].iter_mut().zip(sent).for_each(|(level, (watts, fade))| *level += gain * watts * fade);
+                let sent =
+                    rows[index][shared.clone()].iter().zip(&fading[there + start - here.start..]);
+                levels[shared]
+                    .iter_mut()
+                    .zip(sent)
+                    .for_each(|(level, (watts, fade))| *level += gain * watts * fade);
                 continue;
             }
             (batch[count], count) = ((gain, &rows[index]), (count + 1) % BATCH);
@@ -135,7 +165,9 @@ fn add_weighted(rows: &[(f32, &Row)], blocks: &Range<usize>, levels: &mut Row) {
     for (chunk, levels) in chunks.take(blocks.end.div_ceil(LANES)).skip(blocks.start / LANES) {
         let mut sums = *levels;
         for (gain, row) in rows {
-            sums.iter_mut().zip(&row.as_chunks::<LANES>().0[chunk]).for_each(|(sum, watts)| *sum += gain * watts);
+            sums.iter_mut()
+                .zip(&row.as_chunks::<LANES>().0[chunk])
+                .for_each(|(sum, watts)| *sum += gain * watts);
         }
         *levels = sums;
     }
