@@ -58,7 +58,6 @@ pub(super) struct Done {
 pub(super) struct Update {
     time_s: f64,
     lateness_s: f64,
-    kept_up: bool,
     links: Vec<LinkState>,
     warnings: Vec<String>,
     news: Option<News>,
@@ -119,7 +118,6 @@ impl Console<'_> {
         Update {
             time_s: self.network.now().as_secs_f64(),
             lateness_s: self.lateness.map_or(0.0, |lateness| lateness.recent().as_secs_f64()),
-            kept_up: distrust.is_none(),
             links: self.link_states().take(MOST_LINKS).collect(),
             warnings: self.network.probe().warnings().iter().cloned().chain(distrust).collect(),
             news: self.recording.news(cursor),

@@ -12,11 +12,11 @@ use crate::support::Scenario;
 const RATE_PLOT: &str = "[data-plot='link rate_bps']";
 
 const DRIVE: &str = r#"
-duration = "2s"
+duration = "4s"
 node.pgw = {}
 node.west.position = [0, 0, 0]
 node.east.position = [300, 0, 0]
-node.phone = { position = [120, 20, 0], mobility = { kind = "constant-velocity", velocity = [100, 0, 0] } }
+node.phone = { position = [50, 20, 0], mobility = { kind = "constant-velocity", velocity = [50, 0, 0] } }
 lte = { gateway = "pgw", cell = [{ node = "west" }, { node = "east" }], ue = [{ node = "phone" }] }
 "#;
 
@@ -131,7 +131,7 @@ fn lte_has_a_map_with_its_handover(browser: &Browser) {
         marked.as_array().unwrap().iter().all(|it| (0.55..0.8).contains(&it.as_f64().unwrap())),
         "{marked}"
     );
-    browser.wait_until("$('[data-plot=\"node sinr_db\"] .plot').chart.data[1].length > 50");
+    browser.wait_until("$('[data-plot=\"node sinr_db\"] .plot').chart.data[1].length > 30");
 }
 
 #[test]

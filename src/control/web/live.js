@@ -60,7 +60,7 @@ const map = layout.radio && new CoverageMap(layout.radio, run);
 
 function showUpdate(update) {
   clock.textContent = `${update.time_s.toFixed(1)} s`;
-  const mood = !update.kept_up || update.lateness_s > 0.05 ? "bad" : update.lateness_s > 0.01 ? "warn" : "good";
+  const mood = update.lateness_s > 0.05 ? "bad" : update.lateness_s > 0.01 ? "warn" : "good";
   const verdict = { good: "On time", warn: "Slipping", bad: "Behind" }[mood];
   Object.assign(lateness, { hidden: false, className: `pill ${mood}`, textContent: `${verdict} · ${quantity("s", update.lateness_s)} late at most` });
   const texts = [...update.warnings, missed > 0 && `This page fell behind and missed ${missed} samples. The run was not held up.`].filter(Boolean);

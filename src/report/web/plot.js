@@ -83,10 +83,16 @@ export class Plot {
       this.chart = new uPlot(this.options(), this.table(), this.canvas);
       this.canvas.chart = this.chart;
       this.drawLegend(listed, all.length - listed.length);
-    } else {
+    } else if (!this.shared.isLive || this.isOnScreen()) {
       this.chart.setData(this.table());
     }
     this.showValues();
+  }
+
+  /** A live page shares the machine with the run, so it draws only what can be seen. */
+  isOnScreen() {
+    const { top, bottom } = this.element.getBoundingClientRect();
+    return bottom > 0 && top < document.documentElement.clientHeight;
   }
 
   companionOf(line) {

@@ -7,6 +7,7 @@ import { findSeries, servingCell, valueAt } from "./runs.js";
 
 const MOST_NODE_LABELS = 60;
 const MOST_LINK_LABELS = 12;
+const LARGEST_RADIUS = 18;
 const ROLES = { real: "real", simulated: "simulated", switch: "switch", cell: "cell", ue: "UE" };
 
 /** Icons on a 24-unit square around the origin. */
@@ -39,7 +40,7 @@ function clearSide([x, y], neighbours, radius) {
   const crowding = ([dx, dy]) => Math.max(-1, ...neighbours.map(([u, v]) => ((u - x) * dx + (v - y) * dy) / Math.hypot(u - x, v - y)));
   const isFree = ([towards]) => crowding(towards) < (towards[0] ? 0 : 0.6);
   // Small nodes stand too close together for names between them.
-  return ((radius < 14 ? sides.toReversed() : sides).find(isFree) ?? sides[0])[1];
+  return ((radius < LARGEST_RADIUS ? sides.toReversed() : sides).find(isFree) ?? sides[0])[1];
 }
 
 export class Topology {
@@ -92,9 +93,9 @@ export class Topology {
     const extent = (axis) => [Math.min(...points.map((point) => point[axis])), Math.max(...points.map((point) => point[axis]))];
     const [[left, right], [top, bottom]] = [extent(0), extent(1)];
     const scaleX = Math.min(280, (width - 180) / (right - left || 1));
-    const scaleY = Math.min(scaleX, 95, (points.length > 12 ? 420 : 240) / (bottom - top || 1));
+    const scaleY = Math.min(scaleX, 95, (points.length > 40 ? 440 : 280) / (bottom - top || 1));
     const height = Math.max(150, (bottom - top) * scaleY + 84);
-    this.radius = Math.max(3, Math.min(18, 0.3 * Math.min(scaleX, scaleY), 90 / Math.sqrt(points.length)));
+    this.radius = Math.max(3, Math.min(LARGEST_RADIUS, 0.3 * Math.min(scaleX, scaleY), 90 / Math.sqrt(points.length)));
     this.picture.setAttribute("viewBox", `0 0 ${width} ${height}`);
     return points.map(([x, y]) => [width / 2 + (x - (left + right) / 2) * scaleX, height / 2 - 6 + (y - (top + bottom) / 2) * scaleY]);
   }
@@ -127,12 +128,14 @@ export class Topology {
     const lanes = routes.map((d, end) => {
       const direction = link.lan ? this.topology.nodes[link.ends[end]].name : ["forward", "reverse"][end];
       const lane = { label: { scope: "link", name: link.name, direction }, path: svg("path", { d }), dots: svg("path", { d, class: "dots" }), gap };
-      group.append(svg("path", { d, class: "target" }), lane.path, lane.dots);
+      group.prepend(svg("path", { d, class: "target" }));
+      group.append(lane.path, lane.dots);
       return lane;
     });
     this.lanes.push(...lanes);
     if (link.lan) group.append(svg("circle", { cx: first[1][0], cy: first[1][1], r: 5, class: "hub" }));
-    if (this.topology.links.length <= MOST_LINK_LABELS) group.append(this.drawLabel(link, lanes));
+    const rivals = this.topology.links.filter((other) => other.named || !link.named);
+    if (rivals.length <= MOST_LINK_LABELS) group.append(this.drawLabel(link, lanes));
     this.groups.set(link.name, group);
     return group;
   }
@@ -163,7 +166,10 @@ export class Topology {
       lane.dots.style.display = rate > 0 ? "" : "none";
     }
     const busiest = Math.max(1, ...this.lanes.map((lane) => lane.rate));
-    for (const { path, rate, gap } of this.lanes) path.style.strokeWidth = gap * (0.6 + 1.2 * Math.sqrt(rate / busiest));
+    for (const { path, dots, rate, gap } of this.lanes) {
+      const width = gap * (0.6 + 1.2 * Math.sqrt(rate / busiest));
+      [path.style.strokeWidth, dots.style.strokeWidth] = [width, 0.6 * width];
+    }
     for (const { rate, lanes } of this.labels) {
       const most = Math.max(...lanes.map((lane) => lane.rate));
       rate.textContent = most > 0 ? quantity("bps", most) : "";
