@@ -8,7 +8,7 @@ mod series;
 
 use std::collections::BTreeMap;
 
-pub(crate) use capture::{FrameBatch, FrameHeader, FrameSink, Tap};
+pub(crate) use capture::{FrameBatch, FrameSink, Tap};
 pub(crate) use flow::{Flow, FlowMonitor, MOST_FLOWS, Volume};
 pub(crate) use histogram::Histogram;
 pub(crate) use map::{MapCell, RadioMap};
@@ -139,10 +139,6 @@ impl Probe {
 
     pub(crate) fn add_tap(&mut self, tap: Tap) {
         self.taps.push(tap);
-    }
-
-    pub(crate) fn has_taps(&self) -> bool {
-        !self.taps.is_empty()
     }
 
     /// Hands the frames captured so far to their sinks.
