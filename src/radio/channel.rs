@@ -1,9 +1,9 @@
 //! The air between a set of radios as time passes.
 
-use super::fading::{ROWS, ROWS_PER_CYCLE, Trace};
+use super::fader::Fader;
 use super::mobility::{Mover, Track};
 use super::propagation::{Ends, OUT_OF_REACH_DB, Propagation};
-use super::{Antenna, Doppler, Fading, Plan, Point, SPEED_OF_LIGHT, from_db};
+use super::{Antenna, Plan, Point, from_db};
 use crate::engine::{Id, IdVec, NodeId, Seed, Time, define_id};
 
 /// A path's gain is worked out again once its ends have moved this share of its length. In
@@ -32,10 +32,6 @@ pub(super) struct Radio {
     pub(super) position: Point,
     /// A hash of the starting position, which names the radio in random draws.
     site: u32,
-    /// Metres moved so far.
-    odometer: f64,
-    /// The part of that which was faster than the least speed of the fading model.
-    fading_odometer: f64,
     revision: u32,
 }
 
@@ -44,17 +40,17 @@ pub(super) struct Radio {
 struct Traveller {
     radio: RadioId,
     mover: Mover,
+    /// Metres moved so far.
+    odometer: f64,
     /// Each path, with the odometer reading at which its gain is stale.
     paths: Vec<(PathId, f64)>,
     first_stale: f64,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 struct Band {
     hertz: f64,
     blocks: usize,
-    trace: usize,
-    rows_per_metre: f64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -62,10 +58,6 @@ struct Path {
     band: BandId,
     station: RadioId,
     terminal: RadioId,
-    gain: f32,
-    /// Where in the fading trace this path started, and which section of it applies.
-    offset: u16,
-    section: u8,
 }
 
 #[derive(Debug)]
@@ -79,7 +71,9 @@ pub(crate) struct Channel {
     travellers: Vec<Traveller>,
     bands: IdVec<BandId, Band>,
     paths: IdVec<PathId, Path>,
-    traces: Vec<Trace>,
+    /// Apart from the paths, so that those of one terminal share a few cache lines.
+    gains: IdVec<PathId, f32>,
+    fader: Option<Fader>,
 }
 
 impl Channel {
@@ -87,6 +81,7 @@ impl Channel {
         let seed = seed.child("radio");
         Self {
             propagation: Propagation::new(&plan.losses, plan.buildings.clone(), seed),
+            fader: plan.fading.map(|fading| Fader::new(fading, seed)),
             plan,
             seed,
             now: Time::ZERO,
@@ -94,7 +89,7 @@ impl Channel {
             travellers: Vec::new(),
             bands: IdVec::new(),
             paths: IdVec::new(),
-            traces: Vec::new(),
+            gains: IdVec::new(),
         }
     }
 
@@ -107,39 +102,41 @@ impl Channel {
         let position = mover.position(self.now);
         let mast = [position.x, position.y].map(|metres| metres.round() as i64);
         let site = self.seed.child(&format!("{mast:?}")).salt() as u32;
-        let radio = self.radios.push(Radio {
-            node,
-            antenna,
-            position,
-            site,
-            odometer: 0.0,
-            fading_odometer: 0.0,
-            revision: 0,
-        });
+        let radio = self.radios.push(Radio { node, antenna, position, site, revision: 0 });
+        if let Some(fader) = &mut self.fader {
+            fader.add_radio();
+        }
         if track.moves() {
-            self.travellers.push(Traveller { radio, mover, paths: Vec::new(), first_stale: 0.0 });
+            self.travellers.push(Traveller {
+                radio,
+                mover,
+                odometer: 0.0,
+                paths: Vec::new(),
+                first_stale: 0.0,
+            });
         }
         radio
     }
 
     /// A band of `blocks` blocks of 180 kHz around `hertz`.
     pub(crate) fn add_band(&mut self, hertz: f64, blocks: usize) -> BandId {
-        let same = |band: &Band| band.hertz == hertz && band.blocks == blocks;
-        if let Some(known) = self.bands.iter().position(same) {
-            return BandId::from_index(known);
-        }
-        let known = self.traces.iter().position(|trace| trace.blocks() == blocks);
-        let trace = known.unwrap_or(self.traces.len());
-        if let (None, Some(fading)) = (known, &self.plan.fading) {
-            self.traces.push(Trace::new(fading, blocks, &mut self.seed.stream("fading")));
-        }
-        let rows_per_metre = ROWS_PER_CYCLE as f64 * hertz / SPEED_OF_LIGHT;
-        self.bands.push(Band { hertz, blocks, trace, rows_per_metre })
+        let band = Band { hertz, blocks };
+        let known = self.bands.iter().position(|&other| other == band);
+        known.map_or_else(|| self.bands.push(band), BandId::from_index)
     }
 
     pub(crate) fn add_path(&mut self, band: BandId, station: RadioId, terminal: RadioId) -> PathId {
-        let offset = if self.fades() { self.fading_offset(band, [station, terminal]) } else { 0 };
-        let path = self.paths.push(Path { band, station, terminal, gain: 0.0, offset, section: 0 });
+        let path = self.paths.push(Path { band, station, terminal });
+        self.gains.push(0.0);
+        if let Some(fader) = &mut self.fader {
+            // Named by the nodes' own seeds, so that other nodes do not change its fading.
+            let Band { hertz, blocks } = self.bands[band];
+            let salt = |radio| {
+                self.plan.tracks.get(&self.radios[radio].node).map(|track| track.seed.salt())
+            };
+            let name = format!("{:?} {hertz}", [station, terminal].map(salt));
+            fader.add_path([station, terminal], hertz, blocks, &name);
+        }
         self.refresh(path);
         for radio in [station, terminal] {
             if let Ok(index) = self.travellers.binary_search_by_key(&radio, |t| t.radio) {
@@ -150,63 +147,45 @@ impl Channel {
         path
     }
 
-    /// Drawn from the nodes' own seeds, so that other nodes do not change it.
-    fn fading_offset(&self, band: BandId, radios: [RadioId; 2]) -> u16 {
-        let salts = radios.map(|radio| {
-            self.plan.tracks.get(&self.radios[radio].node).map(|track| track.seed.salt())
-        });
-        self.seed.child(&format!("{salts:?} {}", self.bands[band].hertz)).salt() as u16
-    }
-
-    /// Moves the radios to where they are at `now`. Returns whether any [`Self::gain`] changed.
-    pub(crate) fn advance(&mut self, now: Time) -> bool {
-        let creep = self.least_speed() * (now - self.now).as_secs_f64();
+    /// Moves the radios to where they are at `now`.
+    pub(crate) fn advance(&mut self, now: Time) {
+        let seconds = (now - self.now).as_secs_f64();
         self.now = now;
-        for traveller in &mut self.travellers {
-            let radio = &mut self.radios[traveller.radio];
-            let position = traveller.mover.position(now);
-            let moved = position.distance(radio.position);
-            radio.position = position;
-            radio.odometer += moved;
-            radio.fading_odometer += (moved - creep).max(0.0);
+        if let Some(fader) = &mut self.fader {
+            fader.advance(now);
         }
-        let mut changed = false;
         let mut travellers = std::mem::take(&mut self.travellers);
         for traveller in &mut travellers {
-            let odometer = self.radios[traveller.radio].odometer;
-            if odometer <= traveller.first_stale {
-                continue;
+            let position = traveller.mover.position(now);
+            let moved = position
+                .distance(std::mem::replace(&mut self.radios[traveller.radio].position, position));
+            traveller.odometer += moved;
+            if let Some(fader) = &mut self.fader {
+                fader.radio_moved(traveller.radio, moved, seconds);
             }
+        }
+        for traveller in
+            travellers.iter_mut().filter(|traveller| traveller.odometer > traveller.first_stale)
+        {
             traveller.first_stale = f64::INFINITY;
             for (path, stale) in &mut traveller.paths {
-                if odometer > *stale {
-                    *stale = odometer + REFRESH_SHARE * self.refresh(*path);
-                    changed = true;
+                if traveller.odometer > *stale {
+                    *stale = traveller.odometer + REFRESH_SHARE * self.refresh(*path);
                 }
                 traveller.first_stale = traveller.first_stale.min(*stale);
             }
         }
         self.travellers = travellers;
-        changed
-    }
-
-    fn least_speed(&self) -> f64 {
-        match self.plan.fading {
-            Some(Fading::Multipath { doppler: Doppler::FromSpeed { at_least }, .. }) => at_least,
-            _ => 0.0,
-        }
     }
 
     /// Works out a path's gain for the present positions, and returns its length.
     fn refresh(&mut self, id: PathId) -> f64 {
-        let Path { band, station, terminal, .. } = self.paths[id];
+        let Path { band, station, terminal } = self.paths[id];
         let far_end = &self.radios[terminal];
         let length = far_end.position.distance(self.radios[station].position);
-        let gain = self.gain_towards(band, station, far_end.position, Some(far_end));
-        let path = &mut self.paths[id];
-        path.gain = gain;
-        if let Some(Fading::Nakagami { distances, .. }) = self.plan.fading {
-            path.section = distances.iter().filter(|&&distance| length >= distance).count() as u8;
+        self.gains[id] = self.gain_towards(band, station, far_end.position, Some(far_end));
+        if let Some(fader) = &mut self.fader {
+            fader.set_length(id, length);
         }
         let revision = &mut self.radios[terminal].revision;
         *revision = revision.wrapping_add(1);
@@ -241,7 +220,7 @@ impl Channel {
     /// Path loss, shadowing and both antennas as a power ratio, without fast fading.
     #[inline]
     pub(crate) fn gain(&self, path: PathId) -> f32 {
-        self.paths[path].gain
+        self.gains[path]
     }
 
     /// Changes whenever the gain of a path to this terminal does.
@@ -257,7 +236,7 @@ impl Channel {
 
     #[inline]
     pub(crate) fn fades(&self) -> bool {
-        self.plan.fading.is_some()
+        self.fader.is_some()
     }
 
     /// Whether nothing about the channel will ever change.
@@ -265,39 +244,18 @@ impl Channel {
         self.travellers.is_empty() && !self.fades()
     }
 
-    /// The trace that a path reads, and its present row.
-    #[inline]
-    fn fading_row(&self, path: PathId) -> Option<(&Trace, usize)> {
-        let path = &self.paths[path];
-        let band = &self.bands[path.band];
-        let seconds = self.now.as_nanos() as i64 as f64 * 1e-9;
-        let progress = match *self.plan.fading.as_ref()? {
-            Fading::Multipath { doppler: Doppler::FromSpeed { at_least }, .. } => {
-                let moved = self.radios[path.terminal].fading_odometer
-                    + self.radios[path.station].fading_odometer;
-                ((moved + at_least * seconds) * band.rows_per_metre) as i64 as usize
-            }
-            Fading::Multipath { doppler: Doppler::Fixed { hertz }, .. } => {
-                (seconds * hertz * ROWS_PER_CYCLE as f64) as i64 as usize
-            }
-            // The rows are independent, so a stride of the path's own keeps paths apart.
-            Fading::Nakagami { .. } => (self.now.since_start().as_millis() as usize)
-                .wrapping_mul(usize::from(path.offset >> 4 | 1)),
-        };
-        let row = progress.wrapping_add(path.offset.into()) % ROWS;
-        Some((&self.traces[band.trace], usize::from(path.section) * ROWS + row))
-    }
-
     /// The present fast fading on each block of the path's band, as power factors with a mean of 1.
     #[inline]
     pub(crate) fn fading(&self, path: PathId) -> Option<&[f32]> {
-        self.fading_row(path).map(|(trace, row)| trace.row(row))
+        let (trace, row) = self.fader.as_ref()?.place(path);
+        Some(trace.row(row))
     }
 
     /// [`Self::gain`] with fast fading, averaged over the band.
     #[inline]
     pub(crate) fn wideband_gain(&self, path: PathId) -> f32 {
-        self.gain(path) * self.fading_row(path).map_or(1.0, |(trace, row)| trace.row_mean(row))
+        let place = self.fader.as_ref().map(|fader| fader.place(path));
+        self.gain(path) * place.map_or(1.0, |(trace, row)| trace.row_mean(row))
     }
 }
 
@@ -305,7 +263,7 @@ impl Channel {
 mod tests {
     use super::*;
     use crate::engine::Span;
-    use crate::radio::{Profile, to_db};
+    use crate::radio::{Doppler, Fading, Profile, SPEED_OF_LIGHT, to_db};
 
     const HERTZ: f64 = 2.12e9;
 
@@ -334,13 +292,13 @@ mod tests {
     #[test]
     fn a_moving_path_stays_true_with_few_refreshes() {
         let (mut channel, paths) = channel(&[30.0], None);
-        let mut refreshes = 0;
         for now in milliseconds(30_000) {
-            refreshes += u32::from(channel.advance(now));
+            channel.advance(now);
             let kilometres = 0.1 + 0.03 * now.as_secs_f64();
             let free_space = 32.448 + 20.0 * (2120.0 * kilometres).log10();
             assert!((to_db(channel.gain(paths[0]).into()) + free_space).abs() < 0.025, "at {now}");
         }
+        let refreshes = channel.revision(RadioId(1));
         assert!(refreshes < 1000, "{refreshes}");
     }
 

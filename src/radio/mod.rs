@@ -6,6 +6,7 @@ mod buildings;
 mod channel;
 mod coverage;
 mod decibel;
+mod fader;
 mod fading;
 mod field;
 mod geometry;

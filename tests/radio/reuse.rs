@@ -127,7 +127,7 @@ fn enhanced_reuse_borrows_only_good_blocks_that_are_not_reserved() {
 fn assert_sinr(reuse: &str, places: [f64; 2], ms: u64, expected: f64) {
     let summary = two_cells("rlc = 'sm'", reuse, reuse)
         .ue([places[0], 0.0], "")
-        .ue([1000.0 - places[1], 0.0], "start = '30ms'")
+        .ue([1000.0 - places[1], 0.0], "")
         .run(ms);
     assert_near(ue(&summary, 0), "/downlink/sinr_db", expected, 0.01);
 }
