@@ -1,0 +1,96 @@
+//! Real Linux hosts across impaired links.
+
+use serde_json::Value;
+
+use crate::support::{self, Scenario, number};
+use crate::{assert_balanced, assert_near, bursty_trace, trace_bytes};
+
+fn can_run() -> bool {
+    support::privileged() && support::installed("iperf3")
+}
+
+fn pair(link: &str) -> Scenario {
+    Scenario::new(format!(
+        r#"
+        node.client = {{ real = "netns" }}
+        node.server = {{ real = "netns", run = ["iperf3 -s > /dev/null"] }}
+        link = [{{ name = "wan", between = ["client", "server"], {link} }}]
+        "#
+    ))
+}
+
+/// The round trip in milliseconds, once an upload has had time to fill the queue. It is the third
+/// shortest, because a busy machine can only lengthen one.
+fn loaded_round_trip(queue: &str) -> f64 {
+    let script =
+        "iperf3 -c server -C cubic -P 4 -t 8 >/dev/null & sleep 4; ping -c 15 -i 0.1 server";
+    let outcome = Scenario::example("bufferbloat")
+        .set(format!("link.uplink.queue={queue}"))
+        .shell(script)
+        .run();
+    let time = |line: &str| line.split("time=").nth(1)?.split(' ').next()?.parse().ok();
+    let mut times: Vec<f64> = outcome.stdout.lines().filter_map(time).collect();
+    times.sort_by(f64::total_cmp);
+    assert!(
+        outcome.number("/links/uplink/forward/delivered_bytes") > 2e6,
+        "the link was not loaded"
+    );
+    times[2]
+}
+
+#[test]
+fn a_long_fifo_bloats_and_fq_codel_does_not() {
+    if !can_run() {
+        return;
+    }
+    let fifo = std::thread::spawn(|| loaded_round_trip("fifo"));
+    let (fq_codel, fifo) = (loaded_round_trip("fq_codel"), fifo.join().unwrap());
+    assert!(fifo > 220.0 && (20.0..30.0).contains(&fq_codel), "{fifo} ms and {fq_codel} ms");
+}
+
+#[test]
+fn real_traffic_gets_a_traces_capacity() {
+    if !can_run() {
+        return;
+    }
+    // The queue holds over a second, so a sender that the machine stalls leaves no chance unused.
+    // A trickle lets the sender start; then the trace runs for exactly three rounds.
+    let (trace, capacity) = bursty_trace();
+    let events = r#"event=[
+        { at = "2s", link = "wan", set = { forward = { trace = "bursty" } } },
+        { at = "5s", link = "wan", set = { up = false } }]"#;
+    let scenario = pair(r#"forward = { rate = "100kbit" }, queue = { limit = "2000p" }"#)
+        .file("bursty", trace);
+    let outcome =
+        scenario.set(events).shell("timeout 5.5 iperf3 -c server -u -b 30M -l 1400; true").run();
+    assert_near(
+        trace_bytes(&outcome.summary()["links"]["wan"]["forward"]),
+        3.0 * capacity + 2.0 * 12_500.0,
+        0.02,
+    );
+}
+
+/// A counter from the text of /proc/net/snmp.
+fn counter(snmp: &str, protocol: &str, name: &str) -> f64 {
+    let mut rows =
+        snmp.lines().filter(|line| line.starts_with(protocol)).map(str::split_whitespace);
+    let (names, values) = (rows.next().unwrap(), rows.next().unwrap());
+    names.zip(values).find(|column| column.0 == name).unwrap().1.parse().unwrap()
+}
+
+#[test]
+fn the_kernel_catches_every_corrupted_segment_with_offloads_on() {
+    if !can_run() {
+        return;
+    }
+    // The client receives, so its counters are the ones at hand.
+    let script = "iperf3 -c server -R -n 5M -C cubic >/dev/null && cat /proc/net/snmp";
+    let outcome = pair(r#"rate = "200Mbit", delay = "1ms", reverse = { corrupt = "2%" }"#)
+        .shell(script)
+        .run();
+    let summary: Value = outcome.summary();
+    assert_balanced(&summary);
+    let expected = 0.02 * number(&summary, "/links/wan/reverse/delivered");
+    let caught = counter(&outcome.stdout, "Tcp:", "InCsumErrors");
+    assert!((caught - expected).abs() < 4.0 * expected.sqrt(), "{caught} of about {expected}");
+}
