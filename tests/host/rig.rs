@@ -6,6 +6,7 @@
 //! ```
 
 use std::fs;
+use std::sync::LazyLock;
 
 use serde_json::Value;
 
@@ -75,7 +76,10 @@ pub fn outside(sandbox: &Sandbox) -> String {
 
 /// Three megabytes in which no stretch repeats.
 pub fn data() -> Vec<u8> {
-    (0..750_000u32).flat_map(|word| word.wrapping_mul(2_654_435_761).to_le_bytes()).collect()
+    static DATA: LazyLock<Vec<u8>> = LazyLock::new(|| {
+        (0..750_000u32).flat_map(|word| word.wrapping_mul(2_654_435_761).to_le_bytes()).collect()
+    });
+    DATA.clone()
 }
 
 /// Pings both ways in both families, then sends a file in over IPv4 and back out over IPv6.
