@@ -141,14 +141,6 @@ impl Stack {
         self.internet.interfaces()[iface].mac
     }
 
-    pub(crate) fn mtu(&self, iface: IfaceId) -> u16 {
-        self.internet.interfaces()[iface].mtu
-    }
-
-    pub(crate) fn layer(&self, iface: IfaceId) -> Layer {
-        self.internet.interfaces()[iface].layer
-    }
-
     /// The usable addresses, without the link-local ones.
     pub(crate) fn addresses(&self) -> impl Iterator<Item = (IfaceId, IpNet)> {
         self.internet.addresses()
@@ -156,16 +148,6 @@ impl Stack {
 
     pub(crate) fn owns(&self, address: IpAddr) -> bool {
         address.is_loopback() || self.addresses().any(|(_, own)| own.addr() == address)
-    }
-
-    /// The address that a packet to `to` would come from, if there is a route.
-    pub(crate) fn source_for(
-        &mut self,
-        now: Time,
-        to: IpAddr,
-        out: &mut dyn Outside,
-    ) -> Option<IpAddr> {
-        self.internet.source_for(now, to, out)
     }
 
     #[inline]

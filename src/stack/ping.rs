@@ -1,6 +1,6 @@
 //! ICMP as sockets meet it: echo requests and replies, and errors about what they sent.
 
-use std::net::{IpAddr, SocketAddr};
+use std::net::IpAddr;
 
 use super::internet::{Arrival, Complaint, Echo, Notice, Traffic};
 use super::socket::Binding;
@@ -39,8 +39,7 @@ impl Stack {
                 let Some(Binding::Owner(owner)) = self.binding(socket) else {
                     return self.internet.drop(now, reasons::NO_LISTENER, &payload, out);
                 };
-                let ttl = arrival.envelope.ttl;
-                let reply = SocketEventKind::EchoReply { from, sequence, ttl, payload };
+                let reply = SocketEventKind::EchoReply { from, sequence, payload };
                 self.announce(owner, socket, reply);
             }
             Some(Notice::Complaint(complaint)) if complaint.about.protocol == ip::TCP => {
@@ -53,16 +52,15 @@ impl Stack {
 
     fn complain_to_socket(&mut self, from: IpAddr, complaint: &Complaint) {
         let header = &complaint.transport_header;
-        let (socket, port, sequence) = match complaint.about.protocol {
-            ip::UDP => (SocketId::udp(be16(header, 0)), be16(header, 2), 0),
+        let socket = match complaint.about.protocol {
+            ip::UDP => SocketId::udp(be16(header, 0)),
             ip::ICMP | ip::ICMPV6 if Echo::is_request(complaint.about.destination, header[0]) => {
-                (SocketId::ping(be16(header, 4)), 0, be16(header, 6))
+                SocketId::ping(be16(header, 4))
             }
             _ => return,
         };
         if let Some(Binding::Owner(owner)) = self.binding(socket) {
-            let (to, error) = (SocketAddr::new(complaint.about.destination, port), complaint.error);
-            self.announce(owner, socket, SocketEventKind::Error { from, to, sequence, error });
+            self.announce(owner, socket, SocketEventKind::Error { from, error: complaint.error });
         }
     }
 }

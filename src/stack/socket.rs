@@ -57,15 +57,11 @@ pub(crate) enum SocketEventKind {
     EchoReply {
         from: IpAddr,
         sequence: u16,
-        ttl: u8,
         payload: Packet,
     },
-    /// `from` complains about something that the socket sent to `to`.
+    /// `from` complains about something that the socket sent.
     Error {
         from: IpAddr,
-        to: SocketAddr,
-        /// The echo request's sequence number, or 0 for UDP.
-        sequence: u16,
         error: IcmpError,
     },
 }
@@ -75,8 +71,6 @@ pub(crate) struct Datagram {
     pub(crate) from: SocketAddr,
     pub(crate) to: SocketAddr,
     pub(crate) iface: IfaceId,
-    pub(crate) ttl: u8,
-    pub(crate) traffic_class: u8,
     pub(crate) payload: Packet,
 }
 

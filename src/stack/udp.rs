@@ -70,8 +70,6 @@ impl Stack {
                     from,
                     to,
                     iface: arrival.iface.unwrap_or_default(),
-                    ttl: arrival.envelope.ttl,
-                    traffic_class: arrival.envelope.traffic_class,
                     payload: packet,
                 };
                 self.announce(owner, socket, SocketEventKind::Datagram(datagram));

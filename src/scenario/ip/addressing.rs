@@ -7,17 +7,16 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::AddressSpec;
 use super::pool::{self, Pool};
-use super::segments::{Segment, Segments};
+use super::segments::{Interface, Members, Segments};
 use super::written::{self, Wish, family_name};
-use crate::engine::{End, IfaceId, LinkId, NodeId};
+use crate::engine::{End, Id, IdVec, LinkId, NodeId, PortId};
 use crate::network::Attachment;
+use crate::scenario::layout::NodeLayout;
 use crate::scenario::{Checked, File, Layout, Problem, Role, Within};
 use crate::stack::routing::SegmentId;
 
 /// RFC 8200 §5.
 const IPV6_LEAST_MTU: u16 = 1280;
-
-type Interface = (NodeId, IfaceId);
 
 /// The key that something was written under.
 #[derive(Clone, Copy, Debug)]
@@ -46,6 +45,8 @@ struct Addressing<'a> {
     file: &'a File,
     layout: &'a Layout,
     wishes: [Wishes; 2],
+    /// The interfaces whose links are too narrow for IPv6.
+    narrow: FxHashSet<Interface>,
 }
 
 pub(crate) fn assign_addresses(file: &File, layout: &mut Layout) -> Checked<()> {
@@ -53,27 +54,56 @@ pub(crate) fn assign_addresses(file: &File, layout: &mut Layout) -> Checked<()> 
         let problem = Problem::new("both IPv4 and IPv6 are off").cure("leave one of them on");
         return Err(problem.within("ipv6").within("ip"));
     }
-    let mut segments = Segments::new(file, layout);
-    let mut addressing = Addressing { file, layout, wishes: Default::default() };
+    let segments = Segments::new(file, layout);
+    let mut addressing =
+        Addressing { file, layout, wishes: Default::default(), narrow: narrow_interfaces(layout) };
     addressing.read_links(&segments)?;
     addressing.read_ports(&segments)?;
-    if !segments.cellular.is_empty() {
-        let members = std::mem::take(&mut segments.cellular);
-        let segment = segments.all.push(Segment { members, ..Segment::default() });
-        for subnet in file.lte.iter().flat_map(|lte| lte.subnets()) {
-            let origin = Origin { section: "lte", index: None, key: "subnets" };
-            written::usable(subnet)
-                .and_then(|subnet| addressing.wish_subnet(segment, subnet, origin))
-                .map_err(|problem| origin.blame(problem))?;
-        }
+    for subnet in file.lte.iter().flat_map(|lte| lte.subnets()) {
+        let segment = segments.of(Attachment::Lte(0));
+        let origin = Origin { section: "lte", index: None, key: "subnets" };
+        written::usable(subnet)
+            .and_then(|subnet| addressing.wish_subnet(segment, subnet, origin))
+            .map_err(|problem| origin.blame(problem))?;
     }
-    let assigned = [addressing.assign(&segments, false)?, addressing.assign(&segments, true)?];
-    for ((node, iface), address) in assigned.into_iter().flatten() {
-        let addresses = &mut layout.nodes[node].interfaces[iface].addresses;
-        addresses.reserve_exact(1);
-        addresses.push(address);
+
+    // Addresses are chosen link by link but stored node by node. In a large network it is several
+    // times faster to gather them in a flat table than to visit the nodes in the links' order.
+    let mut table = Vec::new();
+    let add_rows = |node: &NodeLayout| {
+        let first = table.len();
+        table.resize(first + node.interfaces.len(), [None; 2]);
+        first
+    };
+    let first_rows: IdVec<NodeId, usize> = layout.nodes.iter().map(add_rows).collect();
+    let members = segments.members(layout);
+    for v6 in [false, true] {
+        let pool = addressing.pool(v6, segments.count + 1)?;
+        addressing.assign(&members, pool, v6, |(node, iface), address| {
+            table[first_rows[node] + iface.index()][usize::from(v6)] = Some(address);
+        })?;
+    }
+    let interfaces = layout.nodes.iter_mut().flat_map(|node| node.interfaces.iter_mut());
+    for (interface, row) in interfaces.zip(table) {
+        interface.addresses.reserve_exact(row.iter().flatten().count());
+        interface.addresses.extend(row.into_iter().flatten());
     }
     Ok(())
+}
+
+fn narrow_interfaces(layout: &Layout) -> FxHashSet<Interface> {
+    let mut narrow = FxHashSet::default();
+    for (node, details) in layout.nodes.entries() {
+        for (iface, interface) in details.interfaces.entries() {
+            if interface.mtu < IPV6_LEAST_MTU
+                && narrow.insert((node, iface))
+                && let Attachment::Link(link, _) = interface.attachment
+            {
+                narrow.extend(layout.links[link].ends.iter());
+            }
+        }
+    }
+    narrow
 }
 
 impl Addressing<'_> {
@@ -120,16 +150,12 @@ impl Addressing<'_> {
             return Err(Problem::new(cause).cure(cure));
         }
         for (index, (end, wish)) in ends.into_iter().zip(wishes).enumerate() {
-            self.wish(Some(segment), end, v6, (wish, origin)).within(index)?;
+            self.wish(segment, end, v6, (wish, origin)).within(index)?;
         }
         Ok(())
     }
 
     fn read_ports(&mut self, segments: &Segments) -> Checked<()> {
-        let open = segments.all.entries().filter(|(_, segment)| segment.is_open);
-        let segment_of: FxHashMap<Interface, SegmentId> = open
-            .flat_map(|(id, segment)| segment.members.iter().map(move |&member| (member, id)))
-            .collect();
         for (index, (spec, port)) in self.file.port.iter().zip(self.layout.ports.iter()).enumerate()
         {
             let interface = (port.node, port.iface);
@@ -138,7 +164,12 @@ impl Addressing<'_> {
                 let origin = Origin { section: "port", index: Some(index), key };
                 let read = written::wish(address).and_then(|wish| {
                     let v6 = family_of(&[wish], origin)?;
-                    self.wish(segment_of.get(&interface).copied(), interface, v6, (wish, origin))
+                    self.wish(
+                        segments.of_port[PortId::from_index(index)],
+                        interface,
+                        v6,
+                        (wish, origin),
+                    )
                 });
                 read.map_err(|problem| origin.blame(problem))?;
             }
@@ -148,7 +179,7 @@ impl Addressing<'_> {
 
     fn wish(
         &mut self,
-        segment: Option<SegmentId>,
+        segment: SegmentId,
         interface: Interface,
         v6: bool,
         (wish, origin): (Wish, Origin),
@@ -160,10 +191,10 @@ impl Addressing<'_> {
             return Err(Problem::new(cause).cure("keep one of each family"));
         }
         let Wish::Address(address) = wish else { return Ok(()) };
-        let Some(segment) = segment.filter(|_| node.role != Role::Switch) else {
+        if node.role == Role::Switch {
             let cause = format!("`{}` is a switch, which has no address", node.name);
             return Err(Problem::new(cause).cure("leave the address out, or write \"none\""));
-        };
+        }
         if !pool::is_host(address) {
             let cause = format!("`{address}` stands for the whole subnet, not for an interface");
             let first = pool::hosts(address).next().unwrap_or(address);
@@ -196,20 +227,11 @@ impl Addressing<'_> {
     }
 
     fn check_mtu(&self, interface: Interface, v6: bool) -> Checked<()> {
-        if v6 && !self.can_carry_ipv6(interface) {
+        if v6 && self.narrow.contains(&interface) {
             let cause = format!("IPv6 needs an MTU of at least {IPV6_LEAST_MTU}");
             return Err(Problem::new(cause).cure("raise `mtu`, or leave the IPv6 addresses out"));
         }
         Ok(())
-    }
-
-    fn can_carry_ipv6(&self, interface: Interface) -> bool {
-        let fits = |&end: &Interface| self.layout.interface(end).mtu >= IPV6_LEAST_MTU;
-        match self.layout.interface(interface).attachment {
-            // All the members of a LAN have one MTU, but a link's two directions may differ.
-            Attachment::Link(link, _) => self.layout.links[link].ends.iter().take(2).all(fits),
-            _ => fits(&interface),
-        }
     }
 
     /// The subnets that the scenario names, once it is known that none overlaps another.
@@ -246,7 +268,7 @@ impl Addressing<'_> {
         }
     }
 
-    fn pool(&self, v6: bool, segments: &Segments) -> Checked<Pool> {
+    fn pool(&self, v6: bool, segment_count: usize) -> Checked<Pool> {
         let spec = &self.file.ip;
         let (key, given, default) = if v6 {
             ("pool6", &spec.pool6, "fd00::/32")
@@ -265,61 +287,60 @@ impl Addressing<'_> {
                 .within(key)
                 .within("ip"));
         }
-        Ok(Pool::new(range, self.named_subnets(v6)?, segments.all.len()))
+        Ok(Pool::new(range, self.named_subnets(v6)?, segment_count))
     }
 
-    fn assign(&self, segments: &Segments, v6: bool) -> Checked<Vec<(Interface, IpNet)>> {
-        let (wishes, mut pool) = (&self.wishes[usize::from(v6)], self.pool(v6, segments)?);
-        let mut assigned = Vec::new();
+    /// Calls `give` for each interface that gets an address of one family.
+    fn assign(
+        &self,
+        members: &Members,
+        mut pool: Pool,
+        v6: bool,
+        mut give: impl FnMut(Interface, IpNet),
+    ) -> Checked<()> {
         if !self.file.ip.has(v6) {
-            return Ok(assigned);
+            return Ok(());
         }
+        let [wishes, others] = [v6, !v6].map(|v6| &self.wishes[usize::from(v6)]);
         let self_configured = super::self_configured(self.file, self.layout, v6);
+        // The network behind a port has only the families that the port is given.
+        let is_port_of_other_family = |interface| {
+            let other = others.interfaces.get(&interface);
+            other.is_some_and(|(wish, origin)| origin.section == "port" && *wish != Wish::Nothing)
+        };
         let wish_of = |interface: Interface| match wishes.interfaces.get(&interface) {
             Some(&(wish, _)) => wish,
-            None if self_configured.contains(&interface.0) => Wish::Nothing,
-            None if v6 && !self.can_carry_ipv6(interface) => Wish::Nothing,
-            // The network behind a port has the families that the port is given.
-            None if matches!(self.layout.interface(interface).attachment, Attachment::Port(_))
-                && self.wishes[usize::from(!v6)]
-                    .interfaces
-                    .get(&interface)
-                    .is_some_and(|other| other.0 != Wish::Nothing) =>
+            None if self_configured.contains(&interface.0)
+                || (v6 && self.narrow.contains(&interface))
+                || is_port_of_other_family(interface) =>
             {
                 Wish::Nothing
             }
             None => Wish::Automatic,
         };
-        for (id, segment) in segments.all.entries() {
-            let named = wishes.subnets.get(&id);
+        for (segment, members) in members.by_segment() {
+            let named = wishes.subnets.get(&segment);
             let subnet = match named {
                 Some(&(subnet, _)) => subnet,
-                None if segment.members.iter().all(|&member| wish_of(member) == Wish::Nothing) => {
-                    continue;
-                }
-                None => pool.take(segment.members.len()).ok_or_else(|| pool_too_small(v6))?,
+                None if members.iter().all(|&member| wish_of(member) == Wish::Nothing) => continue,
+                None => pool.take(members.len()).ok_or_else(|| pool_too_small(v6))?,
+            };
+            let too_small = || {
+                let cause = format!("{subnet} is too small for {} interfaces", members.len());
+                let problem = Problem::new(cause).cure("use a shorter prefix");
+                named.into_iter().fold(problem, |problem, (_, origin)| origin.blame(problem))
             };
             let mut free =
                 pool::hosts(subnet).filter(|host| !wishes.addresses.contains(&host.addr()));
-            for &member in &segment.members {
-                let address = match wish_of(member) {
-                    Wish::Nothing => continue,
-                    Wish::Address(address) => address,
-                    Wish::Automatic => free.next().ok_or_else(|| {
-                        let cause = format!(
-                            "{subnet} is too small for {} interfaces",
-                            segment.members.len()
-                        );
-                        let problem = Problem::new(cause).cure("use a shorter prefix");
-                        named
-                            .into_iter()
-                            .fold(problem, |problem, (_, origin)| origin.blame(problem))
-                    })?,
-                };
-                assigned.push((member, address));
+            for &member in members {
+                match wish_of(member) {
+                    Wish::Nothing => {}
+                    Wish::Address(address) => give(member, address),
+                    Wish::Automatic => give(member, free.next().ok_or_else(too_small)?),
+                }
             }
         }
-        Ok(assigned)
+        Ok(())
     }
 }
 

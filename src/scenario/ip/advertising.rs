@@ -2,12 +2,12 @@
 
 use rustc_hash::FxHashMap;
 
-use super::segments::{Segment, Segments};
+use super::segments::Segments;
 use super::spec::AdvertiseSpec;
 use super::{NodePlan, node_spec};
 use crate::engine::{IdVec, IfaceId, NodeId, Span};
 use crate::scenario::units::Either;
-use crate::scenario::{Checked, File, Layout, Problem, Role, Within, require};
+use crate::scenario::{Checked, File, Layout, Problem, Role, require};
 use crate::stack::Advertising;
 
 pub(super) type Advertisers = FxHashMap<(NodeId, IfaceId), Advertising>;
@@ -47,7 +47,10 @@ pub(super) fn plan(
             ));
         }
     }
-    for Segment { members, is_open, .. } in segments.all.iter() {
+    if !nodes.iter().any(|node| node.self_configured[1]) {
+        return Ok(advertisers);
+    }
+    for (segment, members) in segments.members(layout).by_segment() {
         let Some(&(host, _)) = members.iter().find(|member| nodes[member.0].self_configured[1])
         else {
             continue;
@@ -64,6 +67,7 @@ pub(super) fn plan(
         };
         let may_advertise =
             |&(node, _): &(NodeId, IfaceId)| nodes[node].role == Role::Real && node != host;
+        let is_open = segments.of_port.contains(&segment);
         if !is_open && !members.iter().any(|member| has_prefix(member) || may_advertise(member)) {
             let problem = Problem::new(
                 "no router advertises a 64-bit IPv6 prefix on one of this node's links",

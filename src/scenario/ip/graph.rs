@@ -3,14 +3,15 @@
 use std::net::IpAddr;
 
 use ipnet::IpNet;
+use rustc_hash::FxHashSet;
 
 use super::advertising::Advertisers;
-use super::segments::{Segment, Segments};
+use super::segments::{Interface, Segments};
 use super::spec::Neighbours;
 use super::{NodePlan, node_spec};
-use crate::engine::{IdVec, IfaceId, LinkId, NodeId};
+use crate::engine::{Id, IdVec, LinkId, NodeId};
 use crate::network::Attachment;
-use crate::scenario::{Checked, File, Layout, require};
+use crate::scenario::{Checked, File, Layout, Role, layout, require};
 use crate::stack::routing::{Graph, Member, SegmentId, SegmentPlan, eui64_address};
 
 const MAX_METRIC: u32 = 1 << 24;
@@ -23,43 +24,54 @@ pub(super) fn build(
     advertisers: &Advertisers,
 ) -> Checked<Graph> {
     let costs = costs(file, layout)?;
-    let mut members =
-        Vec::with_capacity(segments.all.iter().map(|segment| segment.members.len()).sum());
-    let mut plans = IdVec::<SegmentId, SegmentPlan>::new();
-    for segment in segments.all {
-        let subnets = subnets(layout, &segment.members);
-        let is_advertised = segment.members.iter().any(|member| advertisers.contains_key(member));
-        let knows_macs =
-            file.ip.neighbours != Some(Neighbours::Discover) && is_point_to_point(layout, &segment);
-        for &(node, iface) in &segment.members {
-            let (mac, real) = (layout.interface((node, iface)).mac, &node_spec(file, node).real);
-            let mut member = member(layout, (node, iface), plans.next_id(), &costs);
-            if real.as_ref().is_none_or(|real| real.takes_our_mac()) {
-                member.known_mac = knows_macs.then_some(mac);
-                // What a host will make of an advertisement is known beforehand.
-                if let Some(IpNet::V6(prefix)) =
-                    subnets[1].filter(|_| is_advertised && nodes[node].self_configured[1])
-                {
-                    member.v6 = member.v6.or(Some(eui64_address(prefix.addr(), mac)));
-                }
+    let mut plans: IdVec<SegmentId, _> =
+        (0..=segments.count).map(|_| SegmentPlan::default()).collect();
+    // Switches learn from discovery, so a segment with one always has it.
+    let is_point_to_point = |member: &Member| {
+        member.link.is_some_and(|link| link.index() < file.link.len())
+            && !segments.switches.contains_key(&member.segment)
+    };
+    let mut members = Vec::with_capacity(2 * layout.links.len());
+    let mut stateless = Vec::new();
+    for (node, details) in layout.nodes.entries().filter(|(_, node)| node.role != Role::Switch) {
+        let has_our_macs =
+            node_spec(file, node).real.as_ref().is_none_or(|real| real.takes_our_mac());
+        for (iface, interface) in details.interfaces.entries() {
+            let mut member =
+                member((node, iface), interface, segments.of(interface.attachment), &costs);
+            for address in &interface.addresses {
+                let subnet =
+                    &mut plans[member.segment].subnets[usize::from(address.addr().is_ipv6())];
+                *subnet = Some(address.trunc());
+            }
+            if has_our_macs
+                && file.ip.neighbours != Some(Neighbours::Discover)
+                && is_point_to_point(&member)
+            {
+                member.known_mac = Some(interface.mac);
+            }
+            if has_our_macs && nodes[node].self_configured[1] {
+                stateless.push((members.len(), interface.mac));
             }
             members.push(member);
         }
-        plans.push(SegmentPlan { subnets, switches: segment.switches });
     }
-    // The gateway has the cellular subnets, and a link of its own to each UE.
-    if let [gateway, mobiles @ ..] = &segments.cellular[..] {
-        let subnets = subnets(layout, &[*gateway]);
-        members.push(member(
-            layout,
-            *gateway,
-            plans.push(SegmentPlan { subnets, switches: Vec::new() }),
-            &costs,
-        ));
-        for mobile in mobiles {
-            let spoke = plans.push(SegmentPlan::default());
-            members.extend([gateway, mobile].map(|&end| member(layout, end, spoke, &costs)));
+    // What a host will make of an advertisement is known beforehand.
+    let segment_of = |&interface| segments.of(layout.interface(interface).attachment);
+    let advertised: FxHashSet<SegmentId> = advertisers.keys().map(segment_of).collect();
+    for (index, mac) in stateless {
+        let member = &mut members[index];
+        if let Some(IpNet::V6(prefix)) = plans[member.segment].subnets[1]
+            && advertised.contains(&member.segment)
+        {
+            member.v6.get_or_insert(eui64_address(prefix.addr(), mac));
         }
+    }
+    if let Some(&gateway) = segments.cellular.first() {
+        add_radio_links(&mut members, &mut plans, gateway);
+    }
+    for (segment, switches) in segments.switches {
+        plans[segment].switches = switches;
     }
     let forwards = nodes.iter().map(|node| node.forwards).collect();
     Ok(Graph::new(members, plans, segments.of_link, forwards))
@@ -69,7 +81,7 @@ fn costs(file: &File, layout: &Layout) -> Checked<IdVec<LinkId, u32>> {
     let metrics =
         file.link.iter().map(|link| link.metric).chain(file.lan.iter().map(|lan| lan.metric));
     let range = format!("from 1 to {MAX_METRIC}");
-    let cost = |(metric, link): (Option<u32>, &crate::scenario::layout::LinkLayout)| {
+    let cost = |(metric, link): (Option<u32>, &layout::LinkLayout)| {
         let cost = metric.unwrap_or(1);
         require((1..=MAX_METRIC).contains(&cost), "metric", &range)
             .map_err(|problem| link.blame(problem))?;
@@ -78,26 +90,33 @@ fn costs(file: &File, layout: &Layout) -> Checked<IdVec<LinkId, u32>> {
     metrics.zip(layout.links.iter()).map(cost).collect()
 }
 
-fn subnets(layout: &Layout, members: &[(NodeId, IfaceId)]) -> [Option<IpNet>; 2] {
-    let addresses = members.iter().flat_map(|&member| &layout.interface(member).addresses);
-    [false, true]
-        .map(|v6| addresses.clone().find(|net| net.addr().is_ipv6() == v6).map(IpNet::trunc))
-}
-
-/// Switches learn from discovery, so a segment with one always has it.
-fn is_point_to_point(layout: &Layout, segment: &Segment) -> bool {
-    let attachment = segment.members.first().map(|&member| layout.interface(member).attachment);
-    segment.switches.is_empty()
-        && matches!(attachment, Some(Attachment::Link(link, _)) if !layout.links[link].is_lan())
+/// UEs cannot talk to each other directly. The gateway keeps the LTE network's segment and subnets
+/// to itself, and shares a segment of its own with each UE.
+fn add_radio_links(
+    members: &mut Vec<Member>,
+    plans: &mut IdVec<SegmentId, SegmentPlan>,
+    gateway: Interface,
+) {
+    let Some(hub) = members.iter().find(|member| (member.node, member.iface) == gateway).cloned()
+    else {
+        return;
+    };
+    let mut spokes = Vec::new();
+    for mobile in
+        members.iter_mut().filter(|member| member.segment == hub.segment && member.node != hub.node)
+    {
+        mobile.segment = plans.push(SegmentPlan::default());
+        spokes.push(Member { segment: mobile.segment, ..hub.clone() });
+    }
+    members.extend(spokes);
 }
 
 fn member(
-    layout: &Layout,
-    (node, iface): (NodeId, IfaceId),
+    (node, iface): Interface,
+    interface: &layout::Interface,
     segment: SegmentId,
     costs: &IdVec<LinkId, u32>,
 ) -> Member {
-    let interface = layout.interface((node, iface));
     let link = if let Attachment::Link(link, _) = interface.attachment { Some(link) } else { None };
     let cost = link.map_or(1, |link| costs[link]);
     let mut member =

@@ -17,7 +17,7 @@ mod tests;
 mod written;
 
 use std::net::IpAddr;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub(crate) use addressing::assign_addresses;
 use nodes::{NodePlan, node_spec, self_configured};
@@ -45,7 +45,7 @@ struct Details {
     advertisers: FxHashMap<(NodeId, IfaceId), Advertising>,
     /// The segments that a port joins to the world outside.
     open: FxHashSet<SegmentId>,
-    components: reach::Components,
+    components: OnceLock<reach::Components>,
 }
 
 /// Checks everything about IP, once the interfaces have their addresses.
@@ -53,13 +53,12 @@ pub(crate) fn plan(file: &File, layout: &Layout, _context: &Context) -> Checked<
     let segments = segments::Segments::new(file, layout);
     let nodes = nodes::plan(file, layout, &segments)?;
     let advertisers = advertising::plan(file, layout, &segments, &nodes)?;
-    let open =
-        segments.all.entries().filter(|(_, segment)| segment.is_open).map(|(id, _)| id).collect();
+    let open = segments.of_port.iter().copied().collect();
     let mut graph = graph::build(file, layout, segments, &nodes, &advertisers)?;
     let routes = routes::read(file, layout, &graph)?;
     graph.set_exits(routes.exits(layout, &graph));
     protocol::check(file, layout, &graph, &nodes)?;
-    let components = reach::Components::new(&graph);
+    let components = OnceLock::new();
     let details = Arc::new(Details { nodes, routes, advertisers, open, components });
     Ok(IpPlan { graph: Arc::new(graph), details })
 }

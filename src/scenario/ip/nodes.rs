@@ -5,7 +5,6 @@ use rustc_hash::FxHashSet;
 use super::segments::{Segments, Sets};
 use super::spec::{NodeIpSpec, RoutingKind};
 use crate::engine::{Id, IdVec, NodeId};
-use crate::network::Attachment;
 use crate::scenario::units::Either;
 use crate::scenario::{Checked, File, Layout, NodeSpec, Problem, Role, Within, require};
 
@@ -95,15 +94,16 @@ fn recruit_real_routers(
     segments: &Segments,
     plans: &mut IdVec<NodeId, NodePlan>,
 ) {
-    let cellular = segments.all.len();
+    if !layout.nodes.iter().any(|node| node.role == Role::Real && node.interfaces.len() > 1) {
+        return;
+    }
     let segments_of = |node: NodeId| {
-        layout.nodes[node].interfaces.iter().filter_map(|interface| match interface.attachment {
-            Attachment::Link(link, _) => Some(segments.of_link[link].index()),
-            Attachment::Lte(_) => Some(cellular),
-            Attachment::Port(_) => None,
-        })
+        layout.nodes[node]
+            .interfaces
+            .iter()
+            .map(|interface| segments.of(interface.attachment).index())
     };
-    let mut parts = Sets::new(cellular + 1);
+    let mut parts = Sets::new(segments.count + 1);
     for (node, _) in plans.entries().filter(|(_, plan)| plan.forwards) {
         parts.join(segments_of(node));
     }

@@ -13,7 +13,7 @@ use crate::stack::routing::{Graph, SegmentId};
 pub(super) struct Components([IdVec<SegmentId, u32>; 2]);
 
 impl Components {
-    pub(super) fn new(graph: &Graph) -> Self {
+    fn new(graph: &Graph) -> Self {
         Self([false, true].map(|v6| {
             let mut sets = Sets::new(graph.segments().count());
             for router in graph.nodes().filter(|&node| graph.is_router(node)) {
@@ -77,7 +77,8 @@ impl IpPlan {
             RoutingKind::Rip if self.may_hear_of_anything() => return true,
             _ => {}
         }
-        let components = &self.details.components.0[usize::from(v6)];
+        let components =
+            &self.details.components.get_or_init(|| Components::new(graph)).0[usize::from(v6)];
         // All of a router's segments are in one component.
         let components_of = |node: NodeId| {
             let ports = graph.ports(node).filter(move |port| port.address(v6).is_some());

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::written::{self, Wish};
-use crate::engine::{Id, IdVec, IfaceId, LinkId, NodeId};
+use crate::engine::{Id, IdVec, IfaceId, LinkId, NodeId, PortId};
 use crate::network::Attachment;
 use crate::scenario::{File, Layout, Role};
 use crate::stack::routing::SegmentId;
@@ -37,22 +37,18 @@ impl Sets {
     }
 }
 
-#[derive(Debug, Default)]
-pub(super) struct Segment {
-    /// Every interface but those of switches, in the file's order.
-    pub(super) members: Vec<(NodeId, IfaceId)>,
-    /// The links at each switch.
-    pub(super) switches: Vec<Vec<LinkId>>,
-    /// A port joins it to the world outside.
-    pub(super) is_open: bool,
-}
+pub(super) type Interface = (NodeId, IfaceId);
 
 #[derive(Debug, Default)]
 pub(super) struct Segments {
-    pub(super) all: IdVec<SegmentId, Segment>,
+    pub(super) count: usize,
     pub(super) of_link: IdVec<LinkId, SegmentId>,
+    /// For each `[[port]]`, which joins its segment to the world outside.
+    pub(super) of_port: IdVec<PortId, SegmentId>,
+    /// The links at each switch.
+    pub(super) switches: FxHashMap<SegmentId, Vec<Vec<LinkId>>>,
     /// The interfaces on the LTE network, the gateway's first.
-    pub(super) cellular: Vec<(NodeId, IfaceId)>,
+    pub(super) cellular: Vec<Interface>,
 }
 
 impl Segments {
@@ -80,34 +76,66 @@ impl Segments {
             }
         }
 
-        let mut segments = Self::default();
+        let mut segments = Self { cellular: cellular_interfaces(layout), ..Self::default() };
         let mut ids: Vec<SegmentId> = Vec::new();
-        let links = layout.links.iter().map(|link| link.ends.to_vec());
-        let ports =
-            layout.ports.iter().take(file.port.len()).map(|port| vec![(port.node, port.iface)]);
-        for (item, mut ends) in links.chain(ports).enumerate() {
+        for item in 0..layout.links.len() + file.port.len() {
             let known = ids.get(sets.find(item)).copied();
-            let id = known.unwrap_or_else(|| segments.all.push(Segment::default()));
-            ids.push(id);
-            ends.retain(|&(node, _)| layout.nodes[node].role != Role::Switch);
-            let segment = &mut segments.all[id];
-            segment.members.reserve_exact(if known.is_none() { ends.len() } else { 0 });
-            segment.members.extend(ends);
-            segment.is_open |= item >= layout.links.len();
+            ids.push(known.unwrap_or(SegmentId::from_index(segments.count)));
+            segments.count += usize::from(known.is_none());
         }
         for switch in switches() {
             let items =
                 switch.interfaces.iter().filter_map(|interface| number(interface.attachment));
             let Some(first) = items.clone().next() else { continue };
             let links = items.filter(|&item| item < layout.links.len()).map(LinkId::from_index);
-            segments.all[ids[first]].switches.push(links.collect());
+            segments.switches.entry(ids[first]).or_default().push(links.collect());
         }
-        ids.truncate(layout.links.len());
-        Self { of_link: ids.into(), cellular: cellular_interfaces(layout), ..segments }
+        let of_port = ids.split_off(layout.links.len()).into();
+        Self { of_link: ids.into(), of_port, ..segments }
+    }
+
+    /// The segment that an interface is on. The LTE network comes after all the others.
+    pub(super) fn of(&self, attachment: Attachment) -> SegmentId {
+        match attachment {
+            Attachment::Link(link, _) => self.of_link[link],
+            Attachment::Port(port) => self.of_port[port],
+            Attachment::Lte(_) => SegmentId::from_index(self.count),
+        }
+    }
+
+    /// Every interface but those of switches, by segment and then in the file's order.
+    pub(super) fn members(&self, layout: &Layout) -> Members {
+        let links = layout.links.iter().zip(self.of_link.iter());
+        let links =
+            links.flat_map(|(link, &segment)| link.ends.iter().map(move |&end| (segment, end)));
+        let ports = layout.ports.iter().zip(self.of_port.iter());
+        let ports = ports.map(|(port, &segment)| (segment, (port.node, port.iface)));
+        let cellular = self.cellular.iter().map(|&end| (self.of(Attachment::Lte(0)), end));
+        let mut all: Vec<_> = links.chain(ports).chain(cellular).collect();
+        if !self.switches.is_empty() {
+            all.retain(|&(_, (node, _))| layout.nodes[node].role != Role::Switch);
+        }
+        all.sort_by_key(|&(segment, _)| segment);
+        let (segments, interfaces) = all.into_iter().unzip();
+        Members { segments, interfaces }
     }
 }
 
-fn cellular_interfaces(layout: &Layout) -> Vec<(NodeId, IfaceId)> {
+pub(super) struct Members {
+    segments: Vec<SegmentId>,
+    interfaces: Vec<Interface>,
+}
+
+impl Members {
+    pub(super) fn by_segment(&self) -> impl Iterator<Item = (SegmentId, &[Interface])> {
+        let mut rest = &self.interfaces[..];
+        self.segments
+            .chunk_by(SegmentId::eq)
+            .filter_map(move |run| Some((run[0], rest.split_off(..run.len())?)))
+    }
+}
+
+fn cellular_interfaces(layout: &Layout) -> Vec<Interface> {
     let mut found = Vec::new();
     for (node, details) in layout.nodes.entries() {
         for (iface, interface) in details.interfaces.entries() {

@@ -11,8 +11,8 @@ const LINK_LOCAL_PREFIX: Ipv6Addr = Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 0);
 #[derive(Debug)]
 pub(in crate::stack) struct Interface {
     pub(in crate::stack) mac: Mac,
-    pub(in crate::stack) mtu: u16,
-    pub(in crate::stack) layer: Layer,
+    pub(super) mtu: u16,
+    pub(super) layer: Layer,
     pub(super) up: bool,
     addresses: Box<[Address]>,
 }
@@ -30,8 +30,10 @@ impl Interface {
     }
 
     pub(super) fn set_address(&mut self, net: IpNet, tentative: bool) {
-        let others = self.addresses.iter().copied().filter(|own| own.net.addr() != net.addr());
-        self.addresses = others.chain([Address { net, tentative }]).collect();
+        let mut addresses = Vec::with_capacity(self.addresses.len() + 1);
+        addresses.extend(self.addresses.iter().filter(|own| own.net.addr() != net.addr()));
+        addresses.push(Address { net, tentative });
+        self.addresses = addresses.into();
     }
 
     pub(super) fn remove_address(&mut self, address: IpAddr) {

@@ -19,7 +19,7 @@ use std::net::IpAddr;
 
 pub(crate) use autoconf::Advertising;
 use autoconf::Autoconf;
-pub(super) use header::{Arrival, Envelope};
+pub(super) use header::Arrival;
 pub(crate) use icmp::IcmpError;
 pub(super) use icmp::{Complaint, Echo, Notice};
 use interface::Interface;

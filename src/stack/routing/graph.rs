@@ -71,6 +71,18 @@ struct Node {
     core_end: u32,
     /// Its number among the nodes that traffic can pass through.
     router: Option<u32>,
+    wires: Option<Range<u32>>,
+}
+
+/// A link between two routers, in the few bytes that a search needs of it.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Wire {
+    pub(super) peer: NodeId,
+    /// What it costs the peer to send on it.
+    pub(super) cost: u32,
+    pub(super) link: LinkId,
+    /// Whether both ends have IPv4, and IPv6.
+    pub(super) families: [bool; 2],
 }
 
 /// Where a search for shortest paths starts.
@@ -89,6 +101,7 @@ pub(crate) struct Graph {
     segments: IdVec<SegmentId, Segment>,
     nodes: IdVec<NodeId, Node>,
     ports: Vec<MemberId>,
+    wires: Vec<Wire>,
     router_count: usize,
     link_segments: IdVec<LinkId, SegmentId>,
     /// Sorted, and with no overlap.
@@ -103,7 +116,7 @@ pub(crate) struct Graph {
 impl Graph {
     /// `forwards` has an entry for every node.
     pub(crate) fn new(
-        mut members: Vec<Member>,
+        members: Vec<Member>,
         plans: IdVec<SegmentId, SegmentPlan>,
         link_segments: IdVec<LinkId, SegmentId>,
         forwards: IdVec<NodeId, bool>,
@@ -116,10 +129,31 @@ impl Graph {
             graph.router_count += usize::from(router.is_some());
             graph.nodes.push(Node { router, ..Node::default() });
         }
-        members.sort_by_key(|member| (member.segment, !graph.is_router(member.node)));
-        graph.members = members.into();
-        plans.into_iter().for_each(|plan| graph.add_segment(plan));
-        graph.subnets.sort_unstable();
+        // Sorting small keys and then gathering touches far less memory than sorting the members.
+        let key = |(member, index): (&Member, u32)| {
+            (member.segment, !graph.is_router(member.node), index)
+        };
+        let mut order: Vec<_> = members.iter().zip(0..).map(key).collect();
+        order.sort_unstable();
+        graph.members = order.iter().map(|key| members[key.2 as usize].clone()).collect();
+        drop(members);
+        let mut rest = &order[..];
+        for plan in plans {
+            let id = graph.segments.next_id();
+            let start = (order.len() - rest.len()) as u32;
+            let own;
+            (own, rest) = rest.split_at(rest.iter().take_while(|key| key.0 == id).count());
+            let routers_end = start + own.iter().filter(|key| !key.1).count() as u32;
+            graph.subnets.extend(plan.subnets.iter().flatten().map(|&subnet| (subnet, id)));
+            graph.segments.push(Segment {
+                plan,
+                members: start..start + own.len() as u32,
+                routers_end,
+            });
+        }
+        // A stable sort, because it is quick on subnets that were handed out in order.
+        graph.subnets.sort_by_key(|(subnet, _)| subnet.addr().is_ipv6());
+        graph.subnets.sort();
         graph.list_ports();
         for (id, member) in graph.members.entries() {
             if graph.segments[member.segment].plan.subnets == [None; 2] {
@@ -137,33 +171,41 @@ impl Graph {
         self.exits = exits;
     }
 
-    fn add_segment(&mut self, plan: SegmentPlan) {
-        let id = self.segments.next_id();
-        let start = self.segments.last().map_or(0, |last| last.members.end);
-        let members =
-            (*self.members)[start as usize..].iter().take_while(|member| member.segment == id);
-        let routers_end =
-            start + members.clone().filter(|member| self.is_router(member.node)).count() as u32;
-        let members = start..start + members.count() as u32;
-        self.subnets.extend(plan.subnets.iter().flatten().map(|&subnet| (subnet, id)));
-        self.segments.push(Segment { plan, members, routers_end });
+    fn list_ports(&mut self) {
+        let describe = |(id, member): (MemberId, &Member)| {
+            let routers = self.routers(member.segment);
+            (member.node, member.iface, id, routers.len() > 1, self.wire_from(member))
+        };
+        let mut all: Vec<_> = self.members.entries().map(describe).collect();
+        all.sort_unstable_by_key(|port| (port.0, port.1, port.2));
+        for own in all.chunk_by(|a, b| a.0 == b.0) {
+            let (start, first_wire) = (self.ports.len() as u32, self.wires.len() as u32);
+            let core = own.iter().filter(|port| port.3);
+            self.ports.extend(own.iter().chain(core.clone()).map(|port| port.2));
+            let node = &mut self.nodes[own[0].0];
+            (node.ports, node.core_end) =
+                (start..start + own.len() as u32, self.ports.len() as u32);
+            if node.router.is_some() && core.clone().all(|port| port.4.is_some()) {
+                self.wires.extend(core.filter_map(|port| port.4));
+                node.wires = Some(first_wire..self.wires.len() as u32);
+            }
+        }
     }
 
-    fn list_ports(&mut self) {
-        let mut all: Vec<MemberId> = self.members.ids().collect();
-        all.sort_unstable_by_key(|&id| (self.members[id].node, self.members[id].iface));
-        let mut ports = Vec::new();
-        for own in all.chunk_by(|&a, &b| self.members[a].node == self.members[b].node) {
-            let start = ports.len() as u32;
-            ports.extend(own);
-            ports.extend(own.iter().filter(|&&id| {
-                let segment = &self.segments[self.members[id].segment];
-                segment.routers_end - segment.members.start > 1
-            }));
-            let node = &mut self.nodes[self.members[own[0]].node];
-            (node.ports, node.core_end) = (start..start + own.len() as u32, ports.len() as u32);
-        }
-        self.ports = ports;
+    fn wire_from(&self, port: &Member) -> Option<Wire> {
+        let [a, b] = self.routers(port.segment) else { return None };
+        let peer = if a.node == port.node { b } else { a };
+        let link = port.link.filter(|_| port.link == peer.link)?;
+        let families =
+            [false, true].map(|v6| port.address(v6).is_some() && peer.address(v6).is_some());
+        Some(Wire { peer: peer.node, cost: peer.cost, link, families })
+    }
+
+    /// All of a router's ways to other routers, if each is one link to one of them.
+    #[inline]
+    pub(super) fn wires(&self, router: NodeId) -> Option<&[Wire]> {
+        let Range { start, end } = self.nodes[router].wires.clone()?;
+        Some(&self.wires[start as usize..end as usize])
     }
 
     pub(crate) fn nodes(&self) -> impl Iterator<Item = NodeId> + use<> {
@@ -221,7 +263,7 @@ impl Graph {
     /// plain hosts, so that a search costs no more for their number.
     #[inline]
     pub(super) fn ports_to_routers(&self, node: NodeId) -> impl Iterator<Item = &Member> {
-        let Node { ports, core_end, router } = &self.nodes[node];
+        let Node { ports, core_end, router, .. } = &self.nodes[node];
         self.listed(if router.is_some() { ports.end..*core_end } else { ports.clone() })
     }
 

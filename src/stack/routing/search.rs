@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::graph::{Graph, Member, Target};
+use super::graph::{Graph, Member, Target, Wire};
 use crate::engine::{IdVec, LinkId, NodeId};
 
 const UNREACHED: u64 = u64::MAX;
@@ -122,6 +122,15 @@ impl Search {
     }
 
     fn expand(&mut self, ground: Ground, node: NodeId, distance: u64) {
+        if let Some(wires) = ground.graph.wires(node) {
+            let carries = |wire: &&Wire| {
+                wire.families[usize::from(ground.v6)] && ground.islands[wire.link].is_some()
+            };
+            for wire in wires.iter().filter(carries) {
+                self.offer(ground.graph, wire.peer, distance + u64::from(wire.cost));
+            }
+            return;
+        }
         for port in ground.graph.ports_to_routers(node) {
             for peer in ground.routers_beside(port) {
                 self.offer(ground.graph, peer.node, distance + u64::from(peer.cost));

@@ -228,7 +228,7 @@ impl Lab {
 
     fn errors(&mut self, node: usize) -> Vec<(IpAddr, IcmpError)> {
         let error = |event| match event {
-            SocketEventKind::Error { from, error, .. } => (from, error),
+            SocketEventKind::Error { from, error } => (from, error),
             other => panic!("{other:?}"),
         };
         self.events(node).into_iter().map(error).collect()

@@ -42,8 +42,9 @@ fn row(nodes: usize, settings: VectorSettings) -> Lab {
 
 /// The node's own address on the link by which it would send to a subnet, in each family.
 fn exits(lab: &mut Lab, node: usize, subnet: usize) -> [Option<IpAddr>; 2] {
-    Lab::addresses(subnet, 9)
-        .map(|to| lab.on(node, |stack, now, world| stack.source_for(now, to.addr(), world)))
+    Lab::addresses(subnet, 9).map(|to| {
+        lab.on(node, |stack, now, world| stack.internet.source_for(now, to.addr(), world))
+    })
 }
 
 fn by(subnet: usize, host: usize) -> [Option<IpAddr>; 2] {
