@@ -7,7 +7,7 @@ use crate::support::{self, Scenario};
 const NETWORK: &str = r#"
 [node]
 phone = { real = "netns", position = [200, 0, 0] }
-server = { real = "netns", run = ["iperf3 -s"] }
+server = { real = "netns", run = ["iperf3 -s", "iperf3 -s -p 5202"] }
 tower.position = [0, 0, 0]
 pgw = {}
 [[link]]
@@ -49,7 +49,7 @@ const GUARANTEE: &str = "[[lte.ue.bearer]]\ngbr = \"10Mbit\"\n";
 
 const SCRIPT: &str = "ping -q -c 20 -i 0.053 server
     iperf3 -J -c server -t 4 -O 1 -R > down.json
-    iperf3 -J -c server -t 4 -O 1 > up.json";
+    iperf3 -J -c server -p 5202 -t 4 -O 1 > up.json";
 
 pub fn table() -> String {
     let mut table =

@@ -18,10 +18,9 @@ fn ping_and_iperf3_work_in_a_loaded_cell() {
     }
     let network =
         Network::new(60.0, "resource_blocks = 100").cell(0.0, "").ues(&[500.0; 20], "rlc = 'sm'");
-    let host =
-        "[node.host]\nreal = 'netns'\nrun = ['iperf3 -s']\n[[link]]\nbetween = ['host', 'pgw']";
+    let host = "[node.host]\nreal = 'netns'\nrun = ['iperf3 -s', 'iperf3 -s -p 5202']\n[[link]]\nbetween = ['host', 'pgw']";
     let script = "ping -c3 -i0.2 -w20 host && ping -6 -c3 -i0.2 -w20 host \
-                  && iperf3 -J -c host -t1 > up.json && iperf3 -J -c host -t1 -R > down.json";
+                  && iperf3 -J -c host -t1 > up.json && iperf3 -J -c host -p 5202 -t1 -R > down.json";
     let outcome =
         with_phone(network, "'netns'").with(host).scenario().node("phone").shell(script).run();
     assert_eq!(outcome.stdout.matches("icmp_seq=1 ").count(), 2, "{}", outcome.stdout);
