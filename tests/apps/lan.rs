@@ -14,7 +14,8 @@ fn switched(trunks: &[[u8; 2]], trunk_keys: &str, rest: &str) -> String {
     )
 }
 
-const PING: &str = "app = [{ kind = 'ping', node = 'h0', to = 'h1', count = 20 }]";
+/// Twenty pings, and time for the last one's flooded copies to arrive.
+const PING: &str = "duration = '19.5s'\napp = [{ kind = 'ping', node = 'h0', to = 'h1' }]";
 
 #[test]
 fn a_bystander_hears_only_the_broadcast() {
