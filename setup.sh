@@ -4,12 +4,13 @@
 #   ./setup.sh                  the packages that the tests use
 #   ./setup.sh --test           those, and then run every test (through sudo when not root)
 #   ./setup.sh --bench          also the peers that the benchmarks compare with
+#   ./setup.sh --with PACKAGE...  also these
 #   ./setup.sh --helper GROUP   build the privileged helper, and install it for GROUP alone
 set -eu
 cd "$(dirname "$0")"
 
-TEST_PACKAGES="bind9-dnsutils bird2 busybox-static chromium chromium-driver cpio curl ethtool gcc iperf3 iproute2
-    iputils-ping kmod libc6-dev libcap2-bin nftables procps qemu-system-x86 shellcheck socat tcpdump traceroute tshark
+TEST_PACKAGES="bind9-dnsutils bird2 bsdutils busybox-static chromium chromium-driver cpio curl ethtool gcc iperf3 iproute2
+    iputils-ping kmod libc6-dev libcap2-bin nftables procps python3 qemu-system-x86 shellcheck socat tcpdump traceroute tshark
     util-linux xz-utils"
 BENCH_PACKAGES="g++ libgsl-dev libns3-dev libsqlite3-dev time"
 
@@ -61,6 +62,10 @@ case "${1:-}" in
         # shellcheck disable=SC2086 # one word for each package
         set_up_tests $BENCH_PACKAGES
         ;;
+    --with)
+        shift
+        set_up_tests "$@"
+        ;;
     --helper)
         group=${2:?setup.sh: name the group that may use the helper: --helper GROUP}
         install_packages libcap2-bin
@@ -68,7 +73,7 @@ case "${1:-}" in
         as_root emu-helpers/install.sh "${CARGO_TARGET_DIR:-target}/release/tapsim-helper" "$group"
         ;;
     *)
-        sed -n '2,7s/^# \{0,1\}//p' "$0" >&2
+        sed -n '2,8s/^# \{0,1\}//p' "$0" >&2
         exit 2
         ;;
 esac
