@@ -1,13 +1,11 @@
 //! What the user reads: results on stdout; warnings and errors on stderr.
 
 use std::fmt;
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, Write};
+use std::ops::Range;
 use std::process::ExitCode;
 use std::sync::mpsc::{self, SyncSender};
 
-use miette::{
-    GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteDiagnostic, NamedSource, Report,
-};
 use tracing_subscriber::fmt::FmtContext;
 use tracing_subscriber::fmt::format::{FormatEvent, FormatFields, Writer};
 use tracing_subscriber::registry::LookupSpan;
@@ -25,35 +23,35 @@ pub(crate) fn print(text: &str) -> Result<(), Error> {
 
 /// Shows an error, and gives the exit status that goes with it.
 pub(super) fn report(error: &Error) -> ExitCode {
-    let _ = io::stderr().write_all(render(error, io::stderr().is_terminal()).as_bytes());
+    let _ = io::stderr().write_all(render(error).as_bytes());
     ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
 }
 
-fn render(error: &Error, is_terminal: bool) -> String {
+fn render(error: &Error) -> String {
     let details = &error.0;
     let place = details.place.as_ref().map(|place| format!("{place}: ")).unwrap_or_default();
     let mut text = format!("error: {place}{}\n", details.cause);
     if let Some(place) = &details.place
-        && let Some((source, span)) = &place.quote
+        && let Some((line, (source, span))) = place.line.zip(place.quote.as_ref())
     {
-        // A table's span can run over many lines, and the first one says enough.
-        let first_line = source[span.clone()].lines().next().unwrap_or_default();
-        let label = LabeledSpan::underline(span.start..span.start + first_line.len());
-        let quote = Report::new(MietteDiagnostic::new("").with_label(label))
-            .with_source_code(NamedSource::new(&place.name, source.clone()));
-        let theme = if is_terminal { GraphicalTheme::default() } else { GraphicalTheme::none() };
-        let mut drawn = String::new();
-        let _ = GraphicalReportHandler::new_themed(theme).render_report(&mut drawn, quote.as_ref());
-        // The heading that miette draws would be empty.
-        text.extend(
-            drawn
-                .lines()
-                .skip_while(|line| !line.contains(&place.name))
-                .flat_map(|line| [line, "\n"]),
-        );
+        text += &quote(line, source, span);
     }
     text.extend(details.cure.iter().map(|cure| format!("help: {cure}\n")));
     text
+}
+
+/// The line on which `span` starts, with the span underlined.
+fn quote(line: usize, source: &str, span: &Range<usize>) -> String {
+    const MOST_CHARACTERS: usize = 200;
+    let start = source[..span.start].rfind('\n').map_or(0, |newline| newline + 1);
+    let characters =
+        source[start..].char_indices().take_while(|(_, c)| *c != '\n').take(MOST_CHARACTERS);
+    let shown = |(at, c): (usize, char)| {
+        let mark = if span.contains(&(start + at)) || span.start == start + at { '^' } else { ' ' };
+        (if c.is_control() { ' ' } else { c }, mark)
+    };
+    let (written, marks): (String, String) = characters.map(shown).unzip();
+    format!("{line:5} | {written}\n      | {}\n", marks.trim_end())
 }
 
 /// Sends the log to stderr through a thread, so that a terminal on hold never stalls the network.
