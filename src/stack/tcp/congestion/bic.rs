@@ -1,6 +1,6 @@
 //! BIC (Xu, Harfoush and Rhee, 2004): a binary search for the window at which the last loss came.
 
-use super::{Ack, CongestionControl, Event, Flow, Signal};
+use super::{Ack, CongestionControl, Event, Flow, Phase, Signal};
 use crate::engine::Time;
 
 /// Windows up to this behave as Reno's.
@@ -13,9 +13,17 @@ const LEAST_STEP: f64 = 0.2;
 /// Until the first loss, the window grows by at least this share a round trip.
 const FIRST_PROBE: f64 = 0.05;
 
-#[derive(Default)]
 pub(super) struct Bic {
     last_max: u32,
+    /// The mean segments in an ACK. Linux scales the search by it although it also counts
+    /// segments, so with delayed ACKs its BIC searches twice as fast as the paper's.
+    stretch: f64,
+}
+
+impl Default for Bic {
+    fn default() -> Self {
+        Self { last_max: 0, stretch: 1.0 }
+    }
 }
 
 impl Bic {
@@ -34,9 +42,15 @@ impl Bic {
 }
 
 impl CongestionControl for Bic {
+    fn on_ack(&mut self, flow: &mut Flow, ack: &Ack) {
+        if flow.phase() == Phase::Open && ack.acked > 0 {
+            self.stretch += (f64::from(ack.acked) - self.stretch) / 16.0;
+        }
+    }
+
     fn increase(&mut self, flow: &mut Flow, ack: &Ack) {
         if let Some(left) = flow.beyond_slow_start(ack.delivered) {
-            let step = if flow.cwnd <= LOW_WINDOW { 1.0 } else { self.step(flow.cwnd) };
+            let step = if flow.cwnd <= LOW_WINDOW { 1.0 } else { self.step(flow.cwnd) * self.stretch };
             flow.additive_increase((f64::from(flow.cwnd) / step) as u32, left);
         }
     }
