@@ -52,11 +52,11 @@ impl Kernel {
         let (algorithms, paths, buffers, losses): (&[_], &[_], &[_], &[_]) = match self {
             Self::Host => (
                 &HOST_ALGORITHMS,
-                &[(10, 20), (10, 80), (40, 20), (40, 80)],
+                &[(5, 40), (5, 100), (20, 40), (20, 100)],
                 &[0.5, 2.0],
                 &[0.0, 0.1, 1.0],
             ),
-            Self::Guest => (&GUEST_ALGORITHMS, &[(10, 80)], &[1.0], &[0.0, 0.3]),
+            Self::Guest => (&GUEST_ALGORITHMS, &[(4, 120)], &[1.0], &[0.0, 0.3]),
         };
         let mut cells = Vec::new();
         for &algorithm in algorithms {
@@ -73,7 +73,7 @@ impl Kernel {
 
     pub fn lanes_at_once(self) -> usize {
         match self {
-            Self::Host => 12,
+            Self::Host => 14,
             Self::Guest => 4,
         }
     }

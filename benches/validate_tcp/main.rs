@@ -2,7 +2,7 @@
 //!
 //!     cargo bench --bench validate_tcp [-- --doc FILE] [--only ALGORITHM] [--linux FILE]
 //!
-//! It needs root, and takes about a quarter of an hour. `--linux` keeps Linux's figures in a file
+//! It needs root, and takes about a quarter of an hour on a quiet machine. `--linux` keeps Linux's figures in a file
 //! and measures only those that it lacks. With `--only`, the table is printed and not saved.
 
 mod capture;

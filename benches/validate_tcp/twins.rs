@@ -9,9 +9,14 @@ use crate::{Results, capture, sender};
 
 const FIRST_PORT: u16 = 9000;
 const TIME_LIMIT: Duration = Duration::from_secs(600);
-/// A run is repeated if more than one event in a hundred was later than this, in seconds.
-const MOST_LATENESS: f64 = 0.002;
+/// A run is repeated if more than one event in a hundred was later than this, in seconds: an
+/// eighth of the shortest round trip.
+const MOST_LATENESS: f64 = 0.005;
+/// Likewise if the guest was idle for less than this share of the time.
+const LEAST_IDLE: f64 = 0.25;
 const ATTEMPTS: u32 = 4;
+/// So that other work on the machine delays neither the emulator nor the guest.
+const FAVOURED: [&str; 3] = ["nice", "-n", "-15"];
 
 fn target(index: usize) -> String {
     format!("10.1.{index}.2:{}", FIRST_PORT + index as u16)
@@ -28,7 +33,7 @@ fn scenario(sender: &str, lanes: &[Lane]) -> String {
         name = "access"
         between = ["sender", "router"]
         addresses = ["10.0.0.1/24", "10.0.0.2/24"]
-        rate = "1Gbit"
+        rate = "10Gbit"
         queue = {{ limit = "10000p" }}
         capture = true
         "#
@@ -77,7 +82,7 @@ pub fn simulated(lanes: &[Lane]) -> Results {
         text += &format!(
             "[[app]]\nkind = 'bulk'\nnode = 'sender'\nto = '{}'\nstart = '{}ms'\ntcp.congestion = '{}'\n",
             target(index),
-            index * 10,
+            index,
             lane.cell.algorithm
         );
     }
@@ -90,14 +95,20 @@ pub fn simulated(lanes: &[Lane]) -> Results {
 
 pub fn with_linux(kernel: Kernel, lanes: &[Lane]) -> Results {
     for _ in 0..ATTEMPTS {
-        let outcome = if kernel == Kernel::Host { with_host(lanes) } else { with_guest(lanes) };
+        let outcome =
+            if kernel == Kernel::Host { Some(with_host(lanes)) } else { with_guest(lanes) };
+        let Some(outcome) = outcome else { continue };
         let lateness = outcome.number("/run/lateness_s/p99");
+        eprintln!("99 % of events were within {:.2} ms of their time", lateness * 1e3);
         if lateness <= MOST_LATENESS && outcome.number("/run/records_lost/frames") == 0.0 {
             return results(&outcome, lanes);
         }
-        eprintln!("the emulator ran {:.1} ms late; trying again", lateness * 1e3);
     }
     panic!("this machine is too busy to keep time");
+}
+
+fn in_real_time(sender: &str, lanes: &[Lane]) -> Scenario {
+    Scenario::new(scenario(sender, lanes)).wrapper(FAVOURED).timeout(TIME_LIMIT)
 }
 
 fn with_host(lanes: &[Lane]) -> Outcome {
@@ -110,10 +121,11 @@ fn with_host(lanes: &[Lane]) -> Outcome {
         sender::FLAG.into(),
         targets.collect::<Vec<_>>().join(",").into(),
     ];
-    Scenario::new(scenario("real = 'netns'", lanes)).command(command).timeout(TIME_LIMIT).run()
+    in_real_time("real = 'netns'", lanes).command(command).run()
 }
 
-fn with_guest(lanes: &[Lane]) -> Outcome {
+/// `None` if the guest could not sustain the rate.
+fn with_guest(lanes: &[Lane]) -> Option<Outcome> {
     let mut guest = Guest::new().expect("the guest is installed").program("socat");
     let mut script = "ip link set eth0 up; ip addr add 10.0.0.1/24 dev eth0; ip route add default via 10.0.0.2\n".to_owned();
     for (index, lane) in lanes.iter().enumerate() {
@@ -126,18 +138,30 @@ fn with_guest(lanes: &[Lane]) -> Outcome {
              until netstat -tn | grep -q {target}; do sleep 0.1; done\n"
         );
     }
-    let image = guest.script(script + &format!("sleep {}\n", DURATION.as_secs() + 2)).build();
+    let seconds = DURATION.as_secs() + 1;
+    script += &format!(
+        "a=$(cut -d' ' -f2 /proc/uptime); sleep {seconds}; echo idle $a $(cut -d' ' -f2 /proc/uptime)\n"
+    );
+    let image = guest.script(script).build();
 
     let sandbox = Sandbox::new();
     sandbox.sh(
         "ip link add bridge type bridge; ip link set bridge up
          for tap in tap0 tap1; do ip tuntap add $tap mode tap; ip link set $tap master bridge up; done",
     );
-    let text = scenario("real = { tap = 'tap0', mode = 'use-bridge' }", lanes);
-    let emulator = Scenario::new(text).within(&sandbox).out().timeout(TIME_LIMIT).start();
-    let words = image.qemu(&["tap1"]);
-    let mut qemu = sandbox.command(&words[0]);
-    qemu.args(&words[1..]);
-    support::output(qemu).success();
-    emulator.stop()
+    let emulator = in_real_time("real = { tap = 'tap0', mode = 'use-bridge' }", lanes);
+    let emulator = emulator.within(&sandbox).out().start();
+    let mut qemu = sandbox.command(FAVOURED[0]);
+    qemu.args(&FAVOURED[1..]).args(image.qemu(&["tap1"]));
+    let console = support::output(qemu).success().stdout;
+    let readings = console
+        .lines()
+        .find_map(|line| line.strip_prefix("idle "))
+        .expect("the guest ran to its end");
+    let idle: Vec<f64> =
+        readings.split_whitespace().map(|seconds| seconds.parse().unwrap()).collect();
+    let share = (idle[1] - idle[0]) / seconds as f64;
+    eprintln!("the guest was {:.0} % idle", share * 100.0);
+    let outcome = emulator.stop();
+    (share >= LEAST_IDLE).then_some(outcome)
 }

@@ -50,7 +50,8 @@ impl CongestionControl for Bic {
 
     fn increase(&mut self, flow: &mut Flow, ack: &Ack) {
         if let Some(left) = flow.beyond_slow_start(ack.delivered) {
-            let step = if flow.cwnd <= LOW_WINDOW { 1.0 } else { self.step(flow.cwnd) * self.stretch };
+            let step =
+                if flow.cwnd <= LOW_WINDOW { 1.0 } else { self.step(flow.cwnd) * self.stretch };
             flow.additive_increase((f64::from(flow.cwnd) / step) as u32, left);
         }
     }
