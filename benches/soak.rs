@@ -11,6 +11,9 @@ use support::{Scenario, assert_accounts_balance, number};
 const MINUTES: u64 = 20;
 
 const SCENARIO: &str = r#"
+# Each connection adds flows until the monitor is full, so let it fill in the first minutes.
+record.flows = 100
+
 [node.phone]
 real = "netns"
 mobility = { kind = "random-waypoint", area = { x = [0, 1000], y = [30, 60] }, speed = 60, pause = "0s" }
