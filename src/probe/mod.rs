@@ -12,7 +12,7 @@ pub(crate) use capture::{FrameBatch, FrameSink, Tap};
 pub(crate) use flow::{Flow, FlowMonitor, MOST_FLOWS, Volume};
 pub(crate) use histogram::Histogram;
 pub(crate) use map::{MapCell, RadioMap};
-pub(crate) use series::{Round, SeriesSampler, Subject};
+pub(crate) use series::{SeriesSampler, Subject};
 
 use crate::engine::{AppId, End, LinkId, NodeId, PortId, Time};
 use crate::wire::{Layer, Packet};
@@ -91,6 +91,7 @@ impl Probe {
         *self.drops.entry(place).or_default().entry(reason).or_default() += count;
     }
 
+    #[cfg(any(test, fuzzing))]
     pub(crate) fn drops_at(&self, place: Place) -> Drops {
         self.drops.get(&place).cloned().unwrap_or_default()
     }

@@ -25,7 +25,10 @@ pub use summary::{Clock, EndedBy, LatenessSummary, RecordsLost, RunSummary, Summ
 pub use traffic::{Dropped, LinkSummary, NodeSummary, PortSummary, Traffic};
 
 pub use crate::apps::AppSummary;
-pub use crate::lte::{CellSummary, LteSummary, UeSummary};
+pub use crate::lte::{
+    BearerSummary, CellSummary, DirectionSummary, LteSummary, MeasurementSummary, Reading, UeEvent,
+    UeSummary,
+};
 
 /// The version of the summary and of the other files of results. Fields and columns may be added
 /// without changing it.

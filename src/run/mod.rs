@@ -48,13 +48,14 @@ pub(crate) fn execute(scenario: &Scenario, options: &RunOptions) -> Result<Outco
     let (clock, port_count) = (&blueprint.file.clock.clone(), blueprint.layout.ports.len());
 
     session.log(network.probe().warnings());
-    let start = Instant::now();
+    // In this order, no capture's stamp is later than the frame that it describes.
+    let (date, start) = (SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(), Instant::now());
     session.start(start);
     let (ending, lateness) = match &mut real {
         None => (run_virtual(&mut network, limits, &mut session), None),
         Some(RealSide { failure: Some(cause), .. }) => (Ending::Failed(cause.clone()), None),
         Some(RealSide { hosts, .. }) => {
-            epoch.get_or_init(|| SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default());
+            epoch.get_or_init(|| date);
             let options = WallOptions { limits, clock, port_count, command, start };
             let (ending, lateness) = run_wall(&mut network, hosts, options, &mut session);
             (ending, Some(lateness))

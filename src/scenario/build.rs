@@ -68,7 +68,7 @@ fn build(mut file: File, context: Context, seed: u64) -> Checked<Built> {
     tcp::check(&file, &context)?;
 
     let links = link::build_all(&file, &layout, &context)?;
-    let mut ip = ip::plan(&file, &layout, &context)?;
+    let ip = ip::plan(&file, &layout, &context)?;
     let node = |id: NodeId| match layout.nodes[id].role {
         Role::Simulated => {
             Ok(Node::Host(Box::new(Host::new(ip.stack(id, &file, &layout, &context)?))))
@@ -79,8 +79,8 @@ fn build(mut file: File, context: Context, seed: u64) -> Checked<Built> {
         }
     };
     let nodes = layout.nodes.ids().map(node).collect::<Checked<_>>()?;
-    let apps = app::build_all(&file, &layout, &mut ip, &context)?;
-    let real = real::plan(&file, &layout, &mut ip, &context)?;
+    let apps = app::build_all(&file, &layout, &ip, &context)?;
+    let real = real::plan(&file, &layout, &ip, &context)?;
     let cellular = lte::build(&file, &layout, &context)?;
     let schedule = schedule(&file, &layout, &context)?;
     let captured_links = layout.links.ids().filter(|&id| link::is_captured(id, &file, &layout));

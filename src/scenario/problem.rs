@@ -36,7 +36,7 @@ pub(crate) struct Problem {
     /// The way to the value, innermost step first.
     pub(super) steps: Vec<Step>,
     /// Set when the fault is in a file that the scenario refers to: its path and line.
-    pub(super) file: Option<(PathBuf, Option<usize>)>,
+    pub(super) file: Option<Box<(PathBuf, Option<usize>)>>,
 }
 
 impl Problem {
@@ -77,7 +77,7 @@ impl Problem {
 
     /// Places the problem in another file, on a line counted from 1.
     pub(crate) fn in_file(mut self, path: &Path, line: impl Into<Option<usize>>) -> Self {
-        self.file = Some((path.to_owned(), line.into()));
+        self.file = Some(Box::new((path.to_owned(), line.into())));
         self
     }
 }

@@ -150,6 +150,9 @@ fn groups_are_written_out_with_their_index() {
     assert_eq!(summary["apps"]["ping2"]["packets_received"], 4);
     assert_eq!(summary["apps"]["ping2"]["rtt_min_s"], 0.06);
     assert_eq!(Scenario::new(GROUPS).set("param.hosts=20").run().number("/node_count"), 21.0);
+    let one_is_real = Scenario::new(GROUPS).set("node.host1.real=netns").check().success().stdout;
+    let real: Vec<_> = one_is_real.lines().filter(|line| line.contains(" real ")).collect();
+    assert!(one_is_real.starts_with("4 nodes") && real.len() == 1 && real[0].starts_with("host1"));
 }
 
 #[test]

@@ -61,7 +61,7 @@ impl Forwarding {
             }
             match self.open(name, &file) {
                 Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                    return Err(Error::io(&format!("turn on {}", file.display()), error));
+                    return Err(Error::io(format!("turn on {}", file.display()), error));
                 }
                 _ => {}
             }

@@ -30,12 +30,15 @@ pub(crate) enum Side {
 /// For each port, the service to which it leads.
 type Ports = BTreeMap<(Transport, u16), SocketAddr>;
 
+/// A port's service, and the tasks that listen for it.
+type Opened = (SocketAddr, Vec<JoinHandle<()>>);
+
 pub(crate) struct Relay {
     side: Side,
     addresses: Vec<IpAddr>,
     /// The name server to which port 53 leads, whatever else listens on that port.
     name_server: Option<IpAddr>,
-    open: BTreeMap<(Transport, u16), (SocketAddr, Vec<JoinHandle<()>>)>,
+    open: BTreeMap<(Transport, u16), Opened>,
 }
 
 impl Relay {

@@ -131,7 +131,7 @@ impl From<Problem> for Error {
     fn from(problem: Problem) -> Self {
         let mut error = Self::input(problem.cause);
         error.0.cure = problem.cure;
-        error.0.place = problem.file.map(|(path, line)| Excerpt {
+        error.0.place = problem.file.map(|file| *file).map(|(path, line)| Excerpt {
             name: path.display().to_string(),
             line,
             quote: None,

@@ -1,6 +1,6 @@
 //! Parameters and groups: `[param]`, `repeat = N`, and the `{...}` placeholders that use them.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
 use super::expression;
 use super::tree::{Item, Origin, Placed, Value};
@@ -59,11 +59,17 @@ struct Expander<'a> {
 
 impl<'a> Expander<'a> {
     fn nodes(&mut self, table: &Item) -> Placed<Item> {
-        let (mut entries, mut names) = (Vec::new(), FxHashSet::default());
+        let (mut entries, mut positions) = (Vec::<(String, Item)>::new(), FxHashMap::default());
         for (pattern, node) in table.entries() {
             for i in self.indices(node, None)? {
                 let name = self.text(pattern, i, true).map_err(|problem| (problem, node.origin))?;
-                if !names.insert(name.clone()) {
+                let position = *positions.entry(name.clone()).or_insert(entries.len());
+                // A table after a group adds to the member that it names.
+                if position < entries.len() && name == *pattern && i.is_none() {
+                    entries[position].1.overlay(self.item(node, "", None)?);
+                    continue;
+                }
+                if position < entries.len() {
                     let cure = "give each node its own name; in a group, use `{i}`, as in `[node.\"host{i}\"]`";
                     return Err((
                         Problem::new(format!("there are two nodes called `{name}`")).cure(cure),

@@ -139,6 +139,21 @@ impl Item {
         }
     }
 
+    /// Takes on the values of `changes`, and keeps the keys that it does not name.
+    pub(super) fn overlay(&mut self, changes: Self) {
+        match (&mut self.value, changes.value) {
+            (Value::Table(entries), Value::Table(changes)) => {
+                for (key, change) in changes {
+                    match entries.iter_mut().find(|entry| entry.0 == key) {
+                        Some(entry) => entry.1.overlay(change),
+                        None => entries.push((key, change)),
+                    }
+                }
+            }
+            (_, value) => *self = Self { value, origin: changes.origin },
+        }
+    }
+
     pub(super) fn entries(&self) -> &[(String, Self)] {
         match &self.value {
             Value::Table(entries) => entries,

@@ -240,7 +240,7 @@ impl Addressing<'_> {
         let mut named: Vec<_> =
             named.map(|(&segment, &(subnet, origin))| (subnet, segment, origin)).collect();
         named.sort_unstable_by_key(|&(subnet, segment, _)| (subnet, segment));
-        for pair in named.windows(2).filter(|pair| written::overlap(pair[0].0, pair[1].0)).take(1) {
+        if let Some(pair) = named.windows(2).find(|pair| written::overlap(pair[0].0, pair[1].0)) {
             let (earlier, later) =
                 if pair[0].1 < pair[1].1 { (pair[0], pair[1]) } else { (pair[1], pair[0]) };
             let cause = format!(

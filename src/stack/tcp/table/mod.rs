@@ -149,11 +149,6 @@ impl<R: Default> Tcp<R> {
         Self { config, salt: seed.child("tcp").salt(), table: None }
     }
 
-    /// The node's settings.
-    pub(crate) fn config(&self) -> &Arc<Config> {
-        &self.config
-    }
-
     /// How many connections take up memory, in any state.
     #[cfg(test)]
     pub(super) fn connections(&self) -> usize {

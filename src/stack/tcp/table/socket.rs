@@ -187,12 +187,6 @@ impl<R: Default> Tcp<R> {
         }
     }
 
-    pub(crate) fn set_owner(&mut self, socket: Socket, owner: u32) {
-        if let Some(entry) = self.held_mut(socket) {
-            entry.holder = Holder::Application(owner);
-        }
-    }
-
     /// The local and the remote end.
     pub(crate) fn addresses(&self, socket: Socket) -> Option<(SocketAddr, SocketAddr)> {
         let Key { local, remote, local_port, remote_port } = self.held(socket)?.key;
