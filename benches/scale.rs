@@ -70,7 +70,8 @@ fn measure(folder: &Path, nodes: usize) -> Cost {
     let mut command = support::tapsim();
     command.args(["run", "scenario.toml", "--", "sh", "-c", &script]).current_dir(folder);
     let launched = Instant::now();
-    let mut run = command.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+    let mut run =
+        command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
     let mut line = String::new();
     BufReader::new(run.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
     let seconds = launched.elapsed().as_secs_f64();

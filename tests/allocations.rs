@@ -44,7 +44,10 @@ fn count(scenario: Scenario, duration: &str) -> (usize, u64) {
     let region = Region::new(ALLOCATOR);
     let summary = scenario.run().unwrap();
     let change = region.change();
-    (change.allocations + change.reallocations, summary.links["wan"].forward.delivered)
+    (
+        change.allocations + change.reallocations,
+        summary.links["wan"].forward.as_ref().unwrap().delivered,
+    )
 }
 
 #[track_caller]

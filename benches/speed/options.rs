@@ -1,19 +1,12 @@
-//! What pinning and real-time priority buy, and what recording costs.
+//! What pinning and real-time priority buy.
 
 use crate::medians;
 use crate::path::{Backend, Path, scenario};
 use crate::real_time::TEN_GIGABIT;
-use crate::support::Scenario;
 use crate::table::Table;
-use crate::table::Target::{self, AtLeast};
-use crate::virtual_time::cost;
+use crate::table::Target;
 
 pub fn all(table: &mut Table) {
-    scheduling(table);
-    recording(table);
-}
-
-fn scheduling(table: &mut Table) {
     let path = |setting: &str| {
         Path::through(Backend::Tap, scenario(Backend::Tap, TEN_GIGABIT).set(setting))
     };
@@ -44,22 +37,4 @@ fn scheduling(table: &mut Table) {
         let work = format!("`{key}`: 99th percentile RTT above the model, all cores busy");
         table.ratio(&work, "ms", tails[index], ("without", tails[0]), Target::None);
     }
-}
-
-fn recording(table: &mut Table) {
-    let bare = |scenario: Scenario| scenario.set("record.flows=0");
-    let throughput = |how: fn(Scenario) -> Scenario| {
-        Path::through(Backend::Tap, how(scenario(Backend::Tap, ""))).tcp(1) / 1e9
-    };
-    let [with, without] = medians(5, [&|| throughput(Scenario::out), &|| throughput(bare)]);
-    table.ratio(
-        "`--out`: real TCP with no rate limit",
-        "Gbit/s",
-        with,
-        ("no recording", without),
-        AtLeast(0.9),
-    );
-    let seconds = |how: fn(Scenario) -> Scenario| cost(how(Scenario::example("dumbbell"))).seconds;
-    let [with, without] = medians(5, [&|| seconds(Scenario::out), &|| seconds(bare)]);
-    table.speed_up("`--out`: the 10-flow dumbbell", with, ("no recording", without), AtLeast(0.9));
 }

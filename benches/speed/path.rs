@@ -180,11 +180,6 @@ impl Path {
     pub fn pid(&self) -> u32 {
         self.contender.pid()
     }
-
-    /// Ends tapsim, and gives its summary.
-    pub fn summary(self) -> Value {
-        self.contender.stop().summary()
-    }
 }
 
 pub fn round_trips(ping: &str) -> Vec<f64> {

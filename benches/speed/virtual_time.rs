@@ -10,8 +10,8 @@ use crate::table::Target::{self, AtLeast, AtMost};
 
 const TIMED: [&str; 3] = ["/usr/bin/time", "-f", "%e %M"];
 
-pub struct Cost {
-    pub seconds: f64,
+struct Cost {
+    seconds: f64,
     megabytes: f64,
     result: Value,
 }
@@ -39,7 +39,7 @@ impl Cost {
     }
 }
 
-pub fn cost(scenario: Scenario) -> Cost {
+fn cost(scenario: Scenario) -> Cost {
     let outcome = scenario.wrapper(TIMED).timeout(std::time::Duration::from_secs(600)).run();
     Cost::from_output(&outcome.stdout, &outcome.stderr)
 }
@@ -107,9 +107,11 @@ pub fn lte(table: &mut Table) {
         peer,
         Target::None,
     );
-    let city = median_cost(|| Scenario::example("lte-city").set("duration=10s"));
-    let work = "21 sectors, 210 moving and busy UEs, fading, 10 s";
-    table.speed_up(work, city.seconds, ("real time", 10.0), AtLeast(1.0));
+    for (blocks, target) in [(25, AtLeast(1.0)), (50, Target::None)] {
+        let city = Scenario::example("lte-city").set(format!("lte.resource_blocks={blocks}"));
+        let work = format!("21 sectors of {blocks} blocks, 210 moving and busy UEs, fading, 10 s");
+        table.speed_up(&work, cost(city.set("duration=10s")).seconds, ("real time", 10.0), target);
+    }
 }
 
 pub fn growth(table: &mut Table) {
@@ -130,12 +132,12 @@ pub fn growth(table: &mut Table) {
             .set(bottleneck)
             .set(format!("link.bottleneck.queue.limit={}p", 100 * size))
     });
-    let (minute, ten_minutes) = (cost(dumbbell_of(10, 6).out()), cost(dumbbell_of(10, 60).out()));
+    let (short, long) = (cost(dumbbell_of(10, 6).out()), cost(dumbbell_of(10, 60).out()));
     table.ratio(
         "Dumbbell with `--out` for 60 s: memory",
         "MB",
-        ten_minutes.megabytes,
-        ("for 6 s", minute.megabytes),
+        long.megabytes,
+        ("for 6 s", short.megabytes),
         Target::None,
     );
 }

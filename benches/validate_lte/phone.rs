@@ -61,7 +61,7 @@ pub fn table() -> String {
         ("The same under `pss`, with a GBR of 10 Mbit/s", "pss", format!("{GUARANTEE}{LOAD}")),
     ] {
         let scenario =
-            Scenario::new(&format!("{NETWORK}{tables}")).set(&format!("lte.scheduler={scheduler}"));
+            Scenario::new(format!("{NETWORK}{tables}")).set(format!("lte.scheduler={scheduler}"));
         let outcome = scenario.shell(SCRIPT).run();
         let rtt = outcome.stdout.rsplit('=').next().and_then(|figures| figures.split('/').nth(1));
         let [down, up] = ["down.json", "up.json"].map(|file| {

@@ -23,6 +23,8 @@ pub(crate) struct Lateness {
     events_beyond_tolerance: u64,
     /// Whether the kernel dropped frames because they were not read in time.
     overflowed: bool,
+    /// The longest that frames went on waiting in the kernel, where their delay cannot be seen.
+    backlog: Span,
     next_warning: Time,
 }
 
@@ -37,6 +39,7 @@ impl Lateness {
             second: 0,
             events_beyond_tolerance: 0,
             overflowed: false,
+            backlog: Span::ZERO,
             next_warning: Time::ZERO,
         }
     }
@@ -75,6 +78,10 @@ impl Lateness {
         self.overflowed = true;
     }
 
+    pub(super) fn note_backlog(&mut self, length: Span) {
+        self.backlog = self.backlog.max(length);
+    }
+
     /// The lateness that this share of the events did not exceed.
     pub(crate) fn quantile(&self, share: f64) -> Span {
         Span::from_nanos(self.histogram.value_at_quantile(share)).min(self.max)
@@ -102,6 +109,11 @@ impl Lateness {
             format!("{:.0} % of its events ran more than {} late", beyond * 100.0, self.tolerance)
         } else if self.overflowed {
             "frames came faster than it could read them, and the kernel dropped some".to_owned()
+        } else if self.backlog > self.tolerance * STALL_FACTOR {
+            format!(
+                "for {:.1} s frames came faster than it could read them, and waited in the kernel",
+                self.backlog.as_secs_f64()
+            )
         } else {
             return None;
         };
@@ -128,6 +140,15 @@ mod tests {
         assert!(after(&[(50, 1000), (30_000, 5)]).kept_up());
         assert!(!after(&[(50, 1000), (30_000, 50)]).kept_up());
         assert!(after(&[(50, 1000), (2_000_000, 0)]).distrust().unwrap().contains("2.00 s behind"));
+    }
+
+    #[test]
+    fn a_lasting_backlog_of_input_spoils_a_punctual_run() {
+        let mut lateness = after(&[(50, 1000)]);
+        lateness.note_backlog(Span::from_millis(20));
+        assert!(lateness.kept_up());
+        lateness.note_backlog(Span::from_secs(1));
+        assert!(lateness.distrust().unwrap().contains("waited in the kernel"));
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::Lateness;
-use crate::engine::{IdVec, PortId, Time};
+use crate::engine::{IdVec, PortId, Span, Time};
 use crate::host::{self, Hosts, Poller};
 use crate::network::Network;
 use crate::probe::{Drops, Place};
@@ -12,9 +12,13 @@ use crate::wire::Packet;
 /// The most packets taken from one port in a turn, so that a flood starves nothing else.
 const READ_BATCH: usize = 128;
 
+/// Full batches further apart than this are not one backlog.
+const BACKLOG_GAP: Span = Span::from_millis(5);
+
 pub(super) struct Ports {
     states: IdVec<PortId, State>,
     frames: Vec<Packet>,
+    longest_backlog: Span,
 }
 
 #[derive(Default)]
@@ -22,6 +26,8 @@ struct State {
     /// The descriptor is full, and is being polled for room.
     is_full: bool,
     is_gone: bool,
+    /// The first and the latest of the full batches that have followed each other.
+    backlog: Option<(Time, Time)>,
     /// Drops by the device that the probe has not heard of yet.
     drops: Drops,
     /// The kernel's totals when last asked.
@@ -41,7 +47,7 @@ impl Ports {
             poller.add(hosts.device(id).fd(), id.0)?;
             network.set_port_mtu(id, hosts.device(id).mtu());
         }
-        Ok(Self { states, frames: Vec::with_capacity(2 * READ_BATCH) })
+        Ok(Self { states, frames: Vec::with_capacity(2 * READ_BATCH), longest_backlog: Span::ZERO })
     }
 
     /// Reads a batch and stamps it. The stamp is taken afterwards, so that no frame is stamped
@@ -56,7 +62,13 @@ impl Ports {
     ) {
         let (state, device) = (&mut self.states[id], hosts.device(id));
         device.receive(&mut self.frames, READ_BATCH, &mut state.drops);
-        network.take_input(clock(), id, &mut self.frames);
+        let now = clock();
+        // A batch may be full by chance, and the next come after a long silence.
+        let (since, last) =
+            state.backlog.filter(|(_, last)| now - *last < BACKLOG_GAP).unwrap_or((now, now));
+        state.backlog = (self.frames.len() >= READ_BATCH).then_some((since, now));
+        self.longest_backlog = self.longest_backlog.max(last - since);
+        network.take_input(now, id, &mut self.frames);
         if device.is_gone() && !std::mem::replace(&mut state.is_gone, true) {
             poller.remove(device.fd());
         }
@@ -99,6 +111,7 @@ impl Ports {
         network: &mut Network,
         lateness: &mut Lateness,
     ) {
+        lateness.note_backlog(self.longest_backlog);
         for (id, state) in self.states.entries_mut() {
             for (reason, total) in hosts.device(id).kernel_drops() {
                 let known = state.kernel_drops.entry(reason).or_default();

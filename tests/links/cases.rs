@@ -1,11 +1,11 @@
 //! The examples against published results: BlackWidow's three cases, and DCTCP.
 
+use crate::assert_near;
 use crate::support::{Scenario, number};
-use crate::{assert_balanced, assert_near};
 
 fn finish_times<const FLOWS: usize>(example: &str) -> [f64; FLOWS] {
     let summary = Scenario::example(example).run().summary();
-    assert_balanced(&summary);
+    crate::support::assert_accounts_balance(&summary);
     std::array::from_fn(|index| number(&summary, &format!("/apps/flow{}/finished_s", index + 1)))
 }
 

@@ -35,25 +35,3 @@ fn assert_near(value: f64, expected: f64, tolerance: f64) {
         "{value} is not within {tolerance} of {expected}"
     );
 }
-
-/// Checks offered + duplicated = delivered + held + dropped on every link.
-#[track_caller]
-fn assert_balanced(summary: &Value) {
-    let links = summary["links"].as_object().unwrap().values();
-    let directions: Vec<&Value> = links
-        .flat_map(|link| match link["senders"].as_object() {
-            Some(senders) => senders.values().collect(),
-            None => vec![&link["forward"], &link["reverse"]],
-        })
-        .collect();
-    assert!(!directions.is_empty());
-    for direction in directions {
-        let count = |key: &str| direction[key].as_u64().unwrap();
-        let dropped: u64 =
-            direction["dropped"].as_object().unwrap().values().filter_map(Value::as_u64).sum();
-        assert_eq!(
-            count("offered") + count("duplicated"),
-            count("delivered") + count("held") + dropped
-        );
-    }
-}

@@ -62,7 +62,7 @@ fn it_nests_takes_its_keys_and_names_its_drops() {
     let summary =
         serde_json::to_value(scenario(r#"{ kind = "thinner", every = 4 }"#).run().unwrap())
             .unwrap();
-    crate::assert_balanced(&summary);
+    crate::support::assert_accounts_balance(&summary);
     assert_eq!(summary["links"]["a-b"]["forward"]["dropped"]["thinned"], 25);
     assert_eq!(summary["apps"]["flow"]["packets_received"], 75);
 }

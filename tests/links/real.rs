@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use crate::support::{self, Scenario, number};
-use crate::{assert_balanced, assert_near, bursty_trace, trace_bytes};
+use crate::{assert_near, bursty_trace, trace_bytes};
 
 fn can_run() -> bool {
     support::privileged() && support::installed("iperf3")
@@ -89,7 +89,7 @@ fn the_kernel_catches_every_corrupted_segment_with_offloads_on() {
         .shell(script)
         .run();
     let summary: Value = outcome.summary();
-    assert_balanced(&summary);
+    crate::support::assert_accounts_balance(&summary);
     let expected = 0.02 * number(&summary, "/links/wan/reverse/delivered");
     let caught = counter(&outcome.stdout, "Tcp:", "InCsumErrors");
     assert!((caught - expected).abs() < 4.0 * expected.sqrt(), "{caught} of about {expected}");

@@ -1,7 +1,7 @@
 //! Each key from the scenario file to the summary, in virtual time.
 
 use crate::support::{Scenario, number};
-use crate::{assert_balanced, assert_near, bursty_trace, trace_bytes};
+use crate::{assert_near, bursty_trace, trace_bytes};
 
 const BULK: &str = r#"kind = "bulk""#;
 
@@ -64,7 +64,7 @@ fn events_change_any_setting_and_the_accounts_balance() {
     ]"#;
     let summary =
         path("4s", r#"rate = "8Mbit""#, &udp(2000), events).file("one", "2\n").run().summary();
-    assert_balanced(&summary);
+    crate::support::assert_accounts_balance(&summary);
     let forward = &summary["links"]["wan"]["forward"];
     assert_near(
         number(forward, "/delivered"),
@@ -146,7 +146,7 @@ fn tcp_runs_at_a_shapers_rate_and_pays_for_its_acks_on_a_half_duplex_link() {
 #[test]
 fn the_stations_of_a_lan_share_its_rate() {
     let summary = Scenario::example("lan").run().summary();
-    assert_balanced(&summary);
+    crate::support::assert_accounts_balance(&summary);
     let goodputs =
         ["first", "second"].map(|name| number(&summary, &format!("/apps/{name}/goodput_bps")));
     // Below a half-duplex link's 1448 / (1514 + 33), for the gaps and the backoff.

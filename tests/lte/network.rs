@@ -71,11 +71,11 @@ impl Network {
     }
 
     pub fn scenario(&self) -> Scenario {
-        Scenario::new(&format!("{}{}", self.head, self.tables))
+        Scenario::new(format!("{}{}", self.head, self.tables))
     }
 
     pub fn run(&self) -> Results {
-        Results(support::simulate(&format!("{}{}", self.head, self.tables)))
+        Results(support::simulate(format!("{}{}", self.head, self.tables)))
     }
 }
 

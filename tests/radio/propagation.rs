@@ -79,10 +79,10 @@ fn a_movement_file_reads_the_same_however_it_was_saved() {
     let network =
         saturated().cell([0.0, 0.0], "").ue_at("mobility = { kind = 'ns2', file = 'car' }", "");
     for bytes in [text.into(), utf16, untidy] {
-        let summary = Scenario::new(&network.text(1000)).file("car", bytes).out().run().summary();
+        let summary = Scenario::new(network.text(1000)).file("car", bytes).out().run().summary();
         assert_near(ue(&summary, 0), "/position_m/0", 150.0, 0.001);
         assert_near(ue(&summary, 0), "/position_m/1", 20.0, 0.1);
     }
-    let commas = Scenario::new(&network.text(1000)).file("car", text.replace('.', ","));
+    let commas = Scenario::new(network.text(1000)).file("car", text.replace('.', ","));
     commas.check().refused(2, &["car", "2", "decimal point"]);
 }

@@ -46,9 +46,11 @@ fn every_scheduler_keeps_to_a_hard_band() {
     }
 }
 
-/// `cases` give a place, the blocks of its zone, and its downlink and uplink offsets in dB. Until
-/// its first report a UE's signalling travels on `edge`.
-fn check_zones(reuse: &str, edge: (u64, u64), cases: &[(f64, &[(u64, u64)], f64, f64)]) {
+/// A place, the blocks of its zone, and its downlink and uplink offsets in dB.
+type Case<'a> = (f64, &'a [(u64, u64)], f64, f64);
+
+/// Until its first report a UE's signalling travels on `edge`.
+fn check_zones(reuse: &str, edge: (u64, u64), cases: &[Case]) {
     let reuse = format!("{reuse}, {ZONES}");
     for scheduler in ["pf", "pss", "cqa", "td-tbfq", "fd-tbfq"] {
         for &(place, zone, downlink_db, uplink_db) in cases {

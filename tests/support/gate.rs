@@ -32,6 +32,6 @@ pub(super) fn skip(need: &str) -> bool {
     let test = thread::current().name().unwrap_or("a test").to_owned();
     assert!(env::var("CI").as_deref() != Ok("true"), "{test} needs {need}");
     // The test harness would swallow `eprintln!`.
-    writeln!(io::stderr(), "\n*** SKIPPED {test}: it needs {need} ***").unwrap();
+    let _ = writeln!(io::stderr(), "\n*** SKIPPED {test}: it needs {need} ***");
     false
 }

@@ -18,7 +18,6 @@ pub struct Sandbox {
 }
 
 impl Sandbox {
-    #[expect(clippy::new_without_default, reason = "it starts a process, and needs root")]
     pub fn new() -> Self {
         let script = "mkdir -p /run/netns; mount -t tmpfs tmpfs /run/netns; \
             mount --make-shared /run/netns; mount -t sysfs sysfs /sys; \
