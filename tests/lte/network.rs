@@ -75,7 +75,7 @@ impl Network {
     }
 
     pub fn run(&self) -> Results {
-        Results(support::simulate(format!("{}{}", self.head, self.tables)))
+        Results(support::simulate(&format!("{}{}", self.head, self.tables)))
     }
 }
 
