@@ -3,9 +3,9 @@
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
-use crate::path::{Path, round_trips};
+use crate::path::Path;
 use crate::quantile;
-use crate::support::Scenario;
+use crate::support::{Scenario, round_trips_ms};
 use crate::table::Table;
 use crate::table::Target::AtMost;
 
@@ -45,7 +45,7 @@ fn median_round_trip(hops: u32) -> f64 {
     let script = format!(
         "for i in $(seq 150); do ping -4 -q -c 1 n{hops}; done | sed -n 's|^rtt.* = \\([^/]*\\)/.*|time=\\1 ms|p'"
     );
-    quantile(round_trips(&Scenario::new(scenario).shell(script).run().stdout), 0.5)
+    quantile(round_trips_ms(&Scenario::new(scenario).shell(script).run().stdout), 0.5)
 }
 
 fn idle_cpu_percent() -> f64 {

@@ -4,7 +4,7 @@
 
 use serde_json::Value;
 
-use crate::support::{Running, Sandbox, Scenario, eventually, number};
+use crate::support::{Running, Sandbox, Scenario, eventually, number, round_trips_ms};
 use crate::{client, quantile};
 
 /// Host B, and the first router where there is one.
@@ -168,7 +168,7 @@ impl Path {
 
     /// The median and the 99th percentile of 300 pings, in milliseconds.
     pub fn ping(&self) -> [f64; 2] {
-        let times = round_trips(&self.on_a(&format!("ping -c 300 -i 0.01 {FAR}")));
+        let times = round_trips_ms(&self.on_a(&format!("ping -c 300 -i 0.01 {FAR}")));
         [0.5, 0.99].map(|share| quantile(times.clone(), share))
     }
 
@@ -180,9 +180,4 @@ impl Path {
     pub fn pid(&self) -> u32 {
         self.contender.pid()
     }
-}
-
-pub fn round_trips(ping: &str) -> Vec<f64> {
-    let time = |line: &str| line.split_once("time=")?.1.strip_suffix(" ms")?.parse().ok();
-    ping.lines().filter_map(time).collect()
 }

@@ -5,7 +5,9 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::support::{Scenario, assert_accounts_balance, installed, number, output, privileged};
+use crate::support::{
+    Scenario, assert_accounts_balance, installed, number, output, privileged, round_trips_ms,
+};
 
 /// client - left - (wan) - right - server, with `server` as that node's keys.
 pub fn path(server: &str, wan: &str) -> String {
@@ -35,11 +37,6 @@ addresses = ["10.2.0.1/24", "10.2.0.2/24"]
 
 pub const REAL: &str = "real = \"netns\"";
 pub const IPERF_SERVER: &str = "real = \"netns\"\nrun = [\"iperf3 -s > /dev/null\"]";
-
-fn round_trips_ms(ping: &str) -> Vec<f64> {
-    let time = |line: &str| line.split_once("time=")?.1.strip_suffix(" ms")?.parse().ok();
-    ping.lines().filter_map(time).collect()
-}
 
 fn tshark(capture: &Path, filter: &str) -> usize {
     let mut command = Command::new("tshark");
