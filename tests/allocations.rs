@@ -27,20 +27,23 @@ app = [
 ]
 "#;
 
-/// The same traffic, but leaving through one descriptor and coming back through another.
+/// A transfer that leaves through one descriptor and comes back through another. It follows the
+/// wall clock, so its window is fixed: however slow the machine, no backlog can build up.
 const THROUGH_THE_KERNEL: &str = r#"
 node = { a = {}, left = {}, b = {} }
-link = [{ name = "wan", between = ["a", "left"], rate = "200Mbit" }]
+link = [{ name = "wan", between = ["a", "left"], rate = "1Gbit", mtu = 576 }]
 port = [
     { name = "out", node = "left", kind = "fd", address = "10.7.0.1/24" },
     { name = "in", node = "b", kind = "fd", address = "10.7.0.2/24" },
 ]
-app = [{ kind = "udp", node = "a", to = "10.7.0.2:5000", rate = "80Mbit", size = 500 }, { kind = "sink", node = "b", port = 5000 }]
+route = [{ node = "b", to = "default", via = "10.7.0.1" }]
+tcp.send_buffer = "16KiB"
+app = [{ name = "copy", kind = "bulk", node = "a", to = "b:9000" }]
 "#;
 
 /// The allocations of a run, and the packets that crossed `wan`.
-fn count(scenario: Scenario, duration: &str) -> (usize, u64) {
-    let scenario = scenario.set("duration", duration).unwrap();
+fn count(scenario: Scenario, key: &str, value: &str) -> (usize, u64) {
+    let scenario = scenario.set(key, value).unwrap();
     let region = Region::new(ALLOCATOR);
     let summary = scenario.run().unwrap();
     let change = region.change();
@@ -51,10 +54,14 @@ fn count(scenario: Scenario, duration: &str) -> (usize, u64) {
 }
 
 #[track_caller]
-fn assert_none_per_packet(case: &str, scenario: impl Fn() -> Scenario, [short, long]: [&str; 2]) {
+fn assert_none_per_packet(
+    case: &str,
+    scenario: impl Fn() -> Scenario,
+    (key, short, long): (&str, &str, &str),
+) {
     // The first run fills the pools that later ones draw on.
-    count(scenario(), short);
-    let (short, long) = (count(scenario(), short), count(scenario(), long));
+    count(scenario(), key, short);
+    let (short, long) = (count(scenario(), key, short), count(scenario(), key, long));
     let (allocations, packets) = (long.0.saturating_sub(short.0), long.1 - short.1);
     assert!(packets > 20_000, "{case}: only {packets} packets");
     assert!(
@@ -67,14 +74,18 @@ fn assert_none_per_packet(case: &str, scenario: impl Fn() -> Scenario, [short, l
 #[test]
 fn forwarding_allocates_nothing_per_packet() {
     let routed = || Scenario::parse(ROUTED).unwrap();
-    assert_none_per_packet("fifo", routed, ["1s", "4s"]);
+    assert_none_per_packet("fifo", routed, ("duration", "1s", "4s"));
     let impaired = || {
         routed()
             .set("link.wan.queue", "fq_codel")?
             .set("link.wan.loss", "0.1%")?
             .set("link.wan.jitter", "100us")
     };
-    assert_none_per_packet("fq_codel and impairments", || impaired().unwrap(), ["1s", "4s"]);
+    assert_none_per_packet(
+        "fq_codel and impairments",
+        || impaired().unwrap(),
+        ("duration", "1s", "4s"),
+    );
     let through_the_kernel = || {
         let (one, other) = UnixDatagram::pair().unwrap();
         Scenario::parse(THROUGH_THE_KERNEL)
@@ -82,5 +93,5 @@ fn forwarding_allocates_nothing_per_packet() {
             .attach("out", OwnedFd::from(one))
             .attach("in", OwnedFd::from(other))
     };
-    assert_none_per_packet("descriptors", through_the_kernel, ["300ms", "1500ms"]);
+    assert_none_per_packet("descriptors", through_the_kernel, ("app.copy.bytes", "1MB", "13MB"));
 }
