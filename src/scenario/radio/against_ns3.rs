@@ -61,7 +61,7 @@ impl Figure {
         (0..count).map(loss).collect()
     }
 
-    /// What the published formula adds to ns-3's loss. docs/radio.md lists these five cases.
+    /// What the published formula adds to ns-3's loss. docs/validation.md lists these five cases.
     fn departure_db(&self) -> f64 {
         let has = |word| self.model.contains(word);
         let (log_f, [base, mobile]) = (self.megahertz.log10(), self.ends);
