@@ -25,7 +25,7 @@ pub fn frames(scenario: &Scenario, mut input: &[u8]) {
             None => frames.push(Packet::from_bytes(record)),
         }
         now += Span::from_millis(u64::from(flags & 0x1f).pow(2));
-        network.take_input(now, PortId(0), &mut frames);
+        network.take_input(now, PortId(0), frames.drain(..));
         run(&mut network, now);
     }
     run(&mut network, now + Span::from_secs(2));

@@ -6,7 +6,7 @@ use super::impair::Impairments;
 use super::series::SeriesPlayer;
 use super::trace::{Trace, TracePlayer};
 use super::{Recorder, Settings};
-use crate::engine::{Rate, Seed, Serializer, Span, Time};
+use crate::engine::{Rate, Seed, Serializer, Span, Time, preload};
 use crate::probe::DropReason;
 use crate::wire::Packet;
 
@@ -35,6 +35,8 @@ pub(super) struct Wire {
     last_arrival: Time,
     /// By arrival time. The frame being sent is among them.
     in_flight: VecDeque<(Time, Packet)>,
+    /// The time of the first of them.
+    next_arrival: Time,
     extras: Option<Box<Extras>>,
     pub(super) duplicated: u64,
     overhead: i16,
@@ -49,6 +51,7 @@ impl Wire {
             free_at: Time::ZERO,
             last_arrival: Time::ZERO,
             in_flight: VecDeque::new(),
+            next_arrival: Time::NEVER,
             extras: None,
             duplicated: 0,
             overhead: 0,
@@ -94,6 +97,7 @@ impl Wire {
         }
         self.free_at = start + self.serializer.time_for(self.charged(&frame, 0));
         self.last_arrival = self.last_arrival.max(self.free_at + self.delay);
+        self.next_arrival = self.next_arrival.min(self.last_arrival);
         self.in_flight.push_back((self.last_arrival, frame));
         self.free_at
     }
@@ -155,6 +159,7 @@ impl Wire {
     }
 
     fn insert(&mut self, arrival: Time, frame: Packet) {
+        self.next_arrival = self.next_arrival.min(arrival);
         if self.in_flight.back().is_none_or(|&(last, _)| last <= arrival) {
             return self.in_flight.push_back((arrival, frame));
         }
@@ -164,7 +169,12 @@ impl Wire {
 
     #[inline]
     pub(super) fn next_arrival(&self) -> Time {
-        self.in_flight.front().map_or(Time::NEVER, |&(at, _)| at)
+        self.next_arrival
+    }
+
+    #[inline]
+    fn find_next_arrival(&mut self) {
+        self.next_arrival = self.in_flight.front().map_or(Time::NEVER, |&(at, _)| at);
     }
 
     /// Whether a frame that has yet to start could arrive before [`Self::next_arrival`].
@@ -176,7 +186,24 @@ impl Wire {
 
     #[inline]
     pub(super) fn take_arrival(&mut self) -> Option<Packet> {
-        self.in_flight.pop_front().map(|(_, frame)| frame)
+        if let Some((_, soon)) = self.in_flight.get(3) {
+            soon.prefetch();
+        }
+        let (_, frame) = self.in_flight.pop_front()?;
+        self.find_next_arrival();
+        Some(frame)
+    }
+
+    #[inline]
+    pub(super) fn arrivals_by(&self, until: Time) -> impl Iterator<Item = &Packet> {
+        let frames = (self.next_arrival <= until).then_some(&self.in_flight).into_iter().flatten();
+        frames.take_while(move |(at, _)| *at <= until).map(|(_, frame)| frame)
+    }
+
+    #[inline]
+    pub(super) fn preload_next_arrival(&self) {
+        // Even when it is empty, this is where the next frame will go.
+        preload(&self.in_flight.as_slices().0[..0]);
     }
 
     pub(super) fn in_flight(&self) -> usize {
@@ -189,6 +216,7 @@ impl Wire {
         for (_, frame) in self.in_flight.drain(arrived..) {
             recorder.dropped(now, DropReason::LINK_DOWN, &frame);
         }
+        self.find_next_arrival();
         (self.free_at, self.last_arrival) = (now, now);
     }
 
@@ -287,6 +315,7 @@ impl Wire {
             self.free_at = self.free_at.min(now);
             self.last_arrival = self.last_arrival.min(latest);
             self.in_flight.iter_mut().for_each(|(at, _)| *at = latest.min(*at));
+            self.find_next_arrival();
         }
     }
 }

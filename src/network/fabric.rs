@@ -32,7 +32,7 @@ impl Slot {
 }
 
 pub(super) struct Fabric {
-    attachments: Rows<NodeId, IfaceId, Attachment>,
+    pub(super) attachments: Rows<NodeId, IfaceId, Attachment>,
     pub(super) links: IdVec<LinkId, Link>,
     pub(super) ports: IdVec<PortId, Port>,
     pub(super) routes: Routes,
@@ -90,6 +90,11 @@ impl Fabric {
     }
 
     #[inline]
+    pub(super) fn preload_timer(&self, link: LinkId) {
+        self.timers.preload(Slot::FIRST_LINK + link.index());
+    }
+
+    #[inline]
     pub(super) fn arm_node(&mut self, node: NodeId, deadline: Time) {
         if deadline != Time::NEVER {
             self.timers.no_later_than(Slot::FIRST_LINK + self.links.len() + node.index(), deadline);
@@ -108,32 +113,57 @@ impl Fabric {
         self
     }
 
-    #[inline]
-    pub(super) fn send(&mut self, now: Time, into: Attachment, mut packet: Packet) {
-        match into {
-            Attachment::Link(link, end) => {
-                if self.arrived.len() < MOST_ARRIVED
-                    && let Some(to) = self.links[link].pass(now, end, &mut packet, &mut self.probe)
-                {
-                    return self.arrived.push_back((link, to, packet));
-                }
-                self.links[link].send(now, end, packet, &mut self.probe);
-                self.arm_link(link);
+    /// Sends a frame on its way. If it has crossed a link in no time and is behind no other, it is
+    /// given back with the far end, for the caller to deliver.
+    #[inline(always)]
+    pub(super) fn send_or_cross(
+        &mut self,
+        now: Time,
+        into: Attachment,
+        mut packet: Packet,
+    ) -> Option<((LinkId, End), Packet)> {
+        let Attachment::Link(link, end) = into else {
+            self.send_off_links(now, into, packet);
+            return None;
+        };
+        if self.arrived.len() < MOST_ARRIVED
+            && let Some(to) = self.links[link].pass(now, end, &mut packet, &mut self.probe)
+        {
+            if self.arrived.is_empty() {
+                return Some(((link, to), packet));
             }
-            Attachment::Port(port) => self.send_to_port(now, port, packet),
-            Attachment::Lte(number) => {
-                if let Some(cellular) = &mut self.cellular {
-                    cellular.transmit(now, number, packet, &mut self.probe);
-                }
+            self.arrived.push_back((link, to, packet));
+        } else {
+            self.send_over(now, link, end, packet);
+        }
+        None
+    }
+
+    #[inline(never)]
+    fn send_over(&mut self, now: Time, link: LinkId, from: End, packet: Packet) {
+        self.links[link].send(now, from, packet, &mut self.probe);
+        self.arm_link(link);
+    }
+
+    #[inline(never)]
+    fn send_off_links(&mut self, now: Time, into: Attachment, packet: Packet) {
+        match (into, &mut self.cellular) {
+            (Attachment::Port(port), _) => self.send_to_port(now, port, packet),
+            (Attachment::Lte(number), Some(cellular)) => {
+                cellular.transmit(now, number, packet, &mut self.probe);
                 self.arm_cellular();
             }
+            _ => {}
         }
     }
 }
 
 impl Outside for Fabric {
     fn transmit(&mut self, now: Time, iface: IfaceId, packet: Packet) {
-        self.send(now, self.attachments[(self.viewer, iface)], packet);
+        let into = self.attachments[(self.viewer, iface)];
+        if let Some(((link, end), frame)) = self.send_or_cross(now, into, packet) {
+            self.arrived.push_back((link, end, frame));
+        }
     }
 
     fn has_room(&mut self, now: Time, iface: IfaceId, host_buffer: Option<u32>) -> bool {

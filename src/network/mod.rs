@@ -1,6 +1,7 @@
 //! Owns the nodes and links, and dispatches events to them.
 
 mod fabric;
+mod lookahead;
 pub(crate) mod lte;
 mod port;
 mod rows;
@@ -8,6 +9,7 @@ mod rows;
 use std::collections::VecDeque;
 
 use self::fabric::{Fabric, Slot};
+use self::lookahead::Lookahead;
 use self::lte::{Cellular, Handover, Output};
 pub(crate) use self::port::{Port, PortSettings};
 use self::rows::Rows;
@@ -38,6 +40,13 @@ pub(crate) enum Node {
     Real(IdVec<IfaceId, PortId>),
 }
 
+impl Node {
+    #[inline]
+    fn as_host(&self) -> Option<&Host> {
+        if let Self::Host(host) = self { Some(host) } else { None }
+    }
+}
+
 /// A change to the running network.
 #[derive(Clone, Debug)]
 pub(crate) enum Action {
@@ -65,6 +74,7 @@ pub(crate) struct Network {
     /// Frames from the kernel, each waiting for the network's time to reach its stamp.
     inbox: VecDeque<(Time, PortId, Packet)>,
     carrier_changes: VecDeque<(PortId, bool)>,
+    lookahead: Lookahead,
     now: Time,
     events: u64,
     /// Finite applications that are not done.
@@ -79,6 +89,7 @@ impl Network {
             parts;
         schedule.sort_by_key(|event| event.0);
         let mut network = Self {
+            lookahead: Lookahead::new(links.len()),
             fabric: Fabric::new(attachments, links, ports, routes, cellular),
             nodes,
             endpoints,
@@ -152,6 +163,9 @@ impl Network {
                     return true;
                 }
                 self.now = self.now.max(due);
+                if self.lookahead.is_due(self.now) {
+                    self.look_ahead();
+                }
                 self.fire(slot);
             }
             self.events += 1;
@@ -165,10 +179,7 @@ impl Network {
     fn fire(&mut self, slot: usize) {
         match self.fabric.slot(slot) {
             Slot::Link(link) => self.poll_link(link, slot),
-            Slot::Node(node) => {
-                self.fabric.timers.set(slot, Time::NEVER);
-                self.with_host(node, Host::wake);
-            }
+            Slot::Node(node) => self.wake(node, slot),
             Slot::Inbox => self.poll_inbox(),
             Slot::Cellular => self.poll_cellular(),
             Slot::Schedule => self.poll_schedule(),
@@ -195,6 +206,13 @@ impl Network {
         self.fabric.timers.set(slot, self.fabric.links[link].deadline());
     }
 
+    #[inline(never)]
+    fn wake(&mut self, node: NodeId, slot: usize) {
+        self.fabric.timers.set(slot, Time::NEVER);
+        self.with_host(node, Host::wake);
+    }
+
+    #[inline(never)]
     fn poll_cellular(&mut self) {
         while let Some(output) = self
             .fabric
@@ -216,6 +234,7 @@ impl Network {
         self.fabric.timers.set(Slot::CELLULAR, deadline);
     }
 
+    #[inline(never)]
     fn poll_schedule(&mut self) {
         while let Some((_, action)) = self.schedule.pop_front_if(|event| event.0 <= self.now) {
             self.apply(&action);
@@ -229,19 +248,35 @@ impl Network {
             .set(Slot::SCHEDULE, self.schedule.front().map_or(Time::NEVER, |event| event.0));
     }
 
-    #[inline]
-    fn deliver(&mut self, node: NodeId, iface: IfaceId, packet: Packet) {
-        match &mut self.nodes[node] {
-            Node::Host(_) => {
-                self.with_host(node, |host, now, out| host.receive(now, iface, packet, out))
-            }
-            Node::Switch(switch) => {
-                switch.receive(self.now, iface, packet, self.fabric.seen_from(node))
-            }
-            Node::Real(ports) => self.fabric.send_to_port(self.now, ports[iface], packet),
+    /// Takes a frame to a node, and on through any routers that it reaches in no time.
+    fn deliver(&mut self, mut node: NodeId, mut iface: IfaceId, mut packet: Packet) {
+        loop {
+            let onward = match &mut self.nodes[node] {
+                Node::Host(host) => {
+                    host.stack_mut().readdress(self.now, iface, &mut packet, &self.fabric.routes)
+                }
+                Node::Switch(switch) => {
+                    return switch.receive(self.now, iface, packet, self.fabric.seen_from(node));
+                }
+                Node::Real(ports) => {
+                    return self.fabric.send_to_port(self.now, ports[iface], packet);
+                }
+            };
+            let Some(onward) = onward else { return self.receive(node, iface, packet) };
+            let into = self.fabric.attachments[(node, onward)];
+            let Some((far_end, frame)) = self.fabric.send_or_cross(self.now, into, packet) else {
+                return;
+            };
+            ((node, iface), packet) = (self.endpoints[far_end], frame);
         }
     }
 
+    #[inline(never)]
+    fn receive(&mut self, node: NodeId, iface: IfaceId, packet: Packet) {
+        self.with_host(node, |host, now, out| host.receive(now, iface, packet, out));
+    }
+
+    #[inline(never)]
     fn resume(&mut self, node: NodeId, iface: IfaceId) {
         self.with_host(node, |host, now, out| host.resume(now, iface, out));
     }
@@ -342,10 +377,7 @@ impl Network {
     }
 
     pub(crate) fn hosts(&self) -> Vec<&Host> {
-        self.nodes
-            .iter()
-            .filter_map(|node| if let Node::Host(host) = node { Some(&**host) } else { None })
-            .collect()
+        self.nodes.iter().filter_map(Node::as_host).collect()
     }
 
     pub(crate) fn cellular(&self) -> Option<&Cellular> {

@@ -143,16 +143,25 @@ impl Network {
     }
 
     /// Takes frames that were read at `stamp`. Stamps must not go backwards.
-    pub(crate) fn take_input(&mut self, stamp: Time, port: PortId, frames: &mut Vec<Packet>) {
-        if !frames.is_empty() {
-            self.inbox.extend(frames.drain(..).map(|frame| (stamp, port, frame)));
-            self.fabric.timers.no_later_than(Slot::INBOX, stamp);
+    pub(crate) fn take_input(
+        &mut self,
+        stamp: Time,
+        port: PortId,
+        frames: impl IntoIterator<Item = Packet>,
+    ) {
+        self.inbox.extend(frames.into_iter().map(|frame| (stamp, port, frame)));
+        if let Some(&(first, ..)) = self.inbox.front() {
+            self.fabric.timers.no_later_than(Slot::INBOX, first);
         }
     }
 
+    #[inline(never)]
     pub(super) fn poll_inbox(&mut self) {
         let now = self.now;
         while let Some((_, id, mut frame)) = self.inbox.pop_front_if(|entry| entry.0 <= now) {
+            if let Some((_, _, soon)) = self.inbox.get(3) {
+                soon.prefetch();
+            }
             let (port, probe) = (&mut self.fabric.ports[id], &mut self.fabric.probe);
             port.received += 1;
             if !port.is_open(now) {
@@ -162,10 +171,12 @@ impl Network {
             probe.originated(now, port.node, &mut frame, port.layer);
             probe.capture(now, Place::Port(id), &frame);
             let Port { node, iface, attachment, .. } = *port;
-            if port.leads_to_real_node() {
-                self.fabric.send(now, attachment, frame);
-            } else {
+            if !port.leads_to_real_node() {
                 self.deliver(node, iface, frame);
+            } else if let Some(((link, end), frame)) =
+                self.fabric.send_or_cross(now, attachment, frame)
+            {
+                self.arrive(link, end, frame);
             }
         }
         self.fabric

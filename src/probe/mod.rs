@@ -9,7 +9,7 @@ mod series;
 use std::collections::BTreeMap;
 
 pub(crate) use capture::{FrameBatch, FrameSink, Tap};
-pub(crate) use flow::{Flow, FlowMonitor, MOST_FLOWS, Volume};
+pub(crate) use flow::{Flow, FlowMonitor, KnownFlow, MOST_FLOWS, Volume};
 pub(crate) use histogram::Histogram;
 pub(crate) use map::{MapCell, RadioMap};
 pub(crate) use series::{SeriesSampler, Subject};

@@ -26,6 +26,9 @@ impl PacketQueue {
     #[inline]
     pub fn pop(&mut self) -> Option<Packet> {
         let packet = self.packets.pop_front()?;
+        if let Some(soon) = self.packets.get(2) {
+            soon.prefetch();
+        }
         self.bytes -= packet.len() as u64;
         Some(packet)
     }

@@ -1,5 +1,6 @@
 //! The two loops: one in virtual time, one against the wall clock. They run the same network.
 
+mod clock;
 mod command;
 mod drain;
 mod lateness;

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use super::Lateness;
+use super::clock::Clock;
 use crate::engine::{IdVec, PortId, Span, Time};
 use crate::host::{self, Hosts, Poller};
 use crate::network::Network;
@@ -14,6 +15,9 @@ const READ_BATCH: usize = 128;
 
 /// Full batches further apart than this are not one backlog.
 const BACKLOG_GAP: Span = Span::from_millis(5);
+
+/// The most that the first frame of a batch is backdated: what woke the loop may have been junk.
+const ONE_READ: Span = Span::from_micros(20);
 
 pub(super) struct Ports {
     states: IdVec<PortId, State>,
@@ -50,25 +54,28 @@ impl Ports {
         Ok(Self { states, frames: Vec::with_capacity(2 * READ_BATCH), longest_backlog: Span::ZERO })
     }
 
-    /// Reads a batch and stamps it. The stamp is taken afterwards, so that no frame is stamped
-    /// before it arrived and so can leave early.
+    /// Reads a batch from a port that has polled ready. No frame may be stamped before it arrived,
+    /// or it could leave early: only the first is known to have been there before the reading.
     pub(super) fn read(
         &mut self,
         id: PortId,
         hosts: &mut Hosts,
         poller: &mut Poller,
         network: &mut Network,
-        clock: impl Fn() -> Time,
+        clock: Clock,
     ) {
         let (state, device) = (&mut self.states[id], hosts.device(id));
+        let before = clock.now();
         device.receive(&mut self.frames, READ_BATCH, &mut state.drops);
-        let now = clock();
+        let now = clock.now();
         // A batch may be full by chance, and the next come after a long silence.
         let (since, last) =
             state.backlog.filter(|(_, last)| now - *last < BACKLOG_GAP).unwrap_or((now, now));
         state.backlog = (self.frames.len() >= READ_BATCH).then_some((since, now));
         self.longest_backlog = self.longest_backlog.max(last - since);
-        network.take_input(now, id, &mut self.frames);
+        let mut frames = self.frames.drain(..);
+        network.take_input(before.max(now - ONE_READ), id, frames.next());
+        network.take_input(now, id, frames);
         if device.is_gone() && !std::mem::replace(&mut state.is_gone, true) {
             poller.remove(device.fd());
         }

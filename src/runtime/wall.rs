@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use super::clock::Clock;
 use super::command::Supervisor;
 use super::ports::Ports;
 use super::{Command, Companion, Ending, Lateness, Limits};
@@ -54,8 +55,8 @@ struct WallLoop<'a> {
     companion: &'a mut dyn Companion,
     lateness: &'a mut Lateness,
     limits: Limits<'a>,
-    clock: &'a ClockSpec,
-    start: Instant,
+    settings: &'a ClockSpec,
+    clock: Clock,
     poller: Poller,
     ready: Vec<Ready>,
     ports: Ports,
@@ -77,36 +78,32 @@ impl<'a> WallLoop<'a> {
         companion: &'a mut dyn Companion,
         lateness: &'a mut Lateness,
     ) -> Result<Self, host::Error> {
-        let WallOptions { limits, clock, port_count, command, start } = options;
+        let WallOptions { limits, clock: settings, port_count, command, start } = options;
+        let clock = Clock { start };
         let mut poller = Poller::new()?;
         let ports = Ports::new(port_count, hosts, &mut poller, network)?;
         poller.add(hosts.watch_fd(), HOSTS)?;
         if let Some(fd) = companion.fd() {
             poller.add(fd, COMPANION)?;
         }
-        host::tune_thread(clock.cpu, clock.realtime_priority)?;
+        host::tune_thread(settings.cpu, settings.realtime_priority)?;
         Ok(Self {
             network,
             hosts,
             companion,
             lateness,
             limits: Limits { ends_with_apps: limits.ends_with_apps && command.is_none(), ..limits },
+            settings,
             clock,
-            start,
             poller,
             ready: Vec::new(),
             ports,
             command: Supervisor::new(command),
-            next_heartbeat: Span::from(start.elapsed()).after_start(),
+            next_heartbeat: clock.now(),
             overtime_since: None,
             wants_attention: false,
             oversleep: Span::from_micros(50),
         })
-    }
-
-    #[inline]
-    fn now(&self) -> Time {
-        Span::from(self.start.elapsed()).after_start()
     }
 
     /// The time that the network may not pass before something else has been seen to.
@@ -131,7 +128,7 @@ impl<'a> WallLoop<'a> {
 
     #[inline]
     fn step(&mut self) -> Result<Option<Ending>, host::Error> {
-        let now = self.now();
+        let now = self.clock.now();
         let until = now.min(self.pause());
         let late = now - self.network.deadline().min(self.next_heartbeat);
         let events_before = self.network.events();
@@ -141,7 +138,7 @@ impl<'a> WallLoop<'a> {
         let more_to_write = self.ports.write(self.hosts, &mut self.poller, self.network);
         self.lateness.record(now, late, self.network.events() - events_before);
 
-        if let Some(limit) = self.clock.hard_limit.filter(|limit| late > *limit) {
+        if let Some(limit) = self.settings.hard_limit.filter(|limit| late > *limit) {
             return Ok(Some(Ending::Failed(format!(
                 "the run fell {:.3} ms behind the wall clock, past its hard limit of {limit}; \
                  lower the rates, free a CPU for it, or raise `clock.hard_limit`",
@@ -164,32 +161,39 @@ impl<'a> WallLoop<'a> {
         let mut ending = self.limits.reached(self.network);
         let is_heartbeat = now >= self.next_heartbeat;
         if is_heartbeat {
-            self.next_heartbeat = now + HEARTBEAT;
-            self.ports.report_drops(self.hosts, self.network, self.lateness);
-            if now > self.limits.end && now - *self.overtime_since.get_or_insert(now) > OVERTIME {
-                ending = Some(Ending::Duration);
-            }
+            ending = self.beat(now).or(ending);
         }
-        if std::mem::take(&mut self.wants_attention) || is_heartbeat {
-            for notice in self.hosts.attend() {
-                match notice {
-                    Notice::Warning(message) => self.network.probe_mut().warn(message),
-                    Notice::Failed(message) => return Ok(Some(Ending::Failed(message))),
-                }
-            }
-            if let Some(ending) = self.command.poll(now, self.network, &mut self.poller) {
-                return Ok(Some(ending));
-            }
-            self.next_heartbeat = self.next_heartbeat.min(now + self.command.patience());
-        } else if self.network.now() < self.companion.deadline() {
-            return Ok(self.unless_command_runs(now, ending));
+        let wants_attention = std::mem::take(&mut self.wants_attention) || is_heartbeat;
+        if wants_attention && let Some(ending) = self.attend_to_processes(now) {
+            return Ok(Some(ending));
         }
-        if self.companion.turn(self.network, Some(self.lateness)).is_break()
-            || self.limits.asked_to_stop()
+        if (wants_attention || self.network.now() >= self.companion.deadline())
+            && (self.companion.turn(self.network, Some(self.lateness)).is_break()
+                || self.limits.asked_to_stop())
         {
             ending.get_or_insert(Ending::Stopped);
         }
         Ok(self.unless_command_runs(now, ending))
+    }
+
+    /// Ends a run that is still catching up long after its duration.
+    fn beat(&mut self, now: Time) -> Option<Ending> {
+        self.next_heartbeat = now + HEARTBEAT;
+        self.ports.report_drops(self.hosts, self.network, self.lateness);
+        (now > self.limits.end && now - *self.overtime_since.get_or_insert(now) > OVERTIME)
+            .then_some(Ending::Duration)
+    }
+
+    fn attend_to_processes(&mut self, now: Time) -> Option<Ending> {
+        for notice in self.hosts.attend() {
+            match notice {
+                Notice::Warning(message) => self.network.probe_mut().warn(message),
+                Notice::Failed(message) => return Some(Ending::Failed(message)),
+            }
+        }
+        let ending = self.command.poll(now, self.network, &mut self.poller);
+        self.next_heartbeat = self.next_heartbeat.min(now + self.command.patience());
+        ending
     }
 
     fn unless_command_runs(&mut self, now: Time, ending: Option<Ending>) -> Option<Ending> {
@@ -203,22 +207,22 @@ impl<'a> WallLoop<'a> {
     /// Waits for the next deadline or for input, and reads the input.
     #[inline]
     fn wait(&mut self, more_to_write: bool) -> Result<(), host::Error> {
-        let now = self.now();
+        let now = self.clock.now();
         // A real-time thread wakes on time, and one that spins is throttled for 50 ms each second.
-        let spin = if self.clock.realtime_priority {
+        let spin = if self.settings.realtime_priority {
             Span::ZERO
         } else {
             (self.oversleep * 2).clamp(SPIN.0, SPIN.1)
         };
         let chores = self.next_heartbeat.min(self.pause());
-        let wake = if self.clock.busy_poll || more_to_write {
+        let wake = if self.settings.busy_poll || more_to_write {
             now
         } else {
             chores.min(self.network.deadline() - spin)
         };
         self.poller.wait(Some(wake - now), &mut self.ready)?;
         if wake > now && self.ready.is_empty() {
-            self.oversleep = (self.oversleep * 7 + (self.now() - wake).min(SPIN.1)) / 8;
+            self.oversleep = (self.oversleep * 7 + (self.clock.now() - wake).min(SPIN.1)) / 8;
         }
         for ready in self.ready.drain(..) {
             if ready.token >= COMMAND {
@@ -228,8 +232,7 @@ impl<'a> WallLoop<'a> {
             let port = PortId(ready.token);
             self.ports.retry_if_full(port, self.hosts, &mut self.poller);
             if ready.readable && self.network.can_take_input() {
-                let clock = || Span::from(self.start.elapsed()).after_start();
-                self.ports.read(port, self.hosts, &mut self.poller, self.network, clock);
+                self.ports.read(port, self.hosts, &mut self.poller, self.network, self.clock);
             }
         }
         Ok(())

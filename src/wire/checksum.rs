@@ -17,7 +17,7 @@ fn fold(wide: u64) -> u16 {
     ((wide >> 16) + (wide & 0xffff)) as u16
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn sum(bytes: &[u8]) -> u16 {
     // The sum does not depend on byte order (RFC 1071 §2 B), so add native words and swap once.
     let (words, rest) = bytes.as_chunks::<4>();

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::fmt;
 
 use super::{Buffer, Payload, checksum, put16};
-use crate::engine::Time;
+use crate::engine::{Time, prefetch};
 
 /// What a packet's first byte is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -48,7 +48,6 @@ pub(crate) struct Meta {
 /// cache lines: the last 71 bytes of `room`, which the headers fill from the back, and what follows.
 #[repr(C, align(128))]
 struct Body {
-    next_spare: Option<Box<Body>>,
     room: [u8; Packet::HEADROOM],
     head_len: u8,
     payload: Payload,
@@ -57,21 +56,18 @@ struct Body {
 
 const _: () = assert!(size_of::<Body>() == 256);
 
-/// The bodies of dropped packets, as a linked list.
-struct Spares(Cell<Option<Box<Body>>>);
-
-impl Drop for Spares {
-    fn drop(&mut self) {
-        // The default drop would recurse once for every body.
-        let mut next = self.0.take();
-        while let Some(mut body) = next {
-            next = body.next_spare.take();
-        }
-    }
+thread_local! {
+    /// The bodies of dropped packets.
+    #[expect(clippy::vec_box, reason = "a body never moves")]
+    static SPARES: Cell<Vec<Box<Body>>> = const { Cell::new(Vec::new()) };
 }
 
-thread_local! {
-    static SPARES: Spares = const { Spares(Cell::new(None)) };
+impl Body {
+    #[inline]
+    fn prefetch(&self) {
+        prefetch(&self.room[128]);
+        prefetch(&self.meta);
+    }
 }
 
 /// One packet, with its real headers.
@@ -79,7 +75,7 @@ pub struct Packet(Option<Box<Body>>);
 
 impl Packet {
     /// The most header bytes that can be held apart from the payload.
-    pub(crate) const HEADROOM: usize = 191;
+    pub(crate) const HEADROOM: usize = 199;
     /// The longest packet.
     pub(crate) const MAX_LEN: usize = Buffer::LARGEST;
 
@@ -87,9 +83,13 @@ impl Packet {
     #[inline]
     pub(crate) fn new(payload: Payload) -> Self {
         let spare = SPARES.try_with(|spares| {
-            let mut body = spares.0.take()?;
-            spares.0.set(body.next_spare.take());
-            Some(body)
+            let mut bodies = spares.take();
+            let body = bodies.pop();
+            if let [.., soon, _] = &bodies[..] {
+                soon.prefetch();
+            }
+            spares.set(bodies);
+            body
         });
         let mut body = spare.ok().flatten().unwrap_or_else(Self::allocate);
         body.head_len = 0;
@@ -101,7 +101,7 @@ impl Packet {
     #[cold]
     fn allocate() -> Box<Body> {
         let (payload, meta) = (Payload::EMPTY, Meta::default());
-        Box::new(Body { room: [0; Self::HEADROOM], head_len: 0, payload, meta, next_spare: None })
+        Box::new(Body { room: [0; Self::HEADROOM], head_len: 0, payload, meta })
     }
 
     /// A copy of `bytes`. Short packets lie wholly in the head; in others, the head covers any
@@ -121,6 +121,12 @@ impl Packet {
     #[inline]
     fn body_mut(&mut self) -> &mut Body {
         self.0.as_deref_mut().expect("only `drop` takes the body")
+    }
+
+    /// Asks for the headers of a packet that has waited, and is about to be handled.
+    #[inline]
+    pub(crate) fn prefetch(&self) {
+        self.body().prefetch();
     }
 
     /// The length in bytes, with every header and no frame check sequence.
@@ -349,8 +355,9 @@ impl Drop for Packet {
         body.payload = Payload::EMPTY;
         // While the thread is ending there is no list, and the body is simply freed.
         let _ = SPARES.try_with(|spares| {
-            body.next_spare = spares.0.take();
-            spares.0.set(Some(body));
+            let mut bodies = spares.take();
+            bodies.push(body);
+            spares.set(bodies);
         });
     }
 }

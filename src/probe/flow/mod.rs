@@ -14,7 +14,7 @@ pub(crate) use tag::MOST_FLOWS;
 use tag::Tag;
 
 use super::{DropReason, Place};
-use crate::engine::{NodeId, Time};
+use crate::engine::{NodeId, Time, preload};
 use crate::wire::ip::{self, FlowKey, View};
 use crate::wire::{Layer, Mac, Packet, array, be16, be32, ethernet};
 
@@ -24,11 +24,17 @@ pub(crate) struct FlowMonitor {
     by_key: FxHashMap<(NodeId, FlowKey), u32>,
     /// Finds the flows of plain IPv4 TCP and UDP packets without parsing them.
     by_header: FxHashMap<HeaderBits, u32>,
+    /// The latest answer from `by_header`: real hosts send in bursts.
+    latest: Option<(HeaderBits, u32)>,
     /// Whose each MAC address is, where a real node may be handed frames that are for another.
     stations: FxHashMap<Mac, NodeId>,
     limit: usize,
     untracked_packets: u64,
 }
+
+/// A connection's own note of its flow, which saves the search.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct KnownFlow(Option<u32>);
 
 /// The addresses, the ports, and the node beside the protocol.
 type HeaderBits = (u64, u64);
@@ -41,6 +47,7 @@ impl Default for FlowMonitor {
 
 impl FlowMonitor {
     pub(crate) const DEFAULT_LIMIT: usize = 10_000;
+    pub(crate) const PRELOAD_STEPS: u8 = 2;
 
     /// Follows the first `limit` flows. With a limit of zero the monitor is off.
     pub(crate) fn with_limit(limit: usize) -> Self {
@@ -48,6 +55,7 @@ impl FlowMonitor {
             flows: Vec::new(),
             by_key: FxHashMap::default(),
             by_header: FxHashMap::default(),
+            latest: None,
             stations: FxHashMap::default(),
             limit: limit.min(MOST_FLOWS),
             untracked_packets: 0,
@@ -82,12 +90,41 @@ impl FlowMonitor {
             return;
         }
         let plain = plain_header(packet.head(), node, layer);
-        let known = plain.and_then(|(bits, len)| Some((*self.by_header.get(&bits)?, len)));
+        let known = plain.and_then(|(bits, len)| Some((self.find(bits)?, len)));
         let bits = plain.map(|(bits, _)| bits);
-        let Some((index, ip_len)) = known.or_else(|| self.classify(now, node, packet, layer, bits))
-        else {
-            return;
-        };
+        let found = known.or_else(|| self.classify(now, node, packet, layer, bits));
+        if let Some((index, ip_len)) = found {
+            self.depart(now, index, ip_len, packet);
+        }
+    }
+
+    /// [`Self::originated`] for a new datagram of a connection.
+    #[inline]
+    pub(crate) fn originated_in(
+        &mut self,
+        known: &mut KnownFlow,
+        now: Time,
+        node: NodeId,
+        packet: &mut Packet,
+    ) {
+        if known.0.is_none() && self.limit > 0 {
+            known.0 = self.classify(now, node, packet, Layer::Ip, None).map(|(index, _)| index);
+        }
+        if let Some(index) = known.0 {
+            self.depart(now, index, u16::try_from(packet.len()).unwrap_or(u16::MAX), packet);
+        }
+    }
+
+    #[inline]
+    fn find(&mut self, bits: HeaderBits) -> Option<u32> {
+        if self.latest.is_none_or(|latest| latest.0 != bits) {
+            self.latest = Some((bits, *self.by_header.get(&bits)?));
+        }
+        self.latest.map(|(_, index)| index)
+    }
+
+    #[inline]
+    fn depart(&mut self, now: Time, index: u32, ip_len: u16, packet: &mut Packet) {
         let flow = &mut self.flows[index as usize];
         let sequence = flow.sent.packets as u32;
         Tag { flow: index as usize, sequence, ip_len, is_copy: false }.write(packet.meta_mut());
@@ -141,6 +178,23 @@ impl FlowMonitor {
         flow.arrive(now, node, tag, now - meta.born, meta.hops);
         let meta = packet.meta_mut();
         (meta.flow, meta.hops) = (0, 0);
+    }
+
+    #[inline]
+    pub(crate) fn preload_departure(&self, known: KnownFlow) {
+        if let Some(flow) = known.0.and_then(|index| self.flows.get(index as usize)) {
+            preload(&flow.sent);
+            preload(&flow.last_sent);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn preload_arrival(&self, step: u8, packet: &Packet) {
+        match Tag::read(packet.meta()).and_then(|tag| self.flows.get(tag.flow)) {
+            Some(flow) if step == 0 => preload(flow),
+            Some(flow) => flow.preload_counts(),
+            None => {}
+        }
     }
 
     fn is_overheard(&self, frame: &Packet, node: NodeId) -> bool {

@@ -8,7 +8,7 @@ use super::path::{Hop, Way};
 use super::{IcmpError, Internet, reasons};
 use crate::engine::{IfaceId, Time};
 use crate::probe::DropReason;
-use crate::stack::Outside;
+use crate::stack::{Outside, Routes};
 use crate::wire::ip::{self, V4_HEADER_LEN, V6_HEADER_LEN, View};
 use crate::wire::{Layer, Packet, array, be16, checksum, ethernet, put16};
 
@@ -26,31 +26,16 @@ struct Entry {
 }
 
 impl Internet {
-    #[inline]
-    pub(in crate::stack) fn receive(
-        &mut self,
-        now: Time,
-        iface: IfaceId,
-        mut packet: Packet,
-        out: &mut dyn Outside,
-    ) -> Delivery {
-        if let Some(onward) = self.readdress(now, iface, &mut packet, out) {
-            out.transmit(now, onward, packet);
-            return None;
-        }
-        self.examine(now, iface, packet, out)
-    }
-
     /// Most of what a router sees: a sound IPv4 packet with no options, from one Ethernet to a known
     /// neighbour on another. Its headers are rewritten where they lie, and the way out is given.
-    /// Anything else is left untouched for [`Self::examine`].
+    /// Anything else is left untouched for [`Self::receive`].
     #[inline]
-    fn readdress(
+    pub(in crate::stack) fn readdress(
         &mut self,
         now: Time,
         iface: IfaceId,
         frame: &mut Packet,
-        out: &mut dyn Outside,
+        routes: &Routes,
     ) -> Option<IfaceId> {
         if self.interfaces.len() < 2 || !self.settings.forward {
             return None;
@@ -67,7 +52,7 @@ impl Internet {
             && !matches!(header[12], 0 | 127 | 169 | 224..)
             && checksum::sum(header) == 0xffff;
         let destination = is_plain.then(|| IpAddr::from(array::<4>(header, 16)))?;
-        let hop = self.cached_hop(now, destination, out);
+        let hop = self.cached_hop(now, destination, routes);
         let hop = hop.filter(|hop| hop.layer == Layer::Ethernet && len <= hop.mtu)?;
         link[..6].copy_from_slice(&hop.to_mac.0);
         link[6..12].copy_from_slice(&hop.from_mac.0);
@@ -78,7 +63,7 @@ impl Internet {
     }
 
     #[inline]
-    fn examine(
+    pub(in crate::stack) fn receive(
         &mut self,
         now: Time,
         iface: IfaceId,

@@ -147,7 +147,7 @@ impl Internet {
         route.set_ports(segment.front(4).map_or(0, |ports| be32(ports, 0)));
         self.refresh(now, envelope.destination, route, out);
         envelope.prepend_to(&mut segment, self.next_identification() as u16);
-        out.probe().originated(now, self.node, &mut segment, Layer::Ip);
+        out.probe().flows.originated_in(&mut route.flow, now, self.node, &mut segment);
         match &route.way {
             Way::Out(hop) if segment.len() <= usize::from(hop.path_mtu) => {
                 self.emit(now, hop, envelope.destination.is_ipv6(), segment, out);

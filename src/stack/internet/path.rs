@@ -8,8 +8,9 @@ use super::header::{V4_MIN_MTU, V6_MIN_MTU};
 use super::interface::is_link_local;
 use super::{Internet, loopback};
 use crate::engine::{IfaceId, Span, Time};
-use crate::stack::Outside;
+use crate::probe::KnownFlow;
 use crate::stack::routing::{Found, NextHop, Table};
+use crate::stack::{Outside, Routes};
 use crate::wire::ip::FlowKey;
 use crate::wire::{Layer, Mac};
 
@@ -61,11 +62,14 @@ pub(super) struct Paths {
     /// Counts the times that the cache was emptied.
     generation: u32,
     table: Option<Box<Table>>,
+    /// The own address that was last looked up.
+    local: Option<IpAddr>,
 }
 
 impl Paths {
     pub(super) fn forget(&mut self) {
         self.cache.clear();
+        self.local = None;
         self.generation = self.generation.wrapping_add(1);
     }
 
@@ -75,8 +79,8 @@ impl Paths {
     }
 
     #[inline]
-    fn follow_shared_routes(&mut self, out: &mut dyn Outside) {
-        let version = out.routes().version();
+    fn follow_shared_routes(&mut self, routes: &Routes) {
+        let version = routes.version();
         if version != self.shared_version {
             self.shared_version = version;
             self.forget();
@@ -95,6 +99,7 @@ pub(crate) struct FlowRoute {
     generation: u32,
     /// Both ports, which choose among routes of equal cost. Zero until a segment shows them.
     ports: u32,
+    pub(in crate::stack) flow: KnownFlow,
 }
 
 impl FlowRoute {
@@ -134,10 +139,16 @@ impl Internet {
         flow: impl FnOnce(u64) -> u64,
         out: &mut dyn Outside,
     ) -> Way {
-        self.paths.follow_shared_routes(out);
+        if self.paths.local == Some(destination) {
+            return Way::Local;
+        }
+        self.paths.follow_shared_routes(out.routes());
         match self.paths.cache.get(&cache_key(destination)) {
             Some(Cached::One(Way::Out(hop))) if now < hop.until => Way::Out(*hop),
-            Some(Cached::One(Way::Local)) => Way::Local,
+            Some(Cached::One(Way::Local)) => {
+                self.paths.local = Some(destination);
+                Way::Local
+            }
             _ => self.find_way(now, destination, flow, out),
         }
     }
@@ -148,11 +159,19 @@ impl Internet {
         &mut self,
         now: Time,
         destination: IpAddr,
-        out: &mut dyn Outside,
+        routes: &Routes,
     ) -> Option<&Hop> {
-        self.paths.follow_shared_routes(out);
+        self.paths.follow_shared_routes(routes);
         match self.paths.cache.get(&cache_key(destination))? {
             Cached::One(Way::Out(hop)) if now < hop.until => Some(hop),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub(in crate::stack) fn cached_interface(&self, destination: IpAddr) -> Option<IfaceId> {
+        match self.paths.cache.get(&cache_key(destination))? {
+            Cached::One(Way::Out(hop)) => Some(hop.iface),
             _ => None,
         }
     }
@@ -305,7 +324,7 @@ impl Internet {
         route: &mut FlowRoute,
         out: &mut dyn Outside,
     ) {
-        self.paths.follow_shared_routes(out);
+        self.paths.follow_shared_routes(out.routes());
         let fresh = matches!(&route.way, Way::Out(hop) if now < hop.until);
         if !fresh || route.generation != self.paths.generation {
             route.way = self.find_way(now, remote, own_flow(remote, route.ports), out);

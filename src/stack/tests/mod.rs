@@ -187,7 +187,13 @@ impl Lab {
     }
 
     fn receive(&mut self, (node, iface): Socket, packet: Packet) {
-        self.on(node, |stack, now, world| stack.receive(now, IfaceId(iface as u32), packet, world));
+        let (iface, mut packet) = (IfaceId(iface as u32), packet);
+        self.on(node, |stack, now, world| {
+            match stack.readdress(now, iface, &mut packet, world.routes()) {
+                Some(onward) => world.transmit(now, onward, packet),
+                None => stack.receive(now, iface, packet, world),
+            }
+        });
     }
 
     /// Gives node 1 an IP packet from node 0, and lets a tenth of a second pass.

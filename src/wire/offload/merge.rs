@@ -56,8 +56,14 @@ impl Merged {
     fn run(packets: &mut [Packet], layer: Layer) -> Option<Self> {
         let (first, rest) = packets.split_first_mut()?;
         let mut run = Run::start(first, layer)?;
-        let followers = rest.iter_mut().take(Self::MAX_PACKETS - 1);
-        let count = 1 + followers.map(|next| run.extend(next)).take_while(|&took| took).count();
+        let mut count = 1;
+        while count < Self::MAX_PACKETS && rest.get_mut(count - 1).is_some_and(|it| run.extend(it))
+        {
+            if let Some(soon) = rest.get(count + 3) {
+                soon.prefetch();
+            }
+            count += 1;
+        }
         (count > 1).then(|| run.finish(count))
     }
 

@@ -27,7 +27,7 @@ use self::usage::Usage;
 use super::congestion::{CongestionControl, DeliverySample, Event, Features, Flow, Phase};
 use super::stream::Stream;
 use super::{Config, Stats};
-use crate::engine::{Span, Time};
+use crate::engine::{Span, Time, preload};
 use crate::wire::Payload;
 
 /// No stream is longer, which keeps all arithmetic on offsets clear of overflow.
@@ -268,6 +268,14 @@ impl Sender {
     #[inline]
     fn in_flight(&self) -> u32 {
         self.board.in_flight().saturating_sub(self.duplicates)
+    }
+
+    #[inline]
+    pub(super) fn preload(&self) {
+        if !self.board.is_empty() {
+            self.board.preload();
+            preload(&*self.control);
+        }
     }
 
     #[inline]
