@@ -86,7 +86,7 @@ fn dispatch(command: Command) -> Result<ExitCode, Error> {
         Command::Sweep(args) => return sweep::run(args),
         Command::Doctor(args) => return doctor::run(args),
         Command::Example(args) => example::show(&args)?,
-        Command::Schema => format!("{:#}\n", crate::scenario::schema()),
+        Command::Schema => crate::scenario::SCHEMA.to_owned(),
         Command::Completions { shell } => manual::completions(shell),
         Command::Man => manual::man_page()?,
     };

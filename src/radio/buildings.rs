@@ -1,12 +1,12 @@
 //! Buildings: boxes divided into equal floors and rooms.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{Area, Point};
 
 /// What a building is used for, which decides the loss inside it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Purpose {
     #[default]
@@ -16,7 +16,8 @@ pub(crate) enum Purpose {
 }
 
 /// What a building's outer walls are made of.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Walls {
     Wood,

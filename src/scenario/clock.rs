@@ -1,13 +1,13 @@
 //! The `[clock]` table: which loop runs the network, and how strictly.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{Checked, Problem, require};
 use crate::engine::Span;
 
 /// How the run keeps time.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct ClockSpec {
     /// `"wall"` runs even a wholly simulated network in real time.
@@ -24,7 +24,8 @@ pub(crate) struct ClockSpec {
     pub(crate) realtime_priority: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Mode {
     Virtual,

@@ -1,6 +1,5 @@
 //! `[[event]]`: changes at set times.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::link::{self, ChangeSpec};
@@ -9,7 +8,8 @@ use crate::engine::Span;
 use crate::network::Action;
 
 /// One change during the run: to a link, or to a UE's cell.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct EventSpec {
     /// When it happens.

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use indexmap::IndexMap;
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::clock::ClockSpec;
@@ -14,9 +13,10 @@ use crate::engine::Span;
 pub(super) const DEFAULT_SEED: u32 = 1;
 
 /// A tapsim scenario.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
-#[schemars(title = "tapsim scenario")]
+#[cfg_attr(test, schemars(title = "tapsim scenario"))]
 pub(crate) struct File {
     /// The version of the scenario format; 1 if absent.
     pub(crate) format: Option<u32>,
@@ -44,7 +44,8 @@ pub(crate) struct File {
 }
 
 /// A node. It is a simulated host and router unless `real` or `switch` says otherwise.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct NodeSpec {
     /// Puts Linux in this node's place: `"netns"` for a fresh network namespace.

@@ -15,6 +15,7 @@ mod problem;
 pub(crate) mod radio;
 pub(crate) mod real;
 pub(crate) mod record;
+#[cfg(test)]
 mod schema;
 pub(crate) mod tcp;
 pub(crate) mod text;
@@ -29,9 +30,11 @@ use document::Document;
 pub(crate) use file::{File, NodeSpec};
 pub(crate) use layout::{Layout, Role};
 pub(crate) use problem::{Checked, Problem, Within, require};
-pub(crate) use schema::schema;
 
 use crate::Error;
+
+/// The JSON Schema of the scenario file, for editors.
+pub(crate) const SCHEMA: &str = include_str!("schema.json");
 
 /// A description of a network and of what happens in it.
 ///

@@ -1,10 +1,24 @@
-//! The JSON Schema of the scenario file, for editors.
+//! Makes `schema.json`, the JSON Schema of the scenario file, from the types that read it. Only
+//! tests compile this, since the derived code would be a tenth of the program.
 
 use serde_json::{Value, json};
 
-use super::File;
+use super::{File, SCHEMA};
 
-pub(crate) fn schema() -> Value {
+#[test]
+fn the_stored_schema_is_current() {
+    let fresh = format!("{:#}\n", schema());
+    if std::env::var_os("UPDATE_SCHEMA").is_some() {
+        let path = concat!(env!("CARGO_MANIFEST_DIR"), "/src/scenario/schema.json");
+        return std::fs::write(path, fresh).unwrap();
+    }
+    assert!(
+        fresh == SCHEMA,
+        "src/scenario/schema.json is stale; run `UPDATE_SCHEMA=1 cargo test --lib stored_schema`"
+    );
+}
+
+fn schema() -> Value {
     let mut schema = schemars::schema_for!(File).to_value();
     allow_templates(&mut schema);
     let repeat = json!({ "description": "Makes this many copies, with `{i}` counting from 0.", "type": ["integer", "string"] });

@@ -1,11 +1,9 @@
 //! Quantities as scenarios and flags spell them.
 
-use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
 use std::str::FromStr;
 
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, IntoDeserializer, value};
 use serde::{Deserialize, Deserializer};
 
@@ -223,10 +221,6 @@ pub(crate) fn from_text<'de, T: FromStr<Err: fmt::Display>, D: Deserializer<'de>
     deserializer.deserialize_any(Text(example))?.parse().map_err(de::Error::custom)
 }
 
-pub(crate) fn text_schema(example: &str) -> Schema {
-    json_schema!({ "type": ["string", "number"], "examples": [example] })
-}
-
 /// Lets a type with [`FromStr`] stand in a scenario: `spelled_like!(Rate, "100Mbit")`.
 macro_rules! spelled_like {
     ($type:ty, $example:literal) => {
@@ -236,13 +230,14 @@ macro_rules! spelled_like {
             }
         }
 
+        #[cfg(test)]
         impl schemars::JsonSchema for $type {
             fn schema_name() -> std::borrow::Cow<'static, str> {
                 stringify!($type).into()
             }
 
             fn json_schema(_: &mut schemars::SchemaGenerator) -> schemars::Schema {
-                $crate::scenario::units::text_schema($example)
+                schemars::json_schema!({ "type": ["string", "number"], "examples": [$example] })
             }
         }
     };
@@ -301,17 +296,20 @@ impl<'de, Short: Deserialize<'de>, Long: Deserialize<'de>> Deserialize<'de>
     }
 }
 
-impl<Short: JsonSchema, Long: JsonSchema> JsonSchema for Either<Short, Long> {
+#[cfg(test)]
+impl<Short: schemars::JsonSchema, Long: schemars::JsonSchema> schemars::JsonSchema
+    for Either<Short, Long>
+{
     fn inline_schema() -> bool {
         true
     }
 
-    fn schema_name() -> Cow<'static, str> {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
         format!("{}_or_{}", Short::schema_name(), Long::schema_name()).into()
     }
 
-    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        json_schema!({ "anyOf": [generator.subschema_for::<Short>(), generator.subschema_for::<Long>()] })
+    fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        schemars::json_schema!({ "anyOf": [generator.subschema_for::<Short>(), generator.subschema_for::<Long>()] })
     }
 }
 

@@ -1,6 +1,5 @@
 //! A UE's layer-3 filter and its reporting events (TS 36.331 5.5.3.2, 5.5.4 and 5.5.5).
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{Config, Purpose, Reading, Report};
@@ -20,7 +19,8 @@ pub(crate) struct Measurement {
     pub(crate) rsrq_db: f32,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Quantity {
     #[default]

@@ -2,13 +2,13 @@
 
 use std::f64::consts::{PI, TAU};
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{LEAST_LENGTH, Ray};
 
 /// How densely the ground is built on.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Terrain {
     /// A metropolitan centre.

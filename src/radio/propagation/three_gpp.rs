@@ -2,7 +2,6 @@
 
 use std::f64::consts::{PI, TAU};
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Ray;
@@ -24,7 +23,8 @@ pub(crate) enum Scene {
 }
 
 /// What decides whether two radios see each other.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Sight {
     /// The scene's probability for that distance.

@@ -3,7 +3,6 @@
 use std::convert::Infallible;
 use std::str::FromStr;
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::apps::{Distribution, Shape};
@@ -28,7 +27,8 @@ spelled_like!(Quantity, "10KB");
 pub(crate) type RandomSpec = Either<Quantity, Box<DistributionSpec>>;
 
 /// A random size or time. Values outside `min` and `max` are drawn again.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct DistributionSpec {
     kind: DistributionKind,
@@ -44,7 +44,8 @@ pub(crate) struct DistributionSpec {
     cdf: Option<Vec<(Quantity, Probability)>>,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 enum DistributionKind {
     Uniform,

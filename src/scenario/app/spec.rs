@@ -2,7 +2,6 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::distribution::RandomSpec;
@@ -16,7 +15,8 @@ use crate::scenario::units::Bytes;
 macro_rules! app_spec {
     ($($(#[$doc:meta])* $key:ident: $type:ty,)*) => {
         /// An application on a simulated node.
-        #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+        #[derive(Clone, Debug, Default, Deserialize)]
+        #[cfg_attr(test, derive(schemars::JsonSchema))]
         #[serde(deny_unknown_fields)]
         pub(crate) struct AppSpec {
             /// Its name in the summary; its kind, numbered if need be, when absent.
@@ -103,7 +103,8 @@ app_spec! {
 }
 
 /// A transport protocol.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum ProtocolSpec {
     Tcp,

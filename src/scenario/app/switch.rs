@@ -1,6 +1,5 @@
 //! A node's `switch` key.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::engine::{Id, NodeId, Span};
@@ -12,11 +11,13 @@ use crate::wire::Layer;
 const LARGEST_TABLE: u32 = 16_000_000;
 
 /// `true`, or the switch's settings.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(transparent)]
 pub(crate) struct SwitchSpec(Either<bool, SwitchTable>);
 
-#[derive(Clone, Copy, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 struct SwitchTable {
     /// How long a silent station is remembered; 300s if absent. With zero, every frame is flooded.

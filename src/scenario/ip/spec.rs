@@ -1,14 +1,14 @@
 //! The keys of `[ip]`, `[routing]` and `[[route]]`, and of a node's `ip` and `routing`.
 
 use ipnet::IpNet;
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::engine::Span;
 use crate::scenario::units::Either;
 
 /// IPv4 and IPv6 in the whole scenario.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct IpSpec {
     /// `false` turns IPv4 off.
@@ -29,7 +29,8 @@ pub(crate) struct IpSpec {
     pub(crate) dad: Option<bool>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum Neighbours {
     /// A simulated node knows the Ethernet address at the far end of a point-to-point link.
@@ -39,7 +40,8 @@ pub(crate) enum Neighbours {
 }
 
 /// IPv4 and IPv6 in one node.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct NodeIpSpec {
     /// Whether it passes on packets for others. A real node does so only if no other path exists.
@@ -52,7 +54,8 @@ pub(crate) struct NodeIpSpec {
     pub(crate) advertise: Option<Either<bool, AdvertiseSpec>>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct AdvertiseSpec {
     /// The longest gap between advertisements; 600 s if absent.
@@ -69,7 +72,8 @@ pub(crate) struct AdvertiseSpec {
     pub(crate) other: Option<bool>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum RoutingKind {
     /// Shortest paths, known to every node at once.
@@ -83,7 +87,8 @@ pub(crate) enum RoutingKind {
     LoadAware,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(crate) enum SplitHorizonSpec {
     Off,
@@ -92,7 +97,8 @@ pub(crate) enum SplitHorizonSpec {
 }
 
 /// How routes are found.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct RoutingSpec {
     pub(crate) kind: Option<RoutingKind>,
@@ -118,7 +124,8 @@ pub(crate) struct RoutingSpec {
 pub(crate) type NodeRoutingSpec = Either<RoutingKind, RoutingSpec>;
 
 /// A static route.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct RouteSpec {
     /// The node that has the route.
@@ -140,7 +147,8 @@ pub(crate) struct RouteSpec {
 }
 
 /// An address with its prefix length, such as `"10.1.0.1/24"`, or `"auto"` or `"none"`.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 pub(crate) struct AddressSpec(pub(super) String);
 
 impl From<IpNet> for AddressSpec {

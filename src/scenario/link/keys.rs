@@ -14,6 +14,7 @@ macro_rules! short_or_table {
         #[serde(transparent)]
         pub(crate) struct $name(pub(super) Box<toml::Value>);
 
+        #[cfg(test)]
         impl schemars::JsonSchema for $name {
             fn schema_name() -> std::borrow::Cow<'static, str> {
                 stringify!($name).into()
@@ -27,6 +28,7 @@ macro_rules! short_or_table {
 }
 pub(super) use short_or_table;
 
+#[cfg(test)]
 pub(super) fn schema(example: &str, keys: &[(&str, &str)]) -> schemars::Schema {
     let described = |&(key, about): &(&str, &str)| {
         (key.to_owned(), serde_json::json!({ "description": about }))

@@ -1,6 +1,5 @@
 //! The keys of `[[link]]`, `[[lan]]` and an event's `set`.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::impairment::{JitterSpec, LossSpec, ReorderSpec};
@@ -39,7 +38,8 @@ macro_rules! with_direction_keys_of {
 macro_rules! with_direction_keys {
     ($(#[$doc:meta])* $name:ident { $($own:tt)* }) => {
         $(#[$doc])*
-        #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+        #[derive(Clone, Debug, Default, Deserialize)]
+        #[cfg_attr(test, derive(schemars::JsonSchema))]
         #[serde(deny_unknown_fields)]
         pub(crate) struct $name {
             $($own)*
@@ -149,7 +149,8 @@ with_direction_keys!(
 );
 
 /// Whether both ends can send at once.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Duplex {
     Full,

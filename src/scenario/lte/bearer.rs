@@ -4,7 +4,6 @@ use std::net::IpAddr;
 use std::ops::RangeInclusive;
 
 use ipnet::IpNet;
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::spec::{LteSpec, RlcName, UeSpec};
@@ -21,7 +20,8 @@ const DEFAULT_BUFFER: Bytes = Bytes(256_000);
 /// One rate for both directions, or a table.
 pub(super) type RatesSpec = Either<Rate, RatePair>;
 
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct RatePair {
     downlink: Option<Rate>,
@@ -29,7 +29,8 @@ pub(super) struct RatePair {
 }
 
 /// A dedicated bearer.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct BearerSpec {
     /// What the summary calls it; `dedicated-1`, `dedicated-2`, ... if absent.
@@ -56,7 +57,8 @@ pub(super) struct BearerSpec {
 type PortsSpec = Either<u16, [u16; 2]>;
 
 /// Matches the packets that meet all its conditions.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 struct FilterSpec {
     /// Both if absent.
@@ -74,14 +76,16 @@ struct FilterSpec {
     dscp: Option<u8>,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 enum DirectionName {
     Downlink,
     Uplink,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 enum ProtocolName {
     Tcp,

@@ -1,6 +1,5 @@
 //! `scheduler`: a name, or a table with its settings.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::engine::Span;
@@ -10,7 +9,8 @@ use crate::scenario::{Checked, Problem, require};
 
 pub(super) type SchedulerSpec = Either<SchedulerName, SchedulerTable>;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum SchedulerName {
     Rr,
@@ -27,7 +27,8 @@ pub(super) enum SchedulerName {
     Cqa,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 enum MetricName {
     /// The rate on a group over the UE's average throughput.
@@ -36,7 +37,8 @@ enum MetricName {
     RelativeQuality,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct SchedulerTable {
     kind: SchedulerName,

@@ -1,6 +1,5 @@
 //! The keys of `[lte]`, `[[lte.cell]]` and `[[lte.ue]]`.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::bearer::{BearerSpec, RatesSpec};
@@ -15,7 +14,8 @@ use crate::scenario::units::{Bytes, Probability};
 macro_rules! with_cell_keys {
     ($(#[$doc:meta])* $name:ident { $($own:tt)* }) => {
         $(#[$doc])*
-        #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+        #[derive(Clone, Debug, Default, Deserialize)]
+        #[cfg_attr(test, derive(schemars::JsonSchema))]
         #[serde(deny_unknown_fields)]
         pub(crate) struct $name {
             $($own)*
@@ -119,7 +119,8 @@ with_cell_keys!(
 );
 
 /// A UE.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct UeSpec {
     /// Its node, simulated or real, which needs a `position`.
@@ -157,7 +158,8 @@ pub(crate) struct UeSpec {
     pub(super) bearer: Vec<BearerSpec>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct BackhaulSpec {
     /// Unlimited if absent.
@@ -169,14 +171,16 @@ pub(super) struct BackhaulSpec {
     pub(super) capture: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum AdaptationName {
     ErrorModel,
     ShannonGap,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum InterferenceName {
     /// What other cells actually send.
@@ -185,7 +189,8 @@ pub(super) enum InterferenceName {
     Control,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum RlcName {
     /// Acknowledged: retransmits what HARQ loses.
@@ -196,7 +201,8 @@ pub(super) enum RlcName {
     Sm,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum MimoName {
     /// One antenna: transmission mode 1.

@@ -1,6 +1,5 @@
 //! `antenna`, on a cell or a UE.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::forms::{Kinded, bounded};
@@ -9,7 +8,8 @@ use crate::scenario::{Checked, Problem, require};
 
 pub(crate) type AntennaSpec = Kinded<AntennaTable>;
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 enum AntennaKind {
     Isotropic,
@@ -21,7 +21,8 @@ enum AntennaKind {
 }
 
 /// An antenna. Angles are degrees.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct AntennaTable {
     kind: AntennaKind,

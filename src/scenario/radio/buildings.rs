@@ -1,6 +1,5 @@
 //! `[[radio.building]]`.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::forms::{LENGTHS, area, bounded};
@@ -11,7 +10,8 @@ const MAX_BUILDINGS: usize = 10_000;
 const MAX_DIVISIONS: u32 = 1000;
 
 /// A building, or a block of equal ones. Lengths are metres.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct BuildingSpec {
     /// From its west wall to its east wall.

@@ -1,6 +1,5 @@
 //! `radio.fading`.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::forms::{LENGTHS, bounded, interval};
@@ -11,7 +10,8 @@ use crate::scenario::{Checked, require};
 /// The walking pace that 3GPP's evaluations give to users who stay put: 3 km/h.
 const PEDESTRIAN_SPEED: f64 = 3.0 / 3.6;
 
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
 pub(super) enum FadingSpec {
     None {},
@@ -32,7 +32,8 @@ pub(super) enum FadingSpec {
     },
 }
 
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct PaceSpec {
     /// The greatest Doppler shift on all paths. Without it, each follows its nodes' speed.

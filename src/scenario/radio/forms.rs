@@ -1,11 +1,9 @@
 //! The shapes that radio settings are written in, and the checks on their numbers.
 
-use std::borrow::Cow;
 use std::fmt;
 use std::marker::PhantomData;
 use std::ops::RangeInclusive;
 
-use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::de::{self, IntoDeserializer, value};
 use serde::{Deserialize, Deserializer};
 
@@ -104,15 +102,16 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Kinded<T> {
     }
 }
 
-impl<T: JsonSchema> JsonSchema for Kinded<T> {
+#[cfg(test)]
+impl<T: schemars::JsonSchema> schemars::JsonSchema for Kinded<T> {
     fn inline_schema() -> bool {
         true
     }
-    fn schema_name() -> Cow<'static, str> {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
         format!("{}OrKind", T::schema_name()).into()
     }
-    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        json_schema!({ "anyOf": [{ "type": "string" }, generator.subschema_for::<T>()] })
+    fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        schemars::json_schema!({ "anyOf": [{ "type": "string" }, generator.subschema_for::<T>()] })
     }
 }
 
@@ -145,14 +144,15 @@ impl<'de, Item: Deserialize<'de>, T: Deserialize<'de>> Deserialize<'de> for List
     }
 }
 
-impl<Item: JsonSchema, T: JsonSchema> JsonSchema for ListOr<Item, T> {
+#[cfg(test)]
+impl<Item: schemars::JsonSchema, T: schemars::JsonSchema> schemars::JsonSchema for ListOr<Item, T> {
     fn inline_schema() -> bool {
         true
     }
-    fn schema_name() -> Cow<'static, str> {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
         format!("ListOr{}", T::schema_name()).into()
     }
-    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
-        json_schema!({ "anyOf": [generator.subschema_for::<Vec<Item>>(), generator.subschema_for::<Kinded<T>>()] })
+    fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
+        schemars::json_schema!({ "anyOf": [generator.subschema_for::<Vec<Item>>(), generator.subschema_for::<Kinded<T>>()] })
     }
 }

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::forms::{Kinded, LENGTHS, ListOr, bounded};
@@ -23,7 +22,8 @@ type Lookup<'a> = &'a dyn Fn(&str) -> Checked<NodeId>;
 pub(super) type ChainSpec = ListOr<Kinded<LossSpec>, LossSpec>;
 
 /// A model of path loss. Lengths are metres.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
 pub(super) enum LossSpec {
     /// Free space.
@@ -124,7 +124,8 @@ pub(super) enum LossSpec {
     },
 }
 
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct PairSpec {
     between: [String; 2],
@@ -132,7 +133,8 @@ pub(super) struct PairSpec {
 }
 
 /// The town of ITU-R P.1411.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct StreetsSpec {
     terrain: Option<Terrain>,

@@ -2,7 +2,6 @@
 
 use std::ops::RangeInclusive;
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::ReuseSpec;
@@ -29,7 +28,8 @@ const MAX_REPORTS: usize = 32;
 pub(crate) type HandoverSpec = Kinded<HandoverTable>;
 
 /// What makes a cell hand a UE over.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(tag = "kind", deny_unknown_fields)]
 pub(crate) enum HandoverTable {
     /// Only an `[[event]]`.
@@ -48,7 +48,8 @@ pub(crate) enum HandoverTable {
 }
 
 /// How UEs measure cells.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct MeasurementSpec {
     /// The time over which each measurement is averaged; 200 ms if absent.
@@ -61,7 +62,8 @@ pub(crate) struct MeasurementSpec {
     report: Vec<ReportSpec>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 enum EventName {
     A1,
@@ -71,7 +73,8 @@ enum EventName {
     A5,
 }
 
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 struct ReportSpec {
     event: EventName,
@@ -93,7 +96,8 @@ struct ReportSpec {
 pub(crate) type LinkFailureSpec = Either<bool, LinkFailureTable>;
 
 /// When a UE gives up on its cell.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct LinkFailureTable {
     /// The SINR below which a frame is lost.
@@ -107,7 +111,8 @@ pub(crate) struct LinkFailureTable {
     t310: Option<Span>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 enum UplinkMode {
     /// The UE's own power setting.
@@ -121,7 +126,8 @@ enum UplinkMode {
     Absolute,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct PowerControlSpec {
     uplink: UplinkMode,

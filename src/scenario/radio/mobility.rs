@@ -3,7 +3,6 @@
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::forms::{
@@ -18,7 +17,8 @@ use crate::scenario::{Checked, Problem, Within, require};
 const SPEEDS: RangeInclusive<f64> = 0.001..=1e4;
 
 /// How a node moves. Lengths are metres, speeds metres per second and angles degrees.
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum MobilitySpec {
     ConstantVelocity {
@@ -80,7 +80,8 @@ pub(crate) enum MobilitySpec {
     },
 }
 
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct WaypointSpec {
     position: PointSpec,
@@ -90,7 +91,8 @@ pub(crate) struct WaypointSpec {
     pause: Option<Span>,
 }
 
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct AreaSpec {
     x: [f64; 2],

@@ -15,7 +15,6 @@ mod reuse;
 mod tests;
 mod tracks;
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 pub(crate) use antenna::AntennaSpec;
@@ -36,7 +35,8 @@ use crate::radio::propagation::Loss;
 use forms::Kinded;
 
 /// What lies between the radios.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct RadioSpec {
     /// A path loss model, or a list of them whose losses add up; `"friis"` if absent.

@@ -1,6 +1,5 @@
 //! A node's `position`.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::forms::{
@@ -21,7 +20,8 @@ pub(super) const OUTDOOR_TRIES: usize = 10_000;
 pub(crate) type PositionSpec = ListOr<f64, PlacementSpec>;
 
 /// A rule for placing nodes. The nodes that have the same rule take its places in turn.
-#[derive(Clone, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum PlacementSpec {
     List {

@@ -1,6 +1,5 @@
 //! `reuse`: the frequency reuse scheme of `[lte]` or of one cell.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::forms::{Kinded, bounded, period};
@@ -17,7 +16,8 @@ const FEWEST_BLOCKS: u8 = 15;
 
 pub(crate) type ReuseSpec = Kinded<ReuseTable>;
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 enum Scheme {
     /// Every cell uses every block.
@@ -36,7 +36,8 @@ enum Scheme {
     Distributed,
 }
 
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct ReuseTable {
     kind: Scheme,
@@ -68,7 +69,8 @@ pub(crate) struct ReuseTable {
 }
 
 /// Counts of resource blocks.
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 struct BandSpec {
     /// The blocks from 0 on that all cells share, for strict and soft-fractional.
@@ -81,7 +83,8 @@ struct BandSpec {
     shared: Option<u8>,
 }
 
-#[derive(Clone, Copy, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 struct ZoneSpec {
     /// P_A for the zone's UEs, from -6 to 3.

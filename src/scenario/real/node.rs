@@ -1,11 +1,9 @@
 //! `real`: what takes a node's place.
 
-use std::borrow::Cow;
 use std::ffi::OsString;
 use std::net::IpAddr;
 
 use indexmap::IndexMap;
-use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::{Deserialize, Deserializer};
 
 use super::{check_interface, refuse_misplaced};
@@ -18,16 +16,18 @@ use crate::scenario::{Checked, File, Layout, Problem, Role, require};
 #[derive(Clone, Debug, Default)]
 pub(crate) struct RealSpec(pub(super) Keys);
 
-#[derive(Deserialize, JsonSchema)]
+#[derive(Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 enum Short {
     Netns,
 }
 
 /// With none of `netns`, `pid`, `tap` and `interface`, the node is a fresh network namespace.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
-#[schemars(rename = "Real")]
+#[cfg_attr(test, schemars(rename = "Real"))]
 pub(super) struct Keys {
     /// Joins the network namespace that `ip netns` calls this.
     netns: Option<String>,
@@ -54,7 +54,8 @@ pub(super) struct Keys {
     env: IndexMap<String, String>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum TapMode {
     ConfigureLocal,
@@ -62,14 +63,16 @@ pub(super) enum TapMode {
     UseBridge,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Via {
     Raw,
     Xdp,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 enum User {
     /// Under sudo, the user who called it.
@@ -85,12 +88,13 @@ impl<'de> Deserialize<'de> for RealSpec {
     }
 }
 
-impl JsonSchema for RealSpec {
-    fn schema_name() -> Cow<'static, str> {
+#[cfg(test)]
+impl schemars::JsonSchema for RealSpec {
+    fn schema_name() -> std::borrow::Cow<'static, str> {
         "RealSpec".into()
     }
 
-    fn json_schema(generator: &mut SchemaGenerator) -> Schema {
+    fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
         Either::<Short, Keys>::json_schema(generator)
     }
 }

@@ -1,7 +1,6 @@
 //! `[[port]]`: a simulated node's interface on the real world.
 
 use ipnet::IpNet;
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{check_interface, refuse_misplaced};
@@ -16,7 +15,8 @@ const MAX_QUEUE: usize = 10_000_000;
 /// RFC 791's least, and room for an LLC/SNAP header.
 const LEAST_MTU: u16 = 76;
 
-#[derive(Clone, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PortSpec {
     /// What results call it; the name of its interface, or else of its node, if absent.
@@ -54,7 +54,8 @@ pub(crate) struct PortSpec {
     pub(crate) capture: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(super) enum PortKind {
     Tap,
@@ -64,7 +65,8 @@ pub(super) enum PortKind {
     Fd,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Framing {
     /// Ethernet II.
@@ -75,7 +77,8 @@ pub(super) enum Framing {
     Pi,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 enum LayerSpec {
     Ethernet,

@@ -1,6 +1,5 @@
 //! `[record]`: what the flow monitor, the series and the captures keep.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::units::{Bytes, Either};
@@ -14,7 +13,8 @@ const DEFAULT_SUBJECTS: usize = 128;
 const MOST_SUBJECTS: usize = 100_000;
 
 /// What is recorded. Series and captures are written only under `--out`.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct RecordSpec {
     /// The time between samples of the series; 100 ms in most scenarios.

@@ -1,6 +1,5 @@
 //! The keys of a `tcp` table.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::engine::Span;
@@ -8,7 +7,8 @@ use crate::scenario::units::{Bytes, Either};
 
 /// Settings of the simulated TCP. An application's override its node's, and those override the
 /// scenario's, key by key. The defaults are Linux's.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct TcpSpec {
     /// The congestion control: `cubic` (the default), `bbr`, `reno`, `newreno`, `tahoe`, `bic`,
@@ -97,7 +97,8 @@ pub(crate) struct TcpSpec {
     pub(super) vegas: Option<VegasSpec>,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum LossDetectionSpec {
     /// By time (RFC 8985).
@@ -106,7 +107,8 @@ pub(super) enum LossDetectionSpec {
     Dupack,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum RecoverySpec {
     /// Proportional rate reduction, choosing its bound as Linux does.
@@ -119,7 +121,8 @@ pub(super) enum RecoverySpec {
     Classic,
 }
 
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct KeepAliveSpec {
     /// The silence before the first probe: 7200 s.
@@ -131,7 +134,8 @@ pub(super) struct KeepAliveSpec {
 }
 
 /// The parameters of `cubic`.
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct CubicSpec {
     /// Leaves slow start when the path is full: true.
@@ -147,7 +151,8 @@ pub(super) struct CubicSpec {
 }
 
 /// The parameters of `dctcp`.
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct DctcpSpec {
     /// The weight of the latest round trip: 0.0625.
@@ -155,7 +160,8 @@ pub(super) struct DctcpSpec {
 }
 
 /// The parameters of `fast`.
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct FastSpec {
     /// The segments that it keeps queued: 20.
@@ -167,7 +173,8 @@ pub(super) struct FastSpec {
 }
 
 /// The parameters of `ledbat`.
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct LedbatSpec {
     /// The queuing delay that it aims for: 100 ms.
@@ -177,7 +184,8 @@ pub(super) struct LedbatSpec {
 }
 
 /// The parameters of `vegas`, in segments queued.
-#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct VegasSpec {
     /// Below this the window grows: 2.

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use crate::engine::Span;
@@ -12,7 +11,8 @@ use crate::scenario::units::spelled_like;
 use crate::scenario::{Checked, Problem};
 
 /// Nodes and links that are read from a file or generated.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct TopologySpec {
     /// The file to read.
@@ -48,7 +48,8 @@ pub(crate) struct TopologySpec {
 }
 
 /// A format of topology file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Format {
     Inet,
@@ -58,7 +59,8 @@ pub(super) enum Format {
 }
 
 /// A regular topology.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum Shape {
     Dumbbell,
@@ -68,7 +70,8 @@ pub(super) enum Shape {
 }
 
 /// An attribute of a GraphML node.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(super) enum Names {
     Label,
