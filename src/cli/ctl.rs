@@ -121,8 +121,8 @@ impl Target {
 fn table(settings: &[(String, String)]) -> Result<toml::Table, Error> {
     let set =
         |scenario: Scenario, (key, value): &(_, String)| scenario.set(&format!("set.{key}"), value);
-    let mut whole = settings.iter().try_fold(Scenario::new(), set)?.to_toml();
-    Ok(whole.remove("set").and_then(|set| set.try_into().ok()).unwrap_or_default())
+    let whole = settings.iter().try_fold(Scenario::new(), set)?.to_toml();
+    Ok(whole["set"].as_table().cloned().unwrap_or_default())
 }
 
 pub(crate) fn run(Args { target, json, action }: Args) -> Result<ExitCode, Error> {

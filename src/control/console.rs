@@ -2,8 +2,7 @@
 
 use std::time::Instant;
 
-use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::listing::{LinkState, Listing, NodeState};
 use crate::Error;
@@ -19,7 +18,7 @@ use crate::report::topology::MOST_LINKS;
 use crate::report::{Summary, VERSION};
 use crate::runtime::Lateness;
 use crate::scenario::record::CapturePoint;
-use crate::scenario::{Blueprint, Problem, Role, app, ip};
+use crate::scenario::{Blueprint, Problem, Role, app, ip, read};
 
 /// Each has a thread, and may hold 64 MiB.
 const MOST_STREAMS: usize = 32;
@@ -61,10 +60,6 @@ pub(super) struct Update {
     links: Vec<LinkState>,
     warnings: Vec<String>,
     news: Option<News>,
-}
-
-fn parse<Spec: DeserializeOwned>(table: &toml::Table) -> Result<Spec, Error> {
-    table.clone().try_into().map_err(|error: toml::de::Error| Error::input(error.message()))
 }
 
 impl Console<'_> {
@@ -140,8 +135,8 @@ impl Console<'_> {
     /// Makes happen now, and records, the `[[event]]` with these keys.
     fn event(&mut self, keys: [(&str, toml::Value); 2]) -> Result<Action, Error> {
         let keys = [("at", self.network.now().to_string().into())].into_iter().chain(keys);
-        let event = keys.map(|(key, value)| (key.to_owned(), value)).collect();
-        let action = self.blueprint.event(&parse(&event)?)?;
+        let event: toml::Table = keys.map(|(key, value)| (key.to_owned(), value)).collect();
+        let action = self.blueprint.event(&read(&event.clone().into())?)?;
         self.network.apply(&action);
         self.record("event", event);
         Ok(action)
@@ -151,12 +146,12 @@ impl Console<'_> {
     pub(super) fn start(&mut self, mut table: toml::Table) -> Result<Done, Error> {
         table.entry("start").or_insert_with(|| "0s".into());
         for (_, time) in table.iter_mut().filter(|(key, _)| *key == "start" || *key == "stop") {
-            let later = Span::deserialize(time.clone()).map_err(|it| Error::input(it.message()))?;
+            let later: Span = read(time)?;
             *time = (self.network.now() + later).to_string().into();
         }
         let Blueprint { file, layout, context, app_names, .. } = &mut *self.blueprint;
         let plan = ip::plan(file, layout, context)?;
-        file.app.push(parse(&table)?);
+        file.app.push(read(&table.clone().into())?);
         let installs = app::build_late(file, layout, &plan, context);
         let installs = installs.inspect_err(|_| drop(file.app.pop()))?;
         for (node, install) in installs {

@@ -27,6 +27,9 @@ use std::path::{Path, PathBuf};
 pub(crate) use build::{Blueprint, Built};
 pub(crate) use context::{Context, Plugins};
 use document::Document;
+pub(crate) use document::read;
+#[cfg(test)]
+use document::read_text;
 pub(crate) use file::{File, NodeSpec};
 pub(crate) use layout::{Layout, Role};
 pub(crate) use problem::{Checked, Problem, Within, require};

@@ -39,7 +39,9 @@ pub(crate) struct Problem {
     pub(super) file: Option<Box<(PathBuf, Option<usize>)>>,
 }
 
+// Hundreds of checks call these, and inlining them would only make the build slow.
 impl Problem {
+    #[inline(never)]
     pub(crate) fn new(cause: impl Into<String>) -> Self {
         Self { cause: cause.into(), cure: None, steps: Vec::new(), file: None }
     }
@@ -51,8 +53,12 @@ impl Problem {
         known: impl IntoIterator<Item = S>,
     ) -> Self {
         let known: Vec<S> = known.into_iter().collect();
-        let known: Vec<&str> = known.iter().map(S::as_ref).collect();
-        let cure = match nearest(name, &known) {
+        Self::unknown_among(what, name, &known.iter().map(S::as_ref).collect::<Vec<_>>())
+    }
+
+    #[inline(never)]
+    fn unknown_among(what: &str, name: &str, known: &[&str]) -> Self {
+        let cure = match nearest(name, known) {
             Some(near) => format!("did you mean `{near}`?"),
             None if known.is_empty() => format!("there is no {what} to choose from here"),
             None => {
@@ -63,6 +69,7 @@ impl Problem {
         Self::new(format!("unknown {what} `{name}`")).cure(cure)
     }
 
+    #[inline(never)]
     pub(crate) fn cure(mut self, cure: impl Into<String>) -> Self {
         self.cure = Some(cure.into());
         self
@@ -70,6 +77,7 @@ impl Problem {
 
     /// Places the problem under one more key or index. Callers add theirs from the inside out:
     /// `.within("rate").within(3).within("link")`.
+    #[inline(never)]
     pub(crate) fn within(mut self, step: impl Into<Step>) -> Self {
         self.steps.push(step.into());
         self
@@ -94,6 +102,7 @@ impl<T> Within for Checked<T> {
 }
 
 /// Refuses the value of `key` unless `holds`; the message reads "`key` must be `must_be`".
+#[inline(never)]
 pub(crate) fn require(holds: bool, key: &str, must_be: &str) -> Checked<()> {
     if holds { Ok(()) } else { Err(Problem::new(format!("`{key}` must be {must_be}")).within(key)) }
 }

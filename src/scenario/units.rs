@@ -1,11 +1,9 @@
 //! Quantities as scenarios and flags spell them.
 
 use std::fmt;
-use std::marker::PhantomData;
 use std::str::FromStr;
 
-use serde::de::{self, IntoDeserializer, value};
-use serde::{Deserialize, Deserializer};
+use serde::{Deserialize, Deserializer, de};
 
 use crate::engine::{Rate, Span};
 
@@ -253,47 +251,13 @@ spelled_like!(crate::wire::Mac, "02:00:00:00:00:01");
 
 /// A key with a short form (a string, number or boolean) and a long one (a table or an array).
 /// Unlike an untagged enum, it reports the error of the form that was written.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(rename = "by-shape")]
 pub(crate) enum Either<Short, Long> {
+    #[serde(rename = "plain")]
     Short(Short),
+    #[serde(rename = "table", alias = "array")]
     Long(Long),
-}
-
-impl<'de, Short: Deserialize<'de>, Long: Deserialize<'de>> Deserialize<'de>
-    for Either<Short, Long>
-{
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct ByShape<Short, Long>(PhantomData<(Short, Long)>);
-        macro_rules! short_forms {
-            ($($visit:ident($type:ty)),*) => {$(
-                fn $visit<E: de::Error>(self, value: $type) -> Result<Self::Value, E> {
-                    Short::deserialize(value.into_deserializer()).map(Either::Short)
-                }
-            )*};
-        }
-        impl<'de, Short: Deserialize<'de>, Long: Deserialize<'de>> de::Visitor<'de>
-            for ByShape<Short, Long>
-        {
-            type Value = Either<Short, Long>;
-            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str("a plain value, a table or an array")
-            }
-            short_forms!(
-                visit_str(&str),
-                visit_bool(bool),
-                visit_i64(i64),
-                visit_u64(u64),
-                visit_f64(f64)
-            );
-            fn visit_map<A: de::MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {
-                Long::deserialize(value::MapAccessDeserializer::new(map)).map(Either::Long)
-            }
-            fn visit_seq<A: de::SeqAccess<'de>>(self, items: A) -> Result<Self::Value, A::Error> {
-                Long::deserialize(value::SeqAccessDeserializer::new(items)).map(Either::Long)
-            }
-        }
-        deserializer.deserialize_any(ByShape(PhantomData))
-    }
 }
 
 #[cfg(test)]

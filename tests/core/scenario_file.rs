@@ -63,6 +63,22 @@ fn a_bad_value_gets_its_line_and_the_cure() {
 }
 
 #[test]
+fn a_value_of_the_wrong_shape_gets_its_line() {
+    for (keys, words) in [
+        ("tcp.keep_alive = ['1s', '2s', 3]", "expected a table"),
+        ("tcp.recovery = { kind = 'prr' }", "expected one of"),
+        ("tcp.recovery = 3", "expected one of"),
+        ("position = 3", "a table with a `kind`"),
+        ("position = { spacing = 3 }", "`kind` is missing"),
+        ("position = 'grid'", "`spacing` is missing"),
+        ("position = { kind = 'gird' }", "did you mean `grid`"),
+        ("mobility = { kind = 'ns2', file = 'f', hieght = 1 }", "did you mean `height`"),
+    ] {
+        refuses("[node.omega]", &format!("[node.omega]\n{keys}"), &["scenario.toml:4", words]);
+    }
+}
+
+#[test]
 fn contradictions_are_caught_before_the_run() {
     refuses("[node.omega]", "[node.omega]\n[node.omega]", &["scenario.toml:4", "twice"]);
     refuses("\"omega\"]", "\"alpha\"]", &["`alpha` is named twice"]);

@@ -17,8 +17,8 @@ fn spelling<T: FromStr<Err: Display>>(text: &str) -> Result<String, String> {
 /// A discipline's name, a FIFO's limit, or a whole table.
 fn queue(text: &str) -> Result<Table, String> {
     if text.trim_start().starts_with('{') {
-        let table = text.trim().parse::<Value>().and_then(Value::try_into);
-        return table.map_err(|error| error.message().to_owned());
+        let value = text.trim().parse::<Value>().map_err(|error| error.message().to_owned())?;
+        return Ok(value.as_table().cloned().unwrap_or_default());
     }
     let is_limit = text.starts_with(|first: char| first.is_ascii_digit());
     let (key, value) =

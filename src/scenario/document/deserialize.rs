@@ -1,12 +1,29 @@
 //! Reads typed settings out of the tree, with errors in a user's words and under the right key.
+//!
+//! Every setting is read straight from an [`Item`], so that its derived code is compiled once and
+//! no key is lost from an error's path. Three conventions stand in for serde's buffering forms:
+//!
+//! - An enum with data is a table whose `kind` names the variant.
+//! - An enum renamed `by-shape` takes the variant called `plain`, `array` or `table`.
+//! - A newtype renamed `kinded` takes a bare name for a table with that `kind`.
 
-use std::fmt::Display;
+use serde::de::value::StrDeserializer;
+use serde::de::{self, DeserializeOwned, DeserializeSeed, Unexpected, Visitor};
 
-use serde::de::value::{MapAccessDeserializer, StrDeserializer};
-use serde::de::{self, DeserializeSeed, Expected, Unexpected, Visitor};
-
-use super::tree::{Item, Value};
+use super::tree::{Item, Origin, Value};
 use crate::scenario::{Checked, Problem, Within};
+
+const KIND: &str = "kind";
+
+/// Reads a value that is not part of a document as if it were.
+pub(crate) fn read<T: DeserializeOwned>(value: &toml::Value) -> Checked<T> {
+    T::deserialize(&Item::from(value))
+}
+
+#[cfg(test)]
+pub(crate) fn read_text<T: DeserializeOwned>(text: &str) -> Checked<T> {
+    read(&toml::Value::Table(text.parse().unwrap()))
+}
 
 impl<'de> de::Deserializer<'de> for &Item {
     type Error = Problem;
@@ -30,8 +47,13 @@ impl<'de> de::Deserializer<'de> for &Item {
         visitor.visit_some(self)
     }
 
-    fn deserialize_newtype_struct<V: Visitor<'de>>(self, _: &str, visitor: V) -> Checked<V::Value> {
-        visitor.visit_newtype_struct(self)
+    fn deserialize_newtype_struct<V: Visitor<'de>>(
+        self,
+        name: &str,
+        visitor: V,
+    ) -> Checked<V::Value> {
+        let table = if name == "kinded" { self.table_for_name()? } else { None };
+        visitor.visit_newtype_struct(table.as_ref().unwrap_or(self))
     }
 
     fn deserialize_struct<V: Visitor<'de>>(
@@ -49,17 +71,11 @@ impl<'de> de::Deserializer<'de> for &Item {
 
     fn deserialize_enum<V: Visitor<'de>>(
         self,
-        _: &str,
-        choices: &[&str],
+        name: &str,
+        choices: &'static [&'static str],
         visitor: V,
     ) -> Checked<V::Value> {
-        match &self.value {
-            Value::Text(text) => visitor.visit_enum(StrDeserializer::new(text)),
-            Value::Table(entries) if entries.len() == 1 => {
-                visitor.visit_enum(MapAccessDeserializer::new(Entries(entries)))
-            }
-            _ => Err(self.mistaken_for(&format!("one of \"{}\"", choices.join("\", \"")))),
-        }
+        visitor.visit_enum(Variant::of(self, name == "by-shape", choices)?)
     }
 
     serde::forward_to_deserialize_any! {
@@ -69,10 +85,99 @@ impl<'de> de::Deserializer<'de> for &Item {
 }
 
 impl Item {
+    /// The table that a bare name is short for; `None` if this is a table already.
+    fn table_for_name(&self) -> Checked<Option<Self>> {
+        match self.value {
+            Value::Table(_) => Ok(None),
+            Value::Text(_) => {
+                let value = Value::Table(vec![(KIND.to_owned(), self.clone())]);
+                Ok(Some(Self { value, origin: self.origin }))
+            }
+            _ => Err(self.mistaken_for("a name, or a table with a `kind`")),
+        }
+    }
+
+    fn not_among(&self, choices: &[&str]) -> Problem {
+        self.mistaken_for(&format!("one of \"{}\"", choices.join("\", \"")))
+    }
+
     fn mistaken_for(&self, expected: &str) -> Problem {
         let text = self.plain_text();
         let compound = if self.as_array().is_some() { Unexpected::Seq } else { Unexpected::Map };
         de::Error::invalid_type(text.as_deref().map_or(compound, Unexpected::Str), &expected)
+    }
+}
+
+/// An item that is read as an enum.
+struct Variant<'a> {
+    item: &'a Item,
+    name: &'a str,
+    choices: &'static [&'static str],
+    /// Whether the variant holds the whole item, and not just the keys beside its `kind`.
+    is_whole: bool,
+}
+
+impl<'a> Variant<'a> {
+    fn of(item: &'a Item, by_shape: bool, choices: &'static [&'static str]) -> Checked<Self> {
+        let name = match (&item.value, item.get(KIND)) {
+            (Value::Array(_), _) if by_shape => "array",
+            (Value::Table(_), _) if by_shape => "table",
+            _ if by_shape => "plain",
+            (Value::Text(name), _) => name,
+            (_, Some(Item { value: Value::Text(name), .. })) if choices.contains(&&**name) => name,
+            (_, Some(Item { value: Value::Text(name), .. })) => {
+                return Err(Problem::unknown("choice", name, choices).within(KIND));
+            }
+            (_, Some(kind)) => return Err(kind.not_among(choices).within(KIND)),
+            // What is wrong depends on whether the variants have data, which any one will show.
+            (_, None) => choices.first().copied().unwrap_or_default(),
+        };
+        Ok(Self { item, name, choices, is_whole: by_shape })
+    }
+
+    fn other_keys(&self) -> Checked<Item> {
+        match &self.item.value {
+            Value::Text(_) => Ok(Item::table(Origin::Nowhere)),
+            Value::Table(entries) if self.item.get(KIND).is_some() => {
+                let others = entries.iter().filter(|entry| entry.0 != KIND).cloned();
+                Ok(Item { value: Value::Table(others.collect()), origin: Origin::Nowhere })
+            }
+            Value::Table(_) => Err(de::Error::missing_field(KIND)),
+            _ => Err(self.item.mistaken_for("a table with a `kind`")),
+        }
+    }
+}
+
+impl<'de> de::EnumAccess<'de> for Variant<'_> {
+    type Error = Problem;
+    type Variant = Self;
+
+    fn variant_seed<V: DeserializeSeed<'de>>(self, seed: V) -> Checked<(V::Value, Self)> {
+        Ok((seed.deserialize(StrDeserializer::<Problem>::new(self.name))?, self))
+    }
+}
+
+impl<'de> de::VariantAccess<'de> for Variant<'_> {
+    type Error = Problem;
+
+    fn unit_variant(self) -> Checked<()> {
+        match self.item.value {
+            Value::Text(_) => Ok(()),
+            _ => Err(self.item.not_among(self.choices)),
+        }
+    }
+
+    fn newtype_variant_seed<T: DeserializeSeed<'de>>(self, seed: T) -> Checked<T::Value> {
+        let others = if self.is_whole { None } else { Some(self.other_keys()?) };
+        seed.deserialize(others.as_ref().unwrap_or(self.item))
+    }
+
+    fn tuple_variant<V: Visitor<'de>>(self, _: usize, visitor: V) -> Checked<V::Value> {
+        de::Deserializer::deserialize_any(self.item, visitor)
+    }
+
+    fn struct_variant<V: Visitor<'de>>(self, _: &[&str], visitor: V) -> Checked<V::Value> {
+        visitor.visit_map(Entries(self.other_keys()?.entries()))
     }
 }
 
@@ -125,75 +230,5 @@ impl<'de> de::SeqAccess<'de> for Elements<'_> {
 
     fn size_hint(&self) -> Option<usize> {
         Some(self.items.len() - self.next)
-    }
-}
-
-impl Display for Problem {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.write_str(&self.cause)?;
-        self.cure.as_ref().map_or(Ok(()), |cure| write!(f, "; {cure}"))
-    }
-}
-
-impl std::error::Error for Problem {}
-
-impl de::Error for Problem {
-    fn custom<T: Display>(message: T) -> Self {
-        Self::new(message.to_string())
-    }
-
-    fn invalid_type(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
-        let found = match found {
-            Unexpected::Str(text) => format!("`{text}`"),
-            Unexpected::Bool(flag) => format!("`{flag}`"),
-            Unexpected::Signed(whole) => format!("`{whole}`"),
-            Unexpected::Unsigned(whole) => format!("`{whole}`"),
-            Unexpected::Float(float) => format!("`{float}`"),
-            Unexpected::Seq => "an array".to_owned(),
-            Unexpected::Map => "a table".to_owned(),
-            other => other.to_string(),
-        };
-        Self::new(format!("expected {}, but found {found}", in_plain_words(&expected.to_string())))
-    }
-
-    fn invalid_value(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
-        Self::invalid_type(found, expected)
-    }
-
-    fn invalid_length(len: usize, expected: &dyn Expected) -> Self {
-        Self::new(format!("expected {expected}, but found one of length {len}"))
-    }
-
-    fn unknown_variant(variant: &str, expected: &'static [&'static str]) -> Self {
-        Self::unknown("choice", variant, expected)
-    }
-
-    fn unknown_field(field: &str, expected: &'static [&'static str]) -> Self {
-        Self::unknown("key", field, expected).within(field)
-    }
-
-    fn missing_field(field: &'static str) -> Self {
-        Self::new(format!("the key `{field}` is missing")).cure("add it to this table")
-    }
-}
-
-/// serde describes what it expected by the Rust type.
-fn in_plain_words(expected: &str) -> &str {
-    match expected {
-        "u8" => "a whole number from 0 to 255",
-        "u16" => "a whole number from 0 to 65535",
-        "u32" => "a whole number from 0 to 4294967295",
-        "u64" | "usize" => "a whole number that is not negative",
-        "i8" => "a whole number from -128 to 127",
-        "i16" => "a whole number from -32768 to 32767",
-        "i32" | "i64" => "a whole number",
-        "f32" | "f64" => "a number without quotes",
-        "a boolean" => "true or false, without quotes",
-        "a string" | "path string" | "variant identifier" => "text in quotes",
-        "a sequence" => "an array, written `[a, b]` or as `[[name]]` tables",
-        "a map" => "a table",
-        _ if expected.starts_with("struct ") || expected.contains("tagged enum") => "a table",
-        _ if expected.starts_with("a nonzero") => "a whole number above zero",
-        _ => expected,
     }
 }

@@ -5,11 +5,15 @@ mod expression;
 mod set;
 mod template;
 mod tree;
+mod wording;
 
 use std::sync::Arc;
 
-use serde::de::DeserializeOwned;
+use serde::Deserialize;
 
+pub(crate) use self::deserialize::read;
+#[cfg(test)]
+pub(crate) use self::deserialize::read_text;
 use self::tree::{Item, Origin, Value};
 use super::problem::Step;
 use super::{File, Problem};
@@ -60,11 +64,7 @@ impl Document {
                 Problem::new("this tapsim reads scenario format 1 only").cure("upgrade tapsim");
             return Err(self.blame(problem.within("format")));
         }
-        self.deserialize()
-    }
-
-    fn deserialize<T: DeserializeOwned>(&self) -> Result<T, Error> {
-        T::deserialize(&self.root).map_err(|problem| self.blame(problem))
+        File::deserialize(&self.root).map_err(|problem| self.blame(problem))
     }
 
     pub(super) fn to_toml(&self) -> toml::Table {
@@ -85,7 +85,7 @@ impl Document {
         for (depth, step) in problem.steps.iter().rev().enumerate() {
             let next = match step {
                 Step::Index(index) => item.as_array().and_then(|items| items.get(*index)),
-                // serde forgets the keys that lead into a table with a `kind`.
+                // A check may leave out the keys that lead into a nested table.
                 Step::Key(key) if depth >= 2 => {
                     item.get(key).or_else(|| item.find(&|inner| inner.get(key)))
                 }

@@ -44,6 +44,23 @@ impl From<Range<usize>> for Origin {
     }
 }
 
+impl From<&toml::Value> for Item {
+    fn from(value: &toml::Value) -> Self {
+        let value = match value {
+            toml::Value::String(text) => Value::Text(text.clone()),
+            toml::Value::Integer(whole) => Value::Integer(*whole),
+            toml::Value::Float(float) => Value::Float(*float),
+            toml::Value::Boolean(flag) => Value::Flag(*flag),
+            toml::Value::Datetime(date) => Value::Text(date.to_string()),
+            toml::Value::Array(items) => Value::Array(items.iter().map(Self::from).collect()),
+            toml::Value::Table(table) => {
+                Value::Table(table.iter().map(|(key, item)| (key.clone(), item.into())).collect())
+            }
+        };
+        Self { value, origin: Origin::Nowhere }
+    }
+}
+
 impl Item {
     pub(super) fn table(origin: Origin) -> Self {
         Self { value: Value::Table(Vec::new()), origin }

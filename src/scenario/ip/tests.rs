@@ -19,7 +19,7 @@ fn planned(nodes: &str, links: &str, more: &str) -> Checked<(Layout, IpPlan)> {
     for (a, b) in links.split(' ').filter_map(|link| link.split_once('-')) {
         text += &format!("[[link]]\nbetween = ['{a}', '{b}']\n");
     }
-    let file: File = toml::from_str(&(text + more)).unwrap();
+    let file: File = crate::scenario::read_text(&(text + more)).unwrap();
     let mut layout = Layout::new(&file)?;
     assign_addresses(&file, &mut layout)?;
     let plan = plan(&file, &layout, &Context::default())?;

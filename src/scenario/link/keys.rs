@@ -5,7 +5,7 @@ use toml::{Table, Value};
 
 use crate::engine::{Rate, Span};
 use crate::scenario::units::{Bytes, Probability};
-use crate::scenario::{Checked, Problem, Within, require};
+use crate::scenario::{Checked, Problem, Within, read, require};
 
 /// Declares a setting that is a plain value or a table with some of these keys.
 macro_rules! short_or_table {
@@ -37,10 +37,6 @@ pub(super) fn schema(example: &str, keys: &[(&str, &str)]) -> schemars::Schema {
     schemars::json_schema!({
         "type": ["string", "number", "object"], "examples": [example], "properties": properties
     })
-}
-
-pub(super) fn parse<T: DeserializeOwned>(value: Value) -> Checked<T> {
-    value.try_into().map_err(|error: toml::de::Error| Problem::new(error.message()))
 }
 
 /// A table from which keys are taken. Whatever is left at the end is refused.
@@ -83,7 +79,7 @@ impl Keys {
     }
 
     pub(super) fn get<T: DeserializeOwned>(&mut self, key: &'static str) -> Checked<Option<T>> {
-        self.value(key).map(parse).transpose().within(key)
+        self.value(key).as_ref().map(read).transpose().within(key)
     }
 
     pub(super) fn or<T: DeserializeOwned>(&mut self, key: &'static str, default: T) -> Checked<T> {

@@ -7,7 +7,7 @@ use serde::de::DeserializeOwned;
 use toml::{Table, Value};
 
 use super::aqm;
-use super::keys::{Keys, parse, short_or_table};
+use super::keys::{Keys, short_or_table};
 use crate::engine::Span;
 use crate::queue::{
     Bucket, ByteLimits, Config, DEFAULT_PRIOMAP, DeviceConfig, Discipline, Factory, Filter, Limit,
@@ -77,8 +77,9 @@ impl Scenario {
         D: Discipline + 'static,
     {
         let factory = Arc::new(factory);
-        let plugin = move |table| {
-            let (parameters, factory) = (parse::<P>(Value::Table(table))?, Arc::clone(&factory));
+        let plugin = move |table: Table| {
+            let parameters: P = table.try_into().map_err(|error| Problem::new(error.message()))?;
+            let factory = Arc::clone(&factory);
             Ok(Arc::new(move || Box::new(factory(&parameters)) as Box<dyn Discipline>) as Maker)
         };
         self.plugins.queues.0.insert(name.to_owned(), Arc::new(plugin));

@@ -16,7 +16,7 @@ fn resolve(keys: &str) -> Checked<Change> {
     std::fs::write(dir.path().join("one.trace"), "1\n").unwrap();
     std::fs::write(dir.path().join("drive.csv"), SERIES).unwrap();
     let context = Context { base_dir: dir.path().to_owned(), ..Context::default() };
-    let spec: ChangeSpec = toml::from_str(keys).unwrap();
+    let spec: ChangeSpec = crate::scenario::read_text(keys).unwrap();
     Resolver::new(&context).change(&spec.layers(), false)
 }
 
@@ -106,6 +106,7 @@ fn a_refusal_names_the_key_the_cause_and_the_cure() {
         ("queue = { kind = 'red', min = '50p', limit = '20p' }", "queue.min", "20p"),
         ("queue = { kind = 'red', weight = nan }", "queue.weight", "at most 1"),
         ("queue = { kind = 'red', harddrop = true }", "queue.harddrop", "ecn"),
+        ("queue = { kind = 'red', ecn = 'yes' }", "queue.ecn", "true or false"),
         ("queue = 'tbf'", "queue", "`rate"),
         ("queue = { kind = 'tbf', rate = '2Mbit', peakrate = '1Mbit' }", "queue.peakrate", "above"),
         ("queue = { kind = 'prio', filters = [{ band = 3 }] }", "queue.filters.0.band", "0 to 2"),

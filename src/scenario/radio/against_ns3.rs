@@ -113,7 +113,8 @@ fn antenna_gain_is_within_a_hundredth_of_a_decibel() {
         antenna: AntennaSpec,
     }
     for figure in figures("antenna") {
-        let cell: Cell = toml::from_str(&format!("antenna = {}", figure.model)).unwrap();
+        let cell: Cell =
+            crate::scenario::read_text(&format!("antenna = {}", figure.model)).unwrap();
         let gain = cell.antenna.resolve().unwrap().gain_db(figure.ends[1]);
         assert!((gain - figure.value).abs() < 0.01, "{gain} for {figure:?}");
     }

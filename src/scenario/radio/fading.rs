@@ -12,7 +12,8 @@ const PEDESTRIAN_SPEED: f64 = 3.0 / 3.6;
 
 #[derive(Clone, Debug, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
+#[cfg_attr(test, schemars(tag = "kind"))]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub(super) enum FadingSpec {
     None {},
     /// Rayleigh fading, the same on all blocks.

@@ -1,11 +1,9 @@
 //! The shapes that radio settings are written in, and the checks on their numbers.
 
 use std::fmt;
-use std::marker::PhantomData;
 use std::ops::RangeInclusive;
 
-use serde::de::{self, IntoDeserializer, value};
-use serde::{Deserialize, Deserializer};
+use serde::Deserialize;
 
 use crate::engine::Span;
 use crate::radio::mobility::Interval;
@@ -80,27 +78,9 @@ pub(super) fn area(
 }
 
 /// A table with a `kind`, or just the kind's name.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(rename = "kinded")]
 pub(crate) struct Kinded<T>(pub(super) T);
-
-impl<'de, T: Deserialize<'de>> Deserialize<'de> for Kinded<T> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct NameOrTable<T>(PhantomData<T>);
-        impl<'de, T: Deserialize<'de>> de::Visitor<'de> for NameOrTable<T> {
-            type Value = T;
-            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str("a name, or a table with a `kind`")
-            }
-            fn visit_str<E: de::Error>(self, name: &str) -> Result<T, E> {
-                T::deserialize(value::MapDeserializer::new([("kind", name)].into_iter()))
-            }
-            fn visit_map<A: de::MapAccess<'de>>(self, map: A) -> Result<T, A::Error> {
-                T::deserialize(value::MapAccessDeserializer::new(map))
-            }
-        }
-        deserializer.deserialize_any(NameOrTable(PhantomData)).map(Self)
-    }
-}
 
 #[cfg(test)]
 impl<T: schemars::JsonSchema> schemars::JsonSchema for Kinded<T> {
@@ -116,32 +96,13 @@ impl<T: schemars::JsonSchema> schemars::JsonSchema for Kinded<T> {
 }
 
 /// An array, or else a [`Kinded`] value.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(rename = "by-shape")]
 pub(crate) enum ListOr<Item, T> {
+    #[serde(rename = "array")]
     List(Vec<Item>),
+    #[serde(rename = "table", alias = "plain")]
     One(Kinded<T>),
-}
-
-impl<'de, Item: Deserialize<'de>, T: Deserialize<'de>> Deserialize<'de> for ListOr<Item, T> {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        struct ByShape<Item, T>(PhantomData<(Item, T)>);
-        impl<'de, Item: Deserialize<'de>, T: Deserialize<'de>> de::Visitor<'de> for ByShape<Item, T> {
-            type Value = ListOr<Item, T>;
-            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.write_str("an array, or a table with a `kind`")
-            }
-            fn visit_str<E: de::Error>(self, name: &str) -> Result<Self::Value, E> {
-                Kinded::deserialize(name.into_deserializer()).map(ListOr::One)
-            }
-            fn visit_map<A: de::MapAccess<'de>>(self, map: A) -> Result<Self::Value, A::Error> {
-                Kinded::deserialize(value::MapAccessDeserializer::new(map)).map(ListOr::One)
-            }
-            fn visit_seq<A: de::SeqAccess<'de>>(self, items: A) -> Result<Self::Value, A::Error> {
-                Vec::deserialize(value::SeqAccessDeserializer::new(items)).map(ListOr::List)
-            }
-        }
-        deserializer.deserialize_any(ByShape(PhantomData))
-    }
 }
 
 #[cfg(test)]

@@ -24,7 +24,8 @@ pub(super) type ChainSpec = ListOr<Kinded<LossSpec>, LossSpec>;
 /// A model of path loss. Lengths are metres.
 #[derive(Clone, Debug, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
+#[cfg_attr(test, schemars(tag = "kind"))]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub(super) enum LossSpec {
     /// Free space.
     Friis {

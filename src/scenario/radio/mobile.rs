@@ -30,7 +30,8 @@ pub(crate) type HandoverSpec = Kinded<HandoverTable>;
 /// What makes a cell hand a UE over.
 #[derive(Clone, Debug, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(tag = "kind", deny_unknown_fields)]
+#[cfg_attr(test, schemars(tag = "kind"))]
+#[serde(deny_unknown_fields)]
 pub(crate) enum HandoverTable {
     /// Only an `[[event]]`.
     #[serde(rename = "none")]

@@ -19,7 +19,8 @@ const SPEEDS: RangeInclusive<f64> = 0.001..=1e4;
 /// How a node moves. Lengths are metres, speeds metres per second and angles degrees.
 #[derive(Clone, Debug, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
+#[cfg_attr(test, schemars(tag = "kind"))]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum MobilitySpec {
     ConstantVelocity {
         velocity: PointSpec,

@@ -22,7 +22,8 @@ pub(crate) type PositionSpec = ListOr<f64, PlacementSpec>;
 /// A rule for placing nodes. The nodes that have the same rule take its places in turn.
 #[derive(Clone, Debug, PartialEq, Deserialize)]
 #[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(tag = "kind", rename_all = "kebab-case", deny_unknown_fields)]
+#[cfg_attr(test, schemars(tag = "kind"))]
+#[serde(rename_all = "kebab-case", deny_unknown_fields)]
 pub(crate) enum PlacementSpec {
     List {
         points: Vec<PointSpec>,

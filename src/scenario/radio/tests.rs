@@ -8,7 +8,7 @@ const HOUSE: &str =
     "radio.building = [{ x = [0, 20], y = [0, 10], height = 9, floors = 3, rooms = [2, 1] }]\n";
 
 fn plan_in(text: &str, context: &Context) -> Result<Plan, String> {
-    let file: File = toml::from_str(text).map_err(|error| error.to_string())?;
+    let file: File = crate::scenario::read_text(text).map_err(|error| error.to_string())?;
     let layout = Layout::new(&file).unwrap();
     let is_radio = |node| !layout.nodes[node].name.starts_with("wired");
     plan(&file, &layout, context, is_radio).map_err(|problem| problem.cause)
@@ -40,7 +40,7 @@ fn cell(text: &str, index: usize, blocks: u8) -> Result<Config, String> {
         reuse: Option<ReuseSpec>,
         link_failure: Option<LinkFailureSpec>,
     }
-    let keys: Keys = toml::from_str(text).map_err(|error| error.to_string())?;
+    let keys: Keys = crate::scenario::read_text(text).map_err(|error| error.to_string())?;
     let keys = MobileKeys {
         handover: keys.handover.as_ref(),
         measurement: keys.measurement.as_ref(),
@@ -205,9 +205,9 @@ fn mistakes_and_settings_without_effect_are_refused() {
         (format!("{here}radio.loss = []"), "1 to 32 models"),
         (
             format!("{here}radio.loss = {{ kind = 'friis', exponent = 3 }}"),
-            "unknown field `exponent`",
+            "unknown key `exponent`",
         ),
-        (format!("{here}radio.fading = {{ kind = 'eva', m = 3 }}"), "unknown field `m`"),
+        (format!("{here}radio.fading = {{ kind = 'eva', m = 3 }}"), "unknown key `m`"),
         (format!("{here}radio.fading = {{ kind = 'nakagami', m = 0 }}"), "`m` must be from 0.5"),
         (
             format!(
@@ -226,7 +226,7 @@ fn mistakes_and_settings_without_effect_are_refused() {
     }
     for (text, expected) in [
         ("handover = { kind = 'a3-rsrp', hysteresis_db = -1 }", "must be from 0 to 15"),
-        ("handover = { kind = 'a3-rsrp', offset_db = 1 }", "unknown field"),
+        ("handover = { kind = 'a3-rsrp', offset_db = 1 }", "unknown key"),
         ("measurement.report = [{ event = 'a5', threshold = -90 }]", "two thresholds"),
         ("measurement.report = [{ event = 'a1', threshold = 41 }]", "from -141 to -44"),
         ("power_control.alpha = 0.8", "given with an `uplink` mode"),
