@@ -8,32 +8,32 @@ use super::distribution::RandomSpec;
 use super::dscp::Dscp;
 use crate::apps::Protocol;
 use crate::engine::{Rate, Span};
+use crate::scenario::table::table;
 use crate::scenario::tcp::TcpSpec;
 use crate::scenario::units::Bytes;
 
 /// Declares the table, and the list of those keys in it that only some kinds take.
 macro_rules! app_spec {
     ($($(#[$doc:meta])* $key:ident: $type:ty,)*) => {
-        /// An application on a simulated node.
-        #[derive(Clone, Debug, Default, Deserialize)]
-        #[cfg_attr(test, derive(schemars::JsonSchema))]
-        #[serde(deny_unknown_fields)]
-        pub(crate) struct AppSpec {
-            /// Its name in the summary; its kind, numbered if need be, when absent.
-            pub(crate) name: Option<String>,
-            /// bulk, udp, on-off, ping, request-response, http-3gpp, sink, echo, responder,
-            /// http-server, dhcp-server, dhcp-client or dns.
-            pub(crate) kind: String,
-            /// The node on which it runs.
-            pub(crate) node: String,
-            /// When it starts; at once if absent.
-            pub(crate) start: Option<Span>,
-            /// When it stops.
-            pub(crate) stop: Option<Span>,
-            /// The DiffServ code point of its packets: 0 to 63, or a name such as "ef" or "af41".
-            pub(crate) dscp: Option<Dscp>,
-            $($(#[$doc])* pub(crate) $key: Option<$type>,)*
-        }
+        table!(
+            /// An application on a simulated node.
+            AppSpec {
+                /// Its name in the summary; its kind, numbered if need be, when absent.
+                pub(crate) name: Option<String>,
+                /// bulk, udp, on-off, ping, request-response, http-3gpp, sink, echo, responder,
+                /// http-server, dhcp-server, dhcp-client or dns.
+                pub(crate) kind: String,
+                /// The node on which it runs.
+                pub(crate) node: String,
+                /// When it starts; at once if absent.
+                pub(crate) start: Option<Span>,
+                /// When it stops.
+                pub(crate) stop: Option<Span>,
+                /// The DiffServ code point of its packets: 0 to 63, or a name such as "ef" or "af41".
+                pub(crate) dscp: Option<Dscp>,
+                $($(#[$doc])* pub(crate) $key: Option<$type>,)*
+            }
+        );
 
         impl AppSpec {
             pub(super) fn special_keys(&self) -> impl Iterator<Item = &'static str> {

@@ -8,6 +8,7 @@ use super::queue::QueueSpec;
 use super::recording::{SeriesSpec, TraceSpec};
 use crate::engine::{End, Rate, Span};
 use crate::scenario::ip::AddressSpec;
+use crate::scenario::table::table;
 use crate::scenario::units::Probability;
 
 pub(super) const DEFAULT_MTU: u16 = 1500;
@@ -37,11 +38,7 @@ macro_rules! with_direction_keys_of {
 /// Declares a table with its own keys and those of one direction of a link.
 macro_rules! with_direction_keys {
     ($(#[$doc:meta])* $name:ident { $($own:tt)* }) => {
-        $(#[$doc])*
-        #[derive(Clone, Debug, Default, Deserialize)]
-        #[cfg_attr(test, derive(schemars::JsonSchema))]
-        #[serde(deny_unknown_fields)]
-        pub(crate) struct $name {
+        table!($(#[$doc])* $name {
             $($own)*
             /// The rate, counting the Ethernet header and no FCS; unlimited if absent.
             pub(crate) rate: Option<Rate>,
@@ -69,7 +66,7 @@ macro_rules! with_direction_keys {
             pub(crate) trace: Option<TraceSpec>,
             /// A CSV file of rate, delay and loss over time.
             pub(crate) series: Option<SeriesSpec>,
-        }
+        });
 
         impl From<&$name> for DirectionSpec {
             fn from(spec: &$name) -> Self {

@@ -8,16 +8,13 @@ use crate::engine::{Rate, Span};
 use crate::scenario::radio::{
     AntennaSpec, HandoverSpec, LinkFailureSpec, MeasurementSpec, PowerControlSpec, ReuseSpec,
 };
+use crate::scenario::table::table;
 use crate::scenario::units::{Bytes, Probability};
 
 /// Declares a table with its own keys, and the keys of a cell that `[lte]` can set for all.
 macro_rules! with_cell_keys {
     ($(#[$doc:meta])* $name:ident { $($own:tt)* }) => {
-        $(#[$doc])*
-        #[derive(Clone, Debug, Default, Deserialize)]
-        #[cfg_attr(test, derive(schemars::JsonSchema))]
-        #[serde(deny_unknown_fields)]
-        pub(crate) struct $name {
+        table!($(#[$doc])* $name {
             $($own)*
             /// The bandwidth: 6, 15, 25, 50, 75 or 100 blocks of 180 kHz; 25 if absent.
             pub(super) resource_blocks: Option<i64>,
@@ -41,7 +38,7 @@ macro_rules! with_cell_keys {
             pub(super) reuse: Option<ReuseSpec>,
             /// When a UE gives its link up, or `false` for never by signal quality.
             pub(super) link_failure: Option<LinkFailureSpec>,
-        }
+        });
     };
 }
 
