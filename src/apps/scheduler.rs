@@ -6,8 +6,8 @@ use super::ledger::Ledger;
 use super::streams::{Streams, Totals};
 use super::task::{Phase, Task, TaskId};
 use super::{
-    Application, Datagram, Error, Event, Install, Launch, Protocol, Responder, Service, Sink,
-    Sockets, Stream, UdpSocket,
+    Application, Datagram, Error, Event, Install, Launch, Protocol, Responder, Server, Service,
+    Sink, Sockets, Stream, UdpSocket,
 };
 use crate::engine::{Id, IdVec, Time, Timers};
 use crate::probe::{Place, Sampler};
@@ -75,7 +75,7 @@ impl Scheduler {
                 if self.served.insert((service.protocol(), port)) {
                     let listener: Box<dyn Application> = match service {
                         Service::Sink(protocol) => Box::new(Sink::new(port, Some(protocol), None)),
-                        Service::Responder => Box::new(Responder::new(port)),
+                        Service::Responder => Box::new(Server::new(port, Responder)),
                     };
                     self.add(listener, expectation.listener);
                 }

@@ -5,9 +5,8 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::sink::shut_down;
-use crate::apps::{AppSummary, Application, Error, Event, Sockets, Stream};
-use crate::engine::Time;
+use super::server::Dialogue;
+use crate::apps::{Sockets, Stream};
 use crate::wire::{be16, put16};
 
 const HEADER_LEN: usize = 12;
@@ -53,25 +52,15 @@ impl Zone {
 }
 
 pub(crate) struct Dns {
-    port: u16,
     zone: Arc<Zone>,
     /// In lower case, with a dot in front. Names resolve with it and without.
     suffix: String,
-    /// The length of the query that is arriving on a connection.
-    announced: FxHashMap<Stream, u16>,
-    served: u64,
 }
 
 impl Dns {
-    pub(crate) fn new(port: u16, zone: Arc<Zone>, domain: Option<&str>) -> Self {
+    pub(crate) fn new(zone: Arc<Zone>, domain: Option<&str>) -> Self {
         let suffix = domain.map(|domain| format!(".{}", domain.to_ascii_lowercase()));
-        Self {
-            port,
-            zone,
-            suffix: suffix.unwrap_or_default(),
-            announced: FxHashMap::default(),
-            served: 0,
-        }
+        Self { zone, suffix: suffix.unwrap_or_default() }
     }
 
     /// The types and data of a name's records; `None` if there is no such name.
@@ -86,24 +75,6 @@ impl Dns {
             IpAddr::V6(address) => (AAAA, address.octets().into()),
         };
         Some(self.zone.addresses.get(name).or_else(short)?.iter().map(record).collect())
-    }
-
-    fn answer(&mut self, query: &[u8]) -> Option<Vec<u8>> {
-        let flags = be16(query.get(..HEADER_LEN)?, 2);
-        if flags & RESPONSE != 0 {
-            return None;
-        }
-        self.served += 1;
-        let mut response = vec![0; HEADER_LEN];
-        response[..2].copy_from_slice(&query[..2]);
-        let outcome = match Question::read(query) {
-            _ if flags & OPCODE != 0 => NOT_IMPLEMENTED,
-            None => FORMAT_ERROR,
-            Some(question) => AUTHORITATIVE | self.resolve(&question, &mut response),
-        };
-        let kept = flags & (OPCODE | RECURSION_DESIRED);
-        put16(&mut response, 2, RESPONSE | RECURSION_AVAILABLE | kept | outcome);
-        Some(response)
     }
 
     /// Appends the question and its answers, and returns the response code.
@@ -125,29 +96,53 @@ impl Dns {
         }
         0
     }
+}
+
+impl Dialogue for Dns {
+    /// The length of the query that is arriving.
+    type Client = Option<u16>;
+
+    const TAKES_DATAGRAMS: bool = true;
+
+    fn answer(&self, query: &[u8]) -> Option<Vec<u8>> {
+        let flags = be16(query.get(..HEADER_LEN)?, 2);
+        if flags & RESPONSE != 0 {
+            return None;
+        }
+        let mut response = vec![0; HEADER_LEN];
+        response[..2].copy_from_slice(&query[..2]);
+        let outcome = match Question::read(query) {
+            _ if flags & OPCODE != 0 => NOT_IMPLEMENTED,
+            None => FORMAT_ERROR,
+            Some(question) => AUTHORITATIVE | self.resolve(&question, &mut response),
+        };
+        let kept = flags & (OPCODE | RECURSION_DESIRED);
+        put16(&mut response, 2, RESPONSE | RECURSION_AVAILABLE | kept | outcome);
+        Some(response)
+    }
 
     /// Over TCP, each message follows its length (RFC 1035 §4.2.2).
-    fn serve(&mut self, stream: Stream, sockets: &mut Sockets<'_>) {
+    fn serve(&self, stream: Stream, announced: &mut Option<u16>, sockets: &mut Sockets<'_>) -> u64 {
+        let mut served = 0;
         while sockets.writable(stream) > 0 {
-            let announced = self.announced.get(&stream).copied();
             let wanted = announced.unwrap_or(2);
             if sockets.readable(stream) < wanted.into() {
                 if sockets.has_peer_closed(stream) {
                     sockets.shutdown(stream);
                 }
-                return;
+                break;
             }
             let mut bytes = vec![0; wanted.into()];
             sockets.read(stream, &mut bytes);
-            if self.announced.remove(&stream).is_none() {
-                self.announced.insert(stream, be16(&bytes, 0));
+            if announced.take().is_none() {
+                *announced = Some(be16(&bytes, 0));
             } else if let Some(response) = self.answer(&bytes) {
-                sockets.write_all(
-                    stream,
-                    &[&(response.len() as u16).to_be_bytes()[..], &response].concat(),
-                );
+                served += 1;
+                let len = (response.len() as u16).to_be_bytes();
+                sockets.write_all(stream, &[&len[..], &response].concat());
             }
         }
+        served
     }
 }
 
@@ -196,39 +191,6 @@ fn reversed_address(name: &str) -> Option<IpAddr> {
     Some(Ipv6Addr::from(u128::from_str_radix(&digits, 16).ok()?).into())
 }
 
-impl Application for Dns {
-    fn start(&mut self, sockets: &mut Sockets<'_>) -> Result<(), Error> {
-        sockets.bind(self.port)?;
-        sockets.listen(self.port)
-    }
-
-    fn handle(&mut self, event: Event, sockets: &mut Sockets<'_>) {
-        match event {
-            Event::Datagram(query) => {
-                if let Some(response) = self.answer(&query.to_vec()) {
-                    sockets.reply(query, Some(&response));
-                }
-            }
-            Event::Readable(stream) | Event::Writable(stream) | Event::PeerClosed(stream) => {
-                self.serve(stream, sockets);
-            }
-            Event::Closed(stream, _) => {
-                self.announced.remove(&stream);
-                sockets.close(stream);
-            }
-            _ => {}
-        }
-    }
-
-    fn stop(&mut self, sockets: &mut Sockets<'_>) {
-        shut_down(sockets);
-    }
-
-    fn summarize(&self, _: Time, summary: &mut AppSummary) {
-        summary.requests_served = Some(self.served);
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -239,7 +201,7 @@ mod tests {
         let address = IpAddr::from([10, 0, 0, 7]);
         let mut zone = Zone::default();
         zone.add("Web", vec![address], [address].into_iter());
-        Dns::new(53, zone.into(), Some("lan"))
+        Dns::new(zone.into(), Some("lan"))
     }
 
     const QUERY: &[u8] = b"\xab\xcd\x01\0\0\x01\0\0\0\0\0\0\x03wEb\x03lan\0\0\x01\0\x01";

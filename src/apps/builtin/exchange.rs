@@ -4,10 +4,8 @@
 //! both big-endian. The top bit of the latter asks the server to close after responding. The rest
 //! of the request, and all of the response, is zeros, so both have exactly the modelled size.
 
-use rustc_hash::FxHashMap;
-
-use super::sink::shut_down;
-use crate::apps::{AppSummary, Application, Error, Event, Sockets, Stream};
+use super::server::Dialogue;
+use crate::apps::{Sockets, Stream};
 use crate::engine::Time;
 use crate::wire::{array, be32, put32};
 
@@ -49,41 +47,36 @@ impl Exchange {
 }
 
 /// A request whose header has been read.
-struct Partial {
+pub(crate) struct Partial {
     unread: u64,
     response: u64,
 }
 
-pub(crate) struct Responder {
-    port: u16,
-    partial: FxHashMap<Stream, Partial>,
-    served: u64,
-}
+pub(crate) struct Responder;
 
-impl Responder {
-    pub(crate) fn new(port: u16) -> Self {
-        Self { port, partial: FxHashMap::default(), served: 0 }
-    }
+impl Dialogue for Responder {
+    type Client = Option<Partial>;
 
-    fn serve(&mut self, stream: Stream, sockets: &mut Sockets<'_>) {
-        while let Some(mut request) =
-            self.partial.remove(&stream).or_else(|| read_header(stream, sockets))
-        {
+    fn serve(&self, stream: Stream, partial: &mut Self::Client, sockets: &mut Sockets<'_>) -> u64 {
+        let mut served = 0;
+        while let Some(mut request) = partial.take().or_else(|| read_header(stream, sockets)) {
             request.unread -= sockets.skip(stream, request.unread);
             if request.unread > 0 {
-                self.partial.insert(stream, request);
+                *partial = Some(request);
                 break;
             }
-            self.served += 1;
+            served += 1;
             sockets.write_zeros(stream, (request.response & !CLOSE).min(LARGEST_RESPONSE));
             if request.response & CLOSE != 0 {
                 sockets.discard(stream);
-                return sockets.shutdown(stream);
+                sockets.shutdown(stream);
+                return served;
             }
         }
         if sockets.has_peer_closed(stream) && sockets.readable(stream) < REQUEST_HEADER_LEN as u64 {
             sockets.shutdown(stream);
         }
+        served
     }
 }
 
@@ -96,31 +89,4 @@ fn read_header(stream: Stream, sockets: &mut Sockets<'_>) -> Option<Partial> {
     sockets.read(stream, &mut header);
     let unread = u64::from(be32(&header, 0)).saturating_sub(REQUEST_HEADER_LEN as u64);
     Some(Partial { unread, response: u64::from_be_bytes(array(&header, 4)) })
-}
-
-impl Application for Responder {
-    fn start(&mut self, sockets: &mut Sockets<'_>) -> Result<(), Error> {
-        sockets.listen(self.port)
-    }
-
-    fn handle(&mut self, event: Event, sockets: &mut Sockets<'_>) {
-        match event {
-            Event::Readable(stream) | Event::Writable(stream) | Event::PeerClosed(stream) => {
-                self.serve(stream, sockets);
-            }
-            Event::Closed(stream, _) => {
-                self.partial.remove(&stream);
-                sockets.close(stream);
-            }
-            _ => {}
-        }
-    }
-
-    fn stop(&mut self, sockets: &mut Sockets<'_>) {
-        shut_down(sockets);
-    }
-
-    fn summarize(&self, _: Time, summary: &mut AppSummary) {
-        summary.requests_served = Some(self.served);
-    }
 }

@@ -1,11 +1,8 @@
 //! An HTTP/1.1 server for real clients: `GET /10MB` fetches that many zeros, and uploads are
 //! counted and dropped.
 
-use rustc_hash::FxHashMap;
-
-use super::sink::shut_down;
-use crate::apps::{AppSummary, Application, Error, Event, Sockets, Stream};
-use crate::engine::Time;
+use super::server::Dialogue;
+use crate::apps::{Sockets, Stream};
 
 const LONGEST_HEAD: usize = 16_384;
 const MOST_HEADERS: usize = 100;
@@ -122,10 +119,11 @@ fn interpret(
 }
 
 #[derive(Default)]
-struct Client {
+pub(crate) struct Client {
     /// Bytes that have been read and not yet understood.
     input: Vec<u8>,
     request: Option<Request>,
+    is_closed: bool,
 }
 
 impl Client {
@@ -150,72 +148,38 @@ impl Client {
     }
 }
 
-pub(crate) struct HttpServer {
-    port: u16,
-    parse_size: SizeParser,
-    clients: FxHashMap<Stream, Client>,
-    served: u64,
+pub(crate) struct Http {
+    pub(crate) parse_size: SizeParser,
 }
 
-impl HttpServer {
-    pub(crate) fn new(port: u16, parse_size: SizeParser) -> Self {
-        Self { port, parse_size, clients: FxHashMap::default(), served: 0 }
-    }
+impl Dialogue for Http {
+    type Client = Client;
 
-    fn serve(&mut self, stream: Stream, sockets: &mut Sockets<'_>) {
-        let Some(client) = self.clients.get_mut(&stream) else { return };
+    fn serve(&self, stream: Stream, client: &mut Client, sockets: &mut Sockets<'_>) -> u64 {
+        let mut served = 0;
         // Pipelined requests wait while the send buffer is full.
-        while sockets.writable(stream) > 0 {
+        while !client.is_closed && sockets.writable(stream) > 0 {
             if client.request.is_none() {
                 client.request = client.next_request(stream, self.parse_size, sockets);
             }
             if let Some(request) = &mut client.request {
                 request.unread_body -= sockets.skip(stream, request.unread_body);
             }
-            let request = client.request.take_if(|request| request.unread_body == 0);
-            if let Some(Request { response, .. }) = &request {
-                self.served += 1;
-                response.send(stream, sockets);
+            client.is_closed = match client.request.take_if(|request| request.unread_body == 0) {
+                Some(Request { response, .. }) => {
+                    served += 1;
+                    response.send(stream, sockets);
+                    response.close
+                }
+                None if sockets.is_at_end(stream) => true,
+                None => break,
+            };
+            if client.is_closed {
+                sockets.discard(stream);
+                sockets.shutdown(stream);
             }
-            match request {
-                Some(request) if !request.response.close => continue,
-                None if !sockets.is_at_end(stream) => return,
-                _ => {}
-            }
-            self.clients.remove(&stream);
-            sockets.discard(stream);
-            return sockets.shutdown(stream);
         }
-    }
-}
-
-impl Application for HttpServer {
-    fn start(&mut self, sockets: &mut Sockets<'_>) -> Result<(), Error> {
-        sockets.listen(self.port)
-    }
-
-    fn handle(&mut self, event: Event, sockets: &mut Sockets<'_>) {
-        match event {
-            Event::Accepted(stream) => {
-                self.clients.insert(stream, Client::default());
-            }
-            Event::Readable(stream) | Event::Writable(stream) | Event::PeerClosed(stream) => {
-                self.serve(stream, sockets);
-            }
-            Event::Closed(stream, _) => {
-                self.clients.remove(&stream);
-                sockets.close(stream);
-            }
-            _ => {}
-        }
-    }
-
-    fn stop(&mut self, sockets: &mut Sockets<'_>) {
-        shut_down(sockets);
-    }
-
-    fn summarize(&self, _: Time, summary: &mut AppSummary) {
-        summary.requests_served = Some(self.served);
+        served
     }
 }
 

@@ -8,6 +8,7 @@ mod exchange;
 mod http;
 mod ping;
 mod requests;
+mod server;
 mod sink;
 mod source;
 
@@ -18,9 +19,10 @@ pub(crate) use dhcp::{
 };
 pub(crate) use dns::{Dns, Zone, encode_name};
 pub(crate) use exchange::{REQUEST_HEADER_LEN, Responder};
-pub(crate) use http::HttpServer;
+pub(crate) use http::Http;
 pub(crate) use ping::{Ping, PingConfig};
 pub(crate) use requests::{Arrivals, Requests, RequestsConfig};
+pub(crate) use server::Server;
 pub(crate) use sink::{Echo, Sink};
 pub(crate) use source::{Source, SourceConfig};
 

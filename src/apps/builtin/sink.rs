@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use super::server::shut_down;
 use crate::apps::{Application, Error, Event, Protocol, Sockets, Stream};
 
 /// Listens for one protocol, or for both.
@@ -13,12 +14,6 @@ fn listen(port: u16, only: Option<Protocol>, sockets: &mut Sockets<'_>) -> Resul
         sockets.bind(port)?;
     }
     Ok(())
-}
-
-/// Ends a server as killing its process would.
-pub(super) fn shut_down(sockets: &mut Sockets<'_>) {
-    sockets.abort_streams();
-    sockets.finish();
 }
 
 pub(crate) struct Sink {

@@ -9,8 +9,8 @@ use super::kind::Kind;
 use super::standstill::Standstills;
 use super::{AppSpec, services, target, traffic};
 use crate::apps::{
-    Application, Dns, Echo, Expectation, HttpServer, Identity, Install, Launch, Protocol,
-    Responder, Service, Settings, Sink, Tag, Target, Zone,
+    Application, Dns, Echo, Expectation, Http, Identity, Install, Launch, Protocol, Responder,
+    Server, Service, Settings, Sink, Tag, Target, Zone,
 };
 use crate::engine::{AppId, Id, NodeId, Time};
 use crate::scenario::ip::IpPlan;
@@ -277,9 +277,10 @@ impl<'a> Builder<'a> {
                 Box::new(Sink::new(port, spec.transport(), spec.group))
             }
             Kind::Echo => Box::new(Echo::new(port, spec.transport())),
-            Kind::Responder => Box::new(Responder::new(port)),
+            Kind::Responder => Box::new(Server::new(port, Responder)),
             Kind::HttpServer => {
-                Box::new(HttpServer::new(port, |text| Some(text.parse::<Bytes>().ok()?.0)))
+                let http = Http { parse_size: |text| Some(text.parse::<Bytes>().ok()?.0) };
+                Box::new(Server::new(port, http))
             }
             Kind::DhcpServer => {
                 Box::new(services::dhcp_server(spec, node, self.file, self.layout, self.ip)?)
@@ -288,7 +289,7 @@ impl<'a> Builder<'a> {
             Kind::Dns => {
                 let zone =
                     self.zone.get_or_insert_with(|| services::zone(self.layout, self.ip).into());
-                Box::new(Dns::new(port, Arc::clone(zone), services::domain(spec)?))
+                Box::new(Server::new(port, Dns::new(Arc::clone(zone), services::domain(spec)?)))
             }
             Kind::PluggedIn => {
                 let table = spec.settings.clone().unwrap_or_default().into();

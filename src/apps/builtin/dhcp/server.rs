@@ -7,7 +7,7 @@ use ipnet::Ipv4Net;
 
 use super::message::{self, Kind, Message};
 use super::{DHCP_CLIENT_PORT, DHCP_SERVER_PORT};
-use crate::apps::builtin::sink::shut_down;
+use crate::apps::builtin::server::shut_down;
 use crate::apps::{AppSummary, Application, Error, Event, Sockets};
 use crate::engine::{IfaceId, Span, Time};
 use crate::stack::SendOptions;
