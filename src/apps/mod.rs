@@ -27,5 +27,5 @@ pub(crate) use registry::Registry;
 pub use registry::Settings;
 pub use sockets::Sockets;
 pub use summary::AppSummary;
-pub(crate) use summary::summarize;
+pub(crate) use summary::{summarize, unconnected};
 pub use times::Times;

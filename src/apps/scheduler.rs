@@ -289,7 +289,7 @@ fn expire(application: &mut dyn Application, sockets: &mut Sockets<'_>) {
         }
         (Phase::Running, false) => application.handle(Event::Timer, sockets),
         (Phase::Running, true) => application.stop(sockets),
-        (Phase::Waiting, true) => sockets.fail("it could not connect before its `stop` time"),
+        (Phase::Waiting, true) => sockets.fail_unconnected(),
         (Phase::Lingering, false) => sockets.finish(),
         (Phase::Lingering, true) | (Phase::Done, _) => {}
     }

@@ -102,8 +102,18 @@ impl Sockets<'_> {
             return self.fail(error);
         }
         self.abort_streams();
+        self.task.setback = Some(error);
         self.task.phase = Phase::Waiting;
         self.task.timer = self.now + RETRY_INTERVAL;
+    }
+
+    /// Fails a client whose `stop` time has come before any connection.
+    pub(super) fn fail_unconnected(&mut self) {
+        let cause = self.task.obstacle(self.now).map(|cause| format!(": {cause}"));
+        self.fail(format!(
+            "it could not connect before its `stop` time{}",
+            cause.unwrap_or_default()
+        ));
     }
 
     fn end(&mut self) {

@@ -159,6 +159,22 @@ pub(crate) fn summarize(hosts: &[&Host], now: Time) -> IndexMap<String, AppSumma
     entries.into_values().collect()
 }
 
+/// Warnings of the clients that are still trying for their first connection.
+pub(crate) fn unconnected(hosts: &[&Host], now: Time) -> Vec<String> {
+    const MOST_NAMED: usize = 10;
+    let tasks = hosts.iter().filter_map(|host| host.apps()).flat_map(|apps| apps.tasks());
+    let mut all = tasks.filter_map(|(task, _)| {
+        let (name, to) =
+            (&task.launch.identity.as_ref()?.name, &task.launch.target.as_ref()?.label);
+        Some(format!("application `{name}` has not connected to `{to}`: {}", task.obstacle(now)?))
+    });
+    let mut warnings: Vec<String> = all.by_ref().take(MOST_NAMED).collect();
+    if let others @ 1.. = all.count() {
+        warnings.push(format!("{others} more applications have not connected"));
+    }
+    warnings
+}
+
 fn own_counts(task: &Task, identity: &Identity, totals: &Totals) -> AppSummary {
     let uses_datagrams = task.sent.packets + task.received.packets > 0;
     AppSummary {

@@ -2,10 +2,13 @@
 
 use std::net::SocketAddr;
 
-use super::Launch;
 use super::streams::Totals;
+use super::{Error, Launch};
 use crate::engine::{Span, Time, define_id};
 use crate::stack::SocketId;
+
+/// TCP's first timeout. A handshake that takes longer is not merely under way.
+const HANDSHAKE: Span = Span::from_secs(1);
 
 define_id!(
     /// One of a node's applications, counted within the node. Sockets carry it as their owner.
@@ -46,6 +49,8 @@ pub(super) struct Task {
     pub(super) stop: Time,
     pub(super) finished: Option<Time>,
     pub(super) error: Option<String>,
+    /// Why it had to start again, the last time that it did.
+    pub(super) setback: Option<Error>,
     pub(super) listening: Vec<u16>,
     /// The UDP sockets on ports that it asked for by number.
     pub(super) bound: Vec<SocketId>,
@@ -75,6 +80,7 @@ impl Task {
             stop: launch.stop,
             finished: None,
             error: None,
+            setback: None,
             listening: Vec::new(),
             bound: Vec::new(),
             udp_ports: Vec::new(),
@@ -99,6 +105,16 @@ impl Task {
     #[inline]
     pub(super) fn is_active(&self) -> bool {
         matches!(self.phase, Phase::Running | Phase::Lingering)
+    }
+
+    /// Why it has no connection, if it is still trying for its first.
+    pub(super) fn obstacle(&self, now: Time) -> Option<String> {
+        if self.connections > 0 || self.phase == Phase::Done {
+            return None;
+        }
+        let is_unanswered = self.open_streams > 0 && now - self.launch.start >= HANDSHAKE;
+        let silence = || is_unanswered.then(|| "no answer came".to_owned());
+        self.setback.map(|error| error.to_string()).or_else(silence)
     }
 
     pub(super) fn is_sender(&self) -> bool {

@@ -175,6 +175,7 @@ impl Summary {
                 ..RunSummary::default()
             },
         };
+        summary.run.warnings.extend(apps::unconnected(&network.hosts(), now));
         summary.run.warnings.extend(lateness.and_then(Lateness::distrust));
         summary.warn_of_unplanned_losses();
         summary

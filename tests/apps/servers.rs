@@ -52,6 +52,25 @@ fn bulk_waits_for_a_real_server_that_starts_late() {
 }
 
 #[test]
+fn a_client_that_never_connects_is_warned_of() {
+    let bulk = "kind = 'bulk', node = 'b', to = 'a:9000', bytes = '1MB'";
+    let warnings = |link| {
+        let run = Scenario::new(pair(link, &[bulk])).set("duration=5s").run();
+        run.summary()["run"]["warnings"].to_string()
+    };
+    assert!(warnings("loss = '100%'").contains("`bulk` has not connected to `a:9000`: no answer"));
+    assert_eq!(warnings("delay = '1ms'"), "[]");
+
+    if support::privileged() {
+        let script = "for try in $(seq 200); do
+            $TAPSIM ctl stats 2>&1 | grep -q 'warning.*refused' && break; sleep 0.05; done";
+        let run = with_real_a(&[bulk]).env("TAPSIM", support::binary()).shell(script).run();
+        let warnings = run.summary()["run"]["warnings"].to_string();
+        assert!(warnings.contains("has not connected to `a:9000`: refused"), "{warnings}");
+    }
+}
+
+#[test]
 fn dig_resolves_node_names_both_ways() {
     if !support::privileged() || !support::installed("dig") {
         return;

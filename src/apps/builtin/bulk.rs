@@ -55,7 +55,7 @@ pub(super) fn dial(to: SocketAddr, sockets: &mut Sockets<'_>) -> Option<Stream> 
 pub(super) fn wind_down(stream: Stream, sockets: &mut Sockets<'_>) {
     sockets.shutdown(stream);
     if sockets.task.connections == 0 {
-        sockets.fail("it could not connect before its `stop` time");
+        sockets.fail_unconnected();
     } else if sockets.stack.tcp().unacknowledged(stream.0) == 0 {
         sockets.close(stream);
         sockets.finish();
