@@ -14,6 +14,7 @@ pub(crate) mod recording;
 pub(crate) mod results;
 pub(crate) mod sampling;
 pub(crate) mod series;
+pub(crate) mod stored;
 mod summary;
 pub(crate) mod text;
 pub(crate) mod topology;

@@ -50,21 +50,35 @@ pub(super) fn reasons<'a>(counts: impl Iterator<Item = (&'a str, u64)>) -> Strin
 /// Columns under `heads`, after a blank line; nothing if there are no rows. A head that starts
 /// with `>` sets its column flush right.
 pub(crate) fn table<const N: usize>(heads: [&str; N], rows: &[[String; N]]) -> String {
-    let titles = heads.map(|head| head.trim_start_matches('>').to_owned());
-    let all = || std::iter::once(&titles).chain(rows);
+    columns(&heads, &rows.iter().map(|row| &row[..]).collect::<Vec<_>>())
+}
+
+fn columns(heads: &[&str], rows: &[&[String]]) -> String {
+    if rows.is_empty() {
+        return String::new();
+    }
+    let titles: Vec<_> = heads.iter().map(|head| head.trim_start_matches('>').to_owned()).collect();
+    let all = || std::iter::once(&titles[..]).chain(rows.iter().copied());
     let width = |column: usize| all().map(|row| row[column].chars().count()).max().unwrap_or(0);
-    let widths: [usize; N] = std::array::from_fn(width);
-    let line = |row: &[String; N]| {
-        let cells = row.iter().zip(widths).zip(heads).map(|((cell, width), head)| {
-            if head.starts_with('>') { format!("{cell:>width$}") } else { format!("{cell:width$}") }
+    let widths: Vec<usize> = (0..heads.len()).map(width).collect();
+    let line = |row: &[String]| {
+        let cells = row.iter().zip(&widths).zip(heads).map(|((cell, &width), head)| {
+            // A width in a format must fit 16 bits, and a cell need not.
+            let gap = " ".repeat(width - cell.chars().count());
+            if head.starts_with('>') { gap + cell } else { format!("{cell}{gap}") }
         });
         format!("{}\n", cells.collect::<Vec<_>>().join("  ").trim_end())
     };
-    if rows.is_empty() {
-        String::new()
-    } else {
-        format!("\n{}", all().map(line).collect::<String>())
-    }
+    format!("\n{}", all().map(line).collect::<String>())
+}
+
+/// For each row, whether it is among the `most` that weigh most. A tie goes to the earlier.
+pub(super) fn heaviest_rows(weights: &[u64], most: usize) -> Vec<bool> {
+    let mut order: Vec<usize> = (0..weights.len()).collect();
+    order.sort_by_key(|&row| std::cmp::Reverse(weights[row]));
+    let mut is_kept = vec![false; weights.len()];
+    order.iter().take(most).for_each(|&row| is_kept[row] = true);
+    is_kept
 }
 
 /// A table of the items that weigh most, in their own order.
@@ -75,12 +89,11 @@ fn heaviest<T, const N: usize>(
     weight: impl Fn(&T) -> u64,
     row: impl Fn(T) -> [String; N],
 ) -> fmt::Result {
-    let mut items: Vec<(usize, T)> = items.into_iter().enumerate().collect();
+    let items: Vec<T> = items.into_iter().collect();
     let left_out = items.len().saturating_sub(MOST_ROWS);
-    items.sort_by_key(|(_, item)| std::cmp::Reverse(weight(item)));
-    items.truncate(MOST_ROWS);
-    items.sort_by_key(|(position, _)| *position);
-    let rows: Vec<_> = items.into_iter().map(|(_, item)| row(item)).collect();
+    let is_kept = heaviest_rows(&items.iter().map(weight).collect::<Vec<_>>(), MOST_ROWS);
+    let kept = items.into_iter().zip(is_kept).filter(|(_, is_kept)| *is_kept);
+    let rows: Vec<_> = kept.map(|(item, _)| row(item)).collect();
     out.write_str(&table(heads, &rows))?;
     if left_out > 0 {
         writeln!(out, "... and {left_out} more; --json has them all")?;
@@ -264,5 +277,6 @@ mod tests {
     fn columns_line_up() {
         let rows = [["köln", "7"], ["b", "1000"]].map(|row| row.map(str::to_owned));
         assert_eq!(table(["at", ">n"], &rows), "\nat       n\nköln     7\nb     1000\n");
+        assert!(table(["wide"], &[["x".repeat(70_000)]]).starts_with("\nwide\nxxx"));
     }
 }

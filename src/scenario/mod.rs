@@ -17,6 +17,7 @@ pub(crate) mod real;
 pub(crate) mod record;
 #[cfg(test)]
 mod schema;
+pub(crate) mod sheet;
 mod table;
 pub(crate) mod tcp;
 pub(crate) mod text;

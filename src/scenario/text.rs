@@ -70,6 +70,13 @@ pub(crate) fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
     (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
 }
 
+/// The start of some of a file's text, fit to be shown.
+pub(crate) fn excerpt(text: &str) -> String {
+    let start: String =
+        text.chars().take(60).map(|c| if c.is_control() { ' ' } else { c }).collect();
+    if start.len() < text.len() { start + "..." } else { start }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -154,5 +154,35 @@ fn a_report_is_rebuilt_the_same_or_the_fault_is_named() {
 
     let series = kit::read(&run.out_dir(), "series.csv");
     fs::write(run.out_dir().join("series.csv"), series.replacen("\n0.2,", "\nsoon,", 1)).unwrap();
-    report(&["out"]).refused(2, &["series.csv", "line ", "`soon` is not a number"]);
+    report(&["out"]).refused(2, &["series.csv:", "`soon` is not a number"]);
+    // Only a row that was never finished may be left out.
+    fs::write(run.out_dir().join("series.csv"), format!("{series}3,link,wa")).unwrap();
+    report(&["out"]).success();
+    fs::write(run.out_dir().join("series.csv"), format!("{series}3,link,wa\n")).unwrap();
+    report(&["out"]).refused(2, &["series.csv:", "not a number"]);
+}
+
+#[test]
+fn tables_that_a_spreadsheet_saved_give_the_same_report() {
+    let event = r#"event=[{ at = "1.25s", link = "wan", set = { delay = "5ms" } }]"#;
+    let run = Scenario::new(VOICE).set(event).out().run();
+    let expected = kit::read(&run.out_dir(), "report.html");
+    let tables = ["series.csv", "marks.csv"].map(|name| (name, kit::read(&run.out_dir(), name)));
+    let german = |text: &str| text.replace(',', ";").replace('.', ",").replace('\n', "\r\n");
+    let savings: [&dyn Fn(&str) -> Vec<u8>; 4] = [
+        &|text| format!("\u{feff}{}", text.replace('\n', "\r\n")).into(),
+        &|text| format!("Lauf 7;;;;;\r\n;;;;;\r\n{}", german(text)).into(),
+        &|text| text.replace(',', "\t").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        &|text| text.lines().flat_map(|line| ["note,", line, "\n"]).collect::<String>().into(),
+    ];
+    for (number, save) in savings.into_iter().enumerate() {
+        for (name, text) in &tables {
+            fs::write(run.out_dir().join(name), save(text)).unwrap();
+        }
+        tapsim_in(run.dir(), &["report", "out"]).success();
+        assert!(kit::read(&run.out_dir(), "report.html") == expected, "{number}");
+    }
+    let doubtful = "time_s;scope;name;direction;metric;value\n1;link;wan;forward;rate_bps;1.500\n";
+    fs::write(run.out_dir().join("series.csv"), doubtful).unwrap();
+    tapsim_in(run.dir(), &["report", "out"]).refused(2, &["series.csv:2", "thousands"]);
 }

@@ -1,9 +1,8 @@
 //! Builds `report.html` from the files that one or more runs left.
 
 mod plots;
+mod tables;
 
-use std::fs::{self, File};
-use std::io;
 use std::path::Path;
 
 use plots::{Plots, Thinner};
@@ -13,9 +12,11 @@ use serde_json::Value;
 use super::cell::unguard;
 use super::directory::{MARKS, SERIES, SUMMARY, TOPOLOGY, replace_file};
 use super::names::Label;
+use super::page;
 use super::series::{MARK_COLUMNS, NamedMark, SERIES_COLUMNS};
-use super::{FORMAT, page};
+use super::stored::{Rows, number, read_csv, read_json};
 use crate::Error;
+use crate::scenario::{Checked, Problem};
 
 /// The page's budgets, which its runs share. A point takes 12 bytes at most, and a row under 1000.
 const MOST_POINTS: usize = 500_000;
@@ -67,28 +68,11 @@ fn read_run(folder: &Path, name: String, shares: usize) -> Result<Run, Error> {
         return Err(Error::input(cause).cure("name a folder that `tapsim run --out` wrote"));
     };
     let mut summary = read_json(&folder.join(SUMMARY))?.unwrap_or_default();
-    let totals = flow_totals(&summary);
-    let row_counts = shorten_tables(&mut summary, MOST_ROWS.div_ceil(shares));
-
-    let mut thinner = Thinner::new(MOST_POINTS / shares);
-    read_csv(
-        &folder.join(SERIES),
-        SERIES_COLUMNS,
-        |time_s, [scope, name, direction, metric, value]| {
-            let is_in_order = thinner.add(time_s, [scope, name, direction, metric], number(value)?);
-            is_in_order.then_some(()).ok_or_else(|| "the rows are not in order of time".to_owned())
-        },
-    )?;
-
-    let (mut marks, mut mark_count) = (Vec::new(), 0);
-    read_csv(&folder.join(MARKS), MARK_COLUMNS, |time_s, cells| {
-        mark_count += 1;
-        if marks.len() < MOST_MARKS / shares {
-            let [scope, name, direction, kind, detail] = cells.map(|it| unguard(it).to_owned());
-            marks.push(NamedMark { time_s, label: Label { scope, name, direction }, kind, detail });
-        }
-        Ok(())
-    })?;
+    let totals = tables::flow_totals(&summary);
+    let row_counts = tables::shorten(&mut summary, MOST_ROWS.div_ceil(shares));
+    let thinner = read_csv(&folder.join(SERIES), || Thinner::new(MOST_POINTS / shares))?;
+    let no_marks = || Marks { kept: Vec::new(), most: MOST_MARKS / shares, count: 0 };
+    let marks = read_csv(&folder.join(MARKS), no_marks)?;
     Ok(Run {
         name,
         topology,
@@ -96,108 +80,45 @@ fn read_run(folder: &Path, name: String, shares: usize) -> Result<Run, Error> {
         row_counts,
         totals,
         plots: thinner.finish(),
-        marks,
-        mark_count,
+        marks: marks.kept,
+        mark_count: marks.count,
     })
 }
 
-fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Error {
-    Error::input(format!("cannot read {}: {cause}", path.display()))
-        .cure("reports are built from the files as tapsim wrote them; restore it, or run again")
-}
+impl Rows for Thinner {
+    const COLUMNS: [&'static str; 6] = SERIES_COLUMNS;
+    const NUMERIC: &'static [usize] = &[0, 5];
 
-/// `None` if there is no such file.
-pub(crate) fn read_json(path: &Path) -> Result<Option<Value>, Error> {
-    let text = match fs::read(path) {
-        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
-        text => text.map_err(|error| unreadable(path, error))?,
-    };
-    let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&text);
-    let value: Value = serde_json::from_slice(text).map_err(|error| unreadable(path, error))?;
-    match value.get("format").and_then(Value::as_u64) {
-        Some(format) if format == u64::from(FORMAT) => Ok(Some(value)),
-        Some(format) => {
-            let cause = format!("{} is in format {format}, not {FORMAT}", path.display());
-            Err(Error::input(cause).cure("use the version of tapsim that wrote it"))
+    fn take(&mut self, time_s: f64, [names @ .., value]: [&str; 5]) -> Checked<()> {
+        if self.add(time_s, names, number(value)?) {
+            return Ok(());
         }
-        None => Err(unreadable(path, "it has no `format`")),
+        Err(Problem::new("the rows are not in order of time").cure("sort them by `time_s`"))
     }
 }
 
-fn number(cell: &str) -> Result<f64, String> {
-    let parsed = cell.trim().parse().ok().filter(|number: &f64| number.is_finite());
-    parsed.ok_or_else(|| format!("`{cell}` is not a number"))
+/// The first marks, and how many there are in all.
+struct Marks {
+    kept: Vec<NamedMark>,
+    most: usize,
+    count: usize,
 }
 
-/// Passes each row's time and its other cells to `take`.
-fn read_csv(
-    path: &Path,
-    columns: [&str; 6],
-    mut take: impl FnMut(f64, [&str; 5]) -> Result<(), String>,
-) -> Result<(), Error> {
-    let file = File::open(path).map_err(|error| unreadable(path, error))?;
-    let mut reader = csv::ReaderBuilder::new().flexible(true).from_reader(file);
-    if !reader.headers().is_ok_and(|found| found.iter().map(str::trim).eq(columns)) {
-        return Err(unreadable(path, format!("its first line is not `{}`", columns.join(","))));
-    }
-    let mut row = csv::StringRecord::new();
-    // A killed run may have left its last row cut short, so a bad row counts once another follows.
-    let mut bad_row = None;
-    while reader.read_record(&mut row).map_err(|error| unreadable(path, error))? {
-        if row.iter().all(|cell| cell.trim().is_empty()) {
-            continue;
+impl Rows for Marks {
+    const COLUMNS: [&'static str; 6] = MARK_COLUMNS;
+    const NUMERIC: &'static [usize] = &[0];
+
+    fn take(&mut self, time_s: f64, cells: [&str; 5]) -> Checked<()> {
+        self.count += 1;
+        if self.kept.len() < self.most {
+            let [scope, name, direction, kind, detail] = cells.map(|it| unguard(it).to_owned());
+            self.kept.push(NamedMark {
+                time_s,
+                label: Label { scope, name, direction },
+                kind,
+                detail,
+            });
         }
-        if let Some(cause) = bad_row {
-            return Err(unreadable(path, cause));
-        }
-        let taken = match row.len() {
-            6 => number(&row[0]).and_then(|at| take(at, std::array::from_fn(|i| &row[i + 1]))),
-            cells => Err(format!("there are {cells} cells in place of 6")),
-        };
-        let line = row.position().map_or(0, csv::Position::line);
-        bad_row = taken.err().map(|cause| format!("line {line}: {cause}"));
+        Ok(())
     }
-    Ok(())
-}
-
-fn flow_totals(summary: &Value) -> serde_json::Map<String, Value> {
-    let flows = || summary["flows"].as_array().into_iter().flatten();
-    let sum = |field: &str| flows().filter_map(|flow| flow[field].as_f64()).sum::<f64>().into();
-    ["rx_bytes", "tx_packets", "lost_packets"]
-        .map(|it| (it.to_owned(), sum(it)))
-        .into_iter()
-        .collect()
-}
-
-/// Keeps the busiest `most` rows of each of the summary's tables, and returns how many each had.
-fn shorten_tables(summary: &mut Value, most: usize) -> serde_json::Map<String, Value> {
-    let mut counts = serde_json::Map::new();
-    for pointer in ["/links", "/flows", "/apps", "/nodes", "/ports", "/lte/ues", "/lte/cells"] {
-        let Some(table) = summary.pointer_mut(pointer) else { continue };
-        let weights: Vec<f64> = match &*table {
-            Value::Array(rows) => rows.iter().map(traffic).collect(),
-            Value::Object(rows) => rows.values().map(traffic).collect(),
-            _ => continue,
-        };
-        let mut order: Vec<usize> = (0..weights.len()).collect();
-        order.sort_by(|&a, &b| weights[b].total_cmp(&weights[a]));
-        let mut is_kept = vec![false; weights.len()];
-        order.iter().take(most).for_each(|&row| is_kept[row] = true);
-        let mut is_kept = is_kept.into_iter();
-        match table {
-            Value::Array(rows) => rows.retain(|_| is_kept.next() == Some(true)),
-            Value::Object(rows) => rows.retain(|_, _| is_kept.next() == Some(true)),
-            _ => {}
-        }
-        counts.insert(pointer.to_owned(), weights.len().into());
-    }
-    counts
-}
-
-fn traffic(row: &Value) -> f64 {
-    let counts = |(key, value): (&String, &Value)| match key.as_str() {
-        "offered" | "tx_bytes" | "bytes_received" => value.as_f64().unwrap_or(0.0),
-        _ => traffic(value),
-    };
-    row.as_object().map_or(0.0, |fields| fields.iter().map(counts).sum())
 }

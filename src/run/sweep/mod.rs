@@ -20,8 +20,8 @@ use serde_json::Value;
 use super::RunOptions;
 use crate::engine::Time;
 use crate::report::directory::{Directory, REPORT, RESOLVED, SUMMARY, file_stem, replace_file};
-use crate::report::html::read_json;
 use crate::report::results::resolved_text;
+use crate::report::stored::read_json;
 use crate::scenario::clock::Mode;
 use crate::{Error, Scenario};
 

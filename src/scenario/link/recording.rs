@@ -98,7 +98,7 @@ pub(crate) fn parse_trace(text: &str, path: &Path) -> Checked<Trace> {
 
 fn parse_chance(line: &str) -> Checked<u32> {
     line.parse().map_err(|_| {
-        let shown = excerpt(line);
+        let shown = text::excerpt(line);
         if line.bytes().all(|byte| byte.is_ascii_digit()) {
             Problem::new(format!("`{shown}` ms is more than 49 days")).cure("count from the start of the trace")
         } else {
@@ -106,12 +106,4 @@ fn parse_chance(line: &str) -> Checked<u32> {
                 .cure("a Mahimahi trace has one such number on each line; for a table of rates use `series`")
         }
     })
-}
-
-/// The start of a text that may be any length, for a message.
-pub(super) fn excerpt(text: &str) -> String {
-    match text.char_indices().nth(40) {
-        Some((end, _)) => format!("{}...", &text[..end]),
-        None => text.to_owned(),
-    }
 }

@@ -5,6 +5,7 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use crate::engine::{Rate, Span};
 use crate::scenario::layout::{MAX_LINKS, MAX_NODES, check_name};
+use crate::scenario::text::excerpt;
 
 /// What is wrong with a topology file.
 #[derive(Debug, PartialEq, Eq)]
@@ -16,13 +17,6 @@ pub(super) struct Fault {
 /// Gives a cause its line.
 pub(super) fn at(line: usize) -> impl Fn(String) -> Fault {
     move |cause| Fault { line, cause }
-}
-
-/// The start of some of a file's text, fit to be shown.
-pub(super) fn excerpt(text: &str) -> String {
-    let start: String =
-        text.chars().take(60).map(|c| if c.is_control() { ' ' } else { c }).collect();
-    if start.len() < text.len() { start + "..." } else { start }
 }
 
 /// Which of `[topology]`'s link settings an edge gets.

@@ -1,7 +1,7 @@
 //! The formats that have a record on each line: Inet, Orbis and Rocketfuel.
 
-use super::graph::{Edge, Fault, Graph, at, excerpt, within_limits};
-use crate::scenario::text;
+use super::graph::{Edge, Fault, Graph, at, within_limits};
+use crate::scenario::text::{self, excerpt};
 
 const MAP_LINE: &str = "uid @place [+] [bb] (degree) [&externals] -> <uid>... {-uid}... =name rN";
 
