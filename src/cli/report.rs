@@ -30,6 +30,11 @@ pub(crate) fn run(Args { folders, out, force }: Args) -> Result<ExitCode, Error>
             return Err(Error::input(format!("{} already exists", out.display()))
                 .cure("give `--out` the name of a new file, or add `--force`"));
         }
+        // Replacing it would put a file in the place of, say, /dev/stdout.
+        Some(out) if out.symlink_metadata().is_ok_and(|found| !found.is_file()) => {
+            return Err(Error::input(format!("{} is not an ordinary file", out.display()))
+                .cure("give `--out` the name of a file"));
+        }
         Some(out) => out,
         None => folders[0].join(if folders.len() == 1 { REPORT } else { "overlay.html" }),
     };

@@ -150,6 +150,8 @@ fn a_report_is_rebuilt_the_same_or_the_fault_is_named() {
     report(&["out", "--out", "again.html"]).success();
     assert!(kit::read(run.dir(), "again.html") == kit::read(run.dir(), "out/report.html"));
     report(&["out", "--out", "scenario.toml"]).refused(2, &["already exists"]);
+    nix::unistd::mkfifo(&run.dir().join("pipe"), nix::sys::stat::Mode::S_IRWXU).unwrap();
+    report(&["out", "--out", "pipe", "--force"]).refused(2, &["not an ordinary file"]);
     report(&["."]).refused(2, &["holds no results"]);
 
     let series = kit::read(&run.out_dir(), "series.csv");
