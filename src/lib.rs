@@ -1,6 +1,10 @@
 //! A real-time network emulator.
+//!
+//! Load or build a [`Scenario`], run it, and read its [`Summary`]. [`apps`], [`congestion`] and
+//! [`queue`] have the traits for plugging in models of your own.
 
 pub mod apps;
+mod by_name;
 #[doc(hidden)]
 pub mod cli;
 mod control;

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
-use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +10,7 @@ use super::ledger::{Flow, FlowKey, Ledger, Receipt};
 use super::streams::Totals;
 use super::task::{Phase, Task};
 use super::{Host, Identity, Target, Times};
+use crate::by_name::ByName;
 use crate::engine::{AppId, NodeId, Span, Time};
 use crate::stack::Stack;
 
@@ -129,7 +129,7 @@ impl AppSummary {
 }
 
 /// Every named application's entry, in the order of the scenario.
-pub(crate) fn summarize(hosts: &[&Host], now: Time) -> IndexMap<String, AppSummary> {
+pub(crate) fn summarize(hosts: &[&Host], now: Time) -> ByName<AppSummary> {
     let arrivals = Arrivals::gather(hosts);
     let mut entries = BTreeMap::new();
     for host in hosts {

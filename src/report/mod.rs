@@ -26,6 +26,7 @@ pub use summary::{Clock, EndedBy, LatenessSummary, RecordsLost, RunSummary, Summ
 pub use traffic::{Dropped, LinkSummary, NodeSummary, PortSummary, Traffic};
 
 pub use crate::apps::AppSummary;
+pub use crate::by_name::ByName;
 pub use crate::lte::{
     BearerSummary, CellSummary, DirectionSummary, LteSummary, MeasurementSummary, Reading, UeEvent,
     UeSummary,

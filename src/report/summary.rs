@@ -1,6 +1,5 @@
 //! The summary of a run.
 
-use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::flows::{self, FlowSummary};
@@ -8,6 +7,7 @@ use super::names::Names;
 use super::traffic::{self, LinkSummary, NodeSummary, PortSummary};
 use super::{AppSummary, FORMAT, LteSummary, VERSION, text};
 use crate::apps;
+use crate::by_name::ByName;
 use crate::network::Network;
 use crate::runtime::Lateness;
 use crate::scenario::Blueprint;
@@ -34,17 +34,17 @@ pub struct Summary {
     /// The number of links and LANs.
     pub link_count: usize,
     /// Each link and LAN, by name.
-    pub links: IndexMap<String, LinkSummary>,
+    pub links: ByName<LinkSummary>,
     /// Each application, by name.
-    pub apps: IndexMap<String, AppSummary>,
+    pub apps: ByName<AppSummary>,
     /// The flows, simulated and real, in the order in which they began.
     pub flows: Vec<FlowSummary>,
     /// Packets of flows that began after the flow monitor's table was full.
     pub untracked_packets: u64,
     /// The nodes that dropped packets, by name.
-    pub nodes: IndexMap<String, NodeSummary>,
+    pub nodes: ByName<NodeSummary>,
     /// Each port and each interface of a real node, by name.
-    pub ports: IndexMap<String, PortSummary>,
+    pub ports: ByName<PortSummary>,
     /// The LTE network, if there is one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lte: Option<LteSummary>,
@@ -182,7 +182,7 @@ impl Summary {
     }
 
     fn warn_of_unplanned_losses(&mut self) {
-        for (name, port) in &self.ports {
+        for (name, port) in self.ports.iter() {
             // A port is closed only if the scenario says when.
             let unplanned = || port.dropped.iter().filter(|(reason, _)| *reason != "port_closed");
             let count: u64 = unplanned().map(|(_, count)| count).sum();

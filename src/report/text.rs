@@ -137,9 +137,9 @@ impl Summary {
             ["app", "kind", ">received", ">goodput", ">finished", ">retransmits", ">mean rtt", ""];
         // A failure must not be among the rows left out.
         let weight = |(_, app): &(_, &super::AppSummary)| u64::from(app.error.is_some());
-        heaviest(out, heads, &self.apps, weight, |(name, app)| {
+        heaviest(out, heads, self.apps.iter(), weight, |(name, app)| {
             [
-                name.clone(),
+                name.to_owned(),
                 app.kind.clone(),
                 or_dash(app.bytes_received, size),
                 or_dash(app.goodput_bps, rate),
@@ -216,12 +216,12 @@ impl Summary {
             ["node or port", "dropped"],
             places,
             |(_, dropped)| dropped.total(),
-            |(name, dropped)| [name.clone(), reasons(dropped.iter())],
+            |(name, dropped)| [name.to_owned(), reasons(dropped.iter())],
         )
     }
 
     fn write_ues(&self, out: &mut impl Write) -> fmt::Result {
-        let ues = self.lte.iter().flat_map(|lte| &lte.ues);
+        let ues = self.lte.iter().flat_map(|lte| lte.ues.iter());
         heaviest(
             out,
             ["ue", "cell", ">handovers", ""],
@@ -229,7 +229,7 @@ impl Summary {
             |_| 0,
             |(name, ue)| {
                 [
-                    name.clone(),
+                    name.to_owned(),
                     or_dash(ue.cell.clone(), |cell| cell),
                     ue.handovers.to_string(),
                     ue.detail(),

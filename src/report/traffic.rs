@@ -2,10 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use indexmap::IndexMap;
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::names::Names;
+use crate::by_name::ByName;
 use crate::engine::{End, LinkId};
 use crate::network::Network;
 use crate::probe::{DropReason, Place, Probe};
@@ -22,8 +22,8 @@ pub struct LinkSummary {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub reverse: Option<Traffic>,
     /// On a LAN, what each node sent.
-    #[serde(skip_serializing_if = "IndexMap::is_empty")]
-    pub senders: IndexMap<String, Traffic>,
+    #[serde(skip_serializing_if = "ByName::is_empty")]
+    pub senders: ByName<Traffic>,
 }
 
 /// The packets that one end of a link sent. `offered + duplicated` is `delivered + held + dropped`.
@@ -74,8 +74,7 @@ pub struct PortSummary {
 }
 
 /// Counts of dropped packets by reason. In JSON it is an object that always has `queue_full`.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(from = "BTreeMap<String, u64>", into = "BTreeMap<String, u64>")]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Dropped(Vec<(String, u64)>);
 
 impl Dropped {
@@ -100,17 +99,19 @@ impl Dropped {
     }
 }
 
-impl From<BTreeMap<String, u64>> for Dropped {
-    fn from(counts: BTreeMap<String, u64>) -> Self {
-        Self(counts.into_iter().filter(|(_, count)| *count > 0).collect())
+impl<'de> Deserialize<'de> for Dropped {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let counts = BTreeMap::<String, u64>::deserialize(deserializer)?;
+        Ok(Self(counts.into_iter().filter(|(_, count)| *count > 0).collect()))
     }
 }
 
-impl From<Dropped> for BTreeMap<String, u64> {
-    fn from(dropped: Dropped) -> Self {
-        let mut counts = Self::from_iter(dropped.0);
-        counts.entry(DropReason::QUEUE_FULL.0.to_owned()).or_default();
-        counts
+impl Serialize for Dropped {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let mut counts = BTreeMap::new();
+        counts.insert(DropReason::QUEUE_FULL.0, 0);
+        counts.extend(self.iter());
+        counts.serialize(serializer)
     }
 }
 
@@ -118,8 +119,8 @@ impl LinkSummary {
     /// Each direction or sender, with its name.
     pub(super) fn directions(&self) -> impl Iterator<Item = (&str, &Traffic)> {
         let pair = [("forward", &self.forward), ("reverse", &self.reverse)].into_iter();
-        let senders = self.senders.iter().map(|(name, traffic)| (name.as_str(), traffic));
-        pair.filter_map(|(name, traffic)| Some((name, traffic.as_ref()?))).chain(senders)
+        pair.filter_map(|(name, traffic)| Some((name, traffic.as_ref()?)))
+            .chain(self.senders.iter())
     }
 }
 
@@ -137,7 +138,7 @@ fn traffic(network: &mut Network, link: LinkId, from: End) -> Traffic {
     }
 }
 
-pub(super) fn links(network: &mut Network, names: Names) -> IndexMap<String, LinkSummary> {
+pub(super) fn links(network: &mut Network, names: Names) -> ByName<LinkSummary> {
     let summaries = names.layout.links.entries().map(|(id, link)| {
         let mut summary = LinkSummary::default();
         if link.is_lan() {
@@ -152,7 +153,7 @@ pub(super) fn links(network: &mut Network, names: Names) -> IndexMap<String, Lin
     summaries.collect()
 }
 
-pub(super) fn nodes(probe: &Probe, names: Names) -> IndexMap<String, NodeSummary> {
+pub(super) fn nodes(probe: &Probe, names: Names) -> ByName<NodeSummary> {
     let summaries = probe.drops().keys().filter_map(|&place| {
         let Place::Node(node) = place else { return None };
         Some((names.node(node).to_owned(), NodeSummary { dropped: Dropped::at(place, probe) }))
@@ -160,7 +161,7 @@ pub(super) fn nodes(probe: &Probe, names: Names) -> IndexMap<String, NodeSummary
     summaries.collect()
 }
 
-pub(super) fn ports(network: &Network, names: Names) -> IndexMap<String, PortSummary> {
+pub(super) fn ports(network: &Network, names: Names) -> ByName<PortSummary> {
     let summaries = names.layout.ports.entries().map(|(id, layout)| {
         let port = network.port(id);
         let dropped = Dropped::at(Place::Port(id), network.probe());

@@ -62,18 +62,21 @@ impl RunOptions {
     }
 
     /// Writes the results into `folder`, as `--out` does.
+    #[must_use]
     pub fn out(mut self, folder: impl Into<PathBuf>) -> Self {
         self.out = Some(folder.into());
         self
     }
 
     /// Whether an earlier run's results in that folder may be replaced.
+    #[must_use]
     pub fn force(mut self, force: bool) -> Self {
         self.force = force;
         self
     }
 
     /// Ends the run in order once `flag` is set.
+    #[must_use]
     pub fn stop_on(mut self, flag: Arc<AtomicBool>) -> Self {
         self.stop = flag;
         self

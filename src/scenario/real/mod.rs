@@ -22,6 +22,7 @@ pub(crate) struct Descriptors(IndexMap<String, Arc<OwnedFd>>);
 impl Scenario {
     /// Gives the `[[port]]` with this `name` and `kind = "fd"` its descriptor: a TAP, a TUN, or a
     /// socket that keeps frames apart. The run makes it non-blocking.
+    #[must_use]
     pub fn attach(mut self, port: &str, descriptor: impl Into<OwnedFd>) -> Self {
         self.plugins.descriptors.0.insert(port.to_owned(), Arc::new(descriptor.into()));
         self
