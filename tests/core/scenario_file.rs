@@ -136,6 +136,24 @@ fn set_reaches_entries_by_name_and_by_number() {
     refused("link.wan.rate", &["KEY=VALUE"]);
 }
 
+#[test]
+fn set_keeps_what_a_short_form_said_and_never_picks_one_of_two() {
+    let set =
+        |assignments: &[&str]| assignments.iter().fold(Scenario::new(PAIR), Scenario::set).check();
+    let described = set(&[
+        "link.wan.loss=1%",
+        "link.wan.loss.unit=byte",
+        "link.wan.jitter=2ms",
+        "link.wan.jitter.kind=normal",
+        "node.omega.real=netns",
+        "node.omega.real.env.LANG=C",
+    ]);
+    let described = described.success().stdout;
+    assert!(described.contains("jitter 2ms normal, loss 1% per byte"), "{described}");
+    let ping = "{ kind = 'ping', node = 'alpha', to = 'omega' }";
+    set(&[&format!("app=[{ping}, {ping}]"), "app.alpha.count=1"]).refused(2, &["0 or 1"]);
+}
+
 const GROUPS: &str = r#"
 [param]
 hosts = 3

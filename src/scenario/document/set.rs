@@ -44,12 +44,12 @@ impl Document {
             .map_err(|(problem, _)| problem)
             .and_then(|item| {
                 let steps = split(key)?;
-                put(
-                    steps
-                        .iter()
-                        .try_fold(&mut self.root, |item, step| descend(item, step, origin))?,
-                    item,
-                )
+                let mut target = &mut self.root;
+                for (depth, step) in steps.iter().enumerate() {
+                    lengthen(target, &steps[..depth], origin);
+                    target = descend(target, step, origin)?;
+                }
+                put(target, item)
             });
         changed.map_err(|problem| self.error(problem, origin))
     }
@@ -73,12 +73,24 @@ fn split(key: &str) -> Checked<Vec<String>> {
     Ok(steps)
 }
 
+/// Turns a short form at `path` into its table: `loss = "1%"` into `loss = { rate = "1%" }`.
+fn lengthen(item: &mut Item, path: &[String], origin: Origin) {
+    let keys: &[&str] = match (&item.value, path.last().map(String::as_str)) {
+        (Value::Flag(true), _) => &[],
+        (Value::Text(text), Some("real")) if text == "netns" => &[],
+        (Value::Text(_), Some("loss" | "reorder")) if path[0] != "radio" => &["rate"],
+        (Value::Text(_), Some("jitter")) => &["amount"],
+        (Value::Text(_), Some("trace" | "series")) => &["file"],
+        (Value::Text(_), Some("backoff")) => &["slot"],
+        (Value::Text(_), Some("gbr" | "mbr")) => &["downlink", "uplink"],
+        (Value::Text(_), _) => &["kind"],
+        _ => return,
+    };
+    let short = std::mem::replace(item, Item::table(origin));
+    item.value = Value::Table(keys.iter().map(|&key| (key.to_owned(), short.clone())).collect());
+}
+
 fn descend<'a>(item: &'a mut Item, step: &str, origin: Origin) -> Checked<&'a mut Item> {
-    // `queue = "red"` is short for `queue = { kind = "red" }`.
-    if let Value::Text(_) = item.value {
-        let kind = std::mem::replace(item, Item::table(origin));
-        item.value = Value::Table(vec![("kind".to_owned(), kind)]);
-    }
     match &mut item.value {
         Value::Table(entries) => {
             let index = entries.iter().position(|entry| entry.0 == step).unwrap_or_else(|| {
@@ -91,7 +103,15 @@ fn descend<'a>(item: &'a mut Item, step: &str, origin: Origin) -> Checked<&'a mu
             let names: Vec<String> =
                 items.iter().zip(0..).map(|(item, index)| name_of(item, index)).collect();
             let by_number = || step.parse().ok().filter(|index| *index < names.len());
-            let index = names.iter().position(|name| name == step).or_else(by_number);
+            let mut named = (0..names.len()).filter(|&index| names[index] == step);
+            let index = named.next().or_else(by_number);
+            // Of two links between the same nodes, only the first is called after them.
+            if let Some((first, second)) = index.zip(named.next())
+                && items[first].get("between").is_none()
+            {
+                let problem = Problem::new(format!("`{step}` could mean several entries"));
+                return Err(problem.cure(format!("use a `name`, or a number: {first} or {second}")));
+            }
             Ok(&mut items[index.ok_or_else(|| Problem::unknown("entry", step, &names))?])
         }
         _ => Err(Problem::new(format!("there is a plain value where `{step}` would need a table"))),
