@@ -190,6 +190,16 @@ fn groups_are_written_out_with_their_index() {
 }
 
 #[test]
+fn a_range_may_follow_an_index_and_large_numbers_stay_whole() {
+    let racks = r#"
+        node."r{i // 2}h{i % 2}".repeat = 4
+        lan = [{ repeat = 2, name = "n{5000000001 + i}", nodes = ["r{i}h{0..1}"] }]
+    "#;
+    let described = Scenario::new(racks).check().success().stdout;
+    assert!(described.contains("n5000000001  r0h0, r0h1"), "{described}");
+}
+
+#[test]
 fn mistakes_in_groups_are_named() {
     let refused =
         |old, new, words| Scenario::new(GROUPS.replacen(old, new, 1)).check().refused(2, words);

@@ -165,8 +165,7 @@ impl<'a> Expander<'a> {
     /// Writes out `"host{0..9}"`. False if `item` is no such range.
     fn range(&mut self, item: &Item, i: Option<usize>, into: &mut Vec<Item>) -> Placed<bool> {
         let Value::Text(text) = &item.value else { return Ok(false) };
-        let Some((before, inside, after)) = placeholder(text) else { return Ok(false) };
-        let Some((first, last)) = inside.split_once("..") else { return Ok(false) };
+        let Some((before, [first, last], after)) = range_in(text) else { return Ok(false) };
         let mut bound = |text| {
             self.number(text, i).filter(|n| *n >= 0.0 && n.fract() == 0.0).map(|n| n as usize)
         };
@@ -208,10 +207,7 @@ impl<'a> Expander<'a> {
             let named = inside.contains(char::is_alphabetic) && !before.ends_with('$');
             let value = named.then(|| {
                 let param = self.param(inside.trim()).and_then(Item::plain_text);
-                param.or_else(|| {
-                    self.number(inside, i)
-                        .map(|number| ((number * 1e9).round() / 1e9 + 0.0).to_string())
-                })
+                param.or_else(|| self.number(inside, i).map(spell))
             });
             filled += before;
             match value.flatten() {
@@ -256,4 +252,22 @@ fn placeholder(text: &str) -> Option<(&str, &str, &str)> {
     let close = first_open + text[first_open..].find('}')?;
     let open = text[..close].rfind('{')?;
     Some((&text[..open], &text[open + 1..close], &text[close + 1..]))
+}
+
+/// The text before the first `{first..last}`, its bounds, and the text after it.
+fn range_in(text: &str) -> Option<(&str, [&str; 2], &str)> {
+    let mut rest = text;
+    loop {
+        let (before, inside, after) = placeholder(rest)?;
+        if let Some((first, last)) = inside.split_once("..") {
+            return Some((&text[..text.len() - rest.len() + before.len()], [first, last], after));
+        }
+        rest = after;
+    }
+}
+
+/// Without the noise of floating point, or a sign on zero.
+fn spell(number: f64) -> String {
+    let rounded = if number.fract() == 0.0 { number } else { (number * 1e9).round() / 1e9 };
+    (rounded + 0.0).to_string()
 }
