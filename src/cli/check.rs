@@ -5,8 +5,8 @@ use crate::Error;
 use crate::network::Attachment;
 use crate::report::text::table;
 use crate::scenario::clock::Mode;
-use crate::scenario::layout::{Interface, Layout};
-use crate::scenario::{Blueprint, Role, link};
+use crate::scenario::layout::{Interface, Layout, LinkLayout};
+use crate::scenario::{Blueprint, link};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -26,8 +26,7 @@ pub(super) fn describe(args: &Args) -> Result<String, Error> {
         if clock == Mode::Wall { "on the wall clock" } else { "in virtual time" },
     );
     text += &table(["node", "kind", "interface", "addresses"], &node_rows(&layout));
-    let link_row = |id| {
-        let link = &layout.links[id];
+    let link_row = |(link, description): (&LinkLayout, String)| {
         let members = match link.ends.len() {
             ..=4 => link
                 .ends
@@ -37,12 +36,10 @@ pub(super) fn describe(args: &Args) -> Result<String, Error> {
                 .join(", "),
             many => count(many, "node"),
         };
-        [link.name.clone(), members, link::describe(id, &file, &layout, &context)]
+        [link.name.clone(), members, description]
     };
-    text += &table(
-        ["link", "between", "settings"],
-        &layout.links.ids().map(link_row).collect::<Vec<_>>(),
-    );
+    let links = layout.links.iter().zip(link::descriptions(&file, &layout, &context));
+    text += &table(["link", "between", "settings"], &links.map(link_row).collect::<Vec<_>>());
     Ok(text)
 }
 
@@ -61,14 +58,9 @@ fn node_rows(layout: &Layout) -> Vec<[String; 4]> {
     };
     let mut rows = Vec::new();
     for node in layout.nodes.iter() {
-        let kind = match node.role {
-            Role::Simulated => "simulated",
-            Role::Switch => "switch",
-            Role::Real => "real",
-        };
         let mut interfaces = node.interfaces.iter().map(describe);
         let (first, addresses) = interfaces.next().unwrap_or_default();
-        rows.push([node.name.clone(), kind.to_owned(), first, addresses]);
+        rows.push([node.name.clone(), node.role.name().to_owned(), first, addresses]);
         rows.extend(
             interfaces.map(|(name, addresses)| [String::new(), String::new(), name, addresses]),
         );

@@ -18,7 +18,7 @@ use crate::report::topology::MOST_LINKS;
 use crate::report::{Summary, VERSION};
 use crate::runtime::Lateness;
 use crate::scenario::record::CapturePoint;
-use crate::scenario::{Blueprint, Problem, Role, app, ip, read};
+use crate::scenario::{Blueprint, Problem, app, ip, read};
 
 /// Each has a thread, and may hold 64 MiB.
 const MOST_STREAMS: usize = 32;
@@ -74,13 +74,8 @@ impl Console<'_> {
 
     pub(super) fn listing(&self) -> Listing {
         let nodes = self.blueprint.layout.nodes.iter().map(|node| {
-            let role = match node.role {
-                Role::Simulated => "simulated",
-                Role::Switch => "switch",
-                Role::Real => "real",
-            };
             let (name, addresses) = (node.name.clone(), node.addresses().collect());
-            NodeState { name, role: role.to_owned(), addresses }
+            NodeState { name, role: node.role.name().to_owned(), addresses }
         });
         Listing {
             name: self.controls.title.clone(),

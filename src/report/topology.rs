@@ -27,13 +27,14 @@ pub(crate) fn describe(
         let addresses: Vec<_> = node.addresses().collect();
         json!({ "name": node.name, "role": role(id, node.role, map.as_ref()), "addresses": addresses })
     });
-    let links = layout.links.entries().filter(|_| is_drawn).map(|(id, layout_of_link)| {
+    let links = layout.links.entries().filter(|_| is_drawn);
+    let links = links.zip(link::descriptions(file, layout, context)).map(|((id, layout_of_link), description)| {
         json!({
             "name": layout_of_link.name,
             "ends": layout_of_link.ends.iter().map(|(node, _)| node.index()).collect::<Vec<_>>(),
             "named": record::has_own_name(id, file, layout),
             "lan": layout_of_link.is_lan(),
-            "description": link::describe(id, file, layout, context),
+            "description": description,
         })
     });
     json!({
@@ -53,11 +54,10 @@ pub(crate) fn describe(
 
 fn role(node: NodeId, role: Role, map: Option<&RadioMap>) -> &'static str {
     match role {
-        Role::Real => "real",
-        Role::Switch => "switch",
+        Role::Real | Role::Switch => role.name(),
         _ if map.is_some_and(|map| map.cells.iter().any(|cell| cell.node == node)) => "cell",
         _ if map.is_some_and(|map| map.ues.iter().any(|ue| ue.0 == node)) => "ue",
-        Role::Simulated => "simulated",
+        Role::Simulated => role.name(),
     }
 }
 

@@ -6,6 +6,7 @@ use ipnet::IpNet;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::file::{File, NodeSpec};
+use super::naming::{Numbering, check_name, unused};
 use super::{Checked, Problem, Within};
 use crate::engine::{End, Id, IdVec, IfaceId, LinkId, NodeId, PortId, Seed};
 use crate::network::Attachment;
@@ -13,7 +14,6 @@ use crate::wire::{Layer, Mac};
 
 pub(crate) const MAX_NODES: usize = 2_000_000;
 pub(crate) const MAX_LINKS: usize = 8_000_000;
-const MAX_NAME_BYTES: usize = 200;
 
 /// Node `n` is entry `n` of `File::node`. Links come first and in file order, then the LANs.
 /// `[[port]]`s come first and in file order, then the interfaces of real nodes.
@@ -24,6 +24,7 @@ pub(crate) struct Layout {
     pub(crate) ports: IdVec<PortId, PortLayout>,
     node_ids: FxHashMap<String, NodeId>,
     link_ids: FxHashMap<String, LinkId>,
+    unnamed_links: Numbering,
     /// Keeps MAC addresses apart when two scenarios are joined into one testbed.
     mac_base: u64,
     interface_count: u64,
@@ -34,6 +35,16 @@ pub(crate) enum Role {
     Simulated,
     Switch,
     Real,
+}
+
+impl Role {
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Simulated => "simulated",
+            Self::Switch => "switch",
+            Self::Real => "real",
+        }
+    }
 }
 
 #[derive(Debug)]
@@ -219,10 +230,13 @@ impl Layout {
                 return Err(problem.cure("give each link its own name").within("name"));
             }
             Some(name) => check_name(name).within("name")?.to_owned(),
-            None if origin.0 == "lan" => unused("lan", |name| self.link_ids.contains_key(name)),
+            None if origin.0 == "lan" => {
+                self.unnamed_links.unused("lan", |name| self.link_ids.contains_key(name))
+            }
             None => {
                 let [first, second] = [End(0), End(1)].map(|end| &self.nodes[ends[end].0].name);
-                unused(&format!("{first}-{second}"), |name| self.link_ids.contains_key(name))
+                let wanted = format!("{first}-{second}");
+                self.unnamed_links.unused(&wanted, |name| self.link_ids.contains_key(name))
             }
         };
         self.link_ids.insert(name.clone(), id);
@@ -279,23 +293,4 @@ impl Layout {
         }
         Ok(())
     }
-}
-
-pub(crate) fn check_name(name: &str) -> Checked<&str> {
-    if name.trim().is_empty() || name.len() > MAX_NAME_BYTES || name.contains(char::is_control) {
-        let cure = format!("use 1 to {MAX_NAME_BYTES} bytes and no control characters");
-        return Err(Problem::new(format!("{name:?} cannot be a name")).cure(cure));
-    }
-    Ok(name)
-}
-
-/// `wanted`, or the first of `wanted-2`, `wanted-3`, ... that is not taken.
-pub(crate) fn unused(wanted: &str, is_taken: impl Fn(&str) -> bool) -> String {
-    let mut name = wanted.to_owned();
-    let mut number = 1;
-    while is_taken(&name) {
-        number += 1;
-        name = format!("{wanted}-{number}");
-    }
-    name
 }

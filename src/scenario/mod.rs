@@ -11,6 +11,7 @@ pub(crate) mod ip;
 pub(crate) mod layout;
 pub(crate) mod link;
 pub(crate) mod lte;
+mod naming;
 mod problem;
 pub(crate) mod radio;
 pub(crate) mod real;

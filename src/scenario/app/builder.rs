@@ -14,7 +14,7 @@ use crate::apps::{
 };
 use crate::engine::{AppId, Id, NodeId, Time};
 use crate::scenario::ip::IpPlan;
-use crate::scenario::layout::check_name;
+use crate::scenario::naming::{Numbering, check_name};
 use crate::scenario::units::Bytes;
 use crate::scenario::{Checked, Context, File, Layout, Problem, Role, Within, require, tcp};
 use crate::stack::tcp::Config;
@@ -93,7 +93,7 @@ enum Listener {
 #[derive(Default)]
 struct Claims {
     names: FxHashSet<String>,
-    unnamed: FxHashMap<String, u32>,
+    unnamed: Numbering,
     /// With the name of the application that has the port, or for which it was opened.
     ports: FxHashMap<(NodeId, Protocol, u16), (Listener, String)>,
 }
@@ -109,14 +109,9 @@ impl Claims {
 
     /// `bulk`, `bulk-2`, `bulk-3`, ...
     fn default_name(&mut self, kind: &str) -> String {
-        let number = self.unnamed.entry(kind.to_owned()).or_default();
-        loop {
-            *number += 1;
-            let name = if *number == 1 { kind.to_owned() } else { format!("{kind}-{number}") };
-            if self.names.insert(name.clone()) {
-                return name;
-            }
-        }
+        let name = self.unnamed.unused(kind, |name| self.names.contains(name));
+        self.names.insert(name.clone());
+        name
     }
 }
 

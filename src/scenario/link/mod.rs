@@ -80,13 +80,19 @@ pub(crate) fn check(spec: &ChangeSpec, context: &Context) -> Checked<()> {
     Resolver::new(context).change(&spec.layers(), false).map(drop)
 }
 
-/// The link's settings on one line.
-pub(crate) fn describe(link: LinkId, file: &File, layout: &Layout, context: &Context) -> String {
-    let link = &layout.links[link];
-    settings(link, file, &mut Resolver::new(context)).map_or_else(
-        |problem| problem.cause,
-        |settings| describe::describe(&settings, link.is_lan()),
-    )
+/// Each link's settings on one line.
+pub(crate) fn descriptions<'a>(
+    file: &'a File,
+    layout: &'a Layout,
+    context: &'a Context,
+) -> impl Iterator<Item = String> + 'a {
+    let mut resolver = Resolver::new(context);
+    layout.links.iter().map(move |link| {
+        settings(link, file, &mut resolver).map_or_else(
+            |problem| problem.cause,
+            |settings| describe::describe(&settings, link.is_lan()),
+        )
+    })
 }
 
 pub(crate) fn is_captured(link: LinkId, file: &File, layout: &Layout) -> bool {

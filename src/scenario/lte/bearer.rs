@@ -10,7 +10,7 @@ use super::spec::{LteSpec, RlcName, UeSpec};
 use crate::engine::{Rate, Span, Time};
 use crate::lte::config::{BearerConfig, Qci};
 use crate::lte::{Direction, Filter, MAX_BEARERS, PerDirection, RlcMode};
-use crate::scenario::layout::check_name;
+use crate::scenario::naming::check_name;
 use crate::scenario::units::{Bytes, Either};
 use crate::scenario::{Checked, Layout, Problem, Within, require};
 use crate::wire::ip;

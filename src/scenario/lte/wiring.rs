@@ -8,8 +8,9 @@ use crate::engine::{Id, IfaceId, NodeId, Rate};
 use crate::lte::config::Endpoint;
 use crate::lte::{Lte, MTU, TUNNEL_OVERHEAD};
 use crate::network::Attachment;
-use crate::scenario::layout::{PortLayout, unused};
+use crate::scenario::layout::PortLayout;
 use crate::scenario::link::LinkSpec;
+use crate::scenario::naming::unused;
 use crate::scenario::{Checked, Context, File, Layout, Problem, Role, Within, require};
 use crate::wire::Layer;
 

@@ -4,7 +4,8 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use crate::engine::{Rate, Span};
-use crate::scenario::layout::{MAX_LINKS, MAX_NODES, check_name};
+use crate::scenario::layout::{MAX_LINKS, MAX_NODES};
+use crate::scenario::naming::check_name;
 use crate::scenario::text::excerpt;
 
 /// What is wrong with a topology file.

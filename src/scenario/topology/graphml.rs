@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use super::graph::{Edge, Fault, Graph, at, within_limits};
 use super::lists::{amount, number};
 use crate::engine::{Rate, Span};
-use crate::scenario::layout::{check_name, unused};
+use crate::scenario::naming::{check_name, unused};
 
 const EARTH_RADIUS_M: f64 = 6_371_000.0;
 const LIGHT_IN_FIBRE_M_PER_S: f64 = 2e8;

@@ -5,8 +5,8 @@ use rustc_hash::FxHashSet;
 use super::graph::{Edge, Graph, Tier};
 use super::spec::{TopologySpec, Weights};
 use crate::engine::Span;
-use crate::scenario::layout::check_name;
 use crate::scenario::link::{self, ChangeSpec, LinkSpec};
+use crate::scenario::naming::check_name;
 use crate::scenario::{Checked, Context, File, Problem, Within, require};
 
 /// Leaves room for a path of 4,000 links in 32 bits.
