@@ -4,6 +4,7 @@ mod options;
 mod session;
 mod setup;
 pub(crate) mod sweep;
+mod watchdog;
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Instant, SystemTime};

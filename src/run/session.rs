@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use super::Progress;
+use super::watchdog::Watchdog;
 use crate::Error;
 use crate::control::{Console, Controls, Server};
 use crate::engine::Time;
@@ -28,6 +29,7 @@ pub(super) struct Session {
     controls: Controls,
     server: Option<Server>,
     progress: Arc<Progress>,
+    watchdog: Watchdog,
     /// Whether the recording's first stream goes to stdout.
     streams_to_stdout: bool,
     warnings_logged: usize,
@@ -48,6 +50,7 @@ impl Session {
         progress: &Arc<Progress>,
     ) -> Self {
         Self {
+            watchdog: Watchdog::new(blueprint.layout.nodes.len()),
             blueprint,
             recording,
             controls,
@@ -144,6 +147,9 @@ impl Companion for Session {
         if let Some(server) = self.server.take() {
             server.answer(&mut self.console(network, lateness));
             self.server = Some(server);
+        }
+        if lateness.is_none() {
+            self.watchdog.look(network);
         }
         self.progress.now.store(network.now().as_nanos(), Relaxed);
         self.log(network.probe().warnings());

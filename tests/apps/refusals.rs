@@ -83,3 +83,15 @@ fn the_command_names_the_line_and_exits_with_2() {
         pair("", &["kind = 'sink', node = 'b', port = 9", "kind = 'bulk', node = 'a', to = 'b:9'"]);
     Scenario::new(scenario).try_run().refused(2, &["scenario.toml:2", "stop the clock", "`rate`"]);
 }
+
+#[test]
+fn a_clock_that_would_stop_is_refused_or_else_owned_up_to() {
+    let bulk = || Scenario::new(pair("", &["kind = 'bulk', node = 'a', to = 'b:9'"]));
+    let on_a_lan = || bulk().set("link=[]").set("lan=[{ nodes = ['a', 'b'] }]");
+    on_a_lan().check().refused(2, &["stop the clock"]);
+    on_a_lan().set("lan.0.rate=1Mbit").check().success();
+
+    let too_late = bulk().set("event=[{ at = '1s', link = 'wan', set.rate = '1Mbit' }]").start();
+    too_late.wait_for("the clock stands still at 0s");
+    too_late.stop().success();
+}

@@ -20,13 +20,20 @@ impl Standstills {
         let mut groups =
             Self { parents: layout.nodes.ids().collect(), mixed: FxHashSet::default() };
         let (instant, slow): (Vec<_>, Vec<_>) = layout.links.iter().partition(|link| {
-            !link.is_lan()
-                && file.link[link.origin.1].is_instant()
-                && !changed.contains(link.name.as_str())
+            let index = link.origin.1;
+            let is_instant = if link.is_lan() {
+                file.lan[index].is_instant()
+            } else {
+                file.link[index].is_instant()
+            };
+            is_instant && !changed.contains(link.name.as_str())
         });
         for link in instant {
-            let [first, second] = [End(0), End(1)].map(|end| groups.root(link.ends[end].0));
-            groups.parents[first] = second;
+            let first = groups.root(link.ends[End(0)].0);
+            for &(node, _) in link.ends.iter() {
+                let root = groups.root(node);
+                groups.parents[root] = first;
+            }
         }
         for link in slow {
             let mut seen = FxHashSet::default();

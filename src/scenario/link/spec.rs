@@ -184,15 +184,7 @@ impl LinkSpec {
 
     /// Whether frames may cross it in no time, in both directions.
     pub(crate) fn is_instant(&self) -> bool {
-        let takes_time = |keys: &DirectionSpec| {
-            keys.rate.is_some_and(|rate| rate != Rate::UNLIMITED)
-                || keys.delay.is_some_and(|delay| !delay.is_zero())
-                || keys.trace.is_some()
-                || keys.series.is_some()
-                || keys.jitter.is_some()
-        };
-        let Layers { shared, forward, reverse, .. } = self.layers();
-        ![Some(&shared), forward, reverse].into_iter().flatten().any(takes_time)
+        self.layers().is_instant()
     }
 
     pub(crate) fn mtu(&self, from: End) -> u16 {
@@ -213,6 +205,10 @@ impl LinkSpec {
 }
 
 impl LanSpec {
+    pub(crate) fn is_instant(&self) -> bool {
+        self.layers().is_instant()
+    }
+
     pub(crate) fn mtu(&self) -> u16 {
         mtu_or_default(self.mtu)
     }
@@ -247,4 +243,18 @@ pub(super) struct Layers<'a> {
     pub(super) duplex: Option<Duplex>,
     pub(super) backoff: Option<&'a BackoffSpec>,
     pub(super) gap: Option<Span>,
+}
+
+impl Layers<'_> {
+    fn is_instant(&self) -> bool {
+        let takes_time = |keys: &DirectionSpec| {
+            keys.rate.is_some_and(|rate| rate != Rate::UNLIMITED)
+                || keys.delay.is_some_and(|delay| !delay.is_zero())
+                || keys.trace.is_some()
+                || keys.series.is_some()
+                || keys.jitter.is_some()
+        };
+        let directions = [Some(&self.shared), self.forward, self.reverse];
+        self.gap.is_none_or(Span::is_zero) && !directions.into_iter().flatten().any(takes_time)
+    }
 }

@@ -1,0 +1,37 @@
+//! Notices a virtual clock that has stopped, where that could not be foreseen.
+
+use std::time::{Duration, Instant};
+
+use crate::engine::Time;
+use crate::network::Network;
+
+/// Setting a large network going also takes a while at one instant, so both must be passed.
+const PATIENCE: Duration = Duration::from_secs(3);
+const EVENTS_PER_NODE: u64 = 1_000;
+
+pub(super) struct Watchdog {
+    most_events: u64,
+    /// The network's time, and the wall time and the count of events when it was first seen.
+    latest: Option<(Time, Instant, u64)>,
+}
+
+impl Watchdog {
+    pub(super) fn new(node_count: usize) -> Self {
+        Self { most_events: EVENTS_PER_NODE * (node_count as u64 + 100), latest: None }
+    }
+
+    pub(super) fn look(&mut self, network: &mut Network) {
+        let (now, events) = (network.now(), network.events());
+        match self.latest {
+            Some((time, since, before)) if time == now => {
+                if events - before > self.most_events && since.elapsed() > PATIENCE {
+                    network.probe_mut().warn(format!(
+                        "the clock stands still at {now} while packets keep moving; traffic over \
+                         a path with no `rate` and no `delay` takes no time, so give a link one"
+                    ));
+                }
+            }
+            _ => self.latest = Some((now, Instant::now(), events)),
+        }
+    }
+}
