@@ -54,6 +54,9 @@ fn seeds(text: &str) -> Result<RangeInclusive<u32>, String> {
 pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
     let mut scenario = source::open(&args.scenario)?;
     if let Some(duration) = args.duration {
+        if args.set.iter().any(|(key, _)| key.trim() == "duration") {
+            return Err(Error::input("`duration` is set twice").cure("leave `--duration` out"));
+        }
         scenario = scenario.set("duration", &duration.to_string())?;
     }
     let axes = args.set.iter().map(|(key, values)| Axis::parse(key, values));

@@ -66,6 +66,9 @@ pub(crate) fn execute(scenario: &Scenario, options: &RunOptions) -> Result<Outco
     // The writers may take long, and the nodes' commands should not wait for them.
     drop(real);
 
+    if matches!(ending, Ending::Duration | Ending::AppsFinished) {
+        summary.run.warnings.extend(never_reached(session.blueprint(), network.now()));
+    }
     let (ended_by, status, failure) = match ending {
         Ending::Duration => (EndedBy::Duration, None, None),
         Ending::AppsFinished => (EndedBy::Apps, None, None),
@@ -77,6 +80,18 @@ pub(crate) fn execute(scenario: &Scenario, options: &RunOptions) -> Result<Outco
     summary.run.ended_by = Some(ended_by);
     let written = session.write_results(&mut summary, &mut network, failure.as_ref());
     Ok(Outcome { summary, status, failure: failure.or(written.err()) })
+}
+
+/// A warning of what the scenario set for a time after `end`, if anything.
+fn never_reached(blueprint: &Blueprint, end: Time) -> Option<String> {
+    let events = blueprint.file.event.iter().map(|event| event.at);
+    let starts = blueprint.file.app.iter().filter_map(|app| app.start);
+    let missed = events.chain(starts).filter(|&time| Time::ZERO + time > end);
+    let (first, count) = (missed.clone().min()?, missed.count());
+    Some(format!(
+        "the run ended at {end}, before {count} of its events and applications were due, the first \
+         at {first}; a longer `duration` would include them"
+    ))
 }
 
 /// When the run ends. The user is told, unless that is obvious.

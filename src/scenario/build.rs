@@ -57,6 +57,7 @@ impl Scenario {
 
 fn build(mut file: File, context: Context, seed: u64) -> Checked<Built> {
     require(file.duration != Some(Span::ZERO), "duration", "more than zero")?;
+    let declared_nodes = file.node.len();
     topology::expand(&mut file, &context)?;
     lte::expand(&mut file, &context)?;
     let mut layout = Layout::new(&file)?;
@@ -90,6 +91,8 @@ fn build(mut file: File, context: Context, seed: u64) -> Checked<Built> {
         .chain(captured_ports.map(|(id, _)| CapturePoint::Port(id)));
     let record = record::plan(&file, &layout, captured)?;
 
+    warn_of_strays(declared_nodes, &file, &layout);
+
     // With a duration, an endless source or an event is a reason to use all of it.
     let more_to_see = !schedule.is_empty() || apps.iter().any(|(_, app)| app.is_endless());
     let ends_with_apps =
@@ -117,6 +120,18 @@ fn build(mut file: File, context: Context, seed: u64) -> Checked<Built> {
     let blueprint =
         Blueprint { file, layout, context, seed, record, clock, app_names, ends_with_apps };
     Ok(Built { blueprint, network, real })
+}
+
+/// A misspelt name in `[node.NAME]` or in `--set` makes a new node, whose settings do nothing.
+fn warn_of_strays(declared_nodes: usize, file: &File, layout: &Layout) {
+    let declared = file.node.values().zip(layout.nodes.iter()).take(declared_nodes);
+    // A node with a course and no radio leads a group.
+    let mut strays = declared.filter(|(spec, node)| {
+        node.interfaces.is_empty() && spec.position.is_none() && spec.mobility.is_none()
+    });
+    if let Some((_, node)) = strays.next().filter(|_| !layout.links.is_empty()) {
+        tracing::warn!("node `{}` is joined to nothing; is its name misspelt?", node.name);
+    }
 }
 
 fn schedule(file: &File, layout: &Layout, context: &Context) -> Checked<Vec<(Time, Action)>> {

@@ -154,6 +154,17 @@ fn set_keeps_what_a_short_form_said_and_never_picks_one_of_two() {
     set(&[&format!("app=[{ping}, {ping}]"), "app.alpha.count=1"]).refused(2, &["0 or 1"]);
 }
 
+#[test]
+fn settings_that_come_to_nothing_are_warned_of() {
+    let warnings = |assignment| Scenario::new(PAIR).set(assignment).run().stderr;
+    assert!(!warnings("app.voice.start=0.5s").contains("warning"));
+    assert!(warnings("app.voice.start=2s").contains("ended at 1s, before 1 of its"));
+    assert!(
+        warnings("event=[{ at = '3s', link = 'wan', set.up = false }]").contains("first at 3s")
+    );
+    assert!(warnings("node.omgea.tcp.congestion=bbr").contains("`omgea` is joined to nothing"));
+}
+
 const GROUPS: &str = r#"
 [param]
 hosts = 3

@@ -75,3 +75,11 @@ fn a_bad_grid_is_refused_before_anything_runs() {
     sweep(&scenario, "--metric nothing").refused(2, &["no figure is called `nothing`"]);
     sweep(&Scenario::new(VOICE.replace("duration", "#")), "--seeds 1").refused(2, &["--duration"]);
 }
+
+#[test]
+fn no_flag_is_passed_over_in_silence() {
+    let scenario = Scenario::new(VOICE);
+    let misspelt = sweep(&scenario, "--seeds 1 --metric simulated_s --metric apps.*.godput_bps");
+    misspelt.refused(0, &["no figure is called `apps.*.godput_bps`"]);
+    sweep(&scenario, "--set duration=1s,2s --duration 3s").refused(2, &["set twice"]);
+}

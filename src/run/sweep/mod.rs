@@ -107,6 +107,11 @@ impl Sweep {
             ))
             .cure("leave `--metric` out to see their names"));
         }
+        for pattern in &self.patterns {
+            if !runs.iter().flat_map(Figures::keys).any(|name| figures::fits(name, pattern)) {
+                tracing::warn!("no figure is called `{pattern}`");
+            }
+        }
         table::write(&self.axes, &points, runs.chunks(seed_count)).map_err(Error::run)
     }
 
