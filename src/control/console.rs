@@ -124,7 +124,11 @@ impl Console<'_> {
     }
 
     pub(super) fn handover(&mut self, ue: String, cell: String) -> Result<Done, Error> {
-        self.event([("ue", ue.into()), ("handover", cell.into())]).map(|_| self.done())
+        let earlier = self.network.probe().warnings().len();
+        self.event([("ue", ue.into()), ("handover", cell.into())])?;
+        // A handover that cannot begin leaves a warning, which whoever asked must hear too.
+        let refusal = self.network.probe().warnings().get(earlier).map(Error::run);
+        refusal.map_or(Ok(self.done()), Err)
     }
 
     /// Makes happen now, and records, the `[[event]]` with these keys.

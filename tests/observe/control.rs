@@ -6,7 +6,7 @@ use std::os::unix::net::UnixStream;
 
 use serde_json::{Value, json};
 
-use crate::kit::{self, REAL_PAIR, VOICE, ping_ms, steer};
+use crate::kit::{self, DRIVE, REAL_PAIR, VOICE, assert_round_trip, steer};
 use crate::support::{self, Scenario, number};
 
 fn in_real_time() -> Scenario {
@@ -59,6 +59,38 @@ fn changes_are_recorded_and_replay_in_virtual_time() {
     for part in ["apps", "links", "flows"] {
         assert_eq!(replayed[part], live[part], "{part}");
     }
+}
+
+#[test]
+fn a_ue_is_handed_over_on_request_or_the_obstacle_is_named() {
+    let parked = Scenario::new(DRIVE).set("node.phone={ position = [140, 0, 0] }");
+    let run =
+        parked.set("lte.handover=none").set("clock.mode=wall").set("duration=60s").out().start();
+    let ctl = |words: &str| steer(&run, "ctl", &words.split(' ').collect::<Vec<_>>());
+    let cell = || ctl("stats --json").success().summary()["lte"]["ues"]["phone"]["cell"].take();
+    support::eventually("the attachment", || {
+        ctl("handover phone west").stderr.contains("there already")
+    });
+    ctl("handover phone west").refused(1, &["`phone` was not handed over to `west`"]);
+    ctl("handover phone esat").refused(2, &["did you mean `east`"]);
+    ctl("handover pgw east").refused(2, &["unknown UE"]);
+    ctl("handover phone east").success();
+    support::eventually("the handover", || cell() == "east");
+
+    let ended = run.stop().success();
+    assert_eq!(ended.number("/lte/ues/phone/handovers"), 1.0);
+    let duration = format!("{}s", ended.summary()["simulated_s"]);
+    let replay = [
+        "run",
+        "out/resolved.toml",
+        "--json",
+        "--set",
+        "clock.mode=virtual",
+        "--duration",
+        &duration,
+    ];
+    let replayed = kit::tapsim_in(ended.dir(), &replay).success().summary();
+    assert_eq!(replayed["lte"], ended.summary()["lte"]);
 }
 
 #[test]
@@ -126,11 +158,11 @@ fn exec_enters_a_real_node_whose_pings_feel_each_change() {
         return;
     }
     let run = Scenario::new(REAL_PAIR).start();
-    assert!((20.0..100.0).contains(&ping_ms(&run).unwrap()));
+    assert_round_trip(&run, 20.0);
     // Inside a node, `tapsim ctl` means that node's run.
     let binary = support::binary().display().to_string();
     steer(&run, "exec", &["server", "--", &binary, "ctl", "set", "wan", "delay=60ms"]).success();
-    assert!((120.0..200.0).contains(&ping_ms(&run).unwrap()));
+    assert_round_trip(&run, 120.0);
     assert_eq!(steer(&run, "exec", &["client", "--", "sh", "-c", "exit 7"]).code, Some(7));
     steer(&run, "exec", &["router", "--", "true"]).refused(2, &["no network namespace", "client"]);
     run.stop().success();

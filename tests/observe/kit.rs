@@ -43,6 +43,16 @@ rate = "20Mbit"
 delay = "10ms"
 "#;
 
+/// A phone that drives from one cell towards another.
+pub const DRIVE: &str = r#"
+duration = "4s"
+node.pgw = {}
+node.west.position = [0, 0, 0]
+node.east.position = [300, 0, 0]
+node.phone = { position = [50, 20, 0], mobility = { kind = "constant-velocity", velocity = [50, 0, 0] } }
+lte = { gateway = "pgw", cell = [{ node = "west" }, { node = "east" }], ue = [{ node = "phone" }] }
+"#;
+
 /// Names that would do harm if they were taken for markup, a formula or a path.
 pub const ODD_NODE: &str = r#"</script><img src=x onerror="window.harmed=1">&'"#;
 pub const ODD_LINK: &str = r#"=1+1,"../up""#;
@@ -105,6 +115,16 @@ pub fn ping_ms(run: &Running) -> Option<f64> {
     assert!(ping.stdout.contains("3 packets transmitted"), "{ping:?}");
     let (_, figures) = ping.stdout.split_once("mdev = ")?;
     Some(figures.split('/').next()?.parse().unwrap())
+}
+
+/// Real pings are never back before `least_ms`, and at some time are back soon after it.
+#[track_caller]
+pub fn assert_round_trip(run: &Running, least_ms: f64) {
+    support::eventually("a prompt ping", || {
+        let Some(found) = ping_ms(run) else { return false };
+        assert!(found >= least_ms, "{found} ms");
+        found < least_ms + 15.0
+    });
 }
 
 /// The one flow to `port` that carried the most.

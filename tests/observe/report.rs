@@ -6,19 +6,10 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use crate::browser::Browser;
-use crate::kit::{self, ODD_LINK, ODD_NODE, VOICE, tapsim_in};
+use crate::kit::{self, DRIVE, ODD_LINK, ODD_NODE, VOICE, tapsim_in};
 use crate::support::Scenario;
 
 const RATE_PLOT: &str = "[data-plot='link rate_bps']";
-
-const DRIVE: &str = r#"
-duration = "4s"
-node.pgw = {}
-node.west.position = [0, 0, 0]
-node.east.position = [300, 0, 0]
-node.phone = { position = [50, 20, 0], mobility = { kind = "constant-velocity", velocity = [50, 0, 0] } }
-lte = { gateway = "pgw", cell = [{ node = "west" }, { node = "east" }], ue = [{ node = "phone" }] }
-"#;
 
 fn open(browser: &Browser, page: &Path) {
     browser.open(&format!("file://{}", page.display()));
