@@ -1,8 +1,9 @@
 //! A full disk, a closed stdout, and readers that stall.
 
-use std::io::Write;
+use std::fs;
+use std::io::{Read, Write};
 use std::os::unix::net::UnixStream;
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 
 use crate::kit::{self, VOICE};
 use crate::support::{self, Sandbox, Scenario, number};
@@ -43,7 +44,7 @@ fn a_closed_stdout_is_named_and_the_files_are_written() {
         let child = if arguments[0] == "--stream" {
             // The viewer goes away after the capture has begun.
             let child = child.spawn().unwrap();
-            std::io::Read::read_exact(&mut { reader }, &mut [0; 4000]).unwrap();
+            Read::read_exact(&mut { reader }, &mut [0; 4000]).unwrap();
             child
         } else {
             drop(reader);
@@ -69,6 +70,8 @@ fn a_reader_that_stalls_loses_frames_and_holds_nothing_up() {
     support::eventually("the socket", || stalled.insert(UnixStream::connect(&socket)).is_ok());
     let mut stalled = stalled.unwrap().unwrap();
     writeln!(stalled, r#"{{"command": "capture", "name": "wan"}}"#).unwrap();
+    // More than the reply and the header: frames have begun to come.
+    stalled.read_exact(&mut [0; 2000]).unwrap();
 
     // Several times what the socket's buffer holds goes by, and the run still answers.
     let delivered = || {
@@ -80,6 +83,58 @@ fn a_reader_that_stalls_loses_frames_and_holds_nothing_up() {
     let ended = run.stop().success();
     assert!(ended.number("/run/records_lost/frames") > 500.0);
     assert!(ended.stderr.contains("frames are missing from the captures"), "{}", ended.stderr);
+}
+
+/// A library that holds up every write to a file in `out/` for as long as the file `stall` exists.
+const SLOW_DISK: &str = r#"
+#include <stdio.h>
+#include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+ssize_t write(int fd, const void *bytes, size_t len) {
+    char link[64], path[4096] = "";
+    snprintf(link, sizeof link, "/proc/self/fd/%d", fd);
+    if (readlink(link, path, sizeof path - 1) > 0 && strstr(path, "/out/"))
+        while (access("stall", F_OK) == 0) usleep(10000);
+    return syscall(SYS_write, fd, bytes, len);
+}
+"#;
+
+#[test]
+fn a_disk_that_stalls_holds_nothing_up_and_its_lost_rows_are_counted() {
+    if !(support::installed("cc") && support::installed("tshark")) {
+        return;
+    }
+    let scenario = Scenario::new(VOICE).file("slow.c", SLOW_DISK);
+    let mut compiler = Command::new("cc");
+    compiler.args(["-shared", "-fPIC", "-o", "slow.so", "slow.c"]).current_dir(scenario.dir());
+    support::output(compiler).success();
+    let library = scenario.dir().join("slow.so");
+    let settings =
+        ["clock.mode=wall", "duration=2min", "record.interval=1ms", "record.capture=true"];
+    let run =
+        settings.into_iter().fold(scenario, Scenario::set).env("LD_PRELOAD", library).out().start();
+    let ctl = |words: &[&str]| kit::steer(&run, "ctl", words).success();
+    let so_far = |pointer| ctl(&["stats", "--json"]).number(pointer);
+    support::eventually("the first rows", || so_far("/simulated_s") > 0.1);
+
+    fs::write(run.dir().join("stall"), "").unwrap();
+    support::eventually("lost rows", || so_far("/run/records_lost/rows") > 0.0);
+    // Every buffer is full now, and packets and requests still get through.
+    let before = so_far("/apps/voice/packets_received");
+    support::eventually("more traffic", || so_far("/apps/voice/packets_received") > before + 20.0);
+    fs::remove_file(run.dir().join("stall")).unwrap();
+
+    let ended = run.stop().success();
+    assert!(ended.stderr.contains("rows are missing from the results"), "{}", ended.stderr);
+    let frames = kit::tshark(&ended.out_dir().join("wan.pcapng"), "udp", &["ip.id"]).len();
+    assert_eq!(frames as f64, ended.number("/apps/voice/packets_received"));
+    // The same run in virtual time loses nothing.
+    let duration = format!("duration={}s", ended.summary()["simulated_s"]);
+    let whole = Scenario::new(VOICE).set("record.interval=1ms").set(duration).out().run();
+    let rows = |folder: &std::path::Path| kit::read(folder, "series.csv").lines().count() as f64;
+    let missing = rows(&whole.out_dir()) - rows(&ended.out_dir());
+    assert_eq!(missing, ended.number("/run/records_lost/rows"));
 }
 
 #[test]

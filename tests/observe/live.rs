@@ -8,7 +8,7 @@ use std::time::Duration;
 use serde_json::Value;
 
 use crate::browser::{Browser, http};
-use crate::kit::{self, REAL_PAIR, VOICE, ping_ms};
+use crate::kit::{self, DRIVE, REAL_PAIR, VOICE, assert_round_trip, ping_ms};
 use crate::support::{self, Running, Scenario, number};
 
 /// The page's address as the run printed it, its port and its token.
@@ -46,7 +46,7 @@ fn moving_a_control_changes_the_round_trip_of_a_real_ping() {
         "$('[data-plot=\"link rate_bps\"] .plot')?.chart?.data.some((line) => line.includes(1e6))",
     );
     browser.wait_until("document.querySelectorAll('.topology .lane.busy').length > 0");
-    assert!((20.0..60.0).contains(&ping_ms(&run).unwrap()));
+    assert_round_trip(&run, 20.0);
 
     browser.drag("#delay", 0, 25);
     let delay_s = || {
@@ -56,7 +56,7 @@ fn moving_a_control_changes_the_round_trip_of_a_real_ping() {
     let shown_ms: f64 = shown.as_str().unwrap().strip_suffix("ms").unwrap().parse().unwrap();
     assert!((30.0..200.0).contains(&shown_ms), "{shown}");
     support::eventually("the new delay", || (delay_s() * 1e3 - shown_ms).abs() < 1e-6);
-    assert!((0.0..40.0).contains(&(ping_ms(&run).unwrap() - 2.0 * shown_ms)));
+    assert_round_trip(&run, 2.0 * shown_ms);
 
     browser.click("#cut");
     browser.wait_until("$('[data-link=wan]').classList.contains('down')");
@@ -67,6 +67,34 @@ fn moving_a_control_changes_the_round_trip_of_a_real_ping() {
     browser.wait_until("$('#clock').innerText === 'The run has ended'");
     let resolved = kit::read(&run.wait().success().out_dir(), "resolved.toml");
     assert!(resolved.contains(&format!("delay = {shown}")) && resolved.contains("up = false"));
+}
+
+#[test]
+fn the_map_follows_a_moving_ue_and_its_labels_are_whole() {
+    let Some(browser) = Browser::start() else { return };
+    let shuttle =
+        "{ kind = 'waypoints', speed = 50, repeat = true, points = [{ position = [250, 20, 0] }] }";
+    let scenario = Scenario::new(DRIVE).set(format!("node.phone.mobility={shuttle}"));
+    let run = scenario.set("duration=10min").arg("--ui").start();
+    browser.open(&page_of(&run).0);
+    // How many of the map's pixels pass a test of their colour and their column.
+    let pixels = |test: &str| {
+        format!(
+            "(({{ width, height }}, pen) => {{ const {{ data }} = pen.getImageData(0, 0, width, height); let count = 0;
+              for (let i = 0; i < data.length; i += 4) {{
+                const [red, green, , alpha] = data.subarray(i, i + 4), x = (i / 4) % width;
+                if ({test}) count++;
+              }}
+              return count }})($('.map'), $('.map').getContext('2d'))"
+        )
+    };
+    browser.wait_until("$('#clock').innerText.endsWith(' s')");
+    let path_in_the_east = pixels("red === 255 && green === 138 && x > 0.6 * width");
+    browser.wait_until(&format!("{path_in_the_east} > 0"));
+    browser.wait_until(&format!("{} > 0", pixels("red === 255 && green === 212")));
+    assert_eq!(browser.evaluate(&pixels("alpha > 0 && (x < 1 || x >= width - 1)")), 0);
+    browser.assert_no_errors();
+    assert!(run.stop().success().number("/lte/ues/phone/handovers") >= 1.0);
 }
 
 #[test]

@@ -6,7 +6,7 @@ import { rounded } from "./format.js";
 import { findSeries, indexAt, servingCell } from "./runs.js";
 
 const SHADES = [[27, 36, 74], [44, 84, 140], [46, 137, 160], [112, 186, 152], [222, 232, 168]];
-const INSET = { left: 52, right: 66, top: 10, bottom: 26 };
+const INSET = { left: 62, right: 84, top: 10, bottom: 26 };
 const SHARPNESS = 2;
 const MOST_UE_LABELS = 12;
 
