@@ -48,8 +48,9 @@ run = ["tcpdump -Z root -i eth0 -s 96 -B 16384 --immediate-mode -w seen.pcap 2> 
        "socat -t 60 TCP-LISTEN:7000 EXEC:sha256sum"]"#;
     let wan = "rate = \"40Mbit\"\ndelay = \"5ms\"\nloss = \"0.5%\"\ncapture = true\n\
                queue = { kind = \"codel\", ecn = true, ce_threshold = \"1ms\" }";
-    let script = "echo 1 > /proc/sys/net/ipv4/tcp_ecn; head -c 3000000 /dev/urandom > data; sha256sum < data; \
-                  socat -t 60 - TCP4:server:7000 < data";
+    let script = "echo 1 > /proc/sys/net/ipv4/tcp_ecn; head -c 3000000 /dev/urandom > data; \
+                  until [ -e seen.pcap ]; do sleep 0.05; done; sha256sum < data; \
+                  socat -t 60 - TCP4:server:7000,retry=200,interval=0.1 < data";
     let mut running = Scenario::new(path(server, wan)).shell(script).start();
     running.wait_for("  -");
     // Only packets that are due together are merged, so make the loop late again and again.

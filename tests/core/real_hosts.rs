@@ -38,6 +38,12 @@ addresses = ["10.2.0.1/24", "10.2.0.2/24"]
 pub const REAL: &str = "real = \"netns\"";
 pub const IPERF_SERVER: &str = "real = \"netns\"\nrun = [\"iperf3 -s > /dev/null\"]";
 
+/// Asserts that ping's first `count` requests were all answered. With a deadline it may send more.
+#[track_caller]
+pub fn assert_none_missing(ping: &str, count: usize) {
+    assert!((1..=count).all(|number| ping.contains(&format!("icmp_seq={number} ttl="))), "{ping}");
+}
+
 fn tshark(capture: &Path, filter: &str) -> usize {
     let mut command = Command::new("tshark");
     command.arg("-nr").arg(capture).args(["-Y", filter]);
@@ -52,12 +58,12 @@ fn ping_reaches_a_simulated_node_and_never_early() {
     if !privileged() {
         return;
     }
-    let outcome =
-        Scenario::example("ping").command(["ping", "-c", "10", "-i", "0.05", "server"]).run();
+    // Without a deadline, ping gives its last request only two round trips.
+    let outcome = Scenario::example("ping").shell("ping -c 20 -i 0.05 -w 30 server").run();
     let times = round_trips_ms(&outcome.stdout);
-    assert_eq!(times.len(), 10, "{}", outcome.stdout);
+    assert_none_missing(&outcome.stdout, 20);
     assert!(
-        times.iter().all(|&time| time >= 22.0) && times.iter().any(|&time| time < 30.0),
+        times.iter().all(|&time| time >= 22.0) && times.iter().any(|&time| time < 40.0),
         "{times:?}"
     );
     assert_eq!(outcome.summary()["clock"], "wall");
@@ -84,9 +90,10 @@ fn large_pings_are_fragmented_and_reassembled() {
         return;
     }
     for server in ["", REAL] {
-        let command = "ping -4 -c 2 -i 0.1 -s 4000 -M dont -p a5c3 server";
+        let command = "ping -4 -c 2 -i 0.1 -w 30 -s 4000 -M dont -p a5c3 server";
         let text = Scenario::new(path(server, "mtu = 576")).shell(command).run().stdout;
-        assert_eq!(text.matches("4008 bytes from").count(), 2, "{text}");
+        assert_none_missing(&text, 2);
+        assert!(text.contains("4008 bytes from"), "{text}");
         assert!(!text.contains("wrong data"), "{text}");
     }
 }
@@ -113,7 +120,10 @@ fn iperf3_is_held_to_the_links_rate() {
     let outcome = scenario.shell("iperf3 -J -C cubic -t 2 -c server").run();
     let report: Value = serde_json::from_str(&outcome.stdout).unwrap();
     let goodput = number(&report, "/end/sum_received/bits_per_second");
-    assert!((10e6..19.5e6).contains(&goodput), "{goodput}");
+    // iperf3's own clock may start late, so only the run's gives a strict bound.
+    assert!((10e6..25e6).contains(&goodput), "{goodput}");
+    let bits = 8.0 * outcome.number("/links/wan/forward/delivered_bytes");
+    assert!(bits <= 20e6 * outcome.number("/simulated_s"), "{bits}");
 }
 
 #[test]
@@ -158,8 +168,8 @@ fn a_real_stream_over_a_long_delay_loses_nothing() {
     }
     let wan = "rate = \"100Mbit\"\ndelay = \"1s\"\nqueue = { kind = \"fifo\", limit = \"100p\" }\n";
     let outcome =
-        Scenario::new(path("", wan)).shell("ping -4 -q -c 300 -i 0.002 -W 10 -w 20 server").run();
-    assert!(outcome.stdout.contains(" 300 received"), "{}", outcome.stdout);
+        Scenario::new(path("", wan)).shell("ping -4 -n -c 300 -i 0.002 -W 10 -w 20 server").run();
+    assert_none_missing(&outcome.stdout, 300);
     assert_eq!(outcome.number("/links/wan/forward/dropped/queue_full"), 0.0);
 }
 

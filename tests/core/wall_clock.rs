@@ -4,7 +4,7 @@ use std::process::Command;
 use std::time::Duration;
 use std::{fs, thread};
 
-use crate::real_hosts::{REAL, path};
+use crate::real_hosts::{REAL, assert_none_missing, path};
 use crate::support::{
     Running, Scenario, Signal, assert_accounts_balance, eventually, installed, output, privileged,
 };
@@ -107,13 +107,13 @@ fn a_stall_is_survived_and_owned_up_to() {
     if !privileged() {
         return;
     }
-    let script = "ping -4 -q -i 0.002 server > /dev/null & until [ -e resumed ]; do sleep 0.1; done; ping -c 3 -i 0.1 server";
+    let script = "ping -4 -q -i 0.002 server > /dev/null & until [ -e resumed ]; do sleep 0.1; done; ping -c 3 -i 0.1 -w 30 server";
     let running =
         once_capturing(Scenario::new(path(REAL, "delay = \"1ms\"\ncapture = true")).shell(script));
     stall(&running, Duration::from_secs(2));
     fs::write(running.dir().join("resumed"), "").unwrap();
     let outcome = running.wait().success();
-    assert!(outcome.stdout.contains(" 3 received"), "{}", outcome.stdout);
+    assert_none_missing(&outcome.stdout, 3);
     assert!(outcome.stderr.contains("cannot be trusted"), "{}", outcome.stderr);
     assert_eq!(outcome.summary()["run"]["kept_up"], false);
     assert!(outcome.number("/run/lateness_s/max") > 1.8);

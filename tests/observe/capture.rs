@@ -53,7 +53,7 @@ fn stamps_line_up_with_those_of_tcpdump() {
         .node("server")
         .shell(
             "tcpdump -Z root -i eth0 -Q in -c 20 --nano -w theirs.pcap icmp 2> log & \
-             until grep -q listening log; do sleep 0.05; done; ping -c 20 -i 0.02 client; wait",
+             until grep -q listening log; do sleep 0.05; done; ping -c 20 -i 0.05 -w 30 client; wait",
         )
         .run();
     let stamps = |file: std::path::PathBuf| {
@@ -63,8 +63,9 @@ fn stamps_line_up_with_those_of_tcpdump() {
     let both = stamps(run.dir().join("theirs.pcap")).zip(stamps(run.out_dir().join("wan.pcapng")));
     let mut gaps: Vec<f64> = both.map(|(theirs, ours)| theirs - ours).collect();
     gaps.sort_by(f64::total_cmp);
-    // The kernel stamps a frame when it is written, which is just after it is due.
-    assert!(gaps.len() == 20 && (-0.000_05..0.002).contains(&gaps[0]), "{gaps:?}");
+    // The kernel stamps a frame when it is written, which is just after it is due. A stamp taken
+    // as it entered the link would be 10 ms away.
+    assert!(gaps.len() == 20 && (-0.000_05..0.008).contains(&gaps[0]), "{gaps:?}");
 }
 
 #[test]
@@ -78,6 +79,9 @@ fn a_killed_run_leaves_a_readable_capture_and_enough_for_a_report() {
     let (capture, socket) = (run.out_dir().join("wan.pcapng"), run.dir().join("control"));
     support::eventually("frames on disk", || {
         fs::metadata(&capture).is_ok_and(|it| it.len() > 40_000)
+    });
+    support::eventually("rows on disk", || {
+        kit::read(&run.out_dir(), "series.csv").contains("rate_bps")
     });
     assert!(socket.exists());
     run.signal(Signal::SIGKILL);

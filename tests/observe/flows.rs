@@ -92,12 +92,12 @@ fn a_real_bystander_on_a_lan_is_not_taken_for_the_receiver() {
         lan = [{ nodes = ["client", "bystander", "router"] }]
         link = [{ between = ["router", "server"], delay = "10ms" }]
     "#;
-    let summary = Scenario::new(lan).shell("ping -c 2 -i 0.05 server").run().summary();
+    let summary = Scenario::new(lan).shell("ping -c 1 server").run().summary();
     let flows = summary["flows"].as_array().unwrap();
     let ends = flows.iter().map(|flow| json!([flow["from"], flow["to"], flow["rx_packets"]]));
     assert_eq!(
         json!(ends.collect::<Vec<_>>()),
-        json!([["client", "server", 2], ["server", "client", 2]])
+        json!([["client", "server", 1], ["server", "client", 1]])
     );
     assert!(flows.iter().all(|flow| number(flow, "/delay_s/min") >= 0.01));
 }

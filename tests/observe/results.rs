@@ -106,13 +106,13 @@ fn a_long_run_shows_its_progress_on_a_terminal() {
     if !support::installed("script") {
         return;
     }
-    let command = r#"exec "$TAPSIM" run example:dumbbell --duration 1000s"#;
+    let command = r#"exec "$TAPSIM" run example:dumbbell --duration 90000s"#;
     let mut terminal = std::process::Command::new("script");
     terminal
         .args(["-qfc", command, "/dev/null"])
         .env("TERM", "xterm")
         .env("TAPSIM", support::binary());
     let running = support::Running::start(terminal);
-    running.wait_for(" of 1000 s, ");
+    running.wait_for(" of 90000 s, ");
     running.stop();
 }
