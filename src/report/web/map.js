@@ -153,7 +153,9 @@ export class CoverageMap {
     const serving = servingCell(run, ue.node, time);
     const cell = this.radio.cells.find((candidate) => candidate.node === serving);
     if (cell) this.stroke(pen, [here, this.place(cell.position_m)], "#ffffffb0", 1, [3, 4]);
-    for (const mark of run.marks.filter((it) => it.name === ue.node && it.time_s <= (time ?? Infinity))) {
+    // The live page forgets the start of the path, and so where its earliest marks were.
+    const isOnPath = (mark) => mark.time_s >= run.times[0] - run.topology.interval_s && mark.time_s <= (time ?? Infinity);
+    for (const mark of run.marks.filter((it) => it.name === ue.node && isOnPath(it))) {
       const symbol = { handover: "◆", link_failure: "✕", handover_failure: "✕" }[mark.kind];
       if (symbol) this.write(pen, symbol, pointAt(indexAt(run, mark.time_s)), 13, symbol === "◆" ? "#ffd43b" : "#ff6b6b");
     }
