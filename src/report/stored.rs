@@ -48,7 +48,11 @@ pub(crate) fn read_json(path: &Path) -> Result<Option<Value>, Error> {
 
 pub(super) fn number(cell: &str) -> Checked<f64> {
     let parsed = cell.trim().parse().ok().filter(|number: &f64| number.is_finite());
-    parsed.ok_or_else(|| Problem::new(format!("`{}` is not a number", text::excerpt(cell))))
+    parsed.ok_or_else(|| {
+        let shown =
+            if cell.is_empty() { "an empty cell" } else { &format!("`{}`", text::excerpt(cell)) };
+        Problem::new(format!("{shown} is not a number")).cure("mend or remove the row")
+    })
 }
 
 /// Gives the rows of a CSV file to what `fresh` makes.
