@@ -7,10 +7,17 @@ use std::os::unix::net::UnixStream;
 use serde_json::{Value, json};
 
 use crate::kit::{self, DRIVE, REAL_PAIR, VOICE, assert_round_trip, steer};
-use crate::support::{self, Scenario, number};
+use crate::support::{self, Outcome, Scenario, number};
 
 fn in_real_time() -> Scenario {
     Scenario::new(VOICE).set("clock.mode=wall").set("duration=60s")
+}
+
+/// The summary of the run's resolved scenario, in virtual time.
+fn replay(ended: &Outcome) -> Value {
+    let duration = format!("--duration={}s", ended.summary()["simulated_s"]);
+    let words = ["run", "out/resolved.toml", "--json", "--set", "clock.mode=virtual", &duration];
+    kit::tapsim_in(ended.dir(), &words).success().summary()
 }
 
 #[test]
@@ -45,17 +52,7 @@ fn changes_are_recorded_and_replay_in_virtual_time() {
         [r#"{ delay = "30ms", reverse = { rate = "1Mbit" } }"#, "{ up = false }", "{ up = true }"];
     assert_eq!(changes.collect::<Vec<_>>(), expected);
 
-    let duration = format!("{}s", live["simulated_s"]);
-    let replay = [
-        "run",
-        "out/resolved.toml",
-        "--json",
-        "--set",
-        "clock.mode=virtual",
-        "--duration",
-        &duration,
-    ];
-    let replayed = kit::tapsim_in(ended.dir(), &replay).success().summary();
+    let replayed = replay(&ended);
     for part in ["apps", "links", "flows"] {
         assert_eq!(replayed[part], live[part], "{part}");
     }
@@ -79,17 +76,7 @@ fn a_ue_is_handed_over_on_request_or_the_obstacle_is_named() {
 
     let ended = run.stop().success();
     assert_eq!(ended.number("/lte/ues/phone/handovers"), 1.0);
-    let duration = format!("{}s", ended.summary()["simulated_s"]);
-    let replay = [
-        "run",
-        "out/resolved.toml",
-        "--json",
-        "--set",
-        "clock.mode=virtual",
-        "--duration",
-        &duration,
-    ];
-    let replayed = kit::tapsim_in(ended.dir(), &replay).success().summary();
+    let replayed = replay(&ended);
     assert_eq!(replayed["lte"], ended.summary()["lte"]);
 }
 

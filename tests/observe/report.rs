@@ -162,7 +162,8 @@ fn tables_that_a_spreadsheet_saved_give_the_same_report() {
     let expected = kit::read(&run.out_dir(), "report.html");
     let tables = ["series.csv", "marks.csv"].map(|name| (name, kit::read(&run.out_dir(), name)));
     let german = |text: &str| text.replace(',', ";").replace('.', ",").replace('\n', "\r\n");
-    let savings: [&dyn Fn(&str) -> Vec<u8>; 4] = [
+    type Saving<'a> = &'a dyn Fn(&str) -> Vec<u8>;
+    let savings: [Saving; 4] = [
         &|text| format!("\u{feff}{}", text.replace('\n', "\r\n")).into(),
         &|text| format!("Lauf 7;;;;;\r\n;;;;;\r\n{}", german(text)).into(),
         &|text| text.replace(',', "\t").encode_utf16().flat_map(u16::to_le_bytes).collect(),
