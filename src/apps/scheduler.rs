@@ -6,8 +6,8 @@ use super::ledger::Ledger;
 use super::streams::{Streams, Totals};
 use super::task::{Phase, Task, TaskId};
 use super::{
-    Application, Datagram, Error, Event, Install, Launch, Protocol, Responder, Service, Sink,
-    Sockets, Stream, UdpSocket,
+    Application, Datagram, Error, Event, Install, Launch, Protocol, Responder, Server, Service,
+    Sink, Sockets, Stream, UdpSocket,
 };
 use crate::engine::{Id, IdVec, Time, Timers, preload};
 use crate::probe::{Place, Sampler};
@@ -83,7 +83,7 @@ impl Scheduler {
                 if self.served.insert((service.protocol(), port)) {
                     let listener: Box<dyn Application> = match service {
                         Service::Sink(protocol) => Box::new(Sink::new(port, Some(protocol), None)),
-                        Service::Responder => Box::new(Responder::new(port)),
+                        Service::Responder => Box::new(Server::new(port, Responder)),
                     };
                     self.add(listener, expectation.listener);
                 }
@@ -297,7 +297,7 @@ fn expire(application: &mut dyn Application, sockets: &mut Sockets<'_>) {
         }
         (Phase::Running, false) => application.handle(Event::Timer, sockets),
         (Phase::Running, true) => application.stop(sockets),
-        (Phase::Waiting, true) => sockets.fail("it could not connect before its `stop` time"),
+        (Phase::Waiting, true) => sockets.fail_unconnected(),
         (Phase::Lingering, false) => sockets.finish(),
         (Phase::Lingering, true) | (Phase::Done, _) => {}
     }

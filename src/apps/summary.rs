@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 
-use indexmap::IndexMap;
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +10,7 @@ use super::ledger::{Flow, FlowKey, Ledger, Receipt};
 use super::streams::Totals;
 use super::task::{Phase, Task};
 use super::{Host, Identity, Target, Times};
+use crate::by_name::ByName;
 use crate::engine::{AppId, NodeId, Span, Time};
 use crate::stack::Stack;
 
@@ -129,7 +129,7 @@ impl AppSummary {
 }
 
 /// Every named application's entry, in the order of the scenario.
-pub(crate) fn summarize(hosts: &[&Host], now: Time) -> IndexMap<String, AppSummary> {
+pub(crate) fn summarize(hosts: &[&Host], now: Time) -> ByName<AppSummary> {
     let arrivals = Arrivals::gather(hosts);
     let mut entries = BTreeMap::new();
     for host in hosts {
@@ -157,6 +157,22 @@ pub(crate) fn summarize(hosts: &[&Host], now: Time) -> IndexMap<String, AppSumma
         }
     }
     entries.into_values().collect()
+}
+
+/// Warnings of the clients that are still trying for their first connection.
+pub(crate) fn unconnected(hosts: &[&Host], now: Time) -> Vec<String> {
+    const MOST_NAMED: usize = 10;
+    let tasks = hosts.iter().filter_map(|host| host.apps()).flat_map(|apps| apps.tasks());
+    let mut all = tasks.filter_map(|(task, _)| {
+        let (name, to) =
+            (&task.launch.identity.as_ref()?.name, &task.launch.target.as_ref()?.label);
+        Some(format!("application `{name}` has not connected to `{to}`: {}", task.obstacle(now)?))
+    });
+    let mut warnings: Vec<String> = all.by_ref().take(MOST_NAMED).collect();
+    if let others @ 1.. = all.count() {
+        warnings.push(format!("{others} more applications have not connected"));
+    }
+    warnings
 }
 
 fn own_counts(task: &Task, identity: &Identity, totals: &Totals) -> AppSummary {

@@ -14,6 +14,7 @@ pub(crate) mod recording;
 pub(crate) mod results;
 pub(crate) mod sampling;
 pub(crate) mod series;
+pub(crate) mod stored;
 mod summary;
 pub(crate) mod text;
 pub(crate) mod topology;
@@ -25,6 +26,7 @@ pub use summary::{Clock, EndedBy, LatenessSummary, RecordsLost, RunSummary, Summ
 pub use traffic::{Dropped, LinkSummary, NodeSummary, PortSummary, Traffic};
 
 pub use crate::apps::AppSummary;
+pub use crate::by_name::ByName;
 pub use crate::lte::{
     BearerSummary, CellSummary, DirectionSummary, LteSummary, MeasurementSummary, Reading, UeEvent,
     UeSummary,

@@ -11,11 +11,15 @@ pub(crate) mod ip;
 pub(crate) mod layout;
 pub(crate) mod link;
 pub(crate) mod lte;
+mod naming;
 mod problem;
 pub(crate) mod radio;
 pub(crate) mod real;
 pub(crate) mod record;
+#[cfg(test)]
 mod schema;
+pub(crate) mod sheet;
+mod table;
 pub(crate) mod tcp;
 pub(crate) mod text;
 pub(crate) mod topology;
@@ -26,12 +30,17 @@ use std::path::{Path, PathBuf};
 pub(crate) use build::{Blueprint, Built};
 pub(crate) use context::{Context, Plugins};
 use document::Document;
+pub(crate) use document::read;
+#[cfg(test)]
+use document::read_text;
 pub(crate) use file::{File, NodeSpec};
 pub(crate) use layout::{Layout, Role};
 pub(crate) use problem::{Checked, Problem, Within, require};
-pub(crate) use schema::schema;
 
 use crate::Error;
+
+/// The JSON Schema of the scenario file, for editors.
+pub(crate) const SCHEMA: &str = include_str!("schema.json");
 
 /// A description of a network and of what happens in it.
 ///

@@ -63,6 +63,22 @@ fn a_bad_value_gets_its_line_and_the_cure() {
 }
 
 #[test]
+fn a_value_of_the_wrong_shape_gets_its_line() {
+    for (keys, words) in [
+        ("tcp.keep_alive = ['1s', '2s', 3]", "expected a table"),
+        ("tcp.recovery = { kind = 'prr' }", "expected one of"),
+        ("tcp.recovery = 3", "expected one of"),
+        ("position = 3", "a table with a `kind`"),
+        ("position = { spacing = 3 }", "`kind` is missing"),
+        ("position = 'grid'", "`spacing` is missing"),
+        ("position = { kind = 'gird' }", "did you mean `grid`"),
+        ("mobility = { kind = 'ns2', file = 'f', hieght = 1 }", "did you mean `height`"),
+    ] {
+        refuses("[node.omega]", &format!("[node.omega]\n{keys}"), &["scenario.toml:4", words]);
+    }
+}
+
+#[test]
 fn contradictions_are_caught_before_the_run() {
     refuses("[node.omega]", "[node.omega]\n[node.omega]", &["scenario.toml:4", "twice"]);
     refuses("\"omega\"]", "\"alpha\"]", &["`alpha` is named twice"]);
@@ -120,6 +136,35 @@ fn set_reaches_entries_by_name_and_by_number() {
     refused("link.wan.rate", &["KEY=VALUE"]);
 }
 
+#[test]
+fn set_keeps_what_a_short_form_said_and_never_picks_one_of_two() {
+    let set =
+        |assignments: &[&str]| assignments.iter().fold(Scenario::new(PAIR), Scenario::set).check();
+    let described = set(&[
+        "link.wan.loss=1%",
+        "link.wan.loss.unit=byte",
+        "link.wan.jitter=2ms",
+        "link.wan.jitter.kind=normal",
+        "node.omega.real=netns",
+        "node.omega.real.env.LANG=C",
+    ]);
+    let described = described.success().stdout;
+    assert!(described.contains("jitter 2ms normal, loss 1% per byte"), "{described}");
+    let ping = "{ kind = 'ping', node = 'alpha', to = 'omega' }";
+    set(&[&format!("app=[{ping}, {ping}]"), "app.alpha.count=1"]).refused(2, &["0 or 1"]);
+}
+
+#[test]
+fn settings_that_come_to_nothing_are_warned_of() {
+    let warnings = |assignment| Scenario::new(PAIR).set(assignment).run().stderr;
+    assert!(!warnings("app.voice.start=0.5s").contains("warning"));
+    assert!(warnings("app.voice.start=2s").contains("ended at 1s, before 1 of its"));
+    assert!(
+        warnings("event=[{ at = '3s', link = 'wan', set.up = false }]").contains("first at 3s")
+    );
+    assert!(warnings("node.omgea.tcp.congestion=bbr").contains("`omgea` is joined to nothing"));
+}
+
 const GROUPS: &str = r#"
 [param]
 hosts = 3
@@ -153,6 +198,16 @@ fn groups_are_written_out_with_their_index() {
     let one_is_real = Scenario::new(GROUPS).set("node.host1.real=netns").check().success().stdout;
     let real: Vec<_> = one_is_real.lines().filter(|line| line.contains(" real ")).collect();
     assert!(one_is_real.starts_with("4 nodes") && real.len() == 1 && real[0].starts_with("host1"));
+}
+
+#[test]
+fn a_range_may_follow_an_index_and_large_numbers_stay_whole() {
+    let racks = r#"
+        node."r{i // 2}h{i % 2}".repeat = 4
+        lan = [{ repeat = 2, name = "n{5000000001 + i}", nodes = ["r{i}h{0..1}"] }]
+    "#;
+    let described = Scenario::new(racks).check().success().stdout;
+    assert!(described.contains("n5000000001  r0h0, r0h1"), "{described}");
 }
 
 #[test]

@@ -6,7 +6,7 @@ import { rounded } from "./format.js";
 import { findSeries, indexAt, servingCell } from "./runs.js";
 
 const SHADES = [[27, 36, 74], [44, 84, 140], [46, 137, 160], [112, 186, 152], [222, 232, 168]];
-const INSET = { left: 52, right: 66, top: 10, bottom: 26 };
+const INSET = { left: 62, right: 84, top: 10, bottom: 26 };
 const SHARPNESS = 2;
 const MOST_UE_LABELS = 12;
 
@@ -153,7 +153,9 @@ export class CoverageMap {
     const serving = servingCell(run, ue.node, time);
     const cell = this.radio.cells.find((candidate) => candidate.node === serving);
     if (cell) this.stroke(pen, [here, this.place(cell.position_m)], "#ffffffb0", 1, [3, 4]);
-    for (const mark of run.marks.filter((it) => it.name === ue.node && it.time_s <= (time ?? Infinity))) {
+    // The live page forgets the start of the path, and so where its earliest marks were.
+    const isOnPath = (mark) => mark.time_s >= run.times[0] - run.topology.interval_s && mark.time_s <= (time ?? Infinity);
+    for (const mark of run.marks.filter((it) => it.name === ue.node && isOnPath(it))) {
       const symbol = { handover: "◆", link_failure: "✕", handover_failure: "✕" }[mark.kind];
       if (symbol) this.write(pen, symbol, pointAt(indexAt(run, mark.time_s)), 13, symbol === "◆" ? "#ffd43b" : "#ff6b6b");
     }

@@ -20,8 +20,8 @@ use serde_json::Value;
 use super::RunOptions;
 use crate::engine::Time;
 use crate::report::directory::{Directory, REPORT, RESOLVED, SUMMARY, file_stem, replace_file};
-use crate::report::html::read_json;
 use crate::report::results::resolved_text;
+use crate::report::stored::read_json;
 use crate::scenario::clock::Mode;
 use crate::{Error, Scenario};
 
@@ -106,6 +106,11 @@ impl Sweep {
                 self.patterns.join("` or `")
             ))
             .cure("leave `--metric` out to see their names"));
+        }
+        for pattern in &self.patterns {
+            if !runs.iter().flat_map(Figures::keys).any(|name| figures::fits(name, pattern)) {
+                tracing::warn!("no figure is called `{pattern}`");
+            }
         }
         table::write(&self.axes, &points, runs.chunks(seed_count)).map_err(Error::run)
     }

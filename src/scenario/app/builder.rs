@@ -9,12 +9,12 @@ use super::kind::Kind;
 use super::standstill::Standstills;
 use super::{AppSpec, services, target, traffic};
 use crate::apps::{
-    Application, Dns, Echo, Expectation, HttpServer, Identity, Install, Launch, Protocol,
-    Responder, Service, Settings, Sink, Tag, Target, Zone,
+    Application, Dns, Echo, Expectation, Http, Identity, Install, Launch, Protocol, Responder,
+    Server, Service, Settings, Sink, Tag, Target, Zone,
 };
 use crate::engine::{AppId, Id, NodeId, Time};
 use crate::scenario::ip::IpPlan;
-use crate::scenario::layout::check_name;
+use crate::scenario::naming::{Numbering, check_name};
 use crate::scenario::units::Bytes;
 use crate::scenario::{Checked, Context, File, Layout, Problem, Role, Within, require, tcp};
 use crate::stack::tcp::Config;
@@ -93,7 +93,7 @@ enum Listener {
 #[derive(Default)]
 struct Claims {
     names: FxHashSet<String>,
-    unnamed: FxHashMap<String, u32>,
+    unnamed: Numbering,
     /// With the name of the application that has the port, or for which it was opened.
     ports: FxHashMap<(NodeId, Protocol, u16), (Listener, String)>,
 }
@@ -109,14 +109,9 @@ impl Claims {
 
     /// `bulk`, `bulk-2`, `bulk-3`, ...
     fn default_name(&mut self, kind: &str) -> String {
-        let number = self.unnamed.entry(kind.to_owned()).or_default();
-        loop {
-            *number += 1;
-            let name = if *number == 1 { kind.to_owned() } else { format!("{kind}-{number}") };
-            if self.names.insert(name.clone()) {
-                return name;
-            }
-        }
+        let name = self.unnamed.unused(kind, |name| self.names.contains(name));
+        self.names.insert(name.clone());
+        name
     }
 }
 
@@ -277,9 +272,10 @@ impl<'a> Builder<'a> {
                 Box::new(Sink::new(port, spec.transport(), spec.group))
             }
             Kind::Echo => Box::new(Echo::new(port, spec.transport())),
-            Kind::Responder => Box::new(Responder::new(port)),
+            Kind::Responder => Box::new(Server::new(port, Responder)),
             Kind::HttpServer => {
-                Box::new(HttpServer::new(port, |text| Some(text.parse::<Bytes>().ok()?.0)))
+                let http = Http { parse_size: |text| Some(text.parse::<Bytes>().ok()?.0) };
+                Box::new(Server::new(port, http))
             }
             Kind::DhcpServer => {
                 Box::new(services::dhcp_server(spec, node, self.file, self.layout, self.ip)?)
@@ -288,7 +284,7 @@ impl<'a> Builder<'a> {
             Kind::Dns => {
                 let zone =
                     self.zone.get_or_insert_with(|| services::zone(self.layout, self.ip).into());
-                Box::new(Dns::new(port, Arc::clone(zone), services::domain(spec)?))
+                Box::new(Server::new(port, Dns::new(Arc::clone(zone), services::domain(spec)?)))
             }
             Kind::PluggedIn => {
                 let table = spec.settings.clone().unwrap_or_default().into();

@@ -1,6 +1,5 @@
 //! The keys of `[[link]]`, `[[lan]]` and an event's `set`.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::impairment::{JitterSpec, LossSpec, ReorderSpec};
@@ -9,6 +8,7 @@ use super::queue::QueueSpec;
 use super::recording::{SeriesSpec, TraceSpec};
 use crate::engine::{End, Rate, Span};
 use crate::scenario::ip::AddressSpec;
+use crate::scenario::table::table;
 use crate::scenario::units::Probability;
 
 pub(super) const DEFAULT_MTU: u16 = 1500;
@@ -38,10 +38,7 @@ macro_rules! with_direction_keys_of {
 /// Declares a table with its own keys and those of one direction of a link.
 macro_rules! with_direction_keys {
     ($(#[$doc:meta])* $name:ident { $($own:tt)* }) => {
-        $(#[$doc])*
-        #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-        #[serde(deny_unknown_fields)]
-        pub(crate) struct $name {
+        table!($(#[$doc])* $name {
             $($own)*
             /// The rate, counting the Ethernet header and no FCS; unlimited if absent.
             pub(crate) rate: Option<Rate>,
@@ -69,7 +66,7 @@ macro_rules! with_direction_keys {
             pub(crate) trace: Option<TraceSpec>,
             /// A CSV file of rate, delay and loss over time.
             pub(crate) series: Option<SeriesSpec>,
-        }
+        });
 
         impl From<&$name> for DirectionSpec {
             fn from(spec: &$name) -> Self {
@@ -149,7 +146,8 @@ with_direction_keys!(
 );
 
 /// Whether both ends can send at once.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Duplex {
     Full,
@@ -186,15 +184,7 @@ impl LinkSpec {
 
     /// Whether frames may cross it in no time, in both directions.
     pub(crate) fn is_instant(&self) -> bool {
-        let takes_time = |keys: &DirectionSpec| {
-            keys.rate.is_some_and(|rate| rate != Rate::UNLIMITED)
-                || keys.delay.is_some_and(|delay| !delay.is_zero())
-                || keys.trace.is_some()
-                || keys.series.is_some()
-                || keys.jitter.is_some()
-        };
-        let Layers { shared, forward, reverse, .. } = self.layers();
-        ![Some(&shared), forward, reverse].into_iter().flatten().any(takes_time)
+        self.layers().is_instant()
     }
 
     pub(crate) fn mtu(&self, from: End) -> u16 {
@@ -215,6 +205,10 @@ impl LinkSpec {
 }
 
 impl LanSpec {
+    pub(crate) fn is_instant(&self) -> bool {
+        self.layers().is_instant()
+    }
+
     pub(crate) fn mtu(&self) -> u16 {
         mtu_or_default(self.mtu)
     }
@@ -249,4 +243,18 @@ pub(super) struct Layers<'a> {
     pub(super) duplex: Option<Duplex>,
     pub(super) backoff: Option<&'a BackoffSpec>,
     pub(super) gap: Option<Span>,
+}
+
+impl Layers<'_> {
+    fn is_instant(&self) -> bool {
+        let takes_time = |keys: &DirectionSpec| {
+            keys.rate.is_some_and(|rate| rate != Rate::UNLIMITED)
+                || keys.delay.is_some_and(|delay| !delay.is_zero())
+                || keys.trace.is_some()
+                || keys.series.is_some()
+                || keys.jitter.is_some()
+        };
+        let directions = [Some(&self.shared), self.forward, self.reverse];
+        self.gap.is_none_or(Span::is_zero) && !directions.into_iter().flatten().any(takes_time)
+    }
 }

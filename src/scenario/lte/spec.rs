@@ -1,6 +1,5 @@
 //! The keys of `[lte]`, `[[lte.cell]]` and `[[lte.ue]]`.
 
-use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::bearer::{BearerSpec, RatesSpec};
@@ -9,15 +8,13 @@ use crate::engine::{Rate, Span};
 use crate::scenario::radio::{
     AntennaSpec, HandoverSpec, LinkFailureSpec, MeasurementSpec, PowerControlSpec, ReuseSpec,
 };
+use crate::scenario::table::table;
 use crate::scenario::units::{Bytes, Probability};
 
 /// Declares a table with its own keys, and the keys of a cell that `[lte]` can set for all.
 macro_rules! with_cell_keys {
     ($(#[$doc:meta])* $name:ident { $($own:tt)* }) => {
-        $(#[$doc])*
-        #[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
-        #[serde(deny_unknown_fields)]
-        pub(crate) struct $name {
+        table!($(#[$doc])* $name {
             $($own)*
             /// The bandwidth: 6, 15, 25, 50, 75 or 100 blocks of 180 kHz; 25 if absent.
             pub(super) resource_blocks: Option<i64>,
@@ -41,7 +38,7 @@ macro_rules! with_cell_keys {
             pub(super) reuse: Option<ReuseSpec>,
             /// When a UE gives its link up, or `false` for never by signal quality.
             pub(super) link_failure: Option<LinkFailureSpec>,
-        }
+        });
     };
 }
 
@@ -119,7 +116,8 @@ with_cell_keys!(
 );
 
 /// A UE.
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(crate) struct UeSpec {
     /// Its node, simulated or real, which needs a `position`.
@@ -157,7 +155,8 @@ pub(crate) struct UeSpec {
     pub(super) bearer: Vec<BearerSpec>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
 pub(super) struct BackhaulSpec {
     /// Unlimited if absent.
@@ -169,14 +168,16 @@ pub(super) struct BackhaulSpec {
     pub(super) capture: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum AdaptationName {
     ErrorModel,
     ShannonGap,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum InterferenceName {
     /// What other cells actually send.
@@ -185,7 +186,8 @@ pub(super) enum InterferenceName {
     Control,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum RlcName {
     /// Acknowledged: retransmits what HARQ loses.
@@ -196,7 +198,8 @@ pub(super) enum RlcName {
     Sm,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
 pub(super) enum MimoName {
     /// One antenna: transmission mode 1.
