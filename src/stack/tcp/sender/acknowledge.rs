@@ -109,6 +109,17 @@ impl Sender {
             self.restart_timers(now);
         } else if self.board.sacked() > 0 {
             self.deadlines.tail_probe = Time::NEVER;
+            self.await_repair(now, &tally);
+        }
+    }
+
+    /// While segments that left before the first one's retransmission are still arriving, that
+    /// retransmission is in a queue behind them. Linux starts the timer again, so that a queue
+    /// which grows during recovery causes no timeout.
+    fn await_repair(&mut self, now: Time, tally: &Tally) {
+        let first = self.board.get(self.board.first());
+        if tally.timed.zip(first).is_some_and(|((oldest, _), first)| oldest < first.sent_at) {
+            self.deadlines.retransmit = now + self.rtt.rto();
         }
     }
 

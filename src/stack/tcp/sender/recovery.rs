@@ -115,7 +115,7 @@ impl Sender {
 
     /// Marks losses, starts recovery if there are any, and says how many are new.
     fn detect_losses(&mut self, now: Time, advanced: bool) -> u32 {
-        let before = self.board.lost();
+        let (before, resent) = (self.board.lost(), self.board.resent());
         let recovering = matches!(self.flow.phase, Phase::Recovery | Phase::Loss);
         if self.uses_rack() {
             self.deadlines.reordering =
@@ -125,7 +125,9 @@ impl Sender {
         } else {
             self.detect_by_duplicates(advanced);
         }
-        if !recovering && self.board.lost() > 0 {
+        // A lost retransmission ends the slow start after a timeout (RFC 5681 §4.3).
+        let relapsed = self.flow.phase == Phase::Loss && self.board.resent() < resent;
+        if relapsed || (!recovering && self.board.lost() > 0) {
             self.begin_recovery(now);
         }
         self.board.lost() - before
@@ -152,7 +154,7 @@ impl Sender {
     fn begin_recovery(&mut self, now: Time) {
         self.totals.recoveries += 1;
         // One reduction for each window of data, whether for marks or losses (RFC 3168 §6.1.2).
-        if self.flow.phase == Phase::Open {
+        if self.flow.phase != Phase::Reducing {
             self.remember_window();
             self.begin_reduction(now, Signal::Loss);
         }

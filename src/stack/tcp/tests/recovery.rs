@@ -164,6 +164,44 @@ fn rack_finds_a_lost_retransmission_without_a_timeout() {
 }
 
 #[test]
+fn sacks_of_what_left_before_a_retransmission_put_off_the_timeout() {
+    let mut s = Script::streaming(plain());
+    s.sack(0, &[(1000, 4000)]);
+    assert_eq!(s.segments()[0], 0);
+    // The path has slowed down so much that the rest of the flight takes three timeouts.
+    for end in 5..=10 {
+        s.wait(150);
+        s.sack(0, &[(1000, end * 1000)]);
+    }
+    assert_eq!((s.stats().timeouts, s.stats().retransmits), (0, 1));
+}
+
+#[test]
+fn sacks_of_later_segments_do_not() {
+    let mut s = Script::streaming(classic());
+    s.sack(0, &[(1000, 10_000)]);
+    for end in 11..=15 {
+        s.wait(100);
+        s.sack(0, &[(1000, end * 1000)]);
+    }
+    assert_eq!(s.stats().timeouts, 1);
+}
+
+#[test]
+fn a_retransmission_lost_after_a_timeout_lowers_the_threshold_again() {
+    // RFC 5681 §4.3.
+    let mut s = Script::streaming(Config { tail_loss_probe: false, ..plain() });
+    s.wait(200);
+    assert_eq!((s.segments(), s.windows()), (vec![0], (1, Some(5))));
+    s.wait(100);
+    s.ack(1000);
+    assert_eq!(s.segments(), [1, 2]);
+    s.wait(100);
+    s.sack(1000, &[(2000, 3000)]);
+    assert_eq!((s.segments()[0], s.windows().1, s.stats().timeouts), (1, Some(2), 1));
+}
+
+#[test]
 fn once_it_has_seen_reordering_rack_does_not_count_to_three() {
     let mut s = Script::streaming(plain());
     s.sack(0, &[(1000, 2000)]);
