@@ -24,10 +24,12 @@ pub(super) trait Aqm {
         true
     }
 
+    /// `others` is what waits in the queues of the other flows.
     fn dequeue(
         &self,
         state: &mut Self::State,
         queue: &mut PacketQueue,
+        others: Backlog,
         context: &mut Context<'_>,
     ) -> Option<Packet>;
 
@@ -95,7 +97,7 @@ impl<A: Aqm> Discipline for Managed<A> {
     }
 
     fn dequeue(&mut self, context: &mut Context<'_>) -> Option<Packet> {
-        self.aqm.dequeue(&mut self.state, &mut self.queue, context)
+        self.aqm.dequeue(&mut self.state, &mut self.queue, Backlog::default(), context)
     }
 
     fn backlog(&self) -> Backlog {

@@ -3,7 +3,7 @@
 //! Unlike CoDel it forgets its signalling rate gradually, by running the control law backwards.
 
 use super::aqm::{Aqm, EARLY_DROP};
-use super::{CodelConfig, Context, PacketQueue};
+use super::{Backlog, CodelConfig, Context, PacketQueue};
 use crate::engine::{Span, Time};
 use crate::wire::Packet;
 
@@ -79,6 +79,7 @@ impl Aqm for CobaltConfig {
         &self,
         state: &mut CobaltState,
         queue: &mut PacketQueue,
+        _others: Backlog,
         context: &mut Context<'_>,
     ) -> Option<Packet> {
         let (now, marking) = (context.now, &self.codel.marking);
@@ -86,7 +87,7 @@ impl Aqm for CobaltConfig {
             if context.sojourn(&packet) > self.blue_threshold {
                 self.step_blue(state, now, self.increment);
             }
-            let late = self.codel.is_late(&packet, queue, context);
+            let late = self.codel.is_late(&packet, queue.backlog(), context);
             let due = self.signal_is_due(state, late, now);
             // BLUE never marks: the flows that it is for ignore marks.
             let blue = context.rng.chance(state.blue_probability);

@@ -1,7 +1,7 @@
 //! CoDel (RFC 8289): drops at the head, ever faster, while the least delay stays above a target.
 
 use super::aqm::{Aqm, EARLY_DROP};
-use super::{Context, Marking, PacketQueue};
+use super::{Backlog, Context, Marking, PacketQueue};
 use crate::engine::{Span, Time};
 use crate::wire::Packet;
 
@@ -36,15 +36,10 @@ impl CodelConfig {
         self.interval.mul_f64(f64::from(count.max(1)).sqrt().recip())
     }
 
-    /// Whether `packet`, just taken from `queue`, waited too long. With no more than one frame
-    /// behind it, a drop could only idle the link (RFC 8289 §4.1).
-    pub(super) fn is_late(
-        &self,
-        packet: &Packet,
-        queue: &PacketQueue,
-        context: &Context<'_>,
-    ) -> bool {
-        context.sojourn(packet) >= self.target && queue.backlog().bytes > context.max_frame as u64
+    /// Whether `packet` waited too long. With no more than one frame `behind` it, a drop could
+    /// only idle the link (RFC 8289 §4.1).
+    pub(super) fn is_late(&self, packet: &Packet, behind: Backlog, context: &Context<'_>) -> bool {
+        context.sojourn(packet) >= self.target && behind.bytes > context.max_frame as u64
     }
 
     /// Takes the head, and tells whether the delay has been too high for a whole interval.
@@ -52,10 +47,13 @@ impl CodelConfig {
         &self,
         state: &mut CodelState,
         queue: &mut PacketQueue,
+        others: Backlog,
         context: &Context<'_>,
     ) -> (Option<Packet>, bool) {
         let head = queue.pop();
-        if !head.as_ref().is_some_and(|packet| self.is_late(packet, queue, context)) {
+        // Any flow's packets keep the link busy, so as in Linux all of them count.
+        let behind = queue.backlog() + others;
+        if !head.as_ref().is_some_and(|packet| self.is_late(packet, behind, context)) {
             (state.persistent_at, state.signalling) = (None, false);
             return (head, false);
         }
@@ -81,10 +79,11 @@ impl Aqm for CodelConfig {
         &self,
         state: &mut CodelState,
         queue: &mut PacketQueue,
+        others: Backlog,
         context: &mut Context<'_>,
     ) -> Option<Packet> {
         loop {
-            let (head, persistent) = self.take(state, queue, context);
+            let (head, persistent) = self.take(state, queue, others, context);
             let mut packet = head?;
             if persistent && (!state.signalling || context.now >= state.next_signal) {
                 if state.signalling {

@@ -147,7 +147,7 @@ impl<A: Aqm> Discipline for FlowQueues<A> {
                 flow.credit += quantum;
             } else {
                 let others = self.backlog.without(flow.queue.backlog());
-                let packet = self.aqm.dequeue(&mut flow.state, &mut flow.queue, context);
+                let packet = self.aqm.dequeue(&mut flow.state, &mut flow.queue, others, context);
                 self.backlog = others + flow.queue.backlog();
                 if let Some(packet) = packet {
                     flow.credit -= packet.len() as i64;

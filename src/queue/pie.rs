@@ -1,7 +1,7 @@
 //! PIE (RFC 8033): drops arrivals with a probability that a PI controller steers by the delay.
 
 use super::aqm::Aqm;
-use super::{Context, Marking, PacketQueue};
+use super::{Backlog, Context, Marking, PacketQueue};
 use crate::engine::{Span, Time};
 use crate::wire::Packet;
 
@@ -185,6 +185,7 @@ impl Aqm for PieConfig {
         &self,
         state: &mut PieState,
         queue: &mut PacketQueue,
+        _others: Backlog,
         context: &mut Context<'_>,
     ) -> Option<Packet> {
         self.advance(state, queue, context.now);

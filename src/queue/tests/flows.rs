@@ -63,6 +63,19 @@ fn each_algorithm_punishes_only_the_flow_that_queues() {
 }
 
 #[test]
+fn many_flows_cannot_each_keep_a_frame_standing() {
+    // Twenty flows with two packets each: all wait 40 ms, and none has over a frame behind it.
+    let mut bench = fq_codel(FlowsConfig { ways: 8, ..FlowsConfig::default() }, 100);
+    (0..20).for_each(|flow| bench.offer(2, &frame(flow, 1000, 0)));
+    for _ in 0..300 {
+        bench.now += Span::from_millis(1);
+        let Some(sent) = bench.take() else { break };
+        bench.offer(1, &sent);
+    }
+    assert!(bench.drops.len() >= 20, "{:?}", bench.drops);
+}
+
+#[test]
 fn collisions_follow_the_birthday_bound_and_sets_remove_them() {
     // Each bucket sends one quantum a round, so a flow that shares one misses the first round.
     let separate = |ways| {
