@@ -74,6 +74,7 @@ mod reason {
     pub(super) const NOT_CONNECTED: DropReason = DropReason("not_connected");
     pub(super) const BEARER_RELEASED: DropReason = DropReason("bearer_released");
     pub(super) const SATURATION_MODE: DropReason = DropReason("saturation_mode");
+    pub(super) const MULTICAST: DropReason = DropReason("multicast");
     pub(super) const UNKNOWN_UE: DropReason = DropReason("unknown_ue");
     pub(super) const UNKNOWN_TUNNEL: DropReason = DropReason("unknown_tunnel");
 }

@@ -64,6 +64,13 @@ fn a_ue_out_of_range_stays_idle_and_its_packets_have_a_reason() {
 }
 
 #[test]
+fn multicast_from_a_ue_is_dropped_with_a_reason() {
+    let network = Network::new(0.5, "").cell(0.0, "").ue(500.0, "");
+    let results = network.udp("group", ["ue0", "239.1.1.1:9"], 1.0, "count = 7").run();
+    assert_eq!(results.ue(0, "uplink/dropped/multicast"), 7.0);
+}
+
+#[test]
 fn an_idle_network_costs_next_to_nothing() {
     let events = |seconds| {
         let results = Network::new(seconds, "").cell(0.0, "").ues(&[500.0; 10], "").run();

@@ -15,6 +15,7 @@ use crate::lte::rrc::State;
 use crate::lte::ue::Ue;
 use crate::lte::{CellId, Direction, Lte, Output, UeId, reason};
 use crate::probe::{DropReason, Place, Probe};
+use crate::stack::has_link_scope;
 use crate::wire::ip::View;
 use crate::wire::{Layer, Packet};
 
@@ -107,8 +108,11 @@ impl Lte {
         let Some(view) = View::of(&packet, Layer::Ip) else {
             return ue.drop_packet(self.now, Direction::Up, DropReason::MALFORMED, &packet, probe);
         };
-        // A bearer has no neighbours to discover, and no multicast.
         if view.flow.destination.is_multicast() {
+            // What a host says to its own link, such as a router solicitation, is no loss.
+            if !has_link_scope(view.flow.destination) {
+                ue.drop_packet(self.now, Direction::Up, reason::MULTICAST, &packet, probe);
+            }
             return;
         }
         if self.now < ue.config.start {
