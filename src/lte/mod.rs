@@ -15,6 +15,7 @@ mod pdcp;
 mod phy;
 mod rlc;
 mod rrc;
+mod series;
 mod subframe;
 mod summary;
 mod tally;

@@ -1,4 +1,4 @@
-//! The LTE part of a run's summary, and the series of its UEs and cells.
+//! The LTE part of a run's summary.
 
 use std::collections::BTreeMap;
 
@@ -10,9 +10,8 @@ use super::mac::Reporter;
 use super::phy::{MAX_BLOCKS, to_db, to_dbm};
 use super::tally::{Happening, Tally};
 use super::ue::Ue;
-use super::{CellId, Direction, Lte, PerDirection, mobile};
+use super::{CellId, Lte, PerDirection, mobile};
 use crate::engine::{Span, Time};
-use crate::probe::{Place, Sampler};
 use crate::radio::Point;
 
 /// The LTE network at the end of a run.
@@ -183,7 +182,7 @@ impl UeSummary {
 }
 
 /// To a thousandth, which hides the noise of single precision.
-fn rounded(db: f32) -> f64 {
+pub(super) fn rounded(db: f32) -> f64 {
     (f64::from(db) * 1e3).round() / 1e3
 }
 
@@ -221,7 +220,7 @@ impl Tally {
 
 impl Cell {
     /// The resource blocks used so far, in units of a whole subframe of the cell.
-    fn subframes_filled(&self) -> PerDirection<f64> {
+    pub(super) fn subframes_filled(&self) -> PerDirection<f64> {
         let downlink: u64 = self.carriers.iter().map(|carrier| carrier.used_blocks).sum();
         PerDirection {
             down: downlink as f64 / (self.grid.blocks * self.carriers.len()) as f64,
@@ -302,58 +301,11 @@ impl Lte {
     }
 
     /// The wideband CQI and the mean SINR of a UE's first carrier.
-    fn measure_now(&self, ue: &Ue, id: CellId) -> (u8, f32) {
+    pub(super) fn measure_now(&self, ue: &Ue, id: CellId) -> (u8, f32) {
         let (air, errors, link, cell) = (&self.air, &self.errors, &self.link, &self.cells[id]);
         let reporter = Reporter { air, errors, link, adapter: &cell.adapter, grid: cell.grid };
         let (quality, sinr) =
             reporter.measure((ue.id, air.carrier(id, 0)), ue.boost * ue.mimo_gain);
         (quality.wideband.0, sinr)
-    }
-
-    pub(crate) fn sample(&mut self, _now: Time, sampler: &mut dyn Sampler) {
-        for cell in self.cells.iter() {
-            let (place, filled) = (Place::Node(cell.config.radio.node), cell.subframes_filled());
-            sampler.gauge(place, "connected_ues", cell.admitted.len() as f64);
-            // A thousand subframes a second are a hundred percent.
-            sampler.rate(place, "dl_load_percent", (filled.down / 10.0) as u64);
-            sampler.rate(place, "ul_load_percent", (filled.up / 10.0) as u64);
-        }
-        self.ues.iter().for_each(|ue| self.sample_ue(ue, sampler));
-    }
-
-    fn sample_ue(&self, ue: &Ue, sampler: &mut dyn Sampler) {
-        const NAMES: PerDirection<[&str; 3]> = PerDirection {
-            down: ["dl_rate_bps", "dl_rlc_buffer_bytes", "dl_harq_retransmissions_pps"],
-            up: ["ul_rate_bps", "ul_rlc_buffer_bytes", "ul_harq_retransmissions_pps"],
-        };
-        let place = Place::Node(ue.config.radio.node);
-        if !self.air.is_static() {
-            let position = self.air.ue_position(ue.id);
-            sampler.gauge(place, "x_m", position.x);
-            sampler.gauge(place, "y_m", position.y);
-        }
-        for direction in Direction::BOTH {
-            let ([rate, buffer, retransmissions], tally) =
-                (NAMES[direction], &ue.tallies[direction]);
-            let queued =
-                ue.channels.bearers.iter().map(|bearer| bearer.flows[direction].rlc.queued_bytes());
-            sampler.rate(place, rate, tally.bytes * 8);
-            sampler.gauge(place, buffer, queued.sum::<u64>() as f64);
-            sampler.rate(place, retransmissions, tally.retransmissions);
-        }
-        let Some(cell) = ue.cell() else { return };
-        let (cqi, sinr) = self.measure_now(ue, cell);
-        for (metric, value) in [
-            ("sinr_db", to_db(sinr)),
-            ("rsrp_dbm", self.rsrp_dbm(ue.id, cell)),
-            ("rsrq_db", self.rsrq_db(ue.id, cell)),
-            ("cqi", cqi.into()),
-            ("mcs", ue.tallies.down.mcs.0.into()),
-            ("ul_sinr_db", to_db(ue.tallies.up.sinr)),
-            ("ul_mcs", ue.tallies.up.mcs.0.into()),
-            ("ul_power_dbm", to_dbm(ue.tallies.up.watts)),
-        ] {
-            sampler.gauge(place, metric, rounded(value));
-        }
     }
 }

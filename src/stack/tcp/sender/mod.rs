@@ -2,6 +2,7 @@
 //! comes back, and [`recovery`] responds to loss, marks and silence.
 
 mod acknowledge;
+mod buffer;
 mod delivery;
 mod prr;
 mod rack;
@@ -28,10 +29,6 @@ use super::congestion::{CongestionControl, DeliverySample, Event, Features, Flow
 use super::stream::Stream;
 use super::{Config, Stats};
 use crate::engine::{Span, Time};
-use crate::wire::Payload;
-
-/// No stream is longer, which keeps all arithmetic on offsets clear of overflow.
-const LONGEST_STREAM: u64 = 1 << 62;
 
 /// A reason to send one segment that the usual rules would hold back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -274,53 +271,6 @@ impl Sender {
     pub(super) fn deadline(&self) -> Time {
         let Deadlines { retransmit, tail_probe, reordering, persist, pacing } = self.deadlines;
         retransmit.min(tail_probe).min(reordering).min(persist).min(pacing)
-    }
-
-    /// The free bytes in the send buffer.
-    pub(super) fn space(&mut self) -> u64 {
-        if self.closing {
-            return 0;
-        }
-        // Like Linux's, it grows to hold two windows: one in flight, and one to recover with.
-        let wanted = self.flow.cwnd.saturating_mul(self.flow.mss).saturating_mul(2);
-        self.buffer = self.buffer.max(wanted.min(self.config.send_buffer.most));
-        u64::from(self.buffer).saturating_sub(self.written - self.acknowledged)
-    }
-
-    /// Whether a writer that found the buffer full should be woken: a third of it is free.
-    pub(super) fn is_writable(&mut self) -> bool {
-        self.space() >= u64::from(self.buffer.div_ceil(3))
-    }
-
-    pub(super) fn write(&mut self, bytes: Payload) {
-        let start = self.written;
-        self.write_zeros(bytes.len() as u64);
-        if self.written - start == bytes.len() as u64 {
-            self.stream.write(start, bytes);
-        }
-    }
-
-    pub(super) fn write_zeros(&mut self, count: u64) {
-        if self.closing || count == 0 {
-            return;
-        }
-        let starved = self.unsent() < u64::from(self.flow.mss) && self.board.lost() == 0;
-        if starved && self.in_flight() < self.flow.cwnd {
-            self.delivery.mark_app_limited(self.in_flight());
-        }
-        self.wrote_while_idle |= self.is_idle();
-        self.written = self.written.saturating_add(count).min(LONGEST_STREAM);
-    }
-
-    pub(super) fn withdraw_unsent(&mut self) -> u64 {
-        let unsent = self.unsent();
-        self.written -= unsent;
-        self.stream.truncate(self.written);
-        unsent
-    }
-
-    pub(super) fn close(&mut self) {
-        self.closing = true;
     }
 
     /// Follows a change of the path's MTU. What was too large is sent again without any reduction,

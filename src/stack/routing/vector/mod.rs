@@ -1,12 +1,15 @@
 //! Distributed Bellman-Ford, for one address family. It is RIP (RFC 2453 §3, RFC 2080 §2) when a
 //! link costs its metric, and load-aware routing when a link also costs the wait in its queue.
 
+mod announce;
+
 use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 
 use ipnet::IpNet;
 
-use super::message::{Format, Message, Offer, RESPONSE};
+use self::announce::Errand;
+use super::message::{Format, Message, Offer};
 use super::{Lengths, NextHop};
 use crate::engine::{IdVec, IfaceId, Rng, Span, Time};
 use crate::link::Load;
@@ -77,12 +80,6 @@ pub(crate) struct Sender {
     pub(crate) is_neighbour: bool,
 }
 
-pub(crate) struct Outgoing {
-    pub(crate) iface: IfaceId,
-    pub(crate) to: SocketAddr,
-    pub(crate) bytes: Vec<u8>,
-}
-
 /// Forwarding has to change.
 #[derive(Default)]
 pub(crate) struct News {
@@ -103,13 +100,6 @@ struct Entry {
     expires: Time,
     /// It belongs in the next triggered update.
     changed: bool,
-}
-
-/// What is waiting to be sent on an interface.
-enum Errand {
-    Request,
-    Table { to: SocketAddr, only_changes: bool },
-    Answer { to: SocketAddr, offers: Vec<Offer> },
 }
 
 pub(crate) struct DistanceVector {
@@ -266,76 +256,6 @@ impl DistanceVector {
 
     pub(crate) fn take_news(&mut self) -> Option<News> {
         self.news.take()
-    }
-
-    /// The messages that are due.
-    pub(crate) fn take_messages(
-        &mut self,
-        now: Time,
-        mtu: impl Fn(IfaceId) -> u16,
-    ) -> Vec<Outgoing> {
-        let periodic = self.next_update <= now;
-        let updates = periodic || (self.has_changes && self.held_until <= now);
-        if periodic {
-            self.next_update =
-                now + self.settings.interval.mul_f64(self.rng.between(5.0 / 6.0, 7.0 / 6.0));
-        } else if updates {
-            let [least, most] = self.settings.triggered;
-            self.held_until = now + least + (most - least).mul_f64(self.rng.uniform());
-        }
-        if updates {
-            let update = || Errand::Table { to: self.format.group(), only_changes: !periodic };
-            self.errands.extend(self.ports.ids().map(|iface| (iface, update())));
-        }
-        let mut messages = Vec::new();
-        for (iface, errand) in std::mem::take(&mut self.errands) {
-            if !self.ports[iface].up || !self.ports[iface].port.speaks {
-                continue;
-            }
-            let (to, offers) = match errand {
-                Errand::Request => {
-                    messages.push(Outgoing {
-                        iface,
-                        to: self.group(),
-                        bytes: self.format.whole_table_request(),
-                    });
-                    continue;
-                }
-                Errand::Table { to, only_changes } => (to, self.offers_on(iface, only_changes)),
-                Errand::Answer { to, offers } => (to, offers),
-            };
-            let parts = offers.chunks(self.format.capacity(mtu(iface)));
-            messages.extend(parts.map(|part| Outgoing {
-                iface,
-                to,
-                bytes: self.format.write(RESPONSE, part),
-            }));
-        }
-        if updates {
-            self.has_changes = false;
-            self.table.values_mut().for_each(|entry| entry.changed = false);
-        }
-        messages
-    }
-
-    fn offers_on(&self, iface: IfaceId, only_changes: bool) -> Vec<Offer> {
-        let offer = |(&prefix, entry): (&IpNet, &Entry)| {
-            let leads_back = entry.hop.iface == iface;
-            let metric = match self.settings.split_horizon {
-                SplitHorizon::Simple if leads_back => return None,
-                SplitHorizon::PoisonReverse if leads_back && entry.teacher.is_none() => {
-                    return None;
-                }
-                SplitHorizon::PoisonReverse if leads_back => self.infinity(),
-                _ => entry.metric,
-            };
-            Some(Offer { prefix, metric, tag: entry.tag, next_hop: None })
-        };
-        self.table
-            .iter()
-            .filter(|(_, entry)| entry.changed || !only_changes)
-            .filter_map(offer)
-            .collect()
     }
 
     /// RFC 2453 §3.9.2.
