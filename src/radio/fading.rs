@@ -6,7 +6,7 @@ use super::from_db;
 use crate::engine::Rng;
 
 /// The width of the blocks within which the channel counts as flat.
-const BLOCK_HERTZ: f64 = 180e3;
+pub(crate) const BLOCK_HERTZ: f64 = 180e3;
 /// The length of a trace. At 100 blocks it takes 1.6 MB, which a processor can keep in its cache.
 pub(super) const ROWS: usize = 4096;
 /// The rows that pass while a radio moves one wavelength, or in one period of the Doppler shift.

@@ -20,7 +20,7 @@ pub(crate) use buildings::{Building, Purpose, Walls};
 pub(crate) use channel::{BandId, Channel, PathId, RadioId};
 pub(crate) use coverage::Transmitter;
 pub(crate) use decibel::{from_db, to_db};
-pub(crate) use fading::{Doppler, Fading, Profile};
+pub(crate) use fading::{BLOCK_HERTZ, Doppler, Fading, Profile};
 pub(crate) use geometry::{Area, Point};
 pub(crate) use placement::Placement;
 pub(crate) use plan::Plan;

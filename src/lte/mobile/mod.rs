@@ -15,7 +15,9 @@ pub(crate) use link_monitor::{LinkFailureConfig, LinkMonitor};
 pub(crate) use meter::{Event, Measurement, MeasurementConfig, Meter, Quantity, Trigger};
 pub(crate) use power::{ABSOLUTE_STEPS_DB, Loop, PowerConfig, UplinkPower, UplinkPowerConfig};
 pub(crate) use report::{Reading, Report};
-pub(crate) use reuse::{Adaptation, Bands, ReuseConfig, ZonePower, block_range, group_size};
+pub(crate) use reuse::{Adaptation, Bands, ReuseConfig, ZonePower, block_range};
+
+pub(crate) use super::phy::group_size;
 
 use crate::engine::Span;
 use report::Purpose;

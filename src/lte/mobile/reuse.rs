@@ -6,12 +6,8 @@ use std::collections::BTreeMap;
 
 use super::{Event, Purpose, Quantity, Reading, Report, Trigger};
 use crate::engine::{Id, Span, Time};
+use crate::lte::phy::group_size;
 use crate::lte::{CellId, UeId};
-
-/// The blocks in a downlink resource block group (TS 36.213 table 7.1.6.1-1).
-pub(crate) fn group_size(blocks: u8) -> u8 {
-    1 + [10, 26, 63].into_iter().filter(|&limit| blocks > limit).count() as u8
-}
 
 /// The mask of `count` blocks from `first` on. They end below 128.
 pub(crate) fn block_range(first: u8, count: u8) -> u128 {

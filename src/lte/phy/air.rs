@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use super::spectrum::{BLOCK_HERTZ, Overlap};
+use super::spectrum::Overlap;
 use super::window::{Listener, ROW, Window};
 use super::{Grid, MAX_BLOCKS, MAX_GROUPS, PerBlock, bits, from_db, to_watts};
 use crate::engine::{Id, IdVec, Time, define_id};
 use crate::lte::config::{Config, RadioConfig};
 use crate::lte::{CellId, UeId};
 use crate::probe::RadioMap;
-use crate::radio::{self, BandId, Channel, PathId, Point, RadioId};
+use crate::radio::{self, BLOCK_HERTZ, BandId, Channel, PathId, Point, RadioId};
 
 define_id!(
     /// One downlink carrier of one cell.

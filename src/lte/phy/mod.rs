@@ -12,8 +12,8 @@ pub(crate) use adaptation::Adaptation;
 pub(super) use adaptation::{Adapter, Cqi, Quality};
 pub(super) use air::{Air, CarrierId, Emission};
 pub(super) use error::{ErrorModel, control_error_rate};
-pub(crate) use spectrum::Earfcn;
 pub(super) use spectrum::Grid;
+pub(crate) use spectrum::{Earfcn, group_size};
 pub(super) use transport::Mcs;
 
 /// The widest carrier, in resource blocks.

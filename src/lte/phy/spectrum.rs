@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use super::bits;
-
-pub(super) const BLOCK_HERTZ: f64 = 180_000.0;
+use crate::radio::BLOCK_HERTZ;
 
 /// An E-UTRA absolute radio frequency channel number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,12 +62,17 @@ impl Earfcn {
     }
 }
 
+/// The blocks in a downlink resource block group (TS 36.213 table 7.1.6.1-1).
+pub(crate) fn group_size(blocks: u8) -> u8 {
+    1 + [10, 26, 63].into_iter().filter(|&limit| blocks > limit).count() as u8
+}
+
 /// The resource blocks of one carrier in one direction.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(in crate::lte) struct Grid {
     pub(in crate::lte) hertz: f64,
     pub(in crate::lte) blocks: usize,
-    /// Blocks in a resource block group (TS 36.213 table 7.1.6.1-1).
+    /// Blocks in a resource block group.
     pub(in crate::lte) group_size: usize,
     /// Whole groups. The downlink leaves the remaining blocks unused.
     pub(in crate::lte) groups: usize,
@@ -84,13 +88,7 @@ pub(super) struct Overlap {
 
 impl Grid {
     pub(in crate::lte) fn new(hertz: f64, blocks: u8) -> Self {
-        let group_size = match blocks {
-            ..=10 => 1,
-            11..=26 => 2,
-            27..=63 => 3,
-            _ => 4,
-        };
-        let blocks = usize::from(blocks);
+        let (group_size, blocks) = (usize::from(group_size(blocks)), usize::from(blocks));
         Self { hertz, blocks, group_size, groups: blocks / group_size }
     }
 
