@@ -35,6 +35,20 @@ pub(super) struct Radio {
     revision: u32,
 }
 
+impl Radio {
+    fn gain_db(&self, towards: Point) -> f64 {
+        self.antenna.gain_db(towards - self.position)
+    }
+
+    fn ends(&self, terminal: Point) -> Ends {
+        Ends { station: self.position, terminal, site: self.site, nodes: None }
+    }
+}
+
+fn ratio(gain_db: f64) -> f32 {
+    from_db(gain_db.clamp(-OUT_OF_REACH_DB, MOST_GAIN_DB)) as f32
+}
+
 /// A radio that moves, and what must be refreshed when it does.
 #[derive(Debug)]
 struct Traveller {
@@ -181,9 +195,12 @@ impl Channel {
     /// Works out a path's gain for the present positions, and returns its length.
     fn refresh(&mut self, id: PathId) -> f64 {
         let Path { band, station, terminal } = self.paths[id];
-        let far_end = &self.radios[terminal];
-        let length = far_end.position.distance(self.radios[station].position);
-        self.gains[id] = self.gain_towards(band, station, far_end.position, Some(far_end));
+        let (near, far) = (&self.radios[station], &self.radios[terminal]);
+        let length = far.position.distance(near.position);
+        let ends = Ends { nodes: Some([near.node, far.node]), ..near.ends(far.position) };
+        let antennas_db = near.gain_db(far.position) + far.gain_db(near.position);
+        let loss_db = self.propagation.shared_loss_db(ends, self.bands[band].hertz);
+        self.gains[id] = ratio(antennas_db - loss_db);
         if let Some(fader) = &mut self.fader {
             fader.set_length(id, length);
         }
@@ -192,25 +209,11 @@ impl Channel {
         length
     }
 
-    /// The gain from a station to a place, where a terminal or else an isotropic antenna stands.
-    pub(super) fn gain_towards(
-        &self,
-        band: BandId,
-        station: RadioId,
-        place: Point,
-        terminal: Option<&Radio>,
-    ) -> f32 {
+    /// The gain from a station to an isotropic antenna at `place`.
+    pub(super) fn gain_towards(&self, band: BandId, station: RadioId, place: Point) -> f32 {
         let station = &self.radios[station];
-        let ends = Ends {
-            station: station.position,
-            terminal: place,
-            site: station.site,
-            nodes: terminal.map(|terminal| [station.node, terminal.node]),
-        };
-        let antennas = station.antenna.gain_db(place - station.position)
-            + terminal.map_or(0.0, |terminal| terminal.antenna.gain_db(station.position - place));
-        let gain_db = antennas - self.propagation.loss_db(ends, self.bands[band].hertz);
-        from_db(gain_db.clamp(-OUT_OF_REACH_DB, MOST_GAIN_DB)) as f32
+        let loss_db = self.propagation.loss_db(station.ends(place), self.bands[band].hertz);
+        ratio(station.gain_db(place) - loss_db)
     }
 
     pub(super) fn hertz(&self, band: BandId) -> f64 {

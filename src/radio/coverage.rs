@@ -85,7 +85,7 @@ impl Channel {
     /// The SINR of the strongest cell, and which that is. Only cells on its frequency interfere.
     fn best_at(&self, place: Point, cells: &[Transmitter], noise: f32) -> (f32, u16) {
         let received = |cell: &Transmitter| {
-            f64::from(cell.watts_per_block * self.gain_towards(cell.band, cell.radio, place, None))
+            f64::from(cell.watts_per_block * self.gain_towards(cell.band, cell.radio, place))
         };
         let powers: Vec<f64> = cells.iter().map(received).collect();
         let Some(best) = (0..cells.len()).rev().max_by(|&a, &b| powers[a].total_cmp(&powers[b]))

@@ -38,9 +38,10 @@ impl Quality {
     #[inline]
     pub(in crate::lte) fn lowered(mut self, steps: u8) -> Self {
         if steps > 0 {
-            for Cqi(cqi) in self.subbands.iter_mut().chain([&mut self.wideband]) {
-                *cqi = cqi.saturating_sub(steps).max((*cqi).min(1));
-            }
+            let lower = |Cqi(cqi): &mut Cqi| *cqi = cqi.saturating_sub(steps).max((*cqi).min(1));
+            // A loop over the array alone becomes a few vector instructions.
+            self.subbands.iter_mut().for_each(lower);
+            lower(&mut self.wideband);
         }
         self
     }

@@ -58,8 +58,6 @@ pub(in crate::lte) struct Emission {
 struct Terminal {
     radio: RadioId,
     noise: f32,
-    downlinks: IdVec<CarrierId, PathId>,
-    uplinks: IdVec<CellId, PathId>,
 }
 
 pub(in crate::lte) struct Air {
@@ -129,15 +127,30 @@ impl Air {
         let mut terminals = IdVec::new();
         for ue in config.ues.iter() {
             let radio = channel.add_radio(ue.radio.node, ue.radio.antenna);
-            let mut path = |band, station| channel.add_path(band, station, radio);
-            terminals.push(Terminal {
-                radio,
-                noise: noise(&ue.radio),
-                downlinks: downlinks.iter().map(|end| path(end.band, end.radio)).collect(),
-                uplinks: uplink_ends.iter().map(|&(band, station)| path(band, station)).collect(),
-            });
+            let downlink_ends = downlinks.iter().map(|end| (end.band, end.radio));
+            for (band, station) in downlink_ends.chain(uplink_ends.iter().copied()) {
+                channel.add_path(band, station, radio);
+            }
+            terminals.push(Terminal { radio, noise: noise(&ue.radio) });
         }
         Self { channel, downlinks, windows, uplinks, primaries, terminals }
+    }
+
+    /// Paths are numbered as they were added: UE by UE, from each carrier and then to each cell.
+    /// Working the number out is quicker than a table, which does not stay in the cache.
+    #[inline]
+    fn path(&self, ue: UeId, place: usize) -> PathId {
+        PathId::from_index(ue.index() * (self.downlinks.len() + self.uplinks.len()) + place)
+    }
+
+    #[inline]
+    fn downlink_path(&self, ue: UeId, carrier: CarrierId) -> PathId {
+        self.path(ue, carrier.index())
+    }
+
+    #[inline]
+    fn uplink_path(&self, ue: UeId, cell: CellId) -> PathId {
+        self.path(ue, self.downlinks.len() + cell.index())
     }
 
     pub(in crate::lte) fn advance(&mut self, now: Time) {
@@ -220,18 +233,17 @@ impl Air {
             against_control,
             &mut levels,
         );
-        sinr.copy_from_slice(&levels[..MAX_BLOCKS]);
-        let path = terminal.downlinks[carrier];
+        sinr[blocks.clone()].copy_from_slice(&levels[blocks.clone()]);
+        let path = self.downlink_path(ue, carrier);
         self.divide(own.reference * boost * self.channel.gain(path), path, blocks, sinr);
         self.received(ue, carrier) / control
     }
 
     fn listener(&self, ue: UeId, carrier: CarrierId) -> Listener<'_> {
-        let terminal = &self.terminals[ue];
         Listener {
             channel: &self.channel,
-            paths: &terminal.downlinks,
-            noise: terminal.noise,
+            first_path: self.path(ue, 0),
+            noise: self.terminals[ue].noise,
             carrier,
         }
     }
@@ -249,7 +261,7 @@ impl Air {
     /// Watts per block of a carrier's reference signals at a UE, averaged over the band.
     fn received(&self, ue: UeId, carrier: CarrierId) -> f32 {
         self.downlinks[carrier].reference
-            * self.channel.wideband_gain(self.terminals[ue].downlinks[carrier])
+            * self.channel.wideband_gain(self.downlink_path(ue, carrier))
     }
 
     pub(in crate::lte) fn reference_power(&self, ue: UeId, cell: CellId) -> f32 {
@@ -273,12 +285,12 @@ impl Air {
 
     /// The downlink gain without fast fading, from which a UE sets its power.
     pub(in crate::lte) fn mean_gain(&self, ue: UeId, cell: CellId) -> f32 {
-        self.channel.gain(self.terminals[ue].downlinks[self.primaries[cell]])
+        self.channel.gain(self.downlink_path(ue, self.primaries[cell]))
     }
 
     /// The uplink gain that a sounding signal would show now.
     pub(in crate::lte) fn sound(&self, ue: UeId, cell: CellId) -> f32 {
-        self.channel.wideband_gain(self.terminals[ue].uplinks[cell])
+        self.channel.wideband_gain(self.uplink_path(ue, cell))
     }
 
     /// What a cell's UEs sent in the last subframe.
@@ -303,7 +315,7 @@ impl Air {
                     continue;
                 }
                 let here = overlap.here.start + there.start - overlap.there;
-                let path = self.terminals[emission.ue].uplinks[cell];
+                let path = self.uplink_path(emission.ue, cell);
                 let power = emission.watts_per_block * overlap.share * self.channel.gain(path);
                 let is_faint = power < FAINT * own.usual[here];
                 let fading =
@@ -315,7 +327,7 @@ impl Air {
             *usual += (heard - *usual) * INTERFERENCE_WEIGHT;
         }
         for emission in &self.uplinks[cell].emissions {
-            let path = self.terminals[emission.ue].uplinks[cell];
+            let path = self.uplink_path(emission.ue, cell);
             let wanted = emission.watts_per_block * self.channel.gain(path);
             self.divide(wanted, path, emission.blocks.clone(), sinr);
         }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::spectrum::Overlap;
 use super::{CarrierId, Grid, MAX_BLOCKS, PerBlock};
-use crate::engine::IdVec;
+use crate::engine::Id;
 use crate::radio::{Channel, PathId};
 
 /// Blocks that are summed in registers at a time.
@@ -22,9 +22,17 @@ type Row = [f32; ROW];
 /// A UE that listens to `carrier`.
 pub(super) struct Listener<'a> {
     pub(super) channel: &'a Channel,
-    pub(super) paths: &'a IdVec<CarrierId, PathId>,
+    /// From the first carrier. Those from the others follow it in order.
+    pub(super) first_path: PathId,
     pub(super) noise: f32,
     pub(super) carrier: CarrierId,
+}
+
+impl Listener<'_> {
+    #[inline]
+    fn path(&self, source: &Source) -> PathId {
+        PathId::from_index(self.first_path.index() + source.carrier.index())
+    }
 }
 
 struct Source {
@@ -88,9 +96,7 @@ impl Window {
             .iter()
             .enumerate()
             .filter(|(_, source)| source.carrier != listener.carrier);
-        others.map(|(index, source)| {
-            (index, source, listener.channel.gain(listener.paths[source.carrier]))
-        })
+        others.map(|(index, source)| (index, source, listener.channel.gain(listener.path(source))))
     }
 
     fn mean_level(&self, listener: &Listener<'_>) -> f32 {
@@ -100,7 +106,7 @@ impl Window {
 
     /// What fading adds to the mean power of one source's control region.
     fn swing(listener: &Listener<'_>, source: &Source, gain: f32) -> f32 {
-        (listener.channel.wideband_gain(listener.paths[source.carrier]) - gain) * source.mean_watts
+        (listener.channel.wideband_gain(listener.path(source)) - gain) * source.mean_watts
     }
 
     /// Watts per block of noise and of the others' control regions, averaged over the grid.
@@ -135,9 +141,7 @@ impl Window {
             if source.is_silent && !is_control {
                 continue;
             }
-            if is_strong
-                && let Some(fading) = listener.channel.fading(listener.paths[source.carrier])
-            {
+            if is_strong && let Some(fading) = listener.channel.fading(listener.path(source)) {
                 let Overlap { here, there, .. } = &source.overlap;
                 let start = blocks.start.clamp(here.start, here.end);
                 let shared = start..blocks.end.clamp(start, here.end);

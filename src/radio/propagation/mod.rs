@@ -165,7 +165,7 @@ impl Loss {
 }
 
 /// The two ends of a path.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Ends {
     pub(super) station: Point,
     pub(super) terminal: Point,
@@ -231,6 +231,10 @@ impl<'a> Ray<'a> {
 pub(super) struct Propagation {
     chain: Vec<(Loss, Vec<Field>)>,
     buildings: Arc<[Building]>,
+    /// Whether two radios in one place can have different losses.
+    tells_nodes_apart: bool,
+    /// The last answer of [`Self::shared_loss_db`], after its question.
+    last: Option<((Ends, f64), f64)>,
 }
 
 impl Propagation {
@@ -240,7 +244,21 @@ impl Propagation {
             let fields = loss.field_reaches().into_iter().map(|reach| Field::new(reach, &mut rng));
             (loss.clone(), fields.collect())
         };
-        Self { chain: losses.iter().map(with_fields).collect(), buildings }
+        Self {
+            chain: losses.iter().map(with_fields).collect(),
+            buildings,
+            tells_nodes_apart: losses.iter().any(|loss| matches!(loss, Loss::Matrix { .. })),
+            last: None,
+        }
+    }
+
+    /// [`Self::loss_db`], worked out once for the sectors of a mast, which ask one after another.
+    pub(super) fn shared_loss_db(&mut self, mut ends: Ends, hertz: f64) -> f64 {
+        ends.nodes.take_if(|_| !self.tells_nodes_apart);
+        match self.last {
+            Some((question, loss_db)) if question == (ends, hertz) => loss_db,
+            _ => self.last.insert(((ends, hertz), self.loss_db(ends, hertz))).1,
+        }
     }
 
     pub(super) fn loss_db(&self, ends: Ends, hertz: f64) -> f64 {
