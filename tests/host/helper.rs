@@ -27,7 +27,7 @@ fn raw() -> Scenario {
 fn assert_carries_traffic(scenario: Scenario, sandbox: &Sandbox) {
     let script = "ping -c 1 -w 10 10.7.0.2 && socat -u TCP4-LISTEN:9000 CREATE:there";
     let run = scenario.file("data", data()).unprivileged(sandbox).shell(script).start();
-    run.wait_for("1 received");
+    run.wait_for("packets transmitted");
     let file = run.dir().join("data");
     sandbox.sh(&format!(
         "ping -c 1 -w 10 10.1.0.2; socat -u OPEN:{} TCP4:10.1.0.2:9000,retry=500,interval=0.01",

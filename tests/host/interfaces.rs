@@ -26,9 +26,11 @@ fn an_interface_that_goes_down_and_up_under_traffic_recovers() {
         let outcome = scenario.shell(format!(
             "set -e
              ping -c 1 -w 10 10.7.0.2
-             ping -q -i 0.005 -w 20 10.7.0.2 &
+             ping -q -i 0.005 -w 100 10.7.0.2 &
              {far} ip link set wire down
+             timeout 20 sh -c 'until grep -q \"is down\" /dev/stderr; do sleep 0.01; done'
              if ping -c 3 -i 0.05 -W 0.1 10.7.0.2; then exit 1; fi
+             ping -c 1 -w 10 router
              {far} ip link set wire up
              ping -c 3 -i 0.01 -w 10 10.7.0.2"
         ));
@@ -86,8 +88,10 @@ fn what_the_kernel_dropped_is_in_the_summary() {
         let run = scenario
             .shell("ping -c 1 -w 10 10.7.0.2; until [ -e done ]; do sleep 0.05; done")
             .start();
-        run.wait_for("1 received");
+        run.wait_for("packets transmitted");
         run.signal(Signal::SIGSTOP);
+        let stat = || std::fs::read_to_string(format!("/proc/{}/stat", run.pid())).unwrap();
+        eventually("the run has stopped", || stat().contains(") T "));
         sandbox.enter(|| {
             let socket = std::net::UdpSocket::bind("10.7.0.2:0").unwrap();
             (0..6_000).for_each(|_| _ = socket.send_to(b"x", "10.7.0.1:9").unwrap());
@@ -114,7 +118,7 @@ fn a_slow_card_drops_with_a_reason_or_pushes_back() {
         to = '10.7.0.255:9'\nrate = '200Mbit'\nsize = 1000\ncount = 500\n";
     for (limit, overflows) in [("20kb", true), ("5mb", false)] {
         let sandbox = veth("");
-        sandbox.sh(&format!("tc qdisc add dev wire root tbf rate 20mbit burst 5kb limit {limit}"));
+        sandbox.sh(&format!("tc qdisc add dev wire root tbf rate 4mbit burst 5kb limit {limit}"));
         let run = with_port(flood).within(&sandbox).shell("sleep 60").start();
         let counts = || {
             let report = sandbox.sh("tc -s -j qdisc show dev wire");

@@ -48,7 +48,8 @@ fn kill_9_at_any_point_leaves_nothing_and_the_next_run_starts() {
             None => {
                 run.wait_for("started");
                 start_up = Some(began.elapsed().min(Duration::from_millis(400)));
-                assert!(survivors(&mark).len() > 5 && state() != before);
+                eventually("every process has started", || survivors(&mark).len() > 5);
+                assert_ne!(state(), before);
             }
         }
         run.signal(Signal::SIGKILL);
@@ -72,7 +73,7 @@ fn the_same_holds_without_root() {
     let run =
         scenario.unprivileged(&sandbox).shell("setsid -f sleep 60; echo started; sleep 60").start();
     run.wait_for("started");
-    assert!(survivors(&mark).len() > 3);
+    eventually("every process has started", || survivors(&mark).len() > 3);
     run.signal(Signal::SIGKILL);
     eventually("every process has gone", || survivors(&mark).is_empty());
 }

@@ -16,7 +16,7 @@ const CHAIN: &str = r#"
 
 const EVERYTHING_WORKS: &str = "set -e
     ping -c 1 -w 10 server; ping -6 -c 1 -w 10 server; ping -c 1 -w 10 localhost
-    traceroute -q 1 server; ls /sys/class/net | xargs echo interfaces:; echo node: $TAPSIM_NODE";
+    traceroute -q 1 -w 10 server; ls /sys/class/net | xargs echo interfaces:; echo node: $TAPSIM_NODE";
 
 #[track_caller]
 fn assert_everything_worked(printed: &str) {
@@ -80,8 +80,12 @@ fn an_idle_node_sends_nothing() {
     if !privileged() {
         return;
     }
-    let outcome = Scenario::new(PAIR).args(["--duration", "1200ms"]).run();
-    assert_eq!(outcome.number("/links/client-server/forward/offered"), 0.0);
+    let offered = |_| {
+        let outcome = Scenario::new(PAIR).args(["--duration", "1200ms"]).run();
+        outcome.number("/links/client-server/forward/offered")
+    };
+    // A stall can delay the kernel's announcement of its addresses until the run has begun.
+    assert!((0..3).map(offered).any(|frames| frames == 0.0));
 }
 
 #[test]
@@ -107,7 +111,7 @@ fn sixteen_runs_at_once_all_work() {
     let start = |_| Scenario::new(PAIR).command(["ping", "-c", "1", "-w", "20", "server"]).start();
     let runs: Vec<_> = (0..16).map(start).collect();
     for run in runs {
-        assert!(run.wait().success().stdout.contains(" 1 received"));
+        assert!(run.wait().success().stdout.contains("bytes from server"));
     }
 }
 

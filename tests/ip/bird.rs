@@ -21,7 +21,6 @@ const NETWORK: &str = r#"
         { between = ["bird", "long1"] }, { between = ["long1", "long2"] }, { between = ["long2", "last"] },
         { between = ["last", "server"] },
     ]
-    event = [{ at = "8s", link = "failing", set = { up = false } }]
 
     [node]
     short = {}
@@ -48,8 +47,9 @@ fn bird_exchanges_routes_with_us_and_both_find_the_other_path() {
     let script = "for ttl in 62 61; do for own in 192.0.2.1 2001:db8::1; do \
                   case $own in *:*) family=6;; *) family=4;; esac; \
                   until ping -$family -c1 -W0.5 -I $own server 2>&1 | grep ttl=$ttl; do sleep 0.1; done; \
-                  done; done; birdc -s bird.ctl show route for 10.0.5.2; birdc -s bird.ctl show route for fd00:0:0:5::2";
-    let run = Scenario::new(NETWORK).file("bird.conf", BIRD).shell(script).run();
+                  done; \"$TAPSIM_BIN\" ctl link failing down; done; birdc -s bird.ctl show route for 10.0.5.2; birdc -s bird.ctl show route for fd00:0:0:5::2";
+    let scenario = Scenario::new(NETWORK).file("bird.conf", BIRD);
+    let run = scenario.env("TAPSIM_BIN", support::binary()).shell(script).run();
     // Three routers and BIRD's own link: a metric of 4, at RIP's preference of 120.
     assert_eq!(run.stdout.matches("(120/4)").count(), 2, "{}", run.stdout);
     assert_eq!(frames(&run, "watched", FAULTY), [""; 0]);

@@ -38,7 +38,7 @@ fn ping_and_traceroute_work_over_ipv6_from_the_first_moment() {
     {
         return;
     }
-    let script = "ping -6 -c1 -W5 server && traceroute -6 -n -q1 server \
+    let script = "ping -6 -c1 -W5 server && traceroute -6 -n -q1 -w10 server \
                   && ping -6 -c1 -W5 -s 4000 server && ping -6 -c1 -W5 -L ff02::1%eth0";
     let run = Scenario::new(LINE).shell(script).run();
     for expected in [

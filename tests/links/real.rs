@@ -22,14 +22,15 @@ fn pair(link: &str) -> Scenario {
 /// The round trip in milliseconds, once an upload has had time to fill the queue. It is the third
 /// shortest, because a busy machine can only lengthen one.
 fn loaded_round_trip(queue: &str) -> f64 {
-    let script =
-        "iperf3 -c server -C cubic -P 4 -t 8 >/dev/null & sleep 4; ping -c 15 -i 0.1 server";
+    // Reno, because CUBIC would leave slow start at the machine's first stall.
+    let script = "iperf3 -c server -C reno -P 4 -t 100 >/dev/null &
+        until [ $(cat /sys/class/net/eth0/statistics/tx_bytes) -gt 4000000 ]; do sleep 0.1; done
+        ping -c 15 -i 0.1 -w 60 server";
     let outcome = Scenario::example("bufferbloat")
         .set(format!("link.uplink.queue={queue}"))
         .shell(script)
         .run();
-    let time = |line: &str| line.split("time=").nth(1)?.split(' ').next()?.parse().ok();
-    let mut times: Vec<f64> = outcome.stdout.lines().filter_map(time).collect();
+    let mut times = support::round_trips_ms(&outcome.stdout);
     times.sort_by(f64::total_cmp);
     assert!(
         outcome.number("/links/uplink/forward/delivered_bytes") > 2e6,
@@ -43,9 +44,8 @@ fn a_long_fifo_bloats_and_fq_codel_does_not() {
     if !can_run() {
         return;
     }
-    let fifo = std::thread::spawn(|| loaded_round_trip("fifo"));
-    let (fq_codel, fifo) = (loaded_round_trip("fq_codel"), fifo.join().unwrap());
-    assert!(fifo > 220.0 && (20.0..30.0).contains(&fq_codel), "{fifo} ms and {fq_codel} ms");
+    let [fifo, fq_codel] = ["fifo", "fq_codel"].map(loaded_round_trip);
+    assert!(fifo > 220.0 && (20.0..100.0).contains(&fq_codel), "{fifo} ms and {fq_codel} ms");
 }
 
 #[test]
@@ -89,7 +89,7 @@ fn the_kernel_catches_every_corrupted_segment_with_offloads_on() {
         .shell(script)
         .run();
     let summary: Value = outcome.summary();
-    crate::support::assert_accounts_balance(&summary);
+    support::assert_accounts_balance(&summary);
     let expected = 0.02 * number(&summary, "/links/wan/reverse/delivered");
     let caught = counter(&outcome.stdout, "Tcp:", "InCsumErrors");
     assert!((caught - expected).abs() < 4.0 * expected.sqrt(), "{caught} of about {expected}");

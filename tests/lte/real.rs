@@ -16,18 +16,17 @@ fn ping_and_iperf3_work_in_a_loaded_cell() {
     if !support::privileged() || !support::installed("iperf3") {
         return;
     }
-    let network =
-        Network::new(60.0, "resource_blocks = 100").cell(0.0, "").ues(&[500.0; 20], "rlc = 'sm'");
+    let network = Network::new(600.0, "").cell(0.0, "").ues(&[500.0; 4], "rlc = 'sm'");
     let host = "[node.host]\nreal = 'netns'\nrun = ['iperf3 -s', 'iperf3 -s -p 5202']\n[[link]]\nbetween = ['host', 'pgw']";
     let script = "ping -c3 -i0.2 -w20 host && ping -6 -c3 -i0.2 -w20 host \
-                  && iperf3 -J -c host -t1 > up.json && iperf3 -J -c host -p 5202 -t1 -R > down.json";
+                  && iperf3 -J -c host -t2 > up.json && iperf3 -J -c host -p 5202 -t2 -R > down.json";
     let outcome =
         with_phone(network, "'netns'").with(host).scenario().node("phone").shell(script).run();
     assert_eq!(outcome.stdout.matches("icmp_seq=1 ").count(), 2, "{}", outcome.stdout);
     for file in ["up.json", "down.json"] {
         let report: Value =
             serde_json::from_slice(&std::fs::read(outcome.dir().join(file)).unwrap()).unwrap();
-        // A twenty-first of the cell is about 3.5 Mbit/s.
+        // A fifth of the cell is about 3.5 Mbit/s.
         let rate = support::number(&report, "/end/sum_received/bits_per_second");
         assert!((1e4..8e6).contains(&rate), "{file}: {rate}");
     }
@@ -40,7 +39,7 @@ fn a_tap_is_a_phone() {
     }
     let sandbox = Sandbox::new();
     let network = with_phone(
-        Network::new(60.0, "subnets = ['7.0.0.0/24']").cell(0.0, ""),
+        Network::new(600.0, "subnets = ['7.0.0.0/24']").cell(0.0, ""),
         "{ tap = 'lte0' }",
     );
     let running = network.scenario().within(&sandbox).start();
@@ -60,7 +59,7 @@ fn a_virtual_machine_is_a_phone() {
     let sandbox = Sandbox::new();
     sandbox.sh("ip link add br0 type bridge; ip link set br0 up
                 for tap in vm0 lte0; do ip tuntap add $tap mode tap; ip link set $tap master br0 up; done");
-    let network = Network::new(60.0, "subnets = ['7.0.0.0/24']").cell(0.0, "");
+    let network = Network::new(600.0, "subnets = ['7.0.0.0/24']").cell(0.0, "");
     let running = with_phone(network, "{ tap = 'lte0', mode = 'use-bridge' }")
         .scenario()
         .within(&sandbox)
@@ -85,13 +84,13 @@ fn the_backhaul_can_run_over_host_interfaces() {
             "[[port]]\nnode = '{node}'\nkind = 'raw'\ninterface = '{interface}'\naddress = '172.30.0.{host}/24'"
         )
     };
-    let network = Network::new(20.0, "")
+    let network = Network::new(600.0, "")
         .cell(0.0, "")
         .ue(500.0, "")
         .with(&port("cell0", "enb", 2))
         .with(&port("pgw", "sgw", 1));
     let network = network.app("get", "bulk", ["server", "ue0:9"], "bytes = '500KB'");
-    let outcome = network.scenario().within(&sandbox).set("duration=3s").out().run();
+    let outcome = network.scenario().within(&sandbox).out().run();
     assert_eq!(
         [outcome.number("/apps/get/bytes_received"), outcome.number("/link_count")],
         [500e3, 1.0]

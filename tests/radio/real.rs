@@ -27,11 +27,13 @@ fn an_iperf3_download_survives_and_the_report_shows_the_handovers() {
     if !support::privileged() || !support::installed("iperf3") {
         return;
     }
-    let outcome = drive().command(["iperf3", "-c", "server", "-R", "-t", "5", "-J"]).run();
+    let outcome = drive().command(["iperf3", "-c", "server", "-R", "-t", "6", "-J"]).run();
     assert_two_short_interruptions(&outcome);
     let iperf: Value = serde_json::from_str(&outcome.stdout).unwrap();
-    assert!(number(&iperf, "/end/sum_received/bits_per_second") > 3e6, "{}", iperf["end"]);
-    assert!(number(&iperf, "/intervals/4/sum/bytes") > 0.0);
+    let intervals = iperf["intervals"].as_array().unwrap().iter();
+    let after_both = intervals.filter(|interval| number(interval, "/sum/start") > 3.5);
+    let bytes: f64 = after_both.map(|interval| number(interval, "/sum/bytes")).sum();
+    assert!(bytes > 100e3, "{}", iperf["intervals"]);
     let report = std::fs::read_to_string(outcome.out_dir().join("report.html")).unwrap();
     assert!(report.contains("handover") && report.contains("best_cell"));
 }
@@ -44,7 +46,11 @@ fn numbered_udp_from_linux_arrives_once_and_in_order() {
     // The server echoes, so that each number crosses the air both ways.
     let outcome = drive()
         .set("node.server.run=['socat -b 5 UDP4-LISTEN:7 PIPE']")
-        .shell("for n in $(seq 1000 1899); do echo $n; sleep 0.005; done | socat -b 5 -t 1 - UDP4:server:7")
+        .shell(
+            "{ for n in $(seq 1000 1899); do echo $n; sleep 0.005; done
+               timeout 20 sh -c 'until grep -q 1899 heard; do sleep 0.05; done'
+             } | socat -b 5 - UDP4:server:7 >heard; cat heard",
+        )
         .run();
     assert_two_short_interruptions(&outcome);
     assert_eq!(

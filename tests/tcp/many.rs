@@ -15,7 +15,7 @@ const CONNECTIONS: usize = 10_000;
 const WARM_UP: usize = 1000;
 
 const SERVER: &str = r#"
-duration = "120s"
+duration = "600s"
 record = { flows = 0, series = 0 }
 node = { linux = { real = { tap = "tap0" } }, server = {} }
 link = [{ between = ["linux", "server"], addresses = ["10.1.0.1/24", "10.1.0.2/24"] }]

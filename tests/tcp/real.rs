@@ -28,8 +28,10 @@ const ECHO: &str = "app = [{ kind = 'echo', node = 'peer', port = 7 }]\n";
 /// Echoes a file off the peer to a reader that stalls, and checks the hashes.
 fn echo_with_linux(scenario: Scenario, address: &str) -> support::Outcome {
     let client = format!("socat -t 40 - {address},rcvbuf=30000 <sent");
+    // Linux probes the peer's window once the stall has filled every buffer on the way round.
+    let stall = "until ss -Hto | grep -q persist; do sleep 0.05; done; sleep 1";
     let script =
-        format!("sha256sum <sent; {client} | {{ head -c 100000; sleep 1; cat; }} | sha256sum");
+        format!("sha256sum <sent; {client} | {{ head -c 100000; {stall}; cat; }} | sha256sum");
     let outcome = scenario.file("sent", pattern(1_000_000)).shell(script).run();
     let hashes: Vec<_> = outcome.stdout.lines().collect();
     assert!(
