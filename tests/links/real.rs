@@ -50,24 +50,26 @@ fn a_long_fifo_bloats_and_fq_codel_does_not() {
 
 #[test]
 fn real_traffic_gets_a_traces_capacity() {
-    if !can_run() {
+    if !support::privileged() || !support::installed("socat") {
         return;
     }
-    // The queue holds over a second, so a sender that the machine stalls leaves no chance unused.
-    // A trickle lets the sender start; then the trace runs for exactly three rounds.
+    // The queue takes all 3000 datagrams during a trickle, so no stall can leave a chance unused.
+    // Then the trace runs for exactly two rounds. At a slow rate, a frame would overrun into them.
     let (trace, capacity) = bursty_trace();
     let events = r#"event=[
         { at = "2s", link = "wan", set = { forward = { trace = "bursty" } } },
-        { at = "5s", link = "wan", set = { up = false } }]"#;
-    let scenario = pair(r#"forward = { rate = "100kbit" }, queue = { limit = "2000p" }"#)
-        .file("bursty", trace);
-    let outcome =
-        scenario.set(events).shell("timeout 5.5 iperf3 -c server -u -b 30M -l 1400; true").run();
-    assert_near(
-        trace_bytes(&outcome.summary()["links"]["wan"]["forward"]),
-        3.0 * capacity + 2.0 * 12_500.0,
-        0.02,
-    );
+        { at = "4s", link = "wan", set = { up = false } }]"#;
+    let outcome = pair(r#"forward = { trace = "trickle" }, queue = { limit = "3000p" }"#)
+        .file("trickle", "100\n")
+        .file("bursty", trace)
+        .file("data", vec![0; 3000 * 1400])
+        .set(events)
+        .set("node.server.run=[]")
+        .set("node.client.run=['socat -u -b 1400 OPEN:data UDP4-SENDTO:server:9']")
+        .set("duration=4s")
+        .run();
+    let delivered = trace_bytes(&outcome.summary()["links"]["wan"]["forward"]);
+    assert_near(delivered, 2.0 * capacity + 20.0 * 1504.0, 0.02);
 }
 
 /// A counter from the text of /proc/net/snmp.
