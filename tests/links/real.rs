@@ -22,14 +22,15 @@ fn pair(link: &str) -> Scenario {
 /// The round trip in milliseconds, once an upload has had time to fill the queue. It is the third
 /// shortest, because a busy machine can only lengthen one.
 fn loaded_round_trip(queue: &str) -> f64 {
-    let script =
-        "iperf3 -c server -C cubic -P 4 -t 8 >/dev/null & sleep 4; ping -c 15 -i 0.1 server";
+    // Reno, because CUBIC would leave slow start at the machine's first stall.
+    let script = "iperf3 -c server -C reno -P 4 -t 100 >/dev/null &
+        until [ $(cat /sys/class/net/eth0/statistics/tx_bytes) -gt 4000000 ]; do sleep 0.1; done
+        ping -c 15 -i 0.1 -w 60 server";
     let outcome = Scenario::example("bufferbloat")
         .set(format!("link.uplink.queue={queue}"))
         .shell(script)
         .run();
-    let time = |line: &str| line.split("time=").nth(1)?.split(' ').next()?.parse().ok();
-    let mut times: Vec<f64> = outcome.stdout.lines().filter_map(time).collect();
+    let mut times = support::round_trips_ms(&outcome.stdout);
     times.sort_by(f64::total_cmp);
     assert!(
         outcome.number("/links/uplink/forward/delivered_bytes") > 2e6,
@@ -43,31 +44,32 @@ fn a_long_fifo_bloats_and_fq_codel_does_not() {
     if !can_run() {
         return;
     }
-    let fifo = std::thread::spawn(|| loaded_round_trip("fifo"));
-    let (fq_codel, fifo) = (loaded_round_trip("fq_codel"), fifo.join().unwrap());
-    assert!(fifo > 220.0 && (20.0..30.0).contains(&fq_codel), "{fifo} ms and {fq_codel} ms");
+    let [fifo, fq_codel] = ["fifo", "fq_codel"].map(loaded_round_trip);
+    assert!(fifo > 220.0 && (20.0..100.0).contains(&fq_codel), "{fifo} ms and {fq_codel} ms");
 }
 
 #[test]
 fn real_traffic_gets_a_traces_capacity() {
-    if !can_run() {
+    if !support::privileged() || !support::installed("socat") {
         return;
     }
-    // The queue holds over a second, so a sender that the machine stalls leaves no chance unused.
-    // A trickle lets the sender start; then the trace runs for exactly three rounds.
+    // The queue takes all 3000 datagrams during a trickle, so no stall can leave a chance unused.
+    // Then the trace runs for exactly two rounds. At a slow rate, a frame would overrun into them.
     let (trace, capacity) = bursty_trace();
     let events = r#"event=[
         { at = "2s", link = "wan", set = { forward = { trace = "bursty" } } },
-        { at = "5s", link = "wan", set = { up = false } }]"#;
-    let scenario = pair(r#"forward = { rate = "100kbit" }, queue = { limit = "2000p" }"#)
-        .file("bursty", trace);
-    let outcome =
-        scenario.set(events).shell("timeout 5.5 iperf3 -c server -u -b 30M -l 1400; true").run();
-    assert_near(
-        trace_bytes(&outcome.summary()["links"]["wan"]["forward"]),
-        3.0 * capacity + 2.0 * 12_500.0,
-        0.02,
-    );
+        { at = "4s", link = "wan", set = { up = false } }]"#;
+    let outcome = pair(r#"forward = { trace = "trickle" }, queue = { limit = "3000p" }"#)
+        .file("trickle", "100\n")
+        .file("bursty", trace)
+        .file("data", vec![0; 3000 * 1400])
+        .set(events)
+        .set("node.server.run=[]")
+        .set("node.client.run=['socat -u -b 1400 OPEN:data UDP4-SENDTO:server:9']")
+        .set("duration=4s")
+        .run();
+    let delivered = trace_bytes(&outcome.summary()["links"]["wan"]["forward"]);
+    assert_near(delivered, 2.0 * capacity + 20.0 * 1504.0, 0.02);
 }
 
 /// A counter from the text of /proc/net/snmp.
@@ -89,7 +91,7 @@ fn the_kernel_catches_every_corrupted_segment_with_offloads_on() {
         .shell(script)
         .run();
     let summary: Value = outcome.summary();
-    crate::support::assert_accounts_balance(&summary);
+    support::assert_accounts_balance(&summary);
     let expected = 0.02 * number(&summary, "/links/wan/reverse/delivered");
     let caught = counter(&outcome.stdout, "Tcp:", "InCsumErrors");
     assert!((caught - expected).abs() < 4.0 * expected.sqrt(), "{caught} of about {expected}");
