@@ -2,8 +2,8 @@
 
 use super::Install;
 use super::scheduler::Scheduler;
-use crate::engine::{IfaceId, Time, preload};
-use crate::probe::{FlowMonitor, Sampler};
+use crate::engine::{IfaceId, Time};
+use crate::probe::Sampler;
 use crate::stack::{Outside, Stack};
 use crate::wire::Packet;
 
@@ -14,8 +14,6 @@ pub(crate) struct Host {
 }
 
 impl Host {
-    pub(crate) const PRELOAD_STEPS: u8 = 5;
-
     pub(crate) fn new(stack: Stack) -> Self {
         Self { stack, apps: None }
     }
@@ -47,18 +45,6 @@ impl Host {
     pub(crate) fn deadline(&self) -> Time {
         let stack = self.stack.deadline();
         self.apps.as_ref().map_or(stack, |apps| stack.min(apps.deadline()))
-    }
-
-    /// For a frame that will arrive at `iface` and end here.
-    #[inline]
-    pub(crate) fn preload(&self, step: u8, iface: IfaceId, flows: &FlowMonitor) {
-        if step == 0 {
-            return preload(self);
-        }
-        if let (1, Some(apps)) = (step, &self.apps) {
-            apps.preload();
-        }
-        self.stack.preload(step - 1, iface, flows);
     }
 
     #[inline]
@@ -114,7 +100,7 @@ impl Host {
         }
     }
 
-    #[inline(always)]
+    #[inline]
     fn dispatch(&mut self, now: Time, out: &mut dyn Outside) {
         if let Some(apps) = &mut self.apps {
             apps.dispatch(now, &mut self.stack, out);

@@ -9,7 +9,7 @@ use super::{
     Application, Datagram, Error, Event, Install, Launch, Protocol, Responder, Server, Service,
     Sink, Sockets, Stream, UdpSocket,
 };
-use crate::engine::{Id, IdVec, Time, Timers, preload};
+use crate::engine::{Id, IdVec, Time, Timers};
 use crate::probe::{Place, Sampler};
 use crate::stack::{Outside, SocketEvent, SocketEventKind, Stack, tcp};
 
@@ -64,14 +64,6 @@ impl Scheduler {
     #[inline]
     pub(super) fn unfinished(&self) -> u32 {
         self.shared.unfinished + u32::from(self.shared.ledger.draining_until.is_some())
-    }
-
-    /// What every arriving frame looks at.
-    #[inline]
-    pub(super) fn preload(&self) {
-        preload(&self.deadline);
-        preload(&self.shared.unfinished);
-        preload(&self.shared.ledger.draining_until);
     }
 
     pub(super) fn install(&mut self, install: Install) {

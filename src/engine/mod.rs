@@ -1,13 +1,11 @@
 //! Time, rates, identifiers, the event queue and random streams.
 
-mod cache;
 mod id;
 mod random;
 mod rate;
 mod time;
 mod timers;
 
-pub(crate) use cache::{prefetch, preload};
 pub(crate) use id::Id;
 pub(crate) use id::{AppId, End, IdVec, IfaceId, LinkId, NodeId, PortId, define_id};
 pub use random::Rng;

@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-use super::{Time, preload};
+use super::Time;
 
 /// A tournament tree over a fixed set of slots.
 ///
@@ -38,38 +38,6 @@ impl Timers {
     #[inline]
     pub(crate) fn get(&self, slot: usize) -> Time {
         Time::from_nanos(self.tree[self.tree.len() / 2 + slot].nanos)
-    }
-
-    /// The slots that have a deadline no later than `until`, in no particular order.
-    #[inline]
-    pub(crate) fn due_by(&self, until: Time) -> impl Iterator<Item = usize> {
-        let until = until.as_nanos().min(u64::MAX - 1);
-        // Subtrees whose winner is due. Each is deeper than the one below it, so they fit.
-        let mut roots = [1; usize::BITS as usize];
-        let mut count = usize::from(self.tree[1].nanos <= until);
-        std::iter::from_fn(move || {
-            count = count.checked_sub(1)?;
-            let (root, slot) = (roots[count], self.tree[roots[count]].slot);
-            let leaf = self.tree.len() / 2 + slot;
-            for height in (0..leaf.ilog2() - root.ilog2()).rev() {
-                let beaten = (leaf >> height) ^ 1;
-                roots[count] = beaten;
-                count += usize::from(self.tree[beaten].nanos <= until);
-            }
-            Some(slot)
-        })
-    }
-
-    /// The lowest matches of a slot. Those above them are played often enough to stay cached.
-    #[inline]
-    pub(crate) fn preload(&self, slot: usize) {
-        let leaf = self.tree.len() / 2 + slot;
-        (0..3).for_each(|height| preload(&self.tree[leaf >> height].nanos));
-    }
-
-    #[inline]
-    pub(crate) fn preload_first(&self) {
-        preload(&self.tree[1]);
     }
 
     #[inline]
@@ -133,10 +101,6 @@ mod tests {
                 let expected = plain.iter().copied().zip(0..).min().unwrap();
                 assert_eq!(timers.first().0, expected.0);
                 assert!(expected.0 == Time::NEVER || timers.first() == expected);
-                let mut due: Vec<usize> = timers.due_by(time).collect();
-                due.sort_unstable();
-                let is_due = |&slot: &usize| plain[slot] <= time && plain[slot] != Time::NEVER;
-                assert!(due.into_iter().eq((0..slots).filter(is_due)));
             }
         }
     }

@@ -21,7 +21,7 @@ pub(crate) use trace::Trace;
 
 use self::medium::Medium;
 use self::sender::Sender;
-use crate::engine::{End, Id, IdVec, LinkId, Rate, Seed, Span, Time, preload};
+use crate::engine::{End, Id, IdVec, LinkId, Rate, Seed, Span, Time};
 use crate::probe::{DropReason, Place, Probe, Sampler};
 use crate::wire::Packet;
 
@@ -96,8 +96,6 @@ pub(crate) struct Link {
 }
 
 impl Link {
-    pub(crate) const PRELOAD_STEPS: u8 = 3;
-
     pub(crate) fn point_to_point(id: LinkId, seed: Seed, settings: &Change) -> Self {
         Self::new(id, seed, 2, None, settings)
     }
@@ -137,7 +135,7 @@ impl Link {
 
     /// In place of [`Self::send`], for a link with no rate, delay or impairment: if this gives the
     /// far end, the frame has arrived there, and needs no event.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn pass(
         &mut self,
         now: Time,
@@ -167,30 +165,6 @@ impl Link {
     #[inline]
     pub(crate) fn deadline(&self) -> Time {
         self.deadline
-    }
-
-    #[inline]
-    pub(crate) fn preload(&self, step: u8) {
-        if step == 0 {
-            return preload(self);
-        }
-        match self.ends_of_own_wires() {
-            Some(ends) if step == 1 => preload(ends),
-            Some(ends) => ends.iter().for_each(|end| end.wire.preload_next_arrival()),
-            None => {}
-        }
-    }
-
-    /// The frames in flight that arrive by `until`, and where. A shared medium gives none.
-    #[inline]
-    pub(crate) fn arrivals_by(&self, until: Time) -> impl Iterator<Item = (End, &Packet)> {
-        let ends = self.ends_of_own_wires().into_iter().flatten().zip([End(1), End(0)]);
-        ends.flat_map(move |(from, to)| from.wire.arrivals_by(until).map(move |frame| (to, frame)))
-    }
-
-    #[inline]
-    fn ends_of_own_wires(&self) -> Option<&[Sender; 2]> {
-        self.ends.as_array().filter(|_| self.medium.is_none())
     }
 
     /// The next thing that is due. Call it until it gives `None`.

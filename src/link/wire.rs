@@ -6,7 +6,7 @@ use super::impair::Impairments;
 use super::series::SeriesPlayer;
 use super::trace::{Trace, TracePlayer};
 use super::{Recorder, Settings};
-use crate::engine::{Rate, Seed, Serializer, Span, Time, preload};
+use crate::engine::{Rate, Seed, Serializer, Span, Time};
 use crate::probe::DropReason;
 use crate::wire::Packet;
 
@@ -192,18 +192,6 @@ impl Wire {
         let (_, frame) = self.in_flight.pop_front()?;
         self.find_next_arrival();
         Some(frame)
-    }
-
-    #[inline]
-    pub(super) fn arrivals_by(&self, until: Time) -> impl Iterator<Item = &Packet> {
-        let frames = (self.next_arrival <= until).then_some(&self.in_flight).into_iter().flatten();
-        frames.take_while(move |(at, _)| *at <= until).map(|(_, frame)| frame)
-    }
-
-    #[inline]
-    pub(super) fn preload_next_arrival(&self) {
-        // Even when it is empty, this is where the next frame will go.
-        preload(&self.in_flight.as_slices().0[..0]);
     }
 
     pub(super) fn in_flight(&self) -> usize {

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
 use super::cell::Cell;
@@ -11,6 +10,7 @@ use super::phy::{MAX_BLOCKS, to_db, to_dbm};
 use super::tally::{Happening, Tally};
 use super::ue::Ue;
 use super::{CellId, Lte, PerDirection, mobile};
+use crate::by_name::ByName;
 use crate::engine::{Span, Time};
 use crate::radio::Point;
 
@@ -20,9 +20,9 @@ use crate::radio::Point;
 #[non_exhaustive]
 pub struct LteSummary {
     /// By node.
-    pub ues: IndexMap<String, UeSummary>,
+    pub ues: ByName<UeSummary>,
     /// By node.
-    pub cells: IndexMap<String, CellSummary>,
+    pub cells: ByName<CellSummary>,
 }
 
 /// One cell.
@@ -70,7 +70,7 @@ pub struct UeSummary {
     /// From the UE to the cell.
     pub uplink: DirectionSummary,
     /// By name; the first is `default`.
-    pub bearers: IndexMap<String, BearerSummary>,
+    pub bearers: ByName<BearerSummary>,
     /// Its attachments, handovers and failures, in order.
     pub history: Vec<UeEvent>,
     /// The reports that the scenario asked for, as they reached the cell.

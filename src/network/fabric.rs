@@ -90,11 +90,6 @@ impl Fabric {
     }
 
     #[inline]
-    pub(super) fn preload_timer(&self, link: LinkId) {
-        self.timers.preload(Slot::FIRST_LINK + link.index());
-    }
-
-    #[inline]
     pub(super) fn arm_node(&mut self, node: NodeId, deadline: Time) {
         if deadline != Time::NEVER {
             self.timers.no_later_than(Slot::FIRST_LINK + self.links.len() + node.index(), deadline);

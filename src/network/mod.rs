@@ -1,7 +1,6 @@
 //! Owns the nodes and links, and dispatches events to them.
 
 mod fabric;
-mod lookahead;
 pub(crate) mod lte;
 mod port;
 mod rows;
@@ -9,7 +8,6 @@ mod rows;
 use std::collections::VecDeque;
 
 use self::fabric::{Fabric, Slot};
-use self::lookahead::Lookahead;
 use self::lte::{Cellular, Handover, Output};
 pub(crate) use self::port::{Port, PortSettings};
 use self::rows::Rows;
@@ -41,7 +39,6 @@ pub(crate) enum Node {
 }
 
 impl Node {
-    #[inline]
     fn as_host(&self) -> Option<&Host> {
         if let Self::Host(host) = self { Some(host) } else { None }
     }
@@ -74,7 +71,6 @@ pub(crate) struct Network {
     /// Frames from the kernel, each waiting for the network's time to reach its stamp.
     inbox: VecDeque<(Time, PortId, Packet)>,
     carrier_changes: VecDeque<(PortId, bool)>,
-    lookahead: Lookahead,
     now: Time,
     events: u64,
     /// Finite applications that are not done.
@@ -89,7 +85,6 @@ impl Network {
             parts;
         schedule.sort_by_key(|event| event.0);
         let mut network = Self {
-            lookahead: Lookahead::new(links.len()),
             fabric: Fabric::new(attachments, links, ports, routes, cellular),
             nodes,
             endpoints,
@@ -163,9 +158,6 @@ impl Network {
                     return true;
                 }
                 self.now = self.now.max(due);
-                if self.lookahead.is_due(self.now) {
-                    self.look_ahead();
-                }
                 self.fire(slot);
             }
             self.events += 1;

@@ -17,7 +17,6 @@ impl<Row: Id, Column, T> Rows<Row, Column, T> {
         self.starts.len() - 1
     }
 
-    #[inline]
     pub(super) fn row(&self, row: Row) -> &[T] {
         &self.items[self.starts[row.index()] as usize..self.starts[row.index() + 1] as usize]
     }

@@ -51,12 +51,6 @@ impl<const BITS: u32> Histogram<BITS> {
         }
     }
 
-    /// Where `value` is counted, or the first count if it is below them all.
-    #[inline]
-    pub(super) fn count_near(&self, value: Span) -> Option<&u64> {
-        self.counts.get(Self::bucket_of(value.as_nanos()).saturating_sub(self.first_bucket))
-    }
-
     #[cold]
     fn widen_to(&mut self, bucket: usize) {
         if self.counts.is_empty() {

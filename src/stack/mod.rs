@@ -24,9 +24,9 @@ pub(crate) use socket::{Datagram, SocketError, SocketEvent, SocketEventKind, Soc
 pub(crate) use switch::Switch;
 pub(crate) use transport::Tcp;
 
-use crate::engine::{Id, IfaceId, NodeId, Seed, Time, preload};
+use crate::engine::{IfaceId, NodeId, Seed, Time};
 use crate::link::Load;
-use crate::probe::{FlowMonitor, Probe};
+use crate::probe::Probe;
 use crate::wire::{Layer, Mac, Packet, ip};
 
 /// What a simulated node sees of the network around it.
@@ -153,25 +153,6 @@ impl Stack {
     #[inline]
     pub(crate) fn deadline(&self) -> Time {
         self.internet.deadline().min(self.tcp.deadline())
-    }
-
-    /// For a frame that will arrive at `iface`, most likely for the connection that had the last.
-    #[inline]
-    pub(crate) fn preload(&self, step: u8, iface: IfaceId, flows: &FlowMonitor) {
-        if let (0, Some(interface)) = (step, self.internet.interfaces().get(iface.index())) {
-            preload(interface);
-        }
-        if let Some(route) = self.tcp.preload(step) {
-            flows.preload_departure(route.flow);
-        }
-    }
-
-    /// The interface that a frame would be forwarded through, if that is known without work.
-    #[inline]
-    pub(crate) fn likely_way_on(&self, iface: IfaceId, frame: &Packet) -> Option<IfaceId> {
-        preload(&self.internet.interfaces()[iface]);
-        let view = ip::View::parse(frame.head(), Layer::Ethernet)?;
-        self.internet.cached_interface(view.flow.destination)
     }
 
     /// A shortcut for a router's usual work. If it gives an interface, the frame is ready to be sent

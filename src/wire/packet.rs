@@ -3,8 +3,10 @@
 use std::cell::Cell;
 use std::fmt;
 
+use branches::prefetch_read_data;
+
 use super::{Buffer, Payload, checksum, put16};
-use crate::engine::{Time, prefetch};
+use crate::engine::Time;
 
 /// What a packet's first byte is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -65,8 +67,9 @@ thread_local! {
 impl Body {
     #[inline]
     fn prefetch(&self) {
-        prefetch(&self.room[128]);
-        prefetch(&self.meta);
+        const FIRST_LEVEL: i32 = 0;
+        prefetch_read_data::<_, FIRST_LEVEL>(&self.room[128]);
+        prefetch_read_data::<_, FIRST_LEVEL>(&self.meta);
     }
 }
 

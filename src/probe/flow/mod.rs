@@ -14,7 +14,7 @@ pub(crate) use tag::MOST_FLOWS;
 use tag::Tag;
 
 use super::{DropReason, Place};
-use crate::engine::{NodeId, Time, preload};
+use crate::engine::{NodeId, Time};
 use crate::wire::ip::{self, FlowKey, View};
 use crate::wire::{Layer, Mac, Packet, array, be16, be32, ethernet};
 
@@ -47,7 +47,6 @@ impl Default for FlowMonitor {
 
 impl FlowMonitor {
     pub(crate) const DEFAULT_LIMIT: usize = 10_000;
-    pub(crate) const PRELOAD_STEPS: u8 = 2;
 
     /// Follows the first `limit` flows. With a limit of zero the monitor is off.
     pub(crate) fn with_limit(limit: usize) -> Self {
@@ -178,23 +177,6 @@ impl FlowMonitor {
         flow.arrive(now, node, tag, now - meta.born, meta.hops);
         let meta = packet.meta_mut();
         (meta.flow, meta.hops) = (0, 0);
-    }
-
-    #[inline]
-    pub(crate) fn preload_departure(&self, known: KnownFlow) {
-        if let Some(flow) = known.0.and_then(|index| self.flows.get(index as usize)) {
-            preload(&flow.sent);
-            preload(&flow.last_sent);
-        }
-    }
-
-    #[inline]
-    pub(crate) fn preload_arrival(&self, step: u8, packet: &Packet) {
-        match Tag::read(packet.meta()).and_then(|tag| self.flows.get(tag.flow)) {
-            Some(flow) if step == 0 => preload(flow),
-            Some(flow) => flow.preload_counts(),
-            None => {}
-        }
     }
 
     fn is_overheard(&self, frame: &Packet, node: NodeId) -> bool {

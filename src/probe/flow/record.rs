@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::tag::Tag;
-use crate::engine::{NodeId, Span, Time, preload};
+use crate::engine::{NodeId, Span, Time};
 use crate::probe::{DropReason, Histogram, Place};
 use crate::wire::ip::FlowKey;
 
@@ -96,14 +96,6 @@ impl Flow {
     /// Arrivals by their length in steps of [`Flow::SIZE_BIN`].
     pub(crate) fn sizes(&self) -> BTreeMap<u64, u64> {
         self.sizes.iter().map(|&(bin, count)| (u64::from(bin), count)).collect()
-    }
-
-    /// The counts that a packet like the last would add to.
-    #[inline]
-    pub(super) fn preload_counts(&self) {
-        let counts = [self.delay.count_near(self.last_delay), self.jitter.count_near(Span::ZERO)];
-        counts.into_iter().flatten().for_each(preload);
-        self.sizes.first().into_iter().for_each(preload);
     }
 
     #[inline]

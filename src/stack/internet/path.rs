@@ -99,7 +99,7 @@ pub(crate) struct FlowRoute {
     generation: u32,
     /// Both ports, which choose among routes of equal cost. Zero until a segment shows them.
     ports: u32,
-    pub(in crate::stack) flow: KnownFlow,
+    pub(super) flow: KnownFlow,
 }
 
 impl FlowRoute {
@@ -164,14 +164,6 @@ impl Internet {
         self.paths.follow_shared_routes(routes);
         match self.paths.cache.get(&cache_key(destination))? {
             Cached::One(Way::Out(hop)) if now < hop.until => Some(hop),
-            _ => None,
-        }
-    }
-
-    #[inline]
-    pub(in crate::stack) fn cached_interface(&self, destination: IpAddr) -> Option<IfaceId> {
-        match self.paths.cache.get(&cache_key(destination))? {
-            Cached::One(Way::Out(hop)) => Some(hop.iface),
             _ => None,
         }
     }

@@ -28,7 +28,7 @@ use self::usage::Usage;
 use super::congestion::{CongestionControl, DeliverySample, Event, Features, Flow, Phase};
 use super::stream::Stream;
 use super::{Config, Stats};
-use crate::engine::{Span, Time, preload};
+use crate::engine::{Span, Time};
 
 /// A reason to send one segment that the usual rules would hold back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -265,14 +265,6 @@ impl Sender {
     #[inline]
     fn in_flight(&self) -> u32 {
         self.board.in_flight().saturating_sub(self.duplicates)
-    }
-
-    #[inline]
-    pub(super) fn preload(&self) {
-        if !self.board.is_empty() {
-            self.board.preload();
-            preload(&*self.control);
-        }
     }
 
     #[inline]

@@ -8,7 +8,7 @@ use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
 use super::delivery::Stamp;
-use crate::engine::{Time, preload};
+use crate::engine::Time;
 
 /// How many later segments must have arrived for one to count as lost.
 pub(super) const DUP_THRESH: u32 = 3;
@@ -111,12 +111,6 @@ impl Scoreboard {
     #[inline]
     pub(super) fn get(&self, index: Index) -> Option<&Segment> {
         self.segments.get(index.checked_sub(self.first)? as usize)
-    }
-
-    /// The segments that the next ACK is likely to cover, and the place of the next to be sent.
-    #[inline]
-    pub(super) fn preload(&self) {
-        self.segments.iter().take(2).chain(self.segments.back()).for_each(preload);
     }
 
     /// The last segment that has not been SACKed.

@@ -20,7 +20,7 @@ use super::connection::{Connection, Identity, News, Segment, State};
 use super::header::Header;
 use super::sequence::Seq;
 use super::{Config, Error, Event, IcmpError, Ip, Path};
-use crate::engine::{IfaceId, Seed, Time, Timers, preload};
+use crate::engine::{IfaceId, Seed, Time, Timers};
 use crate::probe::DropReason;
 use crate::wire::ip::{self, FlowKey};
 use crate::wire::{Packet, checksum};
@@ -226,26 +226,6 @@ impl<R: Default> Tcp<R> {
     #[inline]
     pub(crate) fn deadline(&self) -> Time {
         self.table.as_ref().map_or(Time::NEVER, |table| table.timers.first().0)
-    }
-
-    /// Fetches the connection that had the last segment. The last step gives its route.
-    #[inline]
-    pub(crate) fn preload(&self, step: u8) -> Option<&R> {
-        let table = self.table.as_deref()?;
-        match step {
-            0 => preload(table),
-            1 => {
-                table.timers.preload_first();
-                preload(table.entries.get(table.recent)?);
-            }
-            2 => preload(table.at(table.recent)?),
-            _ => {
-                let entry = table.at(table.recent)?;
-                entry.connection.sender.preload();
-                return Some(&entry.path.route);
-            }
-        }
-        None
     }
 
     pub(crate) fn wake(&mut self, now: Time, ip: &mut impl Ip<Route = R>) {
