@@ -12,7 +12,7 @@ cd "$(dirname "$0")"
 TEST_PACKAGES="bind9-dnsutils bird2 bsdutils busybox-static chromium chromium-driver cpio curl ethtool gcc iperf3 iproute2
     iputils-ping kmod libc6-dev libcap2-bin nftables procps python3 qemu-system-x86 shellcheck socat tcpdump traceroute tshark
     util-linux xz-utils"
-BENCH_PACKAGES="g++ libgsl-dev libns3-dev libsqlite3-dev time"
+BENCH_PACKAGES="valgrind g++ libgsl-dev libns3-dev libsqlite3-dev time"
 
 as_root() {
     if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi

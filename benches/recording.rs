@@ -1,5 +1,6 @@
 //! What recording costs: throughput with the flow monitor and `--out`, as a ratio to that with
-//! neither. It fails if default recording costs 10 % or more.
+//! neither. It fails if default recording costs 10 % or more, and rewrites the table in
+//! docs/performance.md (or `--doc FILE`).
 
 #[path = "../tests/support/mod.rs"]
 mod support;
@@ -8,7 +9,7 @@ use std::process::ExitCode;
 
 use support::Scenario;
 
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 21;
 
 const REAL: &str = r#"
 node.client.real = "netns"
@@ -27,35 +28,47 @@ fn real(prepare: fn(Scenario) -> Scenario) -> f64 {
     // `Scenario::command` would ask for `--out` itself.
     let run = prepare(Scenario::new(REAL))
         .args(["--json", "--"])
-        .args(["sh", "-c", "iperf3 -J -t 2 -c server > iperf.json"])
+        .args(["sh", "-c", "iperf3 -J -t 1 -c server > iperf.json"])
         .run();
     let iperf = std::fs::read_to_string(run.dir().join("iperf.json")).unwrap();
     support::number(&serde_json::from_str(&iperf).unwrap(), "/end/sum_received/bits_per_second")
         / 1e9
 }
 
-/// Noise only ever slows a run, so the best of several rounds, taken in turn, is compared.
-fn ratio(name: &str, measure: fn(fn(Scenario) -> Scenario) -> f64) -> f64 {
+fn median(values: impl Iterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.collect();
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// Adds a row to `table`, and gives the share of the throughput that is left with `--out`.
+///
+/// A shared machine's speed drifts by more than the cost in question. So each run is compared only
+/// with the one next to it, which goes first in every other round.
+fn ratio(table: &mut String, name: &str, measure: fn(fn(Scenario) -> Scenario) -> f64) -> f64 {
     let settings: [fn(Scenario) -> Scenario; 3] =
         [|bare| bare.set("record.flows=0"), |usual| usual, |all| all.args(["--out", "out"])];
-    let mut best = [0.0f64; 3];
-    for _ in 0..ROUNDS {
-        for (best, prepare) in best.iter_mut().zip(settings) {
-            *best = best.max(measure(prepare));
+    let mut rounds = [[0.0; 3]; ROUNDS];
+    for (number, round) in rounds.iter_mut().enumerate() {
+        for index in [[1, 0, 2], [2, 0, 1]][number % 2] {
+            round[index] = measure(settings[index]);
         }
     }
-    let [bare, flows, all] = best;
-    println!("| {name} | {bare:.2} | {:.3} | {:.3} |", flows / bare, all / bare);
-    all / bare
+    let bare = median(rounds.iter().map(|round| round[0]));
+    let [flows, all] = [1, 2].map(|index| median(rounds.iter().map(|it| it[index] / it[0])));
+    *table += &format!("| {name} | {bare:.2} | {flows:.3} | {all:.3} |\n");
+    all
 }
 
 fn main() -> ExitCode {
-    println!(
-        "| Load | Nothing recorded | Flow monitor | Flow monitor and `--out` |\n| --- | --- | --- | --- |"
+    let mut table = String::from(
+        "| Load | Nothing recorded | Flow monitor | Flow monitor and `--out` |\n| --- | --- | --- | --- |\n",
     );
-    let mut worst = ratio("Dumbbell, times real time", simulated);
+    let mut worst = ratio(&mut table, "Dumbbell, times real time", simulated);
     if support::privileged() && support::installed("iperf3") {
-        worst = worst.min(ratio("Real TCP, Gbit/s", real));
+        worst = worst.min(ratio(&mut table, "Real TCP, Gbit/s", real));
     }
+    print!("{table}");
+    support::rewrite_section(support::doc_argument("docs/performance.md"), "recording", &table);
     if worst > 0.9 { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

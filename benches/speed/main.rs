@@ -7,6 +7,7 @@ mod support;
 
 mod accuracy;
 mod client;
+mod growth;
 mod options;
 mod path;
 mod real_time;
@@ -28,7 +29,7 @@ const GROUPS: [Group; 11] = [
     ("thousand", virtual_time::thousand_flows),
     ("lte", virtual_time::lte),
     ("cells", real_time::cells),
-    ("growth", virtual_time::growth),
+    ("growth", growth::all),
     ("accuracy", accuracy::all),
     ("options", options::all),
 ];

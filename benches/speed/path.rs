@@ -85,6 +85,16 @@ fn plug_in(sandbox: &Sandbox, prefix: &str, is_routed: bool) {
     }
 }
 
+/// ping prints three digits, which is coarse beside an excess of 0.1 ms on 2 ms. So the times that
+/// share the middle value are taken as spread evenly over what rounds to it.
+fn median_of_rounded(times: &[f64]) -> f64 {
+    let middle = quantile(times.to_vec(), 0.5);
+    let step = 10f64.powf(middle.log10().floor().max(-1.0) - 2.0);
+    let below = times.iter().filter(|&&time| time < middle).count() as f64;
+    let equal = times.iter().filter(|&&time| time == middle).count() as f64;
+    middle + step * ((times.len() as f64 / 2.0 - below) / equal - 0.5)
+}
+
 impl Path {
     pub fn tapsim(wan: &str) -> Self {
         Self::through(Backend::Tap, scenario(Backend::Tap, wan))
@@ -108,6 +118,11 @@ impl Path {
 
     pub fn relay() -> Self {
         Self::peer(&format!("{} offload", crate::support::peer("bare_relay.c")), false)
+    }
+
+    /// The relay with the link of [`crate::real_time::TEN_GIGABIT`], and a queue of 1000 packets.
+    pub fn paced_relay() -> Self {
+        Self::peer(&format!("{} 10 1000 1448000", crate::support::peer("paced_relay.c")), false)
     }
 
     fn peer(command: &str, is_routed: bool) -> Self {
@@ -169,7 +184,7 @@ impl Path {
     /// The median and the 99th percentile of 300 pings, in milliseconds.
     pub fn ping(&self) -> [f64; 2] {
         let times = round_trips_ms(&self.on_a(&format!("ping -c 300 -i 0.01 {FAR}")));
-        [0.5, 0.99].map(|share| quantile(times.clone(), share))
+        [median_of_rounded(&times), quantile(times, 0.99)]
     }
 
     /// Runs a command beside the contender.

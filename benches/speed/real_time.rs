@@ -10,15 +10,20 @@ pub const TEN_GIGABIT: &str = "rate = \"10Gbit\"\ndelay = \"1ms\"";
 const GIGA: f64 = 1e9;
 
 pub fn tcp(table: &mut Table) {
-    let [ours, ns3] = medians(
-        3,
-        [&|| Path::tapsim(TEN_GIGABIT).tcp(1) / GIGA, &|| Path::ns3("10Gbps", "1ms").tcp(1) / GIGA],
+    let [ours, ns3, paced] = medians(
+        5,
+        [
+            &|| Path::tapsim(TEN_GIGABIT).tcp(1) / GIGA,
+            &|| Path::ns3("10Gbps", "1ms").tcp(1) / GIGA,
+            &|| Path::paced_relay().tcp(1) / GIGA,
+        ],
     );
     let work = "Real TCP through two routers, 10 Gbit/s, 1 ms";
     table.ratio(work, "Gbit/s", ours, ("ns-3", ns3), AtLeast(15.0));
     table.ratio(work, "Gbit/s", ours, ("the link", 10.0), AtLeast(0.9));
+    table.ratio(work, "Gbit/s", ours, ("paced relay", paced), Target::None);
     let [ours, relay] =
-        medians(3, [&|| Path::tapsim("").tcp(1) / GIGA, &|| Path::relay().tcp(1) / GIGA]);
+        medians(5, [&|| Path::tapsim("").tcp(1) / GIGA, &|| Path::relay().tcp(1) / GIGA]);
     table.ratio("The same with no rate or delay", "Gbit/s", ours, ("relay", relay), AtLeast(0.5));
 }
 
@@ -44,7 +49,7 @@ pub fn simulated_endpoints(table: &mut Table) {
 pub fn small_frames(table: &mut Table) {
     let through = |backend| Path::through(backend, scenario(backend, "")).small_frames() / 1e3;
     let [tap, raw, xdp, relay, ns3] = medians(
-        3,
+        7,
         [
             &|| through(Backend::Tap),
             &|| through(Backend::Raw),
@@ -74,7 +79,7 @@ pub fn latency(table: &mut Table) {
     let busy =
         || Path::through(Backend::Tap, scenario(Backend::Tap, link).set("clock.busy_poll=true"));
     let [ours, polling, ns3, relay] = medians(
-        3,
+        5,
         [
             &|| Path::tapsim(link).ping()[0] - 2.0,
             &|| busy().ping()[0] - 2.0,

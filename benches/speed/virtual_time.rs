@@ -1,4 +1,4 @@
-//! Wholly simulated runs: whole-process time and peak memory, against ns-3 and against their size.
+//! Wholly simulated runs: whole-process time and peak memory, against ns-3.
 
 use std::process::Command;
 
@@ -10,9 +10,9 @@ use crate::table::Target::{self, AtLeast, AtMost};
 
 const TIMED: [&str; 3] = ["/usr/bin/time", "-f", "%e %M"];
 
-struct Cost {
-    seconds: f64,
-    megabytes: f64,
+pub struct Cost {
+    pub seconds: f64,
+    pub megabytes: f64,
     result: Value,
 }
 
@@ -39,7 +39,7 @@ impl Cost {
     }
 }
 
-fn cost(scenario: Scenario) -> Cost {
+pub fn cost(scenario: Scenario) -> Cost {
     let outcome = scenario.wrapper(TIMED).timeout(std::time::Duration::from_secs(600)).run();
     Cost::from_output(&outcome.stdout, &outcome.stderr)
 }
@@ -63,7 +63,7 @@ fn ns3(source: &str, arguments: [String; 2]) -> Cost {
     )
 }
 
-fn dumbbell_of(flows: u32, seconds: u32) -> Scenario {
+pub fn dumbbell_of(flows: u32, seconds: u32) -> Scenario {
     Scenario::example("dumbbell")
         .set(format!("param.flows={flows}"))
         .set(format!("duration={seconds}s"))
@@ -112,32 +112,4 @@ pub fn lte(table: &mut Table) {
         let work = format!("21 sectors of {blocks} blocks, 210 moving and busy UEs, fading, 10 s");
         table.speed_up(&work, cost(city.set("duration=10s")).seconds, ("real time", 10.0), target);
     }
-}
-
-pub fn growth(table: &mut Table) {
-    let mut tenfold = |work: &str, small: &str, scenario: &dyn Fn(u32) -> Scenario| {
-        let (once, ten_times) = (median_cost(|| scenario(1)), median_cost(|| scenario(10)));
-        table.ratio(work, "s", ten_times.seconds, (small, once.seconds), AtMost(12.0));
-        table.ratio(
-            &format!("{work}: memory"),
-            "MB",
-            ten_times.megabytes,
-            (small, once.megabytes),
-            AtMost(12.0),
-        );
-    };
-    tenfold("1,000 flows on 1 Gbit/s", "100 on 100 Mbit/s", &|size| {
-        let bottleneck = format!("link.bottleneck.rate={}Mbit", 100 * size);
-        dumbbell_of(100 * size, 20)
-            .set(bottleneck)
-            .set(format!("link.bottleneck.queue.limit={}p", 100 * size))
-    });
-    let (short, long) = (cost(dumbbell_of(10, 6).out()), cost(dumbbell_of(10, 60).out()));
-    table.ratio(
-        "Dumbbell with `--out` for 60 s: memory",
-        "MB",
-        long.megabytes,
-        ("for 6 s", short.megabytes),
-        Target::None,
-    );
 }

@@ -11,9 +11,6 @@ use serde_json::Value;
 use support::number;
 
 const SECONDS: u32 = 20;
-/// Ends slow start early. The two TCPs recover from its overshoot so differently that it would
-/// hide the queues.
-const INITIAL_SSTHRESH: u32 = 20;
 
 /// One discipline with the same parameters in both programs.
 struct Queue {
@@ -64,7 +61,7 @@ fn tapsim(queue: &Queue, flows: u32) -> Figures {
     let summary = support::simulate(&format!(
         r#"
         duration = "{SECONDS}s"
-        tcp = {{ congestion = "reno", initial_ssthresh = {INITIAL_SSTHRESH} }}
+        tcp = {{ congestion = "reno" }}
         node = {{ left = {{}}, right = {{}}, receiver = {{}}, "s{{i}}" = {{ repeat = {senders} }} }}
         app = [{{ repeat = {senders}, {traffic}, node = "s{{i}}", to = "receiver:9000", start = "{{i}}00ms" }}]
         [[link]]
@@ -101,7 +98,6 @@ fn ns3(program: &str, queue: &Queue, flows: u32) -> Figures {
         format!("--flows={flows}"),
         format!("--seconds={SECONDS}"),
     ]);
-    command.arg(format!("--ns3::TcpSocket::InitialSlowStartThreshold={}", INITIAL_SSTHRESH * 1448));
     command.args(
         queue
             .ns3_attributes
