@@ -1,39 +1,82 @@
 //! The way in for the fuzz targets that cannot go through the public API. Not part of any release.
 
 use std::collections::VecDeque;
+use std::path::Path;
 
-use crate::Scenario;
 use crate::engine::{PortId, Span, Time};
 use crate::network::Network;
+use crate::probe::Place;
+use crate::report::html;
+use crate::scenario::Blueprint;
 use crate::wire::offload::{self, Merged, VnetHeader};
-use crate::wire::{Layer, Packet, Payload, checksum, ethernet, ip, put16};
+use crate::wire::{Layer, Packet, Payload, array, be32, checksum, ethernet, ip, put16, put32};
+use crate::{Error, Scenario, Summary};
+
+const TCP_SYN_ACK: u8 = 0x12;
+
+/// What a peer would have learnt from the network's frames, and random changes never would.
+#[derive(Default)]
+struct Heard {
+    mac: [u8; 6],
+    initial_sequence: u32,
+}
+
+/// Runs the first moments of a scenario in virtual time. Its real nodes are never started.
+pub fn scenario(scenario: &Scenario) -> Result<(), Error> {
+    let mut built = scenario.build()?;
+    let length = built.blueprint.file.duration.unwrap_or(Span::MAX).min(Span::from_secs(2));
+    run(&mut built.network, Time::ZERO + length, &mut Heard::default());
+    check_results(&mut built.network, &built.blueprint);
+    Ok(())
+}
+
+/// Builds the report of the results in `folder`.
+pub fn report(folder: &Path) -> Result<(), Error> {
+    html::write(&[folder], &folder.join("report.html"))
+}
 
 /// Plays `input` into the first port of `scenario`, in virtual time.
 ///
-/// Each record is a byte of flags and pause, a length of two bytes, and a frame. Whatever comes out
-/// of a port is merged, as it would be on its way to a TAP.
+/// Each record is a byte of flags and pause, a length of two bytes, and a frame. With flag 0x80
+/// the frame follows an offload header, and with 0x40 it is mended first.
 pub fn frames(scenario: &Scenario, mut input: &[u8]) {
     let built = scenario.build().expect("the target's scenario is valid");
     let (mut network, mut now, mut frames) = (built.network, Time::ZERO, Vec::new());
+    let mut heard = Heard::default();
     while let Some((&[flags, high, low], rest)) = input.split_first_chunk() {
         let record;
         (record, input) =
             rest.split_at(usize::from(u16::from_be_bytes([high, low])).min(rest.len()));
+        let mend = |frame: &[u8]| match flags & 0x40 {
+            0 => frame.to_vec(),
+            _ => mended(frame.to_vec(), &heard),
+        };
         match record.split_first_chunk().filter(|_| flags & 0x80 != 0) {
-            Some((header, frame)) => with_offloads(VnetHeader::parse(header), frame, &mut frames),
-            None if flags & 0x40 != 0 => frames.push(with_good_checksums(record)),
-            None => frames.push(Packet::from_bytes(record)),
+            Some((header, frame)) => {
+                with_offloads(VnetHeader::parse(header), &mend(frame), &mut frames)
+            }
+            None => frames.push(Packet::from_bytes(&mend(record))),
         }
-        now += Span::from_millis(u64::from(flags & 0x1f).pow(2));
         network.take_input(now, PortId(0), frames.drain(..));
-        run(&mut network, now);
+        now += Span::from_millis(u64::from(flags & 0x1f).pow(2));
+        run(&mut network, now, &mut heard);
     }
-    run(&mut network, now + Span::from_secs(2));
-    for link in built.blueprint.layout.links.ids() {
-        for end in built.blueprint.layout.links[link].ends.ids() {
+    run(&mut network, now + Span::from_millis(300), &mut heard);
+    check_accounts(&mut network, &built.blueprint);
+}
+
+fn check_results(network: &mut Network, blueprint: &Blueprint) {
+    check_accounts(network, blueprint);
+    let summary = Summary::of(network, blueprint, None);
+    assert!(!summary.to_string().contains("NaN"), "{summary}");
+    serde_json::from_str::<Summary>(&summary.to_json()).expect("a summary can be read back");
+}
+
+fn check_accounts(network: &mut Network, blueprint: &Blueprint) {
+    for link in blueprint.layout.links.ids() {
+        for end in blueprint.layout.links[link].ends.ids() {
             let account = network.account(link, end);
-            let dropped: u64 =
-                network.probe().drops_at(crate::probe::Place::Link(link, end)).values().sum();
+            let dropped: u64 = network.probe().drops_at(Place::Link(link, end)).values().sum();
             assert_eq!(
                 account.offered + account.duplicated,
                 account.delivered + account.held + dropped
@@ -42,18 +85,34 @@ pub fn frames(scenario: &Scenario, mut input: &[u8]) {
     }
 }
 
-fn run(network: &mut Network, until: Time) {
-    let write = |_, queue: &mut VecDeque<Packet>| {
-        while !queue.is_empty() {
+/// Whatever comes out of a port is merged, as it would be on its way to a TAP.
+fn run(network: &mut Network, until: Time, heard: &mut Heard) {
+    let mut write = |_, queue: &mut VecDeque<Packet>| {
+        while let Some(first) = queue.front() {
+            heard.note(first.head());
             let count = Merged::front(queue.make_contiguous(), Layer::Ethernet).count();
             queue.drain(..count);
         }
     };
     // A frame may ask the web server for terabytes.
-    for _ in 0..50 {
+    for _ in 0..10 {
         let is_done = network.run(until, 200);
-        if !network.write_ports(write) && is_done {
+        if !network.write_ports(&mut write) && is_done {
             return;
+        }
+    }
+}
+
+impl Heard {
+    fn note(&mut self, frame: &[u8]) {
+        if frame.len() >= ethernet::HEADER_LEN {
+            self.mac = array(frame, 6);
+        }
+        if let Some(view) = ip::View::parse(frame, Layer::Ethernet)
+            && view.flow.protocol == ip::TCP
+            && frame.get(view.transport_offset + 13) == Some(&TCP_SYN_ACK)
+        {
+            self.initial_sequence = be32(frame, view.transport_offset + 4);
         }
     }
 }
@@ -66,12 +125,15 @@ fn with_offloads(header: VnetHeader, frame: &[u8], into: &mut Vec<Packet>) {
     }
 }
 
-/// Mends the lengths and checksums that random changes would never get right.
-fn with_good_checksums(frame: &[u8]) -> Packet {
-    let mut frame = frame.to_vec();
+/// Mends lengths and checksums, fills in a destination of zeros, and takes TCP's acknowledgement
+/// number as relative.
+fn mended(mut frame: Vec<u8>, heard: &Heard) -> Vec<u8> {
+    if let Some(destination @ [0, 0, 0, 0, 0, 0]) = frame.first_chunk_mut() {
+        *destination = heard.mac;
+    }
     let view = ip::View::parse(&frame, Layer::Ethernet)
         .filter(|view| view.transport_offset <= frame.len());
-    let Some(view) = view else { return Packet::from_bytes(&frame) };
+    let Some(view) = view else { return frame };
     let (front, segment) = frame.split_at_mut(view.transport_offset);
     let header = &mut front[view.ip_offset.max(ethernet::HEADER_LEN)..];
     let len = header.len() + segment.len();
@@ -91,8 +153,13 @@ fn with_good_checksums(frame: &[u8]) -> Packet {
         _ => (checksum::ICMP_FIELD, pseudo),
     };
     if segment.len() >= field + 2 && view.fragment.is_none() {
+        match protocol {
+            ip::TCP => put32(segment, 8, be32(segment, 8).wrapping_add(heard.initial_sequence)),
+            ip::UDP => put16(segment, 4, segment.len() as u16),
+            _ => {}
+        }
         put16(segment, field, pseudo);
         put16(segment, field, !checksum::sum(segment));
     }
-    Packet::from_bytes(&frame)
+    frame
 }

@@ -1,8 +1,11 @@
 #![no_main]
 
-// Only `check`: a scenario that ran could start commands.
+use tapsim::Scenario;
+
+// A scenario file, and after it any number of lines `--set KEY=VALUE`.
 libfuzzer_sys::fuzz_target!(|text: &str| {
-    if let Err(error) = tapsim::Scenario::parse(text).and_then(|scenario| scenario.check()) {
-        assert!(error.is_bad_input() && !error.to_string().is_empty());
-    }
+    let mut parts = text.split("\n--set ");
+    let file = Scenario::parse(parts.next().unwrap_or_default());
+    let changes = parts.filter_map(|change| change.split_once('='));
+    tapsim_fuzz::run(changes.fold(file, |scenario, (key, value)| scenario?.set(key, value)));
 });
