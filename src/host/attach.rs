@@ -12,7 +12,7 @@ use super::helper::Helper;
 use super::namespace::Namespace;
 use super::open::netlink::{Link, Netlink};
 use super::open::{self, Error, Kind, Opened, Request, Result, Setup, Tried, sys, tun};
-use super::watch::Bell;
+use super::watch::{Bell, Outages};
 use super::{Foreign, PortPlan, Source};
 use crate::wire::offload::VnetHeader;
 use crate::wire::{Layer, Mac};
@@ -153,7 +153,7 @@ impl Port {
     }
 
     /// Looks at the interface again, after some interface of its namespace has changed.
-    pub(super) fn review(&mut self, netlink: &Netlink, seen_down: &[u32], bell: &Bell) {
+    pub(super) fn review(&mut self, netlink: &Netlink, outages: &Outages, bell: &Bell) {
         let Some(before) = self.link.as_ref().filter(|_| !self.device.is_gone()) else { return };
         let Ok(now) = netlink.by_index(before.index) else {
             return;
@@ -165,7 +165,7 @@ impl Port {
             }
             return;
         };
-        let was_down = !before.is_up || seen_down.contains(&now.index);
+        let was_down = !before.is_up || outages.may_include(now.index);
         if before.is_up && !now.is_up {
             bell.warn(self.down_warning());
         }

@@ -208,9 +208,9 @@ impl Hosts {
         let inner =
             inner.filter_map(|(index, node)| Some((Some(index), node.interfaces.as_ref()?)));
         for (home, interfaces) in inner.chain([(None, &self.own_interfaces)]) {
-            let Some(seen_down) = interfaces.changes() else { continue };
+            let Some(outages) = interfaces.changes() else { continue };
             for (port, _) in self.ports.iter_mut().filter(|(_, at)| *at == home) {
-                port.review(&interfaces.netlink, &seen_down, &self.bell);
+                port.review(&interfaces.netlink, &outages, &self.bell);
             }
         }
         let mut notices: Vec<_> = self.bell.take().into_iter().map(Notice::Warning).collect();

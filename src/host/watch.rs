@@ -44,6 +44,20 @@ impl AsFd for Bell {
     }
 }
 
+/// The interfaces that were seen to be down, and may be up again by now.
+#[derive(Default)]
+pub(super) struct Outages {
+    indices: Vec<u32>,
+    /// The kernel had more news than the socket holds (netlink(7)), so it could be any of them.
+    is_incomplete: bool,
+}
+
+impl Outages {
+    pub(super) fn may_include(&self, index: u32) -> bool {
+        self.is_incomplete || self.indices.contains(&index)
+    }
+}
+
 /// A view of the interfaces of one network namespace. It is readable when one has changed.
 pub(super) struct Interfaces {
     pub(super) netlink: Rc<Netlink>,
@@ -59,20 +73,22 @@ impl Interfaces {
         Ok(Self { netlink: Rc::new(Netlink::new()?), changes })
     }
 
-    /// `None` if nothing has changed. Otherwise, the interfaces that were seen to be down, and may
-    /// be up again by now.
-    pub(super) fn changes(&self) -> Option<Vec<u32>> {
-        let (mut bytes, mut seen_down) = ([0; 16_384], None::<Vec<u32>>);
+    /// `None` if nothing has changed.
+    pub(super) fn changes(&self) -> Option<Outages> {
+        let (mut bytes, mut outages) = ([0; 16_384], None::<Outages>);
         loop {
             let len = match recv(self.changes.as_raw_fd(), &mut bytes, MsgFlags::empty()) {
                 Ok(len) => len,
-                // News was lost, which the caller makes up for by looking at every interface.
-                Err(Errno::ENOBUFS | Errno::EINTR) => 0,
-                Err(_) => return seen_down,
+                Err(Errno::ENOBUFS) => {
+                    outages.get_or_insert_default().is_incomplete = true;
+                    continue;
+                }
+                Err(Errno::EINTR) => continue,
+                Err(_) => return outages,
             };
             let links = netlink::messages(&bytes[..len]).map(netlink::body).filter_map(Link::parse);
             let down = links.filter(|link| !link.is_up).map(|link| link.index);
-            seen_down.get_or_insert_default().extend(down);
+            outages.get_or_insert_default().indices.extend(down);
         }
     }
 }

@@ -41,6 +41,26 @@ fn an_interface_that_goes_down_and_up_under_traffic_recovers() {
 }
 
 #[test]
+fn routes_come_back_even_if_the_news_of_the_outage_was_lost() {
+    if !privileged() {
+        return;
+    }
+    // The changes to `lo` fill the netlink socket, which a stopped run does not read.
+    let script = "echo ready; until [ -e stopped ]; do sleep 0.01; done
+        seq 60000 62000 | sed 's/^/link set lo mtu /' | ip -batch -
+        ip link set eth0 down; ip link set eth0 up; echo flapped
+        until ping -c 1 -w 5 10.7.0.1; do sleep 0.01; done";
+    let sandbox = Sandbox::new();
+    let run = with_port("kind = 'tap'").within(&sandbox).shell(script).start();
+    run.wait_for("ready");
+    run.signal(Signal::SIGSTOP);
+    std::fs::write(run.dir().join("stopped"), "").unwrap();
+    run.wait_for("flapped");
+    run.signal(Signal::SIGCONT);
+    run.wait().success();
+}
+
+#[test]
 fn a_nodes_own_interface_gets_its_routes_back() {
     if !privileged() {
         return;
