@@ -16,14 +16,14 @@ pub(super) struct Args {
 
 pub(super) fn describe(args: &Args) -> Result<String, Error> {
     let Blueprint { file, layout, context, clock, app_names, .. } =
-        args.source.load()?.build()?.blueprint;
+        args.source.load()?.inspect()?;
     let mut text = format!(
         "{}, {}, {}, {}; runs {}\n",
         count(layout.nodes.len(), "node"),
         count(layout.links.len(), "link"),
         count(app_names.len(), "application"),
         count(file.event.len(), "event"),
-        if clock == Mode::Wall { "on the wall clock" } else { "in virtual time" },
+        if clock == Mode::Wall { "in real time" } else { "in virtual time" },
     );
     text += &table(["node", "kind", "interface", "addresses"], &node_rows(&layout));
     let link_row = |(link, description): (&LinkLayout, String)| {

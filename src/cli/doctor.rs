@@ -85,7 +85,7 @@ fn helper() -> host::Result<String> {
     let missing = host::Error::new(
         "TAPs, raw sockets and AF_XDP on this machine's own network need privilege",
     )
-    .cure("run with sudo, or install the helper with `./setup.sh --helper GROUP`");
+    .cure("run with sudo, or install the helper as docs/security.md describes");
     let path = host::find_helper().ok_or(missing)?;
     Ok(format!("through {}, as far as /etc/tapsim/helper.allow permits", path.display()))
 }

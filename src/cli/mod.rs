@@ -16,6 +16,7 @@ mod sweep;
 
 use std::process::ExitCode;
 
+use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Parser, Subcommand};
 
 pub(crate) use self::message::print;
@@ -67,12 +68,26 @@ enum Command {
 
 /// Runs the `tapsim` command with this process's arguments.
 pub fn main() -> ExitCode {
-    let cli = Cli::parse();
+    let cli = Cli::try_parse().unwrap_or_else(|error| with_tip(error).exit());
     // The log has a thread, and only a process without one can enter a namespace.
     let log = (!matches!(cli.command, Command::Exec(_))).then(message::log_to_stderr);
     let status = dispatch(cli.command);
     drop(log);
     status.unwrap_or_else(|error| message::report(&error))
+}
+
+/// A stray word after `run`, `shell` or `exec` is most likely a command.
+fn with_tip(mut error: clap::Error) -> clap::Error {
+    let verb = std::env::args_os().nth(1).unwrap_or_default();
+    if error.kind() == ErrorKind::UnknownArgument
+        && matches!(verb.to_str(), Some("run" | "shell" | "exec"))
+        && let Some(ContextValue::String(word)) = error.get(ContextKind::InvalidArg)
+        && !word.starts_with('-')
+    {
+        let tip = format!("put `--` before the command, as in `-- {word}`");
+        error.insert(ContextKind::Suggested, ContextValue::StyledStrs(vec![tip.into()]));
+    }
+    error
 }
 
 fn dispatch(command: Command) -> Result<ExitCode, Error> {

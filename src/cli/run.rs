@@ -43,13 +43,13 @@ pub(crate) struct OutputArgs {
     /// Replace an earlier run's results in that folder
     #[arg(long, requires = "out")]
     force: bool,
-    /// Serve a live page on loopback, and run in real time
+    /// Serve a live page on loopback, which shows the run in real time
     #[arg(long)]
     ui: bool,
     /// The live page's port; any free one if absent
     #[arg(long, value_name = "PORT", requires = "ui")]
     ui_port: Option<u16>,
-    /// Put the control socket here, and have one even in virtual time
+    /// Put the control socket at this path
     #[arg(long, value_name = "PATH")]
     socket: Option<PathBuf>,
 }
@@ -130,6 +130,8 @@ pub(crate) fn execute(
     let stdout_is_taken = !options.command.is_empty() || options.stream.is_some();
     let printed = match show {
         Show::Json => print(&summary.to_json()),
+        // A run that failed before anything happened has only its error to show.
+        Show::Text if failure.is_some() && summary.run.events == 0 => Ok(()),
         Show::Text if !stdout_is_taken => print(&summary.to_string()),
         Show::Text => {
             tracing::info!("\n{}", summary.to_string().trim_end());

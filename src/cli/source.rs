@@ -31,15 +31,35 @@ pub(crate) fn assignment(text: &str) -> Result<(String, String), String> {
 pub(crate) fn open(path: &std::path::Path) -> Result<Scenario, Error> {
     match path.to_str().and_then(|path| path.strip_prefix("example:")) {
         Some(name) => Scenario::parse_named(&format!("example:{name}"), example::text(name)?),
-        None => Scenario::load(path),
+        None => Scenario::load(path).map_err(|error| match path.to_str() {
+            Some(name) if !path.is_file() && example::text(name).is_ok() => {
+                error.cure(format!("did you mean `example:{}`?", name.trim_end_matches(".toml")))
+            }
+            _ => error,
+        }),
     }
 }
 
 impl ScenarioArgs {
     pub(crate) fn load(&self) -> Result<Scenario, Error> {
-        let seed = self.seed.map(|seed| ("seed".to_owned(), seed.to_string()));
-        let duration = self.duration.map(|duration| ("duration".to_owned(), duration.to_string()));
-        let mut changes = self.set.iter().chain(&seed).chain(&duration);
-        changes.try_fold(open(&self.scenario)?, |scenario, (key, value)| scenario.set(key, value))
+        let scenario = change(open(&self.scenario)?, &self.set, self.seed)?;
+        match self.duration {
+            Some(duration) => scenario.set_by("--duration", "duration", &duration.to_string()),
+            None => Ok(scenario),
+        }
+    }
+}
+
+/// Applies `--set` and `--seed`.
+pub(super) fn change(
+    scenario: Scenario,
+    set: &[(String, String)],
+    seed: Option<i64>,
+) -> Result<Scenario, Error> {
+    let scenario =
+        set.iter().try_fold(scenario, |scenario, (key, value)| scenario.set(key, value))?;
+    match seed {
+        Some(seed) => scenario.set_by("--seed", "seed", &seed.to_string()),
+        None => Ok(scenario),
     }
 }

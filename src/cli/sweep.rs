@@ -57,7 +57,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
         if args.set.iter().any(|(key, _)| key.trim() == "duration") {
             return Err(Error::input("`duration` is set twice").cure("leave `--duration` out"));
         }
-        scenario = scenario.set("duration", &duration.to_string())?;
+        scenario = scenario.set_by("--duration", "duration", &duration.to_string())?;
     }
     let axes = args.set.iter().map(|(key, values)| Axis::parse(key, values));
     let sweep = Sweep {

@@ -136,6 +136,7 @@ impl Console<'_> {
         let keys = [("at", self.network.now().to_string().into())].into_iter().chain(keys);
         let event: toml::Table = keys.map(|(key, value)| (key.to_owned(), value)).collect();
         let action = self.blueprint.event(&read(&event.clone().into())?)?;
+        self.blueprint.context.pass_warnings_to(self.network.probe_mut());
         self.network.apply(&action);
         self.record("event", event);
         Ok(action)
@@ -157,6 +158,7 @@ impl Console<'_> {
             app_names.extend(install.identity().map(|identity| identity.name.clone()));
             self.network.install(node, install);
         }
+        context.pass_warnings_to(self.network.probe_mut());
         self.record("app", table);
         Ok(self.done())
     }

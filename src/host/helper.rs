@@ -29,8 +29,8 @@ impl Helper {
     pub(super) fn open(request: &Request, refusal: Error) -> Result<(Opened, Self)> {
         let Some(path) = find() else {
             return Err(refusal.cure(
-                "this needs privilege: run with sudo, or install the helper with \
-                 `./setup.sh --helper GROUP`",
+                "this needs privilege: run with sudo, or install the helper as \
+                 docs/security.md describes",
             ));
         };
         let pair =

@@ -24,7 +24,7 @@ pub(crate) struct Sampling {
     latest: Time,
     marks_lost: u64,
     /// The scenario's changes to links that are still to come, the latest first.
-    changes: Vec<(Time, LinkId)>,
+    changes: Vec<(Time, LinkId, String)>,
 }
 
 /// Notes a change to a link, for the plots.
@@ -36,11 +36,13 @@ impl Sampling {
     pub(crate) fn new(blueprint: &Blueprint) -> Self {
         let plan = &blueprint.record;
         let sampler = || SeriesSampler::new(plan.series_limit, plan.pinned.iter().copied());
-        let changes = blueprint.file.event.iter().filter_map(|event| {
-            Some((Time::ZERO + event.at, blueprint.layout.link_id(event.link.as_ref()?).ok()?))
+        let events = blueprint.file.event.iter().zip(&blueprint.event_settings);
+        let changes = events.rev().filter_map(|(event, settings)| {
+            let link = blueprint.layout.link_id(event.link.as_ref()?).ok()?;
+            Some((Time::ZERO + event.at, link, settings.clone()))
         });
         let mut changes: Vec<_> = changes.collect();
-        changes.sort_by_key(|&change| Reverse(change));
+        changes.sort_by_key(|&(at, link, _)| Reverse((at, link)));
         Self {
             changes,
             sampler: (plan.series_limit > 0).then(sampler),
@@ -99,8 +101,8 @@ impl Sampling {
             }
         }
         self.latest = time;
-        while let Some((at, link)) = self.changes.pop_if(|change| change.0 <= time) {
-            mark_change(network.probe_mut(), at, link, "as scheduled".to_owned());
+        while let Some((at, link, settings)) = self.changes.pop_if(|change| change.0 <= time) {
+            mark_change(network.probe_mut(), at, link, settings);
         }
         let (mut marks, lost) = network.probe_mut().take_marks();
         marks.sort_by_key(|mark| mark.time);

@@ -23,6 +23,8 @@ pub(crate) struct Blueprint {
     pub(crate) clock: Mode,
     /// The applications' names, by `AppId`.
     pub(crate) app_names: Vec<String>,
+    /// Each event's `set`, as TOML.
+    pub(crate) event_settings: Vec<String>,
     /// Whether the run is over once every finite application has finished.
     pub(crate) ends_with_apps: bool,
 }
@@ -45,17 +47,31 @@ impl Blueprint {
 }
 
 impl Scenario {
+    /// Builds what will not be run, and so logs the warnings that a run would.
+    pub(crate) fn inspect(&self) -> Result<Blueprint, Error> {
+        let Built { blueprint, network, .. } = self.build()?;
+        network.probe().warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        Ok(blueprint)
+    }
+
     pub(crate) fn build(&self) -> Result<Built, Error> {
         let document = self.document.expanded()?;
         let file = document.to_file()?;
         let seed = file.seed.unwrap_or(DEFAULT_SEED.into());
         let base_dir = self.folder.join(file.base_dir.clone().unwrap_or_default());
-        let context = Context { seed: Seed::new(seed), base_dir, plugins: self.plugins.clone() };
-        build(file, context, seed).map_err(|problem| document.blame(problem))
+        let context = Context::new(Seed::new(seed), base_dir, self.plugins.clone());
+        self.document.undone_changes().into_iter().for_each(|warning| context.warn(warning));
+        build(file, context, seed, document.event_settings())
+            .map_err(|problem| document.blame(problem))
     }
 }
 
-fn build(mut file: File, context: Context, seed: u64) -> Checked<Built> {
+fn build(
+    mut file: File,
+    context: Context,
+    seed: u64,
+    event_settings: Vec<String>,
+) -> Checked<Built> {
     require(file.duration != Some(Span::ZERO), "duration", "more than zero")?;
     let declared_nodes = file.node.len();
     topology::expand(&mut file, &context)?;
@@ -91,7 +107,7 @@ fn build(mut file: File, context: Context, seed: u64) -> Checked<Built> {
         .chain(captured_ports.map(|(id, _)| CapturePoint::Port(id)));
     let record = record::plan(&file, &layout, captured)?;
 
-    warn_of_strays(declared_nodes, &file, &layout);
+    warn_of_strays(declared_nodes, &file, &layout, &context);
 
     // With a duration, an endless source or an event is a reason to use all of it.
     let more_to_see = !schedule.is_empty() || apps.iter().any(|(_, app)| app.is_endless());
@@ -117,20 +133,30 @@ fn build(mut file: File, context: Context, seed: u64) -> Checked<Built> {
     for (node, app) in apps {
         network.install(node, app);
     }
-    let blueprint =
-        Blueprint { file, layout, context, seed, record, clock, app_names, ends_with_apps };
+    context.pass_warnings_to(network.probe_mut());
+    let blueprint = Blueprint {
+        file,
+        layout,
+        context,
+        seed,
+        record,
+        clock,
+        app_names,
+        event_settings,
+        ends_with_apps,
+    };
     Ok(Built { blueprint, network, real })
 }
 
 /// A misspelt name in `[node.NAME]` or in `--set` makes a new node, whose settings do nothing.
-fn warn_of_strays(declared_nodes: usize, file: &File, layout: &Layout) {
+fn warn_of_strays(declared_nodes: usize, file: &File, layout: &Layout, context: &Context) {
     let declared = file.node.values().zip(layout.nodes.iter()).take(declared_nodes);
     // A node with a course and no radio leads a group.
     let mut strays = declared.filter(|(spec, node)| {
         node.interfaces.is_empty() && spec.position.is_none() && spec.mobility.is_none()
     });
     if let Some((_, node)) = strays.next().filter(|_| !layout.links.is_empty()) {
-        tracing::warn!("node `{}` is joined to nothing; is its name misspelt?", node.name);
+        context.warn(format!("node `{}` is joined to nothing; is its name misspelt?", node.name));
     }
 }
 

@@ -1,9 +1,11 @@
 //! What every part of a scenario may need while it is built.
 
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 
 use super::{Checked, app, link, real, tcp, text};
 use crate::engine::Seed;
+use crate::probe::Probe;
 
 /// What a program has added through the library.
 #[derive(Clone, Default)]
@@ -20,9 +22,25 @@ pub(crate) struct Context {
     /// The folder that relative paths start from.
     pub(crate) base_dir: PathBuf,
     pub(crate) plugins: Plugins,
+    /// Those that no run has been told of yet.
+    pub(super) warnings: RefCell<Vec<String>>,
 }
 
 impl Context {
+    pub(super) fn new(seed: Seed, base_dir: PathBuf, plugins: Plugins) -> Self {
+        Self { seed, base_dir, plugins, warnings: RefCell::default() }
+    }
+
+    /// Notes a setting that is accepted, but will not do what it seems to ask for.
+    pub(super) fn warn(&self, warning: String) {
+        self.warnings.borrow_mut().push(warning);
+    }
+
+    /// Hands the warnings so far to a run, for its log and its summary.
+    pub(crate) fn pass_warnings_to(&self, probe: &mut Probe) {
+        self.warnings.take().into_iter().for_each(|warning| probe.warn(warning));
+    }
+
     pub(crate) fn path(&self, written: impl AsRef<Path>) -> PathBuf {
         self.base_dir.join(written)
     }
@@ -37,6 +55,6 @@ impl Context {
 #[cfg(test)]
 impl Default for Context {
     fn default() -> Self {
-        Self { seed: Seed::new(1), base_dir: PathBuf::new(), plugins: Plugins::default() }
+        Self::new(Seed::new(1), PathBuf::new(), Plugins::default())
     }
 }

@@ -88,6 +88,11 @@ impl Scenario {
         self.document.set(key, value).map(|()| self)
     }
 
+    /// As [`Scenario::set`], for the `flag` that messages are to name.
+    pub(crate) fn set_by(mut self, flag: &str, key: &str, value: &str) -> Result<Self, Error> {
+        self.document.set_by(flag.to_owned(), key, value).map(|()| self)
+    }
+
     /// Appends to an array of tables: `add("link", r#"{ between = ["a", "b"] }"#)`.
     pub fn add(mut self, key: &str, value: &str) -> Result<Self, Error> {
         self.document.add(key, value).map(|()| self)
@@ -95,7 +100,7 @@ impl Scenario {
 
     /// Validates everything that can be known before the run. Needs no privilege.
     pub fn check(&self) -> Result<(), Error> {
-        self.build().map(drop)
+        self.inspect().map(drop)
     }
 
     /// The scenario with its changes applied and its seed and folder spelled out, so that it means

@@ -116,6 +116,7 @@ impl FromStr for Rate {
             }
             "bit" | "bits" | "bit/s" | "bits/s" | "bps" | "b/s" => 1.0,
             "B/s" | "Bps" => 8.0,
+            _ if unit.is_empty() && number == 0.0 => 0.0,
             _ if unit.is_empty() => {
                 return Err(format!(
                     "`{text}` has no unit; write \"{number}bit\", \"{number}kbit\", \"{number}Mbit\" \

@@ -18,7 +18,7 @@ fn check_prints_nodes_addresses_and_links() {
         .success()
         .stdout;
     let line = |start: &str| text.lines().find(|line| line.starts_with(start)).unwrap_or_default();
-    assert!(text.starts_with("3 nodes, 2 links") && text.contains("wall clock"), "{text}");
+    assert!(text.starts_with("3 nodes, 2 links") && text.contains("in real time"), "{text}");
     assert!(line("client").contains("real") && line("server").contains("10.9.0.2/24"), "{text}");
     assert!(line("wan").contains("100Mbit") && line("wan").contains("10ms"), "{text}");
 }
@@ -51,6 +51,63 @@ fn the_schema_knows_the_keys_and_refuses_others() {
     for key in ["between", "rate", "queue", "reverse", "repeat"] {
         assert!(schema["$defs"]["LinkSpec"]["properties"][key].is_object(), "{key}");
     }
+}
+
+#[test]
+fn the_schema_has_every_key_of_every_queue() {
+    let schema: serde_json::Value =
+        serde_json::from_str(&run(&["schema"]).success().stdout).unwrap();
+    let kinds = ["fifo", "prio", "mq", "red", "fq_codel", "fq_cobalt", "fq_pie"];
+    let tables = kinds.map(|kind| (format!("kind = '{kind}', zzz = 1"), ""));
+    let others = [
+        ("kind = 'tbf', rate = '1Mbit', zzz = 1", ""),
+        ("device.zzz = 1", "/properties/device"),
+        ("device.bql.zzz = 1", "/properties/device/properties/bql"),
+        ("kind = 'prio', filters = [{ band = 0, zzz = 1 }]", "/properties/filters/items"),
+    ];
+    for (keys, place) in tables.into_iter().chain(others.map(|(keys, at)| (keys.to_owned(), at))) {
+        // The refusal of an unknown key lists those that were looked for.
+        let refusal = Scenario::example("ping").set(format!("link.wan.queue={{ {keys} }}")).check();
+        let known = refusal.stderr.split_once("choose from").expect(&refusal.stderr).1;
+        for key in known.split('`').skip(1).step_by(2) {
+            let pointer = format!("/$defs/QueueSpec{place}/properties/{key}");
+            assert!(schema.pointer(&pointer).is_some(), "{pointer}");
+        }
+    }
+}
+
+#[test]
+fn slips_on_the_command_line_get_their_cure() {
+    for (line, words) in [
+        ("run ping", "did you mean `example:ping`?"),
+        ("run example:ping ping server", "put `--` before the command"),
+        ("shell ping server", "put `--` before the command"),
+        ("exec client ping server", "put `--` before the command"),
+        ("run example:dumbbell --duration 0", "error: --duration: "),
+        ("shell --print --rate 0bit", "error: --rate: a rate of zero"),
+        ("shell --print --preset 3g --down-rate 0bit", "error: --down-rate: "),
+        ("shell --print --queue fq-codel", "error: --queue: unknown queue kind"),
+        ("check example:traffic-mix --set link.bottleneck.rate=1Mbit", "`topology.bottleneck`"),
+    ] {
+        run(&line.split(' ').collect::<Vec<_>>()).refused(2, &[words]);
+    }
+}
+
+#[test]
+fn a_shell_whose_mtu_is_too_small_for_ipv6_does_without() {
+    let printed = |flag| run(&["shell", "--print", flag]).success().stdout;
+    assert!(printed("--mtu=1280").contains("TAPSIM_HOST6"));
+    assert!(!printed("--mtu=576").contains("TAPSIM_HOST6"));
+    assert!(!printed("--set=link.wan.mtu=576").contains("TAPSIM_HOST6"));
+}
+
+#[test]
+fn a_run_that_cannot_begin_shows_its_error_and_no_summary() {
+    if !crate::support::privileged() {
+        return;
+    }
+    let outcome = run(&["run", "example:ping", "--", "no-such-program"]);
+    assert!(outcome.stderr.starts_with("error: "), "{}", outcome.stderr);
 }
 
 #[test]

@@ -5,6 +5,7 @@ mod support;
 
 mod commands;
 mod compatibility;
+mod idle_settings;
 mod layers;
 mod manual;
 mod merging;

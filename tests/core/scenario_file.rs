@@ -59,7 +59,7 @@ fn a_bad_value_gets_its_line_and_the_cure() {
     refuses("\"1Mbit\"", "\"1e99Mbit\"", &["scenario.toml:17", "too large"]);
     refuses("\"1s\"", "\"0s\"", &["scenario.toml:1", "more than zero"]);
     refuses("\"omega\"]", "\"omega\", \"alpha\"]", &["scenario.toml:7", "expected 2 values"]);
-    refuses("[[link]]", "[link]", &["scenario.toml:5", "[[name]]"]);
+    refuses("[[link]]", "[link]", &["scenario.toml:5", "write `[[link]]`"]);
 }
 
 #[test]
@@ -76,6 +76,29 @@ fn a_value_of_the_wrong_shape_gets_its_line() {
     ] {
         refuses("[node.omega]", &format!("[node.omega]\n{keys}"), &["scenario.toml:4", words]);
     }
+}
+
+#[test]
+fn common_slips_get_their_cure() {
+    for (keys, words) in [
+        ("real = true", "\"netns\""),
+        ("duration = '1s'", "move it above the first table"),
+        ("run = 'sleep 1'", "`run = [...]`"),
+    ] {
+        refuses("[node.omega]", &format!("[node.omega]\n{keys}"), &["scenario.toml:4", words]);
+    }
+    refuses("{ kind = \"fifo\", limit = \"50p\" }", "100", &["{ limit = \"100p\" }"]);
+    refuses("\"10Mbit\"", "0", &["a rate of zero"]);
+    refuses("duration", "format = 0\nduration", &["write `format = 1`"]);
+}
+
+#[test]
+fn arithmetic_needs_no_name_and_a_filter_takes_a_dscp_by_name() {
+    let described = |assignment| Scenario::new(PAIR).set(assignment).check().success().stdout;
+    assert!(described("link.wan.delay={2*7}ms").contains("14ms"));
+    assert!(described("link.wan.mtu={=1000+280}").contains("1280"));
+    described("link.wan.queue={ kind = 'prio', filters = [{ dscp = 'ef', band = 0 }] }");
+    Scenario::new(PAIR).set("link.wan.queue={ kind = }").check().refused(2, &["--set"]);
 }
 
 #[test]
@@ -196,7 +219,7 @@ fn groups_are_written_out_with_their_index() {
     assert_eq!(summary["apps"]["ping2"]["rtt_min_s"], 0.06);
     assert_eq!(Scenario::new(GROUPS).set("param.hosts=20").run().number("/node_count"), 21.0);
     let one_is_real = Scenario::new(GROUPS).set("node.host1.real=netns").check().success().stdout;
-    let real: Vec<_> = one_is_real.lines().filter(|line| line.contains(" real ")).collect();
+    let real: Vec<_> = one_is_real.lines().skip(1).filter(|line| line.contains(" real ")).collect();
     assert!(one_is_real.starts_with("4 nodes") && real.len() == 1 && real[0].starts_with("host1"));
 }
 

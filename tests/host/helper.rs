@@ -101,7 +101,7 @@ fn a_list_or_a_helper_that_is_not_in_order_opens_nothing() {
         (format!("printf '\\377\\376*\\0' >{LIST}"), "UTF-8"),
         (format!("setcap -r {HELPER}"), "the helper has no privilege"),
         (format!("chgrp root {HELPER}"), "join the group"),
-        (format!("rm {HELPER}"), "--helper GROUP"),
+        (format!("rm {HELPER}"), "docs/security.md"),
     ] {
         sandbox.sh(&damage);
         raw().unprivileged(&sandbox).try_run().refused(1, &[words]);

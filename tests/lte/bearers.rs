@@ -123,7 +123,7 @@ fn a_bearer_of_higher_priority_passes_a_full_buffer() {
 fn filters_choose_the_bearer() {
     let bearers = "
         [[lte.ue.bearer]]\nname = 'range'\nfilters = [{ local_port = [100, 110], protocol = 'udp' }]
-        [[lte.ue.bearer]]\nname = 'marked'\nfilters = [{ dscp = 46, remote = 'server', direction = 'uplink' }]
+        [[lte.ue.bearer]]\nname = 'marked'\nfilters = [{ dscp = 'ef', remote = 'server', direction = 'uplink' }]
         [[lte.ue.bearer]]\nname = 'tcp'\nfilters = [{ protocol = 'tcp' }, { remote = '192.0.2.0/24' }]";
     let results = Network::new(2.0, "")
         .cell(0.0, "")

@@ -27,6 +27,7 @@ fn changes_are_recorded_and_replay_in_virtual_time() {
     ctl("set wan delay=30ms reverse.rate=1Mbit").success();
     ctl("start name=late kind=ping node=b to=a count=2 interval=50ms").success();
     ctl("start name=late kind=ping node=b to=a").refused(2, &["late"]);
+    ctl("start kind=dhcp-client node=a").refused(2, &["fixed IPv4 addresses"]);
     ctl("set wan rate=7").refused(2, &["no unit"]);
     ctl("set wan dealy=1ms").refused(2, &["did you mean `delay`"]);
     ctl("set wam delay=1ms").refused(2, &["did you mean `wan`"]);

@@ -27,7 +27,7 @@ fn series_hold_what_arithmetic_says() {
 fn scheduled_changes_are_marked() {
     let event = r#"event=[{ at = "1.25s", link = "wan", set = { up = false } }]"#;
     let marks = read(&Scenario::new(VOICE).set(event).out().run().out_dir(), "marks.csv");
-    assert!(marks.contains("\n1.25,link,wan,,change,"), "{marks}");
+    assert!(marks.contains("\n1.25,link,wan,,change,") && marks.contains(" = "), "{marks}");
 }
 
 #[test]

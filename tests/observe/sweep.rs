@@ -82,4 +82,6 @@ fn no_flag_is_passed_over_in_silence() {
     let misspelt = sweep(&scenario, "--seeds 1 --metric simulated_s --metric apps.*.godput_bps");
     misspelt.refused(0, &["no figure is called `apps.*.godput_bps`"]);
     sweep(&scenario, "--set duration=1s,2s --duration 3s").refused(2, &["set twice"]);
+    sweep(&scenario, "--set link.wan.queue.limit=5p,10p --set link.wan.queue=fifo")
+        .refused(2, &["would erase `link.wan.queue.limit`"]);
 }

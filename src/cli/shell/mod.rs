@@ -42,20 +42,27 @@ pub(crate) struct Args {
     link: LinkArgs,
 }
 
+impl Args {
+    fn least_mtu(&self) -> Option<u16> {
+        let set = self.set.iter().filter(|(key, _)| key.trim().ends_with(".mtu"));
+        set.filter_map(|(_, value)| value.trim().parse().ok()).chain(self.link.mtu).min()
+    }
+}
+
 pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
-    let site = Site::choose(args.nat, args.print)?;
+    let site = Site::choose(args.nat, args.print, args.least_mtu())?;
     let scenario = Scenario::parse_named("shell", &site.scenario(args.link.keys()).to_string())?;
-    let seed = args.seed.map(|seed| ("seed".to_owned(), seed.to_string()));
-    let mut changes = args.set.iter().chain(&seed);
-    let scenario = changes.try_fold(scenario, |scenario, (key, value)| scenario.set(key, value))?;
-    scenario.check()?;
+    let scenario = source::change(args.link.attribute(scenario)?, &args.set, args.seed)?;
     if args.print {
+        scenario.check()?;
         let mut table = scenario.to_toml();
         // The flags' own paths are absolute; one given with `--set` may not be.
         table.retain(|key, _| key != "base_dir" || !args.set.is_empty());
         return print(&format!("{}{table}", site.remarks())).map(|()| ExitCode::SUCCESS);
     }
     if args.nat {
+        // Bad input is named before a lack of privilege is.
+        scenario.build()?;
         Masquerade::check_privilege().map_err(failure)?;
     }
     let mut command = args.command;

@@ -8,6 +8,7 @@ use toml::{Table, Value};
 
 use crate::engine::{Rate, Span};
 use crate::scenario::units::{Amount, Probability};
+use crate::{Error, Scenario};
 
 /// Refuses a value that `T` does not read, and keeps the user's spelling of one that it does.
 fn spelling<T: FromStr<Err: Display>>(text: &str) -> Result<String, String> {
@@ -126,7 +127,7 @@ pub(super) struct LinkArgs {
     reorder: Option<String>,
     /// The largest IP packet
     #[arg(long, value_name = "BYTES")]
-    mtu: Option<u16>,
+    pub(super) mtu: Option<u16>,
     #[command(flatten)]
     uplink: Uplink,
     #[command(flatten)]
@@ -134,6 +135,26 @@ pub(super) struct LinkArgs {
 }
 
 impl LinkArgs {
+    /// Sets each of the [keys](Self::keys) again in the name of its flag, so that a message never
+    /// quotes a scenario that the user has not seen.
+    pub(super) fn attribute(&self, mut scenario: Scenario) -> Result<Scenario, Error> {
+        let mut shared = self.keys();
+        let mut own =
+            |direction| shared.remove(direction).and_then(|keys| keys.as_table().cloned());
+        let (forward, reverse) = (own("forward"), own("reverse"));
+        let (up, down) = (("up-", self.uplink.keys()), ("down-", self.downlink.keys()));
+        for (path, keys, (prefix, flags)) in
+            [("", Some(shared), &up), ("forward.", forward, &up), ("reverse.", reverse, &down)]
+        {
+            for (key, value) in keys.unwrap_or_default() {
+                let flag = format!("--{}{key}", if flags.contains_key(&key) { prefix } else { "" });
+                scenario =
+                    scenario.set_by(&flag, &format!("link.wan.{path}{key}"), &value.to_string())?;
+            }
+        }
+        Ok(scenario)
+    }
+
     /// "Forward" is the uplink. What the directions have in common is said once.
     pub(super) fn keys(&self) -> Table {
         let [mut forward, mut reverse] = self.preset.map(Preset::keys).unwrap_or_default();

@@ -19,26 +19,35 @@ const RANGES: [Ipv4Addr; 3] =
 const SLOTS: u32 = 1 << 15;
 /// What the C library reads of `resolv.conf`.
 const MOST_NAME_SERVERS: usize = 3;
+/// RFC 8200 §5.
+const LEAST_IPV6_MTU: u16 = 1280;
 
 pub(super) struct Site {
     slot: u32,
     subnet: Ipv4Net,
     /// Whether the far end is a TAP of the host itself. Without privilege it is a namespace.
     is_direct: bool,
+    has_ipv6: bool,
     /// The host's, if there is NAT.
     resolver: Option<Resolver>,
 }
 
 impl Site {
     /// Shells that start at once differ by their process ids; a printed scenario need not.
-    pub(super) fn choose(has_nat: bool, is_for_print: bool) -> Result<Self, Error> {
+    pub(super) fn choose(
+        has_nat: bool,
+        is_for_print: bool,
+        mtu: Option<u16>,
+    ) -> Result<Self, Error> {
         let first = if is_for_print { 0 } else { std::process::id() % SLOTS };
         let (slot, subnet) = free_subnet(first, &nat::subnets_in_use()).ok_or_else(|| {
             Error::run("this host has routes to every subnet that the shell can use")
                 .cure("write a scenario with `addresses` of your choice, and use `tapsim run`")
         })?;
         let is_direct = has_nat || nat::may_configure_network();
-        Ok(Self { slot, subnet, is_direct, resolver: has_nat.then(Resolver::of_host) })
+        // NAT is for IPv4, and programs would try IPv6 first.
+        let has_ipv6 = !has_nat && mtu.is_none_or(|mtu| mtu >= LEAST_IPV6_MTU);
+        Ok(Self { slot, subnet, is_direct, has_ipv6, resolver: has_nat.then(Resolver::of_host) })
     }
 
     pub(super) fn host(&self) -> Ipv4Addr {
@@ -65,14 +74,15 @@ impl Site {
         };
         let mut scenario = Table::new();
         if let Some(resolver) = &self.resolver {
-            // NAT is for IPv4, and programs would try IPv6 first.
-            scenario.extend(toml! { ip = { ipv6 = false } });
             let servers: Vec<String> =
                 name_servers(resolver, host).0.iter().map(IpAddr::to_string).collect();
             shell.extend(toml! { nameservers = servers  search = (resolver.search.clone()) });
-        } else {
+        }
+        if self.has_ipv6 {
             environment.insert("TAPSIM_HOST6".to_owned(), host6.to_string().into());
             link.extend(toml! { addresses6 = [(format!("{own6}/64")), (format!("{host6}/64"))] });
+        } else {
+            scenario.extend(toml! { ip = { ipv6 = false } });
         }
         shell.insert("env".to_owned(), environment.into());
         link.extend(link_keys);
@@ -113,10 +123,12 @@ impl Site {
             hosts.entrances().into_iter().find(|(node, _)| node == HOST && !self.is_direct);
         let side = entrance
             .map_or_else(|| Side::Host(self.tap()), |(_, entrance)| Side::Namespace(entrance));
+        let mut addresses = vec![IpAddr::from(host)];
+        addresses.extend(self.has_ipv6.then_some(IpAddr::from(host6)));
         let Some(resolver) = &self.resolver else {
-            return Gateway::start(Relay::new(side, vec![host.into(), host6.into()], None), None);
+            return Gateway::start(Relay::new(side, addresses, None), None);
         };
-        let relay = Relay::new(side, vec![host.into()], name_servers(resolver, host).1);
+        let relay = Relay::new(side, addresses, name_servers(resolver, host).1);
         Gateway::start(relay, Some(Masquerade::new(&self.tap())?))
     }
 }

@@ -21,8 +21,8 @@ impl Masquerade {
         } else if helper::find().is_none() {
             Err(Error::new("`--nat` changes this host's network, which needs root or the helper")
                 .cure(
-                    "run it with sudo (COMMAND still runs as you), or install the helper with \
-                 `./setup.sh --helper GROUP`; without `--nat`, no privilege is needed",
+                    "run it with sudo (COMMAND still runs as you), or install the helper as \
+                 docs/security.md describes; without `--nat`, no privilege is needed",
                 ))
         } else if forwarding::is_on_everywhere() {
             Ok(())

@@ -122,6 +122,13 @@ impl Sweep {
             return Err(Error::input(format!("`{}` is set twice", again.key))
                 .cure("give all its values in one `--set`, with commas between them"));
         }
+        for (index, axis) in self.axes.iter().enumerate() {
+            let table = format!("{}.", axis.key);
+            if let Some(inner) = self.axes[..index].iter().find(|it| it.key.starts_with(&table)) {
+                let cause = format!("setting `{}` would erase `{}`", axis.key, inner.key);
+                return Err(Error::input(cause).cure(format!("put `--set {}` first", axis.key)));
+            }
+        }
         let count = self
             .axes
             .iter()

@@ -39,6 +39,14 @@ pub(crate) fn build_late(
     ip: &IpPlan,
     context: &Context,
 ) -> Checked<Vec<(NodeId, Install)>> {
+    // One in the file leaves its node without addresses; it is too late for that now.
+    if let Some(name) = file.app.last().and_then(AppSpec::dhcp_client)
+        && layout.nodes[layout.node_id(name)?].addresses().any(|address| address.is_ipv4())
+    {
+        let problem =
+            Problem::new(format!("`{name}` has fixed IPv4 addresses, so it cannot take a lease"));
+        return Err(problem.cure("put the `dhcp-client` in the scenario, with a `start`"));
+    }
     build_from(file.app.len().saturating_sub(1), file, layout, ip, context)
 }
 
@@ -172,10 +180,26 @@ impl<'a> Builder<'a> {
                 .cure(format!("give a link on the way a `rate` or a `delay`, or set `{amount}`"))
                 .within("to"));
         }
+        if let Some(target) = &target {
+            self.warn_of_short_ttl(spec, node, target);
+        }
         let tcp =
             tcp::app_config(node, spec.tcp.as_deref(), self.file, self.context).within("tcp")?;
         let id = AppId::from_index(index);
         Ok(Planned { spec, id, name, kind, node, port, tcp, target, expectations: Vec::new() })
+    }
+
+    /// An application's own `ttl` is left alone: it is there to probe the path.
+    fn warn_of_short_ttl(&self, spec: &AppSpec, node: NodeId, target: &Target) {
+        let own = self.file.node[node.index()].ip.as_ref().and_then(|ip| ip.ttl);
+        if let Some(ttl) = own.or(self.file.ip.ttl).filter(|_| spec.ttl.is_none())
+            && self.ip.is_beyond(ttl, node, target.address.ip())
+        {
+            self.context.warn(format!(
+                "with a `ttl` of {ttl}, packets from `{}` expire before they reach `{}`",
+                spec.node, target.label
+            ));
+        }
     }
 
     fn simulated_node(&self, name: &str) -> Checked<NodeId> {

@@ -8,6 +8,10 @@ use crate::scenario::units::spelled_like;
 pub(crate) struct Dscp(u8);
 
 impl Dscp {
+    pub(crate) fn code(self) -> u8 {
+        self.0
+    }
+
     pub(super) fn traffic_class(self) -> u8 {
         self.0 << 2
     }

@@ -14,6 +14,7 @@ mod tests;
 mod traffic;
 
 pub(crate) use builder::{build_all, build_late};
+pub(crate) use dscp::Dscp;
 pub(crate) use spec::AppSpec;
 pub(crate) use switch::{SwitchSpec, switch};
 

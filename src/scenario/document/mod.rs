@@ -1,5 +1,6 @@
 //! The scenario as a tree of values that remember where they were written.
 
+mod advice;
 mod deserialize;
 mod expression;
 mod set;
@@ -14,6 +15,7 @@ use serde::Deserialize;
 pub(crate) use self::deserialize::read;
 #[cfg(test)]
 pub(crate) use self::deserialize::read_text;
+use self::set::Change;
 use self::tree::{Item, Origin, Value};
 use super::problem::Step;
 use super::{File, Problem};
@@ -24,8 +26,7 @@ use crate::error::Excerpt;
 pub(crate) struct Document {
     name: String,
     text: Arc<str>,
-    /// How each later change was asked for, to name it in a message.
-    changes: Vec<String>,
+    changes: Vec<Change>,
     root: Item,
 }
 
@@ -55,13 +56,11 @@ impl Document {
 
     pub(super) fn to_file(&self) -> Result<File, Error> {
         // Checked first, because a later format has keys that this one would merely call unknown.
-        if self
-            .root
-            .get("format")
-            .is_some_and(|format| matches!(format.value, Value::Integer(v) if v != 1))
+        if let Some(&Item { value: Value::Integer(format), .. }) = self.root.get("format")
+            && format != 1
         {
-            let problem =
-                Problem::new("this tapsim reads scenario format 1 only").cure("upgrade tapsim");
+            let cure = if format > 1 { "upgrade tapsim" } else { "write `format = 1`" };
+            let problem = Problem::new("this tapsim reads scenario format 1 only").cure(cure);
             return Err(self.blame(problem.within("format")));
         }
         File::deserialize(&self.root).map_err(|problem| self.blame(problem))
@@ -74,10 +73,17 @@ impl Document {
         }
     }
 
+    /// Each event's `set` as TOML, or nothing for an event that has none.
+    pub(super) fn event_settings(&self) -> Vec<String> {
+        let events = self.root.get("event").and_then(Item::as_array).unwrap_or_default();
+        let settings = |event: &Item| event.get("set").map(|set| set.to_toml().to_string());
+        events.iter().map(|event| settings(event).unwrap_or_default()).collect()
+    }
+
     /// Gives a problem its place in the file.
     pub(crate) fn blame(&self, problem: Problem) -> Error {
         let origin = self.locate(&problem).unwrap_or(Origin::Nowhere);
-        self.error(problem, origin)
+        self.error(advice::improve(problem, origin), origin)
     }
 
     fn locate(&self, problem: &Problem) -> Option<Origin> {
@@ -111,7 +117,7 @@ impl Document {
         let whole = |name: &String| Excerpt { name: name.clone(), line: None, quote: None };
         error.0.place.get_or_insert_with(|| match origin {
             Origin::Nowhere => whole(&self.name),
-            Origin::Change(index) => whole(&self.changes[index as usize]),
+            Origin::Change(index) => whole(&self.changes[index as usize].label),
             Origin::File { start, end } => {
                 let span = self.text.floor_char_boundary(start as usize)
                     ..self.text.ceil_char_boundary(end as usize);

@@ -1,5 +1,7 @@
 //! `--set KEY=VALUE`: changing the tree by a dotted key.
 
+use rustc_hash::FxHashMap;
+
 use super::Document;
 use super::tree::{Item, Origin, Value};
 use crate::Error;
@@ -8,18 +10,54 @@ use crate::scenario::{Checked, Problem};
 /// Deeper than any scenario goes, and shallow enough to walk by recursion.
 const MAX_DEPTH: usize = 32;
 
+/// A change made after the file was read.
+#[derive(Clone, Debug)]
+pub(super) struct Change {
+    /// How it was asked for, to name it in a message.
+    pub(super) label: String,
+    /// The key whose value it replaced; none if it added to an array.
+    replaced: Option<String>,
+}
+
 impl Document {
     /// Puts `value` at `key`, making the tables on the way.
     pub(in crate::scenario) fn set(&mut self, key: &str, value: &str) -> Result<(), Error> {
-        self.change(format!("--set {key}={value}"), key, value, |target, item| {
+        self.set_by(format!("--set {key}={value}"), key, value)
+    }
+
+    pub(in crate::scenario) fn set_by(
+        &mut self,
+        label: String,
+        key: &str,
+        value: &str,
+    ) -> Result<(), Error> {
+        let change = Change { label, replaced: Some(key.trim().to_owned()) };
+        self.change(change, key, value, |target, item| {
             *target = item;
             Ok(())
         })
     }
 
+    /// A warning for each change that a later one wiped out. Setting one key twice by `--set` is
+    /// the usual way to override it, and gets none.
+    pub(in crate::scenario) fn undone_changes(&self) -> Vec<String> {
+        let (mut later, mut warnings) = (FxHashMap::<&str, &str>::default(), Vec::new());
+        for Change { label, replaced } in self.changes.iter().rev() {
+            let Some(key) = replaced.as_deref() else { continue };
+            let by_table = key.match_indices('.').find_map(|(dot, _)| later.get(&key[..dot]));
+            let by_flag = later.get(key).filter(|other| !other.starts_with("--set "));
+            if let Some(other) = by_table.or(by_flag) {
+                warnings.push(format!("`{label}` has no effect, since `{other}` replaces it"));
+            }
+            later.insert(key, label);
+        }
+        warnings
+    }
+
     /// Appends `value` to the array at `key`.
     pub(in crate::scenario) fn add(&mut self, key: &str, value: &str) -> Result<(), Error> {
-        self.change(format!("[[{key}]] {value}"), key, value, |target, item| {
+        let change = Change { label: format!("[[{key}]] {value}"), replaced: None };
+        self.change(change, key, value, |target, item| {
             match &mut target.value {
                 Value::Array(items) => items.push(item),
                 Value::Table(entries) if entries.is_empty() => {
@@ -33,17 +71,18 @@ impl Document {
 
     fn change(
         &mut self,
-        label: String,
+        change: Change,
         key: &str,
         value: &str,
         put: impl FnOnce(&mut Item, Item) -> Checked<()>,
     ) -> Result<(), Error> {
         let origin = Origin::Change(self.changes.len() as u32);
-        self.changes.push(label);
+        self.changes.push(change);
         let changed = Item::parse_value(value.trim(), origin)
             .map_err(|(problem, _)| problem)
             .and_then(|item| {
                 let steps = split(key)?;
+                refuse_generated_link(&self.root, &steps)?;
                 let mut target = &mut self.root;
                 for (depth, step) in steps.iter().enumerate() {
                     lengthen(target, &steps[..depth], origin);
@@ -53,6 +92,23 @@ impl Document {
             });
         changed.map_err(|problem| self.error(problem, origin))
     }
+}
+
+/// A topology's links have names, but no entries that a key could lead to.
+fn refuse_generated_link(root: &Item, steps: &[String]) -> Checked<()> {
+    let [section, name, ..] = steps else { return Ok(()) };
+    if section != "link" || root.get("topology").is_none() {
+        return Ok(());
+    }
+    let written = root.get("link").and_then(Item::as_array).unwrap_or_default();
+    let is_it = |(link, index)| name_of(link, index) == *name || name.parse() == Ok(index);
+    if written.iter().zip(0..).any(is_it) {
+        return Ok(());
+    }
+    Err(Problem::new(format!("no `[[link]]` is called `{name}`")).cure(
+        "a topology's links change through `topology.link`, `topology.bottleneck` or \
+         `topology.access`",
+    ))
 }
 
 /// Splits at the dots that are not in quotes.

@@ -205,7 +205,9 @@ impl<'a> Expander<'a> {
         let mut filled = String::new();
         while let Some((before, inside, after)) = placeholder(rest) {
             let named = inside.contains(char::is_alphabetic) && !before.ends_with('$');
-            let value = named.then(|| {
+            let is_sum =
+                strict && inside.contains(['+', '-', '*', '/', '%']) && !before.ends_with('$');
+            let value = (named || is_sum).then(|| {
                 let param = self.param(inside.trim()).and_then(Item::plain_text);
                 param.or_else(|| self.number(inside, i).map(spell))
             });

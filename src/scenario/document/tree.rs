@@ -94,8 +94,12 @@ impl Item {
     pub(super) fn parse_value(text: &str, origin: Origin) -> Placed<Self> {
         let parsed =
             DeValue::parse(text).map_err(|error| (Problem::new(error.message().trim()), origin));
+        // The braces of `{2 * gap}ms` and `{=gap}` hold no key.
+        let braces = text.strip_prefix('{').and_then(|rest| rest.split_once('}'));
+        let is_template =
+            braces.is_some_and(|(inside, _)| !inside.trim_start_matches('=').contains(['=', ':']));
         match parsed.and_then(|value| Self::from_toml(value, Some(origin))) {
-            Err(_) if !text.starts_with(['{', '[', '"', '\'']) => {
+            Err(_) if is_template || !text.starts_with(['{', '[', '"', '\'']) => {
                 Ok(Self { value: Value::Text(text.to_owned()), origin })
             }
             parsed => parsed,

@@ -68,7 +68,7 @@ fn in_plain_words(expected: &str) -> &str {
         "f32" | "f64" => "a number without quotes",
         "a boolean" => "true or false, without quotes",
         "a string" | "path string" | "variant identifier" => "text in quotes",
-        "a sequence" => "an array, written `[a, b]` or as `[[name]]` tables",
+        "a sequence" => "an array",
         "a map" => "a table",
         _ if expected.starts_with("struct ") => "a table",
         _ if expected.starts_with("a nonzero") => "a whole number above zero",

@@ -49,7 +49,7 @@ struct Details {
 }
 
 /// Checks everything about IP, once the interfaces have their addresses.
-pub(crate) fn plan(file: &File, layout: &Layout, _context: &Context) -> Checked<IpPlan> {
+pub(crate) fn plan(file: &File, layout: &Layout, context: &Context) -> Checked<IpPlan> {
     let segments = segments::Segments::new(file, layout);
     let nodes = nodes::plan(file, layout, &segments)?;
     let advertisers = advertising::plan(file, layout, &segments, &nodes)?;
@@ -58,6 +58,7 @@ pub(crate) fn plan(file: &File, layout: &Layout, _context: &Context) -> Checked<
     let routes = routes::read(file, layout, &graph)?;
     graph.set_exits(routes.exits(layout, &graph));
     protocol::check(file, layout, &graph, &nodes)?;
+    protocol::warn_of_idle_multipath(file, layout, &nodes, context);
     let components = OnceLock::new();
     let details = Arc::new(Details { nodes, routes, advertisers, open, components });
     Ok(IpPlan { graph: Arc::new(graph), details })

@@ -4,7 +4,7 @@ use super::spec::{RoutingKind, RoutingSpec, SplitHorizonSpec};
 use super::{NodePlan, node_spec};
 use crate::engine::{IdVec, NodeId, Span};
 use crate::scenario::units::Either;
-use crate::scenario::{Checked, File, Layout, Problem, Role, Within, require};
+use crate::scenario::{Checked, Context, File, Layout, Problem, Role, Within, require};
 use crate::stack::routing::{Dialect, Graph, SplitHorizon, VectorSettings};
 
 const LEAST_INTERVAL: Span = Span::from_millis(1);
@@ -118,6 +118,28 @@ pub(super) fn check(
         }
     }
     check_used(&file.routing, &in_use).within("routing")
+}
+
+/// `multipath` chooses among computed and static routes, which a protocol's node may lack.
+pub(super) fn warn_of_idle_multipath(
+    file: &File,
+    layout: &Layout,
+    nodes: &IdVec<NodeId, NodePlan>,
+    context: &Context,
+) {
+    let is_computed = |plan: &NodePlan| plan.routing == RoutingKind::Computed;
+    let is_idle_in = |(node, plan): (NodeId, &NodePlan)| {
+        own_table(file, node).is_some_and(|table| table.multipath.is_some())
+            && !is_computed(plan)
+            && file.route.iter().all(|route| route.node != layout.nodes[node].name)
+    };
+    let is_idle_in_all =
+        file.routing.multipath.is_some() && file.route.is_empty() && !nodes.iter().any(is_computed);
+    if is_idle_in_all || nodes.entries().any(is_idle_in) {
+        context.warn(
+            "`multipath` has no effect where there are no computed or static routes".to_owned(),
+        );
+    }
 }
 
 fn check_real(table: Option<&RoutingSpec>, plan: &NodePlan) -> Checked<()> {

@@ -2,12 +2,17 @@
 
 use std::net::IpAddr;
 
+use rustc_hash::FxHashSet;
+
 use super::segments::Sets;
 use super::{IpPlan, RoutingKind};
 use crate::engine::{Id, IdVec, NodeId};
 use crate::scenario::Role;
 use crate::stack::Route;
 use crate::stack::routing::{Graph, SegmentId};
+
+/// How far the search for a short path goes, since it is made for each application.
+const MOST_PORTS_SEARCHED: usize = 1_000;
 
 /// For each family, a number that segments share if routers join them.
 pub(super) struct Components([IdVec<SegmentId, u32>; 2]);
@@ -67,6 +72,28 @@ impl IpPlan {
             }
         }
         false
+    }
+
+    /// True only if every path from `from` to `to` has too many routers for this time to live.
+    pub(crate) fn is_beyond(&self, ttl: u8, from: NodeId, to: IpAddr) -> bool {
+        let Some(target) = self.owner_of(to) else { return false };
+        let (graph, mut seen, mut searched) = (&self.graph, FxHashSet::default(), 0);
+        let mut senders = vec![from];
+        for _ in 0..ttl {
+            let mut routers = Vec::new();
+            for port in senders.iter().flat_map(|&node| graph.ports(node)) {
+                searched += 1 + graph.routers(port.segment).len();
+                if searched > MOST_PORTS_SEARCHED
+                    || !graph.ports_on(target, port.segment).is_empty()
+                {
+                    return false;
+                }
+                let beside = graph.routers(port.segment).iter().map(|router| router.node);
+                routers.extend(beside.filter(|&router| seen.insert(router)));
+            }
+            senders = routers;
+        }
+        !senders.is_empty()
     }
 
     /// Whether computed routes or a routing protocol may give a node a way to an address.

@@ -134,7 +134,7 @@ fn mistakes_are_refused_with_their_cause() {
         "addresses = ['10.1.0.0/16']\n[[link]]\nbetween = ['a', 'c']\naddresses = ['10.1.2.0/24']";
     for (more, cause) in [
         (second_link, "10.1.2.0/24 overlaps 10.1.0.0/16, which link `b-c` has"),
-        ("addresses = ['10.1.0.1', '10.1.0.2']", "needs a prefix length"),
+        ("addresses = ['10.1.0.1', '10.1.0.2']", "has no prefix length"),
         ("addresses = ['10.1.0.1/33', 'auto']", "at most 32"),
         ("addresses = ['010.1.0.1/24', 'auto']", "not an IP address"),
         ("addresses = ['10.1.0.1/24']", "1 addresses are given for 2 nodes"),

@@ -47,7 +47,10 @@ fn with_length(text: &str) -> Checked<IpNet> {
     let (usual, most) = if address.is_ipv4() { (24, 32) } else { (64, 128) };
     let net = length.and_then(|length| IpNet::new(address, length.parse().ok()?).ok());
     net.ok_or_else(|| {
-        let problem = Problem::new(format!("`{text}` needs a prefix length of at most {most}"));
+        let problem = Problem::new(match length {
+            Some(_) => format!("`{text}` needs a prefix length of at most {most}"),
+            None => format!("`{text}` has no prefix length"),
+        });
         problem.cure(format!("write it like `{address}/{usual}`"))
     })
 }

@@ -1,4 +1,4 @@
-//! A link's settings in words, for `tapsim check` and for warnings.
+//! A link's settings in words, for `tapsim check`.
 
 use super::spec::DEFAULT_MTU;
 use crate::engine::{Rate, Span};
@@ -58,7 +58,7 @@ fn direction(settings: &Settings) -> String {
     parts.into_iter().flatten().collect::<Vec<_>>().join(", ")
 }
 
-fn is_paced(settings: &Settings) -> bool {
+pub(super) fn is_paced(settings: &Settings) -> bool {
     settings.rate.is_some_and(|rate| rate != Rate::UNLIMITED)
         || settings.trace.is_some()
         || settings.series.as_ref().is_some_and(|series| series.recording.columns.rate)
@@ -136,44 +136,4 @@ fn loss(loss: &Loss) -> String {
             format!("loss {} in bursts", percent(loss.mean(0).unwrap_or_default()))
         }
     }
-}
-
-/// What a new link's settings will not do, although they seem to ask for it.
-pub(super) fn doubts(change: &Change) -> Vec<&'static str> {
-    let directions = [&change.forward, &change.reverse];
-    let any = |holds: fn(&Settings) -> bool| directions.into_iter().any(holds);
-    let needs_a_rate = |settings: &Settings| {
-        settings.queue.as_ref().is_some_and(|queue| !queue.may_hold_back())
-            || settings.overhead.is_some()
-            || settings.mpu.is_some()
-    };
-    let shares =
-        change.half_duplex == Some(true) || change.backoff.is_some() || change.gap.is_some();
-    let doubts = [
-        (
-            !any(is_paced) && (shares || any(needs_a_rate)),
-            "has no `rate`, so nothing ever waits and its queue, overhead and duplex settings have no effect",
-        ),
-        (
-            any(|settings| {
-                settings.jitter.is_some_and(|jitter| is_above_delay(jitter.amount, settings))
-            }),
-            "has more `jitter` than `delay`; a delay cannot fall below zero, so the mean will be higher",
-        ),
-        (
-            any(|settings| {
-                let skips = settings
-                    .reorder
-                    .is_some_and(|reorder| reorder.by.is_none() && reorder.probability > 0.0);
-                skips && is_above_delay(Span::from_nanos(1), settings)
-            }),
-            "has no `delay` for a packet to skip, so `reorder` has no effect; give it a delay, or `reorder` a `by`",
-        ),
-    ];
-    doubts.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt)).collect()
-}
-
-fn is_above_delay(span: Span, settings: &Settings) -> bool {
-    let from_series = settings.series.as_ref().is_some_and(|series| series.recording.columns.delay);
-    settings.delay.map_or(!from_series && !span.is_zero(), |delay| span > delay)
 }

@@ -7,7 +7,8 @@ use crate::engine::{Rate, Span};
 use crate::scenario::units::{Bytes, Probability};
 use crate::scenario::{Checked, Problem, Within, read, require};
 
-/// Declares a setting that is a plain value or a table with some of these keys.
+/// Declares a setting that is a plain value or a table with some of these keys. `a.b` is a key of
+/// the table `a`, and `a[].b` one of each table in the array `a`.
 macro_rules! short_or_table {
     ($name:ident, $example:literal, $($key:literal: $about:literal),* $(,)?) => {
         #[derive(Clone, Debug, serde::Deserialize)]
@@ -30,10 +31,15 @@ pub(super) use short_or_table;
 
 #[cfg(test)]
 pub(super) fn schema(example: &str, keys: &[(&str, &str)]) -> schemars::Schema {
-    let described = |&(key, about): &(&str, &str)| {
-        (key.to_owned(), serde_json::json!({ "description": about }))
-    };
-    let properties: serde_json::Map<_, _> = keys.iter().map(described).collect();
+    let mut table = serde_json::json!({});
+    for (path, about) in keys {
+        let key = path.split('.').fold(&mut table, |outer, step| match step.strip_suffix("[]") {
+            Some(array) => &mut outer["properties"][array]["items"],
+            None => &mut outer["properties"][step],
+        });
+        key["description"] = (*about).into();
+    }
+    let properties = table["properties"].take();
     schemars::json_schema!({
         "type": ["string", "number", "object"], "examples": [example], "properties": properties
     })

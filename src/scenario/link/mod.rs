@@ -2,6 +2,7 @@
 
 mod aqm;
 mod describe;
+mod doubts;
 mod impairment;
 mod keys;
 mod queue;
@@ -18,15 +19,19 @@ pub(crate) use queue::Registry;
 pub(crate) use spec::{ChangeSpec, LanSpec, LinkSpec};
 
 use self::resolve::Resolver;
+use self::spec::Layers;
 use super::layout::LinkLayout;
-use super::{Checked, Context, File, Layout, Problem};
-use crate::engine::{IdVec, LinkId};
+use super::{Checked, Context, File, Layout, Problem, Role};
+use crate::engine::{End, IdVec, LinkId};
 use crate::link::{Change, Link};
 
-fn settings(link: &LinkLayout, file: &File, resolver: &mut Resolver) -> Checked<Change> {
+fn layers<'a>(link: &LinkLayout, file: &'a File) -> Layers<'a> {
     let index = link.origin.1;
-    let layers = if link.is_lan() { file.lan[index].layers() } else { file.link[index].layers() };
-    resolver.change(&layers, link.is_lan()).map_err(|problem| link.blame(problem))
+    if link.is_lan() { file.lan[index].layers() } else { file.link[index].layers() }
+}
+
+fn settings(link: &LinkLayout, layers: &Layers, resolver: &mut Resolver) -> Checked<Change> {
+    resolver.change(layers, link.is_lan()).map_err(|problem| link.blame(problem))
 }
 
 pub(crate) fn build_all(
@@ -41,11 +46,14 @@ pub(crate) fn build_all(
     let mut voiced = FxHashSet::default();
     let mut links = Vec::with_capacity(layout.links.len());
     for (id, link) in layout.links.entries() {
-        let settings = settings(link, file, &mut resolver)?;
-        for doubt in describe::doubts(&settings) {
-            if !changed.contains(link.name.as_str()) && voiced.insert(doubt) {
-                tracing::warn!("link `{}` {doubt}", link.name);
-            }
+        let layers = layers(link, file);
+        let settings = settings(link, &layers, &mut resolver)?;
+        let mut doubts = doubts::of_table(&layers, &settings, None);
+        if !changed.contains(link.name.as_str()) {
+            doubts.extend(doubts::of_new_link(&settings).into_iter().map(str::to_owned));
+        }
+        for doubt in doubts.into_iter().filter(|doubt| voiced.insert(doubt.clone())) {
+            context.warn(format!("link `{}` {doubt}", link.name));
         }
         let seed = context.seed.child("link").child(&link.name);
         links.push(match link.is_lan() {
@@ -66,13 +74,36 @@ pub(crate) fn change(
     context: &Context,
 ) -> Checked<Change> {
     let mut resolver = Resolver::new(context);
-    let change = resolver.change(&spec.layers(), layout.links[link].is_lan())?;
+    let (link, layers) = (&layout.links[link], spec.layers());
+    let change = resolver.change(&layers, link.is_lan())?;
     resolver.warn();
     if change.is_empty() {
         return Err(Problem::new("this changes nothing")
             .cure("give a setting, such as `rate = \"1Mbit\"` or `up = false`"));
     }
+    refuse_real_mtu(&change, link, layout)?;
+    let mtus = [End(0), End(1)].map(|end| layout.interface(link.ends[end]).mtu);
+    for doubt in doubts::of_table(&layers, &change, Some(mtus)) {
+        context.warn(format!("a change to link `{}` {doubt}", link.name));
+    }
     Ok(change)
+}
+
+/// A real node's interface keeps the MTU that it starts with.
+fn refuse_real_mtu(change: &Change, link: &LinkLayout, layout: &Layout) -> Checked<()> {
+    for (end, &(node, iface)) in link.ends.entries() {
+        let sent = if end == End(0) { &change.forward } else { &change.reverse };
+        let node = &layout.nodes[node];
+        if node.role == Role::Real && sent.mtu.is_some_and(|mtu| mtu != node.interfaces[iface].mtu)
+        {
+            let cause =
+                format!("the MTU of the real node `{}` cannot change during the run", node.name);
+            let cure =
+                "give the link that `mtu` from the start, or change it between simulated nodes";
+            return Err(Problem::new(cause).cure(cure).within("mtu"));
+        }
+    }
+    Ok(())
 }
 
 /// Checks settings that are meant for point-to-point links yet to be made.
@@ -88,7 +119,7 @@ pub(crate) fn descriptions<'a>(
 ) -> impl Iterator<Item = String> + 'a {
     let mut resolver = Resolver::new(context);
     layout.links.iter().map(move |link| {
-        settings(link, file, &mut resolver).map_or_else(
+        settings(link, &layers(link, file), &mut resolver).map_or_else(
             |problem| problem.cause,
             |settings| describe::describe(&settings, link.is_lan()),
         )

@@ -13,6 +13,7 @@ use crate::queue::{
     Bucket, ByteLimits, Config, DEFAULT_PRIOMAP, DeviceConfig, Discipline, Factory, Filter, Limit,
     PrioConfig, TbfConfig,
 };
+use crate::scenario::app::Dscp;
 use crate::scenario::units::{Amount, Either};
 use crate::scenario::{Checked, Problem, Scenario, Within, require};
 use crate::wire::ip;
@@ -44,13 +45,54 @@ short_or_table!(QueueSpec, "fq_codel",
     "target": "codel, cobalt, pie: the delay to aim at.",
     "interval": "codel, cobalt: how long the delay must stay above the target.",
     "ce_threshold": "codel, cobalt, pie: mark every packet that waited longer.",
+    "l4s": "codel, cobalt, pie: apply `ce_threshold` to ECT(1) packets alone.",
+    "increment": "cobalt: how much BLUE's probability rises.",
+    "decrement": "cobalt: how much BLUE's probability falls.",
+    "blue_threshold": "cobalt: the delay above which BLUE's probability rises.",
+    "tupdate": "pie: the time between updates of the probability.",
+    "max_burst": "pie: how long a burst may pass untouched.",
+    "alpha": "pie: the weight of the delay's distance from the target.",
+    "beta": "pie: the weight of the delay's trend.",
+    "ecn_prob": "pie: the probability above which it drops instead of marking.",
+    "dq_rate_estimator": "pie: work the delay out from the rate of departures.",
+    "active_threshold": "pie: the delay at which it begins to act.",
+    "derandomize": "pie: space the drops more evenly.",
+    "cap_adjustment": "pie: limit each rise of a high probability.",
+    "flows": "fq_codel, fq_cobalt, fq_pie: the number of queues that flows are hashed into.",
+    "ways": "fq_codel, fq_cobalt, fq_pie: the size of each set of the hash.",
+    "quantum": "fq_codel, fq_cobalt, fq_pie: the bytes that a flow sends in its turn.",
+    "drop_batch": "fq_codel, fq_cobalt, fq_pie: the most packets dropped at once when full.",
     "min": "red: the lower threshold.",
     "max": "red: the upper threshold.",
+    "probability": "red: the probability of a drop or mark at `max`.",
+    "weight": "red: the weight of each sample in the average.",
+    "avpkt": "red: the mean packet size, for the decay while idle.",
+    "gentle": "red: the probability rises to 1 at twice `max`.",
+    "nonlinear": "red: the probability follows a parabola.",
+    "adaptive": "red: true for Floyd's adaptive RED, or \"feng\".",
+    "wait": "red: leave at least 1/p packets between drops or marks.",
+    "harddrop": "red: with `ecn`, drop once the probability reaches 1.",
     "rate": "tbf: the sustained rate.",
     "burst": "tbf: the size of the bucket.",
+    "peakrate": "tbf: the highest rate of a burst.",
+    "minburst": "tbf: the size of the bucket of `peakrate`.",
+    "bands": "prio: the number of classes.",
+    "priomap": "prio: the band of each of the 16 priorities.",
+    "filters": "prio: rules that send packets to a band. The first match wins.",
+    "filters[].band": "The band of the packets that match.",
+    "filters[].dscp": "The DiffServ code point, as a number or a name.",
+    "filters[].protocol": "tcp, udp, icmp or icmpv6.",
+    "filters[].port": "The source or destination port.",
+    "queues": "mq: the number of classes.",
     "child": "tbf, red: the queue inside. prio, mq: the queue of every class.",
     "children": "prio, mq: a queue for each class.",
     "device": "A transmit ring under the queue: ring, coalesce, bql.",
+    "device.ring": "The packets that the ring holds.",
+    "device.coalesce": "How long the device waits before it reports frames as sent.",
+    "device.bql": "Byte queue limits: true, or a table.",
+    "device.bql.min": "The least that the limit may be.",
+    "device.bql.max": "The most that the limit may be.",
+    "device.bql.hold": "How long slack must last before the limit falls.",
 );
 
 type Maker = Arc<dyn Fn() -> Box<dyn Discipline> + Send + Sync>;
@@ -89,6 +131,10 @@ impl Scenario {
 
 impl QueueSpec {
     pub(super) fn resolve(&self, registry: &Registry) -> Checked<Config> {
+        if let Value::Integer(count) = *self.0 {
+            let problem = Problem::new("a queue is a name or a table, not a number");
+            return Err(problem.cure(format!("write `{{ limit = \"{count}p\" }}`")));
+        }
         Keys::read(&self.0, "kind", |keys| {
             let device =
                 keys.value("device").map(|device| Keys::read(&device, "ring", read_device));
@@ -255,7 +301,7 @@ fn read_filter(keys: &mut Keys, last_band: u8) -> Checked<Filter> {
     let band = keys.needed("band", "0")?;
     require(band <= last_band, "band", &format!("from 0 to {last_band}"))?;
     Ok(Filter {
-        dscp: keys.count("dscp", 0, 63)?.map(|dscp| dscp as u8),
+        dscp: keys.get("dscp")?.map(Dscp::code),
         protocol: keys.choice("protocol", &protocols)?,
         port: keys.count("port", 1, u16::MAX.into())?.map(|port| port as u16),
         band,

@@ -23,9 +23,9 @@ impl<'a> Resolver<'a> {
         Self { context, recordings: Recordings::default() }
     }
 
-    /// Logs what reading the files has brought up.
+    /// Passes on what reading the files has brought up.
     pub(super) fn warn(self) {
-        self.recordings.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        self.recordings.warnings.into_iter().for_each(|warning| self.context.warn(warning));
     }
 
     pub(super) fn change(&mut self, layers: &Layers, is_lan: bool) -> Checked<Change> {

@@ -143,7 +143,7 @@ fn settings_that_cannot_act_are_pointed_out() {
         ("reorder = '5%'", 1),
         ("reorder = { rate = '5%', by = '1ms' }", 0),
     ] {
-        assert_eq!(describe::doubts(&resolve(keys).unwrap()).len(), doubts, "{keys}");
+        assert_eq!(super::doubts::of_new_link(&resolve(keys).unwrap()).len(), doubts, "{keys}");
     }
 }
 

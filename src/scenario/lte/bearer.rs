@@ -10,6 +10,7 @@ use super::spec::{LteSpec, RlcName, UeSpec};
 use crate::engine::{Rate, Span, Time};
 use crate::lte::config::{BearerConfig, Qci};
 use crate::lte::{Direction, Filter, MAX_BEARERS, PerDirection, RlcMode};
+use crate::scenario::app::Dscp;
 use crate::scenario::naming::check_name;
 use crate::scenario::units::{Bytes, Either};
 use crate::scenario::{Checked, Layout, Problem, Within, require};
@@ -72,8 +73,8 @@ struct FilterSpec {
     local_port: Option<PortsSpec>,
     /// The port at the far end.
     remote_port: Option<PortsSpec>,
-    /// The DSCP, 0 to 63.
-    dscp: Option<u8>,
+    /// The DSCP: 0 to 63, or a name such as "ef".
+    dscp: Option<Dscp>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize)]
@@ -226,7 +227,6 @@ fn subnets(remote: &str, layout: &Layout) -> Checked<Vec<IpNet>> {
 impl FilterSpec {
     /// One filter for each combination of the alternatives that the keys stand for.
     fn resolve(&self, layout: &Layout) -> Checked<Vec<Filter>> {
-        require(self.dscp.is_none_or(|dscp| dscp < 64), "dscp", "from 0 to 63")?;
         let local = ports(self.local_port.as_ref(), "local_port")?;
         let remote = ports(self.remote_port.as_ref(), "remote_port")?;
         let has_own_ports = local.is_some() || remote.is_some();
@@ -275,7 +275,7 @@ impl FilterSpec {
                     remote,
                     local_ports,
                     remote_ports,
-                    dscp: self.dscp,
+                    dscp: self.dscp.map(Dscp::code),
                 });
             }
         }

@@ -6,7 +6,7 @@ use crate::engine::{Id, NodeId};
 use crate::lte::config::CellConfig;
 use crate::lte::{CellId, Earfcn, SchedulerKind, mobile};
 use crate::scenario::radio::MobileKeys;
-use crate::scenario::{Checked, Layout, Problem, Within, require};
+use crate::scenario::{Checked, Context, Layout, Problem, Within, require};
 
 const DEFAULT_EARFCN: Earfcn = Earfcn(100);
 pub(super) const MAX_CARRIERS: usize = 5;
@@ -99,12 +99,21 @@ pub(super) fn check_carriers(&count: &usize) -> Checked<usize> {
     require((1..=MAX_CARRIERS).contains(&count), "carriers", "from 1 to 5").map(|()| count)
 }
 
+/// Whether the highest carrier is centred in the band of the lowest, even with no gap between them.
+fn fits_band(lowest: Earfcn, blocks: u8, carriers: usize) -> bool {
+    // A block is 180 kHz wide, and channels are 100 kHz apart.
+    let channels = (carriers as u32 - 1) * u32::from(blocks) * 18 / 10;
+    let ends = lowest.downlink_hertz().zip(Earfcn(lowest.0 + channels).downlink_hertz());
+    ends.is_some_and(|(low, high)| (high - low - f64::from(channels) * 1e5).abs() < 1.0)
+}
+
 /// Problems are placed relative to `[lte]`.
 pub(super) fn resolve(
     lte: &LteSpec,
     index: usize,
     sgw: NodeId,
     layout: &Layout,
+    context: &Context,
 ) -> Checked<CellConfig> {
     let cell = &lte.cell[index];
     let layers = Layers { lte, cell, index };
@@ -126,6 +135,15 @@ pub(super) fn resolve(
         scheduler::resolve(spec).within("scheduler")
     })?;
 
+    let carriers = layers.pick([&cell.carriers, &lte.carriers], check_carriers)?.unwrap_or(1);
+    if !fits_band(downlink, downlink_blocks, carriers) {
+        context.warn(format!(
+            "{carriers} carriers of {downlink_blocks} blocks upwards from `earfcn` {} run past the \
+             end of its band; they are simulated there all the same",
+            downlink.0
+        ));
+    }
+
     let radio = RadioKeys {
         node: &cell.node,
         power_dbm: cell.power_dbm.unwrap_or(30.0),
@@ -142,7 +160,7 @@ pub(super) fn resolve(
         uplink_hertz: uplink.uplink_hertz().unwrap_or_default(),
         downlink_blocks,
         uplink_blocks,
-        carriers: layers.pick([&cell.carriers, &lte.carriers], check_carriers)?.unwrap_or(1),
+        carriers,
         scheduler: scheduler.unwrap_or(SchedulerKind::ProportionalFair),
         mobile: layers.mobile(downlink_blocks, uplink_blocks)?,
         own_end,

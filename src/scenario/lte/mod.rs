@@ -2,6 +2,7 @@
 
 mod bearer;
 mod cell;
+mod doubts;
 mod scheduler;
 mod spec;
 mod wiring;
@@ -34,13 +35,13 @@ pub(crate) fn build(file: &File, layout: &Layout, context: &Context) -> Checked<
     let gateway = layout.node_id(&lte.gateway)?;
     let sgw = lte.sgw.as_ref().map_or(Ok(gateway), |name| layout.node_id(name))?;
     let s5 = (sgw != gateway).then(|| wiring::tunnel_ends([sgw, gateway], layout)).transpose();
-    let cells = (0..lte.cell.len()).map(|index| cell::resolve(lte, index, sgw, layout));
+    let cells = (0..lte.cell.len()).map(|index| cell::resolve(lte, index, sgw, layout, context));
     let ues = lte
         .ue
         .iter()
         .enumerate()
         .map(|(index, ue)| resolve_ue(ue, lte, layout).within(index).within("ue"));
-    Ok(Some(Lte::new(Config {
+    let config = Config {
         seed: context.seed.child("lte"),
         plan,
         link: resolve_link(lte).within("lte")?,
@@ -50,7 +51,9 @@ pub(crate) fn build(file: &File, layout: &Layout, context: &Context) -> Checked<
         },
         cells: cells.collect::<Checked<_>>().within("lte")?,
         ues: ues.collect::<Checked<_>>().within("lte")?,
-    })))
+    };
+    doubts::warn(&config, file, context);
+    Ok(Some(Lte::new(config)))
 }
 
 /// The order of an `[[event]]` with `ue` and `handover`.

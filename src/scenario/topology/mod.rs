@@ -83,7 +83,11 @@ fn imported(path: &Path, spec: &TopologySpec, file: &File, context: &Context) ->
         Problem::new(cause).cure(cure).in_file(&path, line).within("file")
     })?;
     if graph.loops > 0 {
-        tracing::warn!("{}: left out {} links from a node to itself", path.display(), graph.loops);
+        context.warn(format!(
+            "{}: left out {} links from a node to itself",
+            path.display(),
+            graph.loops
+        ));
     }
     Ok(graph)
 }
