@@ -240,13 +240,17 @@ impl Summary {
 }
 
 fn describe(flow: &FlowSummary) -> String {
-    let port = |port| if port == 0 { String::new() } else { format!(":{port}") };
-    let to = match (&flow.to, flow.destination_port) {
-        (Some(node), number) => format!("{node}{}", port(number)),
-        (None, 0) => flow.destination.to_string(),
-        (None, number) => SocketAddr::new(flow.destination, number).to_string(),
+    let end = |node: Option<&String>, address, port| match (node, port) {
+        (Some(node), 0) => node.clone(),
+        (Some(node), _) => format!("{node}:{port}"),
+        (None, 0) => format!("{address}"),
+        (None, _) => SocketAddr::new(address, port).to_string(),
     };
-    format!("{} {}{} > {to}", flow.protocol, flow.from, port(flow.source_port))
+    // Traffic between a port and its own node enters and leaves there, so names would say nothing.
+    let named = |node| (flow.to.as_ref() != Some(&flow.from)).then_some(node);
+    let from = end(named(&flow.from), flow.source, flow.source_port);
+    let to = end(flow.to.as_ref().and_then(named), flow.destination, flow.destination_port);
+    format!("{} {from} > {to}", flow.protocol)
 }
 
 impl fmt::Display for Summary {

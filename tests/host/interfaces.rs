@@ -41,6 +41,16 @@ fn an_interface_that_goes_down_and_up_under_traffic_recovers() {
 }
 
 #[test]
+fn traffic_between_a_port_and_its_node_is_shown_by_address() {
+    if !privileged() {
+        return;
+    }
+    let (sandbox, scenario) = backends().next().unwrap();
+    let run = scenario.shell(format!("{} ping -c 1 -w 10 10.7.0.1", outside(&sandbox))).run();
+    assert!(run.stderr.contains("icmp 10.7.0.2 > 10.7.0.1"), "{}", run.stderr);
+}
+
+#[test]
 fn routes_come_back_even_if_the_news_of_the_outage_was_lost() {
     if !privileged() {
         return;
