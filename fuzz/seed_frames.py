@@ -19,7 +19,7 @@ def record(frame, pause=2, offload=b""):
 
 
 def ip(source, to, protocol, data, fragment=0, ttl=255):
-    """A destination of zeros stands for whoever spoke last."""
+    """A destination of zeros stands for whoever answered last."""
     mac = b"\xff" * 6 if raw(to)[0] in (224, 255) else bytes(6)
     if ":" in to:
         header = pack("!HIHBB", 0x86DD, 0x60200000, len(data), protocol, ttl)

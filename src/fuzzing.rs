@@ -17,6 +17,7 @@ const TCP_SYN_ACK: u8 = 0x12;
 /// What a peer would have learnt from the network's frames, and random changes never would.
 #[derive(Default)]
 struct Heard {
+    /// The sender of the latest unicast frame.
     mac: [u8; 6],
     initial_sequence: u32,
 }
@@ -105,7 +106,7 @@ fn run(network: &mut Network, until: Time, heard: &mut Heard) {
 
 impl Heard {
     fn note(&mut self, frame: &[u8]) {
-        if frame.len() >= ethernet::HEADER_LEN {
+        if frame.len() >= ethernet::HEADER_LEN && frame[0] & 1 == 0 {
             self.mac = array(frame, 6);
         }
         if let Some(view) = ip::View::parse(frame, Layer::Ethernet)
