@@ -10,7 +10,7 @@ pub mod cli;
 mod control;
 mod engine;
 mod error;
-#[cfg(fuzzing)]
+#[cfg(any(test, fuzzing))]
 pub mod fuzzing;
 mod host;
 mod link;

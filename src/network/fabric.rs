@@ -3,10 +3,10 @@
 use std::collections::VecDeque;
 use std::net::SocketAddr;
 
-use super::lte::Cellular;
 use super::{Attachment, Port, Rows};
 use crate::engine::{End, Id, IdVec, IfaceId, LinkId, NodeId, PortId, Time, Timers};
 use crate::link::{Link, Load};
+use crate::lte::Lte;
 use crate::probe::Probe;
 use crate::stack::{Outside, Routes};
 use crate::wire::Packet;
@@ -36,7 +36,7 @@ pub(super) struct Fabric {
     pub(super) links: IdVec<LinkId, Link>,
     pub(super) ports: IdVec<PortId, Port>,
     pub(super) routes: Routes,
-    pub(super) cellular: Option<Cellular>,
+    pub(super) cellular: Option<Lte>,
     pub(super) probe: Probe,
     pub(super) timers: Timers,
     /// Frames that crossed a link in no time. They are delivered before any timer fires.
@@ -55,7 +55,7 @@ impl Fabric {
         links: IdVec<LinkId, Link>,
         ports: IdVec<PortId, Port>,
         routes: Routes,
-        cellular: Option<Cellular>,
+        cellular: Option<Lte>,
     ) -> Self {
         Self {
             timers: Timers::new(Slot::FIRST_LINK + links.len() + attachments.len()),

@@ -1,19 +1,18 @@
 //! Owns the nodes and links, and dispatches events to them.
 
 mod fabric;
-pub(crate) mod lte;
 mod port;
 mod rows;
 
 use std::collections::VecDeque;
 
 use self::fabric::{Fabric, Slot};
-use self::lte::{Cellular, Handover, Output};
 pub(crate) use self::port::{Port, PortSettings};
 use self::rows::Rows;
 use crate::apps::{Host, Install};
 use crate::engine::{End, Id, IdVec, IfaceId, LinkId, NodeId, PortId, Time};
 use crate::link::{self, Link, LinkEvent};
+use crate::lte::{Handover, Lte, Output};
 use crate::probe::{Probe, Sampler};
 use crate::stack::{Outside, Routes, Switch};
 use crate::wire::Packet;
@@ -59,7 +58,7 @@ pub(crate) struct Parts {
     pub(crate) endpoints: Rows<LinkId, End, Endpoint>,
     pub(crate) ports: IdVec<PortId, Port>,
     pub(crate) routes: Routes,
-    pub(crate) cellular: Option<Cellular>,
+    pub(crate) cellular: Option<Lte>,
     pub(crate) schedule: Vec<(Time, Action)>,
 }
 
@@ -104,7 +103,7 @@ impl Network {
             network.fabric.arm_link(link);
         }
         for (node, port) in
-            network.fabric.cellular.iter().flat_map(Cellular::diverted_ports).collect::<Vec<_>>()
+            network.fabric.cellular.iter().flat_map(Lte::diverted_ports).collect::<Vec<_>>()
         {
             network.with_host(node, |host, _, _| host.stack_mut().divert_udp(port));
         }
@@ -136,7 +135,7 @@ impl Network {
 
     /// Whether real nodes can pass traffic yet.
     pub(crate) fn is_ready(&self) -> bool {
-        self.fabric.cellular.as_ref().is_none_or(Cellular::is_ready)
+        self.fabric.cellular.as_ref().is_none_or(Lte::is_ready)
     }
 
     /// Moves the time on to `time`, before which nothing may be due.
@@ -222,7 +221,7 @@ impl Network {
                 }
             }
         }
-        let deadline = self.fabric.cellular.as_ref().map_or(Time::NEVER, Cellular::deadline);
+        let deadline = self.fabric.cellular.as_ref().map_or(Time::NEVER, Lte::deadline);
         self.fabric.timers.set(Slot::CELLULAR, deadline);
     }
 
@@ -372,7 +371,7 @@ impl Network {
         self.nodes.iter().filter_map(Node::as_host).collect()
     }
 
-    pub(crate) fn cellular(&self) -> Option<&Cellular> {
+    pub(crate) fn cellular(&self) -> Option<&Lte> {
         self.fabric.cellular.as_ref()
     }
 
