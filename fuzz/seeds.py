@@ -1,6 +1,7 @@
 """Valid inputs for each target to start from."""
 
 import json
+import random
 from pathlib import Path
 
 import seed_frames
@@ -47,7 +48,7 @@ GRAPHML = """<?xml version="1.0"?><graphml>
 FOR_TARGET = {
     "frames": seed_frames.conversations,
     "scenario": scenarios,
-    "settings": lambda: [b"\0", b"\1"],
+    "settings": lambda: [random.Random(seed).randbytes(8 + seed % 8) for seed in range(200)],
     "trace": texts("1\n1\n4\n12\n", "0\r\n\r\n7 \r\n"),
     "series": texts(
         "time,rate,delay,loss\n0s,1Mbit,1ms,0%\n10ms,0bit,5ms,1%\n20ms,3Mbit,2ms,0%\n",

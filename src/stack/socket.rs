@@ -86,6 +86,8 @@ pub(super) struct Sockets {
     events: VecDeque<SocketEvent>,
     /// How many ephemeral ports have been tried.
     tried: usize,
+    /// Port 0 of each protocol that has none left, so that no search for one is repeated in vain.
+    exhausted: Vec<SocketId>,
 }
 
 impl Stack {
@@ -118,6 +120,7 @@ impl Stack {
     pub(crate) fn close(&mut self, socket: SocketId) {
         if let Some(sockets) = &mut self.sockets {
             sockets.bindings.remove(&socket);
+            sockets.exhausted.clear();
         }
     }
 
@@ -147,13 +150,37 @@ impl Stack {
         owner: u32,
     ) -> Result<SocketId, SocketError> {
         let sockets = self.sockets.get_or_insert_default();
+        if sockets.exhausted.contains(&id(0)) {
+            return Err(SocketError::NoFreePort);
+        }
         for _ in EPHEMERAL {
-            let socket = id(EPHEMERAL.start() + sockets.tried as u16);
-            sockets.tried = (sockets.tried + 1) % EPHEMERAL.len();
+            let socket = id(EPHEMERAL.start() + (sockets.tried % EPHEMERAL.len()) as u16);
+            sockets.tried = sockets.tried.wrapping_add(1);
             if !sockets.bindings.contains_key(&socket) {
                 return Ok(self.bind(socket, Binding::Owner(owner)));
             }
         }
+        sockets.exhausted.push(id(0));
         Err(SocketError::NoFreePort)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::{NodeId, Seed};
+
+    #[test]
+    fn with_no_port_left_none_is_looked_for_until_a_socket_closes() {
+        let mut stack = Stack::new(NodeId(0), Seed::new(1));
+        let open: Vec<_> = std::iter::from_fn(|| stack.udp_bind(0, 0).ok()).collect();
+        assert_eq!(open.len(), EPHEMERAL.len());
+        let tried = |stack: &Stack| stack.sockets.as_ref().unwrap().tried;
+        let before = tried(&stack);
+        assert!(stack.udp_bind(0, 0).is_err());
+        assert_eq!(tried(&stack), before);
+        assert!(stack.ping_open(0).is_ok());
+        stack.close(open[7]);
+        assert_eq!(stack.udp_bind(0, 0).ok(), Some(open[7]));
     }
 }

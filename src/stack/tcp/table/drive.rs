@@ -1,7 +1,7 @@
 //! Lets a connection act, and keeps the table and the application in step with it.
 
 use super::egress::Egress;
-use super::{Holder, Socket, Table};
+use super::{Holder, Key, Socket, Table};
 use crate::engine::Time;
 use crate::stack::tcp::connection::{Connection, News, State};
 use crate::stack::tcp::{Event, Ip};
@@ -48,6 +48,7 @@ impl<R: Default> Table<R> {
         self.in_time_wait -= u32::from(before == State::TimeWait);
         if state == State::Closed && before != State::Closed {
             self.by_key.remove(&entry.key);
+            self.exhausted.retain(|target| *target != Key { local_port: 0, ..entry.key });
         }
         if entry.holder == Holder::Handshake && !state.is_opening() {
             let port = entry.key.local_port;

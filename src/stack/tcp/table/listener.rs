@@ -67,6 +67,7 @@ impl<R: Default> Tcp<R> {
     pub(crate) fn unlisten(&mut self, port: u16) {
         let table = self.table();
         table.listeners.remove(&port);
+        table.exhausted.clear();
         table.events.retain(|event| *event != Event::Incoming(port));
         for (index, entry) in table.entries.iter_mut().enumerate() {
             if let Some(entry) = entry

@@ -79,6 +79,9 @@ struct Table<R> {
     listeners: BTreeMap<u16, Listener>,
     in_time_wait: u32,
     ports_tried: u64,
+    /// The targets that have no port left, each with a local port of 0, so that no search is
+    /// repeated in vain.
+    exhausted: Vec<Key>,
     events: VecDeque<Event>,
     to_flush: VecDeque<Socket>,
     /// The connections that wait for room in each interface's buffer, in turn.

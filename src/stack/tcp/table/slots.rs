@@ -27,6 +27,7 @@ impl<R: Default> Table<R> {
             listeners: BTreeMap::new(),
             in_time_wait: 0,
             ports_tried: 0,
+            exhausted: Vec::new(),
             events: VecDeque::new(),
             to_flush: VecDeque::new(),
             blocked: Vec::new(),
@@ -69,6 +70,9 @@ impl<R: Default> Table<R> {
     /// RFC 6056 §3.3.3: each target has its own walk through the ports.
     pub(super) fn free_key(&mut self, local: IpAddr, remote: SocketAddr) -> Option<Key> {
         let mut key = Key::new(SocketAddr::new(local, 0), remote);
+        if self.exhausted.contains(&key) {
+            return None;
+        }
         let (start, count) = (key.hash_with(self.salt) >> 1, EPHEMERAL_PORTS.len() as u64);
         for _ in 0..count {
             self.ports_tried += 1;
@@ -81,6 +85,7 @@ impl<R: Default> Table<R> {
                 return Some(key);
             }
         }
+        self.exhausted.push(Key { local_port: 0, ..key });
         None
     }
 
@@ -111,5 +116,24 @@ impl<R: Default> Table<R> {
         }
         self.entries.push(None);
         len
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::Time;
+
+    #[test]
+    fn a_target_with_no_port_left_is_searched_once() {
+        let (local, remote) = ([10, 0, 0, 1].into(), SocketAddr::from(([10, 0, 0, 2], 80)));
+        let mut table = Table::<()>::new(0);
+        let config = std::sync::Arc::<crate::stack::tcp::Config>::default();
+        while let Some(key) = table.free_key(local, remote) {
+            let connection = Connection::new(config.clone(), key.identity(Time::ZERO, 0));
+            table.insert(key, connection, Holder::Nobody);
+        }
+        let tried = table.ports_tried;
+        assert_eq!((table.free_key(local, remote), table.ports_tried), (None, tried));
     }
 }

@@ -162,9 +162,13 @@ fn connect_fails_without_a_route_or_a_port() {
         s.tcp.connect(Time::ZERO + ms(1), SocketAddr::new(address, 80), None, 0, &mut s.ip)
     };
     assert_eq!(connect(Ipv6Addr::LOCALHOST.into()), Err(Error::NoRoute));
-    assert_eq!(std::iter::from_fn(|| connect(REMOTE).ok()).count(), 61_000 - 32_768);
+    let open: Vec<_> = std::iter::from_fn(|| connect(REMOTE).ok()).collect();
+    assert_eq!(open.len(), 61_000 - 32_768);
     assert_eq!(connect(REMOTE), Err(Error::NoPorts));
     assert!(connect([10, 0, 0, 3].into()).is_ok());
+    s.tcp.abort(open[7]);
+    s.flush();
+    assert!(s.tcp.connect(s.now, SocketAddr::new(REMOTE, 80), None, 0, &mut s.ip).is_ok());
 }
 
 #[test]
