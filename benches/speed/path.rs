@@ -162,23 +162,27 @@ impl Path {
         self.on_a(&client::command(name, &format!("{FIRST_ROUTER}:{port}"))).trim().parse().unwrap()
     }
 
-    /// The 60-byte frames per second that reach iperf3 when it sends as fast as it can.
-    pub fn small_frames(&self) -> f64 {
-        let report = self.iperf3("-u -b 0 -l 18 -t 2");
-        number(&report, "/end/sum_received/bytes")
-            / 18.0
-            / number(&report, "/end/sum_received/seconds")
+    /// The datagrams that have reached host B, whether or not a program read them.
+    fn datagrams_at_b(&self) -> f64 {
+        let counters =
+            self.sandbox.sh("ip netns exec B nstat -asz UdpInDatagrams UdpInErrors UdpNoPorts");
+        let count = |line: &str| line.split_whitespace().nth(1).unwrap().parse::<f64>().unwrap();
+        counters.lines().skip(1).map(count).sum()
     }
 
-    /// The 60-byte frames per second that reach host B's UDP under a flood.
+    /// When iperf3 sends 60-byte frames as fast as it can: how many its server reads each second,
+    /// and how many reach the server's host.
+    pub fn small_frames(&self) -> [f64; 2] {
+        let report = self.iperf3("-u -b 0 -l 18 -t 2");
+        let counts = [number(&report, "/end/sum_received/bytes") / 18.0, self.datagrams_at_b()];
+        counts.map(|count| count / number(&report, "/end/sum_received/seconds"))
+    }
+
+    /// The 60-byte frames per second that reach host B under a flood.
     pub fn flood(&self) -> f64 {
-        let arrived = || {
-            let counters = self.sandbox.sh("ip netns exec B nstat -asz UdpNoPorts");
-            counters.split_whitespace().nth(2).unwrap().parse::<f64>().unwrap()
-        };
-        let (before, start) = (arrived(), std::time::Instant::now());
+        let start = std::time::Instant::now();
         self.on_a(&client::command("flood", &format!("{FAR}:9")));
-        (arrived() - before) / start.elapsed().as_secs_f64()
+        self.datagrams_at_b() / start.elapsed().as_secs_f64()
     }
 
     /// The median and the 99th percentile of 300 pings, in milliseconds.

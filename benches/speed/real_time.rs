@@ -1,10 +1,10 @@
 //! Real traffic through tapsim, ns-3 and a bare relay.
 
-use crate::medians;
 use crate::path::{Backend, Path, scenario};
 use crate::support::Scenario;
 use crate::table::Table;
 use crate::table::Target::{self, AtLeast, AtMost};
+use crate::{medians, quantile};
 
 pub const TEN_GIGABIT: &str = "rate = \"10Gbit\"\ndelay = \"1ms\"";
 const GIGA: f64 = 1e9;
@@ -47,30 +47,28 @@ pub fn simulated_endpoints(table: &mut Table) {
 }
 
 pub fn small_frames(table: &mut Table) {
-    let through = |backend| Path::through(backend, scenario(backend, "")).small_frames() / 1e3;
-    let [tap, raw, xdp, relay, ns3] = medians(
-        7,
-        [
-            &|| through(Backend::Tap),
-            &|| through(Backend::Raw),
-            &|| through(Backend::Xdp),
-            &|| Path::relay().small_frames() / 1e3,
-            &|| Path::ns3("100Gbps", "0ms").small_frames() / 1e3,
-        ],
-    );
-    let [flooded, relay_flooded] =
+    let through = |backend| Path::through(backend, scenario(backend, ""));
+    let contenders: [&dyn Fn() -> Path; 5] = [
+        &|| through(Backend::Tap),
+        &|| through(Backend::Raw),
+        &|| through(Backend::Xdp),
+        &Path::relay,
+        &|| Path::ns3("100Gbps", "0ms"),
+    ];
+    let rounds = [(); 7].map(|()| contenders.map(|path| path().small_frames()));
+    for (count, counted) in ["read by iperf3", "that reach the host"].into_iter().enumerate() {
+        let [tap, raw, xdp, relay, ns3] = std::array::from_fn(|contender| {
+            quantile(rounds.iter().map(|round| round[contender][count] / 1e3).collect(), 0.5)
+        });
+        let work = format!("60-byte frames {counted}");
+        table.ratio(&work, "k/s", tap, ("relay", relay), AtLeast(0.9));
+        table.ratio(&work, "k/s", tap, ("ns-3", ns3), Target::None);
+        table.ratio("The same by raw socket on veth", "k/s", raw, ("TAP", tap), AtLeast(1.0));
+        table.ratio("The same by AF_XDP on veth", "k/s", xdp, ("TAP", tap), AtLeast(1.0));
+    }
+    let [ours, relay] =
         medians(3, [&|| Path::tapsim("").flood() / 1e3, &|| Path::relay().flood() / 1e3]);
-    table.ratio("60-byte frames", "k/s", tap, ("relay", relay), AtLeast(0.9));
-    table.ratio("60-byte frames", "k/s", tap, ("ns-3", ns3), Target::None);
-    table.ratio(
-        "60-byte frames under a flood",
-        "k/s",
-        flooded,
-        ("relay", relay_flooded),
-        AtLeast(0.9),
-    );
-    table.ratio("60-byte frames, raw socket on veth", "k/s", raw, ("TAP", tap), AtLeast(1.0));
-    table.ratio("60-byte frames, AF_XDP on veth", "k/s", xdp, ("TAP", tap), AtLeast(1.0));
+    table.ratio("60-byte frames under a flood", "k/s", ours, ("relay", relay), AtLeast(0.9));
 }
 
 pub fn latency(table: &mut Table) {

@@ -4,6 +4,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
+use crate::medians;
 use crate::support::{Scenario, number};
 use crate::table::Table;
 use crate::table::Target::{self, AtLeast, AtMost};
@@ -44,10 +45,14 @@ pub fn cost(scenario: Scenario) -> Cost {
     Cost::from_output(&outcome.stdout, &outcome.stderr)
 }
 
-fn median_cost(scenario: impl Fn() -> Scenario) -> Cost {
-    let mut costs: Vec<Cost> = (0..3).map(|_| cost(scenario())).collect();
-    costs.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
-    costs.swap_remove(1)
+/// tapsim's median run and the peer's one long run. A shared machine's speed drifts, so half of
+/// tapsim's runs come before the peer's and half after.
+fn around(peer: impl FnOnce() -> Cost, scenario: impl Fn() -> Scenario) -> (Cost, Cost) {
+    let mut ours: Vec<Cost> = (0..6).map(|_| cost(scenario())).collect();
+    let theirs = peer();
+    ours.extend((0..5).map(|_| cost(scenario())));
+    ours.sort_by(|a, b| a.seconds.total_cmp(&b.seconds));
+    (ours.swap_remove(5), theirs)
 }
 
 fn ns3(source: &str, arguments: [String; 2]) -> Cost {
@@ -70,9 +75,9 @@ pub fn dumbbell_of(flows: u32, seconds: u32) -> Scenario {
 }
 
 fn against_ns3(table: &mut Table, flows: u32, seconds: u32, speed_up: Target, memory: Target) {
-    let ours = median_cost(|| dumbbell_of(flows, seconds));
-    let theirs =
-        ns3("ns3_dumbbell.cc", [format!("--flows={flows}"), format!("--seconds={seconds}")]);
+    let arguments = [format!("--flows={flows}"), format!("--seconds={seconds}")];
+    let (ours, theirs) =
+        around(|| ns3("ns3_dumbbell.cc", arguments), || dumbbell_of(flows, seconds));
     let work = format!("Dumbbell, {flows} flows, {seconds} s");
     table.speed_up(&work, ours.seconds, ("ns-3", theirs.seconds), speed_up);
     table.ratio(
@@ -96,8 +101,10 @@ pub fn thousand_flows(table: &mut Table) {
 }
 
 pub fn lte(table: &mut Table) {
-    let ours = median_cost(|| Scenario::new(include_str!("one_cell.toml")));
-    let theirs = ns3("ns3_lte.cc", ["--ues=20".to_owned(), "--seconds=5".to_owned()]);
+    let (ours, theirs) = around(
+        || ns3("ns3_lte.cc", ["--ues=20".to_owned(), "--seconds=5".to_owned()]),
+        || Scenario::new(include_str!("one_cell.toml")),
+    );
     table.speed_up("LTE, 20 UEs, 5 s", ours.seconds, ("ns-3", theirs.seconds), AtLeast(20.0));
     let peer = ("ns-3", number(&theirs.result, "/goodput_mbps"));
     table.ratio(
@@ -108,8 +115,9 @@ pub fn lte(table: &mut Table) {
         Target::None,
     );
     for (blocks, target) in [(25, AtLeast(1.0)), (50, Target::None)] {
-        let city = Scenario::example("lte-city").set(format!("lte.resource_blocks={blocks}"));
+        let city = || Scenario::example("lte-city").set(format!("lte.resource_blocks={blocks}"));
+        let [seconds] = medians(3, [&|| cost(city().set("duration=10s")).seconds]);
         let work = format!("21 sectors of {blocks} blocks, 210 moving and busy UEs, fading, 10 s");
-        table.speed_up(&work, cost(city.set("duration=10s")).seconds, ("real time", 10.0), target);
+        table.speed_up(&work, seconds, ("real time", 10.0), target);
     }
 }

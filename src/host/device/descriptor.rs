@@ -17,6 +17,9 @@ use crate::wire::{Buffer, Layer, Packet, ethernet, ip};
 /// `tun_pi`: two bytes of flags, then the EtherType.
 const PACKET_INFO_LEN: usize = 4;
 
+/// Up to this length, copying a frame together costs less than having the kernel walk a list.
+const SHORT_WRITE: usize = 256;
+
 pub(in crate::host) struct Descriptor {
     fd: OwnedFd,
     layer: Layer,
@@ -97,13 +100,20 @@ impl Descriptor {
 
     #[inline]
     fn write(&mut self, frame: &Merged, packets: &[Packet]) -> nix::Result<()> {
-        let mut prefix = [0; PACKET_INFO_LEN + Self::MAX_VNET_LEN];
+        let mut prefix = [0; SHORT_WRITE];
         if self.info_len > 0 {
             prefix[2..PACKET_INFO_LEN].copy_from_slice(&self.ethertype(&packets[0]));
         }
         prefix[self.info_len..][..VnetHeader::LEN].copy_from_slice(&frame.header().to_bytes());
+        let prefix_len = self.info_len + self.vnet_len;
+        if frame.count() == 1
+            && let Some(whole) = prefix.get_mut(..prefix_len + packets[0].len())
+            && packets[0].read_at(0, &mut whole[prefix_len..])
+        {
+            return nix::unistd::write(&self.fd, whole).map(drop);
+        }
         self.list.clear();
-        self.list.push(iovec::entry(&prefix[..self.info_len + self.vnet_len]));
+        self.list.push(iovec::entry(&prefix[..prefix_len]));
         iovec::gather(&mut self.list, 0, frame.pieces(packets));
         // SAFETY: the list points into `prefix`, `frame` and `packets`, which outlive the call.
         let written =
