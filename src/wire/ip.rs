@@ -7,6 +7,8 @@ use super::{Layer, Packet, array, be16, checksum, ethernet, put16};
 
 pub(crate) const V4_HEADER_LEN: usize = 20;
 pub(crate) const V6_HEADER_LEN: usize = 40;
+/// RFC 8200 §5.
+pub(crate) const V6_MIN_MTU: u16 = 1280;
 
 pub(crate) const HOP_BY_HOP: u8 = 0;
 pub(crate) const ICMP: u8 = 1;

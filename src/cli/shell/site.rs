@@ -8,6 +8,7 @@ use toml::{Table, toml};
 use crate::Error;
 use crate::host::nat::{self, Gateway, INTERFACE_PREFIX, Masquerade, Relay, Resolver, Side};
 use crate::host::{self, Hosts};
+use crate::wire::ip::V6_MIN_MTU;
 
 pub(super) const SHELL: &str = "shell";
 const HOST: &str = "host";
@@ -19,8 +20,6 @@ const RANGES: [Ipv4Addr; 3] =
 const SLOTS: u32 = 1 << 15;
 /// What the C library reads of `resolv.conf`.
 const MOST_NAME_SERVERS: usize = 3;
-/// RFC 8200 §5.
-const LEAST_IPV6_MTU: u16 = 1280;
 
 pub(super) struct Site {
     slot: u32,
@@ -46,7 +45,7 @@ impl Site {
         })?;
         let is_direct = has_nat || nat::may_configure_network();
         // NAT is for IPv4, and programs would try IPv6 first.
-        let has_ipv6 = !has_nat && mtu.is_none_or(|mtu| mtu >= LEAST_IPV6_MTU);
+        let has_ipv6 = !has_nat && mtu.is_none_or(|mtu| mtu >= V6_MIN_MTU);
         Ok(Self { slot, subnet, is_direct, has_ipv6, resolver: has_nat.then(Resolver::of_host) })
     }
 

@@ -14,9 +14,7 @@ use crate::network::Attachment;
 use crate::scenario::layout::NodeLayout;
 use crate::scenario::{Checked, File, Layout, Problem, Role, Within};
 use crate::stack::routing::SegmentId;
-
-/// RFC 8200 §5.
-const IPV6_LEAST_MTU: u16 = 1280;
+use crate::wire::ip::V6_MIN_MTU;
 
 /// The key that something was written under.
 #[derive(Clone, Copy, Debug)]
@@ -95,7 +93,7 @@ fn narrow_interfaces(layout: &Layout) -> FxHashSet<Interface> {
     let mut narrow = FxHashSet::default();
     for (node, details) in layout.nodes.entries() {
         for (iface, interface) in details.interfaces.entries() {
-            if interface.mtu < IPV6_LEAST_MTU
+            if interface.mtu < V6_MIN_MTU
                 && narrow.insert((node, iface))
                 && let Attachment::Link(link, _) = interface.attachment
             {
@@ -228,7 +226,7 @@ impl Addressing<'_> {
 
     fn check_mtu(&self, interface: Interface, v6: bool) -> Checked<()> {
         if v6 && self.narrow.contains(&interface) {
-            let cause = format!("IPv6 needs an MTU of at least {IPV6_LEAST_MTU}");
+            let cause = format!("IPv6 needs an MTU of at least {V6_MIN_MTU}");
             return Err(Problem::new(cause).cure("raise `mtu`, or leave the IPv6 addresses out"));
         }
         Ok(())

@@ -18,13 +18,12 @@ use crate::scenario::ip::IpPlan;
 use crate::scenario::layout::PortLayout;
 use crate::scenario::{Checked, Context, File, Layout, Problem, Within};
 use crate::wire::Layer;
+use crate::wire::ip::V6_MIN_MTU;
 
 /// On a link this long, Linux would overflow its queue or give up while it waits for ARP.
 const LONG_DELAY: Span = Span::from_millis(50);
 /// A joined namespace keeps a default route of its own, if it has one.
 const LAST_RESORT: u32 = 100_000;
-/// RFC 8200 §5.
-const LEAST_IPV6_MTU: u16 = 1_280;
 
 struct Planner<'a> {
     file: &'a File,
@@ -159,7 +158,7 @@ impl Planner<'_> {
 
     fn node_setup(&self, port: &PortLayout, network: &Network) -> Setup {
         let interface = self.layout.interface((port.node, port.iface));
-        let can_carry = |address: IpAddr| address.is_ipv4() || interface.mtu >= LEAST_IPV6_MTU;
+        let can_carry = |address: IpAddr| address.is_ipv4() || interface.mtu >= V6_MIN_MTU;
         let mut routes = self.ip.routes_for(port.node, *network == Network::Fresh);
         if matches!(network, Network::Named(_) | Network::OfProcess(_)) {
             for mut route in self.ip.routes_for(port.node, true) {

@@ -18,7 +18,6 @@ pub(super) const NEXT_HEADER_FIELD: usize = 6;
 
 /// The least MTUs that the two protocols allow.
 pub(super) const V4_MIN_MTU: u16 = 68;
-pub(super) const V6_MIN_MTU: u16 = 1280;
 
 /// What both headers say. The two addresses are of one family.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use super::header::{Arrival, V6_MIN_MTU};
+use super::header::Arrival;
 use super::interface::is_link_local;
 use super::output::{SendOptions, Traffic};
 use super::path::{Way, own_flow};
@@ -299,7 +299,9 @@ impl Internet {
         };
         let (protocol, [kind, code], room, traffic_class) = match sender {
             IpAddr::V4(_) => (ip::ICMP, message.v4, V4_ERROR_LEN - V4_HEADER_LEN, V4_ERROR_CLASS),
-            IpAddr::V6(_) => (ip::ICMPV6, message.v6, usize::from(V6_MIN_MTU) - V6_HEADER_LEN, 0),
+            IpAddr::V6(_) => {
+                (ip::ICMPV6, message.v6, usize::from(ip::V6_MIN_MTU) - V6_HEADER_LEN, 0)
+            }
         };
         packet.finish_checksum();
         packet.truncate(room - HEADER_LEN);

@@ -4,14 +4,14 @@ use std::net::IpAddr;
 
 use rustc_hash::FxHashMap;
 
-use super::header::{V4_MIN_MTU, V6_MIN_MTU};
+use super::header::V4_MIN_MTU;
 use super::interface::is_link_local;
 use super::{Internet, loopback};
 use crate::engine::{IfaceId, Span, Time};
 use crate::probe::KnownFlow;
 use crate::stack::routing::{Found, NextHop, Table};
 use crate::stack::{Outside, Routes};
-use crate::wire::ip::FlowKey;
+use crate::wire::ip::{FlowKey, V6_MIN_MTU};
 use crate::wire::{Layer, Mac};
 
 /// The cache starts afresh when it holds this many destinations.

@@ -8,11 +8,11 @@ use super::{MTU_OPTION, Task, prefix_option};
 use crate::engine::{IfaceId, Span, Time};
 use crate::stack::Outside;
 use crate::stack::internet::Internet;
-use crate::stack::internet::header::V6_MIN_MTU;
 use crate::stack::internet::neighbour::discovery::{
     ALL_ROUTERS, Discovery, ROUTER_SOLICITATION, SOURCE_MAC_OPTION,
 };
 use crate::stack::routing::{Route, eui64_address};
+use crate::wire::ip::V6_MIN_MTU;
 use crate::wire::{array, be16, be32};
 
 /// MAX_RTR_SOLICITATIONS and RTR_SOLICITATION_INTERVAL (RFC 4861 §10).

@@ -20,8 +20,6 @@ use crate::wire::{Payload, ip};
 const ORPHAN_LIFETIME: Span = Span::from_secs(60);
 /// Assumed while there is no route to ask.
 const USUAL_MTU: u16 = 1500;
-/// RFC 8200 §5.
-const LEAST_V6_MTU: u16 = 1280;
 
 /// LISTEN is not here: listeners belong to the table.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -227,7 +225,7 @@ impl Connection {
     }
 
     fn lower_mtu(&mut self, mtu: u16) {
-        let mtu = if self.identity.ipv6 { mtu.max(LEAST_V6_MTU) } else { mtu };
+        let mtu = if self.identity.ipv6 { mtu.max(ip::V6_MIN_MTU) } else { mtu };
         self.sender.set_mss(self.payload_for(Some(mtu)).min(self.sender.mss()));
     }
 
