@@ -7,7 +7,7 @@ mod support;
 
 use std::process::ExitCode;
 
-use support::Scenario;
+use support::{Scenario, median};
 
 const ROUNDS: usize = 21;
 
@@ -33,12 +33,6 @@ fn real(prepare: fn(Scenario) -> Scenario) -> f64 {
     let iperf = std::fs::read_to_string(run.dir().join("iperf.json")).unwrap();
     support::number(&serde_json::from_str(&iperf).unwrap(), "/end/sum_received/bits_per_second")
         / 1e9
-}
-
-fn median(values: impl Iterator<Item = f64>) -> f64 {
-    let mut values: Vec<f64> = values.collect();
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
 }
 
 /// Adds a row to `table`, and gives the share of the throughput that is left with `--out`.

@@ -85,9 +85,7 @@ fn measure(folder: &Path, nodes: usize) -> Cost {
 }
 
 fn median(costs: &[Cost], of: fn(&Cost) -> f64) -> f64 {
-    let mut values: Vec<f64> = costs.iter().map(of).collect();
-    values.sort_by(f64::total_cmp);
-    values[values.len() / 2]
+    support::median(costs.iter().map(of))
 }
 
 fn main() -> ExitCode {

@@ -4,8 +4,7 @@ use std::time::{Duration, Instant};
 use std::{fs, thread};
 
 use crate::path::Path;
-use crate::quantile;
-use crate::support::{Scenario, round_trips_ms};
+use crate::support::{Scenario, median, round_trips_ms};
 use crate::table::Table;
 use crate::table::Target::AtMost;
 
@@ -45,7 +44,7 @@ fn median_round_trip(hops: u32) -> f64 {
     let script = format!(
         "for i in $(seq 150); do ping -4 -q -c 1 n{hops}; done | sed -n 's|^rtt.* = \\([^/]*\\)/.*|time=\\1 ms|p'"
     );
-    quantile(round_trips_ms(&Scenario::new(scenario).shell(script).run().stdout), 0.5)
+    median(round_trips_ms(&Scenario::new(scenario).shell(script).run().stdout))
 }
 
 fn idle_cpu_percent() -> f64 {

@@ -69,10 +69,5 @@ fn main() -> ExitCode {
 /// the same noise.
 fn medians<const N: usize>(rounds: usize, contenders: [&dyn Fn() -> f64; N]) -> [f64; N] {
     let taken: Vec<[f64; N]> = (0..rounds).map(|_| contenders.map(|measure| measure())).collect();
-    std::array::from_fn(|index| quantile(taken.iter().map(|round| round[index]).collect(), 0.5))
-}
-
-fn quantile(mut values: Vec<f64>, share: f64) -> f64 {
-    values.sort_by(f64::total_cmp);
-    values[(values.len() as f64 * share) as usize]
+    std::array::from_fn(|index| support::median(taken.iter().map(|round| round[index])))
 }

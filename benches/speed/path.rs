@@ -4,8 +4,10 @@
 
 use serde_json::Value;
 
-use crate::support::{Running, Sandbox, Scenario, eventually, number, round_trips_ms};
-use crate::{client, quantile};
+use crate::client;
+use crate::support::{
+    Running, Sandbox, Scenario, eventually, median, number, quantile, round_trips_ms,
+};
 
 /// Host B, and the first router where there is one.
 const FAR: &str = "10.2.0.2";
@@ -88,7 +90,7 @@ fn plug_in(sandbox: &Sandbox, prefix: &str, is_routed: bool) {
 /// ping prints three digits, which is coarse beside an excess of 0.1 ms on 2 ms. So the times that
 /// share the middle value are taken as spread evenly over what rounds to it.
 fn median_of_rounded(times: &[f64]) -> f64 {
-    let middle = quantile(times.to_vec(), 0.5);
+    let middle = median(times.iter().copied());
     let step = 10f64.powf(middle.log10().floor().max(-1.0) - 2.0);
     let below = times.iter().filter(|&&time| time < middle).count() as f64;
     let equal = times.iter().filter(|&&time| time == middle).count() as f64;

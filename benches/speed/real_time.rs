@@ -1,10 +1,10 @@
 //! Real traffic through tapsim, ns-3 and a bare relay.
 
+use crate::medians;
 use crate::path::{Backend, Path, scenario};
-use crate::support::Scenario;
+use crate::support::{Scenario, median};
 use crate::table::Table;
 use crate::table::Target::{self, AtLeast, AtMost};
-use crate::{medians, quantile};
 
 pub const TEN_GIGABIT: &str = "rate = \"10Gbit\"\ndelay = \"1ms\"";
 const GIGA: f64 = 1e9;
@@ -58,7 +58,7 @@ pub fn small_frames(table: &mut Table) {
     let rounds = [(); 7].map(|()| contenders.map(|path| path().small_frames()));
     for (count, counted) in ["read by iperf3", "that reach the host"].into_iter().enumerate() {
         let [tap, raw, xdp, relay, ns3] = std::array::from_fn(|contender| {
-            quantile(rounds.iter().map(|round| round[contender][count] / 1e3).collect(), 0.5)
+            median(rounds.iter().map(|round| round[contender][count] / 1e3))
         });
         let work = format!("60-byte frames {counted}");
         table.ratio(&work, "k/s", tap, ("relay", relay), AtLeast(0.9));

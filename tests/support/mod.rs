@@ -9,6 +9,7 @@ mod memory;
 mod peer;
 mod ping;
 mod process;
+mod quantile;
 mod sandbox;
 mod scenario;
 
@@ -20,5 +21,6 @@ pub use nix::sys::signal::Signal;
 pub use peer::peer;
 pub use ping::round_trips_ms;
 pub use process::{Outcome, Running, eventually, number, output};
+pub use quantile::{median, quantile};
 pub use sandbox::Sandbox;
 pub use scenario::{Scenario, binary, simulate, tapsim};
