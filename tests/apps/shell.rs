@@ -22,6 +22,7 @@ fn shell(host: &Sandbox, flags: &str, script: &str) -> Command {
 }
 
 fn shell_as_nobody(host: &Sandbox, flags: &str, script: &str) -> Outcome {
+    host.open_tun_to_all();
     let folder = TempDir::new().unwrap();
     std::fs::set_permissions(&folder, PermissionsExt::from_mode(0o755)).unwrap();
     let copy = folder.path().join("tapsim");

@@ -61,6 +61,12 @@ impl Sandbox {
         thread::scope(|scope| scope.spawn(inside).join().unwrap())
     }
 
+    /// Opens `/dev/net/tun` to every user in the sandbox, as it is on most systems. The machine's own
+    /// device node is not touched.
+    pub fn open_tun_to_all(&self) {
+        self.sh("mount -t tmpfs -o mode=755 tmpfs /dev/net; mknod -m 666 /dev/net/tun c 10 200");
+    }
+
     /// Installs the privileged helper for `group`, with this allow-list, into a private `/etc` and
     /// `/usr/local`.
     pub fn install_helper(&self, group: &str, list: &str) {

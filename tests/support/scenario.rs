@@ -130,14 +130,13 @@ impl Scenario {
         self.wrapper(prefix)
     }
 
-    /// Runs in `sandbox` as the user 65534, with `/dev/net/tun` open to all there, as it is on most
-    /// systems. The machine's own device node is not touched.
+    /// Runs in `sandbox` as the user 65534, with `/dev/net/tun` open to all there.
     pub fn unprivileged(self, sandbox: &Sandbox) -> Self {
+        sandbox.open_tun_to_all();
         // That user may have no way to where the binary was built.
         let (dir, copy) = (self.dir().display(), self.dir().join("tapsim"));
         sandbox.sh(&format!(
-            "mount -t tmpfs -o mode=755 tmpfs /dev/net; mknod -m 666 /dev/net/tun c 10 200
-             chmod 777 '{dir}'; chmod a+r '{dir}'/*
+            "chmod 777 '{dir}'; chmod a+r '{dir}'/*
              touch '{dir}/tapsim'; mount --bind '{}' '{dir}/tapsim'",
             self.binary.display()
         ));
