@@ -19,9 +19,9 @@ const SIZES: [usize; 2] = [10_000, 100_000];
 const RUNS: usize = 5;
 
 /// The targets for the smaller size, and how many times as much the larger may cost.
-const MOST_SECONDS: f64 = 2.0;
-const MOST_MEGABYTES: f64 = 200.0;
-const MOST_GROWTH: f64 = 12.0;
+const MAX_SECONDS: f64 = 2.0;
+const MAX_MEGABYTES: f64 = 200.0;
+const MAX_GROWTH: f64 = 12.0;
 
 #[derive(Clone, Copy)]
 struct Cost {
@@ -108,14 +108,14 @@ fn main() -> ExitCode {
 
     let table = format!(
         "| Nodes | Launch to first reply | Peak memory | Target |\n| --- | --- | --- | --- |\n\
-         | 10,000 | {:.2} s | {:.0} MB | {MOST_SECONDS} s, {MOST_MEGABYTES} MB |\n\
-         | 100,000 | {:.2} s ({:.1} times) | {:.0} MB ({:.1} times) | {MOST_GROWTH} times each |",
+         | 10,000 | {:.2} s | {:.0} MB | {MAX_SECONDS} s, {MAX_MEGABYTES} MB |\n\
+         | 100,000 | {:.2} s ({:.1} times) | {:.0} MB ({:.1} times) | {MAX_GROWTH} times each |",
         small.seconds, small.megabytes, large.seconds, growth[0], large.megabytes, growth[1],
     );
     println!("{table}");
     support::rewrite_section(support::doc_argument("docs/ip.md"), "scale", &table);
-    let is_met = small.seconds <= MOST_SECONDS
-        && small.megabytes <= MOST_MEGABYTES
-        && growth.iter().all(|&times| times <= MOST_GROWTH);
+    let is_met = small.seconds <= MAX_SECONDS
+        && small.megabytes <= MAX_MEGABYTES
+        && growth.iter().all(|&times| times <= MAX_GROWTH);
     if is_met { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }

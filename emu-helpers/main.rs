@@ -48,7 +48,7 @@ fn grant(socket: BorrowedFd<'_>) -> Result<Opened> {
     let policy = Policy::parse(&trust::read_root_owned(Path::new(ALLOW_LIST))?)?;
     policy.permit(&Caller::current()?, &request)?;
     let opened = open::open(&request, |_| Ok(())).map_err(|error| {
-        error.cure_for(
+        error.hint_for(
             &[libc::EPERM],
             "the helper has no privilege; install it with `./setup.sh --helper GROUP`",
         )

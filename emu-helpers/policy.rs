@@ -113,7 +113,7 @@ impl Policy {
         } = setup;
         if *forwards || *owns_namespace || *ipv6 == Ipv6::Automatic {
             let cause = "the helper never switches on forwarding or router advertisements";
-            return Err(Error::new(cause).cure("run with sudo"));
+            return Err(Error::new(cause).hint("run with sudo"));
         }
         if let Some(bridge) = bridge {
             self.prefixes(caller, "bridge", bridge)?;
@@ -128,7 +128,7 @@ impl Policy {
                 let name = &request.interface;
                 let error =
                     Error::new(format!("{ALLOW_LIST} does not allow {outside} on `{name}`"));
-                Err(error.cure("use other addresses, or ask root to add a prefix to that line"))
+                Err(error.hint("use other addresses, or ask root to add a prefix to that line"))
             }
             None => Ok(()),
         }
@@ -149,7 +149,7 @@ impl Policy {
             );
             let error = Error::new(format!("{ALLOW_LIST} does not allow you {kind} `{name}`"));
             return Err(error
-                .cure(format!("run with sudo, or ask root to add `{}`", line.replace('%', "*"))));
+                .hint(format!("run with sudo, or ask root to add `{}`", line.replace('%', "*"))));
         }
         Ok(rules.into_iter().flat_map(|rule| &rule.prefixes).copied().collect())
     }

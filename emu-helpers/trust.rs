@@ -15,8 +15,8 @@ pub(crate) fn read_root_owned(path: &Path) -> Result<String> {
         File::options().read(true).custom_flags(libc::O_NOFOLLOW | libc::O_NONBLOCK).open(path);
     let mut file = opened.tried(step()).map_err(|error| {
         error
-            .cure_for(&[libc::ENOENT], "the helper opens nothing until root has written that file")
-            .cure_for(&[libc::ELOOP], "it must not be a symbolic link")
+            .hint_for(&[libc::ENOENT], "the helper opens nothing until root has written that file")
+            .hint_for(&[libc::ELOOP], "it must not be a symbolic link")
     })?;
     let about = file.metadata().tried(step())?;
     if !about.is_file() || about.len() > MAX_LEN {
@@ -28,7 +28,7 @@ pub(crate) fn read_root_owned(path: &Path) -> Result<String> {
         require_root(folder, &fs::symlink_metadata(folder).tried(step())?)?;
     }
     let mut text = String::new();
-    file.read_to_string(&mut text).tried(step()).map_err(|error| error.cure("save it as UTF-8"))?;
+    file.read_to_string(&mut text).tried(step()).map_err(|error| error.hint("save it as UTF-8"))?;
     Ok(text)
 }
 
@@ -39,5 +39,5 @@ fn require_root(path: &Path, about: &Metadata) -> Result<()> {
     let path = path.display();
     let error =
         Error::new(format!("{path} can be changed by others than root, so the helper refuses"));
-    Err(error.cure(format!("run `sudo chown root {path}` and `sudo chmod go-w {path}`")))
+    Err(error.hint(format!("run `sudo chown root {path}` and `sudo chmod go-w {path}`")))
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
-/// Why a scenario was refused or a run failed. Its text names the place, the cause and the cure.
+/// Why a scenario was refused or a run failed. Its text names the place, the cause and the hint.
 #[derive(Debug)]
 pub struct Error(pub(crate) Box<Details>);
 
@@ -11,7 +11,7 @@ pub struct Error(pub(crate) Box<Details>);
 pub(crate) struct Details {
     pub(crate) bad_input: bool,
     pub(crate) cause: String,
-    pub(crate) cure: Option<String>,
+    pub(crate) hint: Option<String>,
     pub(crate) place: Option<Excerpt>,
 }
 
@@ -32,7 +32,7 @@ impl Error {
         Self(Box::new(Details {
             bad_input: true,
             cause: cause.to_string(),
-            cure: None,
+            hint: None,
             place: None,
         }))
     }
@@ -44,8 +44,8 @@ impl Error {
         error
     }
 
-    pub(crate) fn cure(mut self, cure: impl Into<String>) -> Self {
-        self.0.cure = Some(cure.into());
+    pub(crate) fn hint(mut self, hint: impl Into<String>) -> Self {
+        self.0.hint = Some(hint.into());
         self
     }
 
@@ -68,7 +68,7 @@ impl fmt::Display for Error {
             write!(f, "{place}: ")?;
         }
         f.write_str(&self.0.cause)?;
-        self.0.cure.as_ref().map_or(Ok(()), |cure| write!(f, "; {cure}"))
+        self.0.hint.as_ref().map_or(Ok(()), |hint| write!(f, "; {hint}"))
     }
 }
 

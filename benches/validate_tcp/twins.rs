@@ -11,7 +11,7 @@ const FIRST_PORT: u16 = 9000;
 const TIME_LIMIT: Duration = Duration::from_secs(600);
 /// A run is repeated if more than one event in a hundred was later than this, in seconds: an
 /// eighth of the shortest round trip.
-const MOST_LATENESS: f64 = 0.005;
+const MAX_LATENESS: f64 = 0.005;
 /// Likewise if the guest was idle for less than this share of the time.
 const LEAST_IDLE: f64 = 0.25;
 const ATTEMPTS: u32 = 4;
@@ -100,7 +100,7 @@ pub fn with_linux(kernel: Kernel, lanes: &[Lane]) -> Results {
         let Some(outcome) = outcome else { continue };
         let lateness = outcome.number("/run/lateness_s/p99");
         eprintln!("99 % of events were within {:.2} ms of their time", lateness * 1e3);
-        if lateness <= MOST_LATENESS && outcome.number("/run/records_lost/frames") == 0.0 {
+        if lateness <= MAX_LATENESS && outcome.number("/run/records_lost/frames") == 0.0 {
             return results(&outcome, lanes);
         }
     }

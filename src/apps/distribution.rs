@@ -76,7 +76,7 @@ pub(crate) struct Distribution {
 
 impl Distribution {
     /// Bounds that leave almost nothing must not hold up the run; the nearer bound then serves.
-    const MOST_DRAWS: usize = 1_000;
+    const MAX_DRAWS: usize = 1_000;
 
     pub(crate) fn new(shape: Shape) -> Self {
         Self { shape, min: 0.0, max: f64::INFINITY }
@@ -92,7 +92,7 @@ impl Distribution {
 
     pub(super) fn draw(&self, rng: &mut Rng) -> u64 {
         let mut value = self.shape.draw(rng);
-        for _ in 1..Self::MOST_DRAWS {
+        for _ in 1..Self::MAX_DRAWS {
             if (self.min..=self.max).contains(&value) {
                 break;
             }

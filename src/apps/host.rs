@@ -4,7 +4,7 @@ use super::Install;
 use super::scheduler::Scheduler;
 use crate::engine::{IfaceId, Time};
 use crate::probe::Sampler;
-use crate::stack::{Outside, Stack};
+use crate::stack::{NodeContext, Stack};
 use crate::wire::Packet;
 
 pub(crate) struct Host {
@@ -53,7 +53,7 @@ impl Host {
         now: Time,
         iface: IfaceId,
         packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         // A listener that starts at this very instant must not miss the packet.
         if self.apps.as_ref().is_some_and(|apps| apps.deadline() <= now) {
@@ -63,7 +63,7 @@ impl Host {
         self.dispatch(now, out);
     }
 
-    pub(crate) fn wake(&mut self, now: Time, out: &mut dyn Outside) {
+    pub(crate) fn wake(&mut self, now: Time, out: &mut dyn NodeContext) {
         self.run_timers(now, out);
         if self.stack.deadline() <= now {
             self.stack.wake(now, out);
@@ -72,7 +72,7 @@ impl Host {
     }
 
     #[inline]
-    pub(crate) fn resume(&mut self, now: Time, iface: IfaceId, out: &mut dyn Outside) {
+    pub(crate) fn resume(&mut self, now: Time, iface: IfaceId, out: &mut dyn NodeContext) {
         self.stack.resume(now, iface, out);
         self.dispatch(now, out);
     }
@@ -82,7 +82,7 @@ impl Host {
         now: Time,
         iface: IfaceId,
         up: bool,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         self.stack.set_carrier(now, iface, up, out);
         self.dispatch(now, out);
@@ -94,14 +94,14 @@ impl Host {
         }
     }
 
-    fn run_timers(&mut self, now: Time, out: &mut dyn Outside) {
+    fn run_timers(&mut self, now: Time, out: &mut dyn NodeContext) {
         if let Some(apps) = &mut self.apps {
             apps.run_timers(now, &mut self.stack, out);
         }
     }
 
     #[inline]
-    fn dispatch(&mut self, now: Time, out: &mut dyn Outside) {
+    fn dispatch(&mut self, now: Time, out: &mut dyn NodeContext) {
         if let Some(apps) = &mut self.apps {
             apps.dispatch(now, &mut self.stack, out);
         }

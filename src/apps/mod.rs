@@ -5,10 +5,10 @@
 
 mod application;
 mod builtin;
+mod counters;
 mod distribution;
 mod host;
 mod install;
-mod ledger;
 mod registry;
 mod scheduler;
 mod sockets;
@@ -19,10 +19,10 @@ mod times;
 
 pub use application::{Application, Datagram, Error, Event, Stream, UdpSocket};
 pub(crate) use builtin::*;
+pub(crate) use counters::Tag;
 pub(crate) use distribution::{Distribution, Shape};
 pub(crate) use host::Host;
 pub(crate) use install::{Expectation, Identity, Install, Launch, Protocol, Service, Target};
-pub(crate) use ledger::Tag;
 pub(crate) use registry::Registry;
 pub use registry::Settings;
 pub use sockets::Sockets;

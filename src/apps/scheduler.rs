@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 
-use super::ledger::Ledger;
+use super::counters::Counters;
 use super::streams::{Streams, Totals};
 use super::task::{Phase, Task, TaskId};
 use super::{
@@ -11,20 +11,20 @@ use super::{
 };
 use crate::engine::{Id, IdVec, Time, Timers};
 use crate::probe::{Place, Sampler};
-use crate::stack::{Outside, SocketEvent, SocketEventKind, Stack, tcp};
+use crate::stack::{NodeContext, SocketEvent, SocketEventKind, Stack, tcp};
 
 /// What a node's applications have in common.
 #[derive(Debug, Default)]
 pub(super) struct Shared {
     pub(super) streams: Streams,
-    pub(super) ledger: Ledger,
+    pub(super) counters: Counters,
     pub(super) unfinished: u32,
 }
 
 pub(super) struct Scheduler {
     tasks: IdVec<TaskId, (Task, Box<dyn Application>)>,
     timers: Timers,
-    /// The earliest of the timers and the end of the ledger's wait.
+    /// The earliest of the timers and the end of the wait for late datagrams.
     deadline: Time,
     served: FxHashSet<(Protocol, u16)>,
     shared: Shared,
@@ -34,7 +34,7 @@ pub(super) struct Scheduler {
 struct Turn<'a> {
     now: Time,
     stack: &'a mut Stack,
-    out: &'a mut dyn Outside,
+    out: &'a mut dyn NodeContext,
 }
 
 impl Scheduler {
@@ -63,14 +63,14 @@ impl Scheduler {
 
     #[inline]
     pub(super) fn unfinished(&self) -> u32 {
-        self.shared.unfinished + u32::from(self.shared.ledger.draining_until.is_some())
+        self.shared.unfinished + u32::from(self.shared.counters.draining_until.is_some())
     }
 
     pub(super) fn install(&mut self, install: Install) {
         match install {
             Install::Run(application, launch) => self.add(application, launch),
             Install::Expect(expectation) => {
-                self.shared.ledger.expect(&expectation);
+                self.shared.counters.expect(&expectation);
                 let (service, port) = (expectation.service, expectation.port);
                 if self.served.insert((service.protocol(), port)) {
                     let listener: Box<dyn Application> = match service {
@@ -106,7 +106,7 @@ impl Scheduler {
 
     #[inline]
     fn refresh_deadline(&mut self) {
-        let drained = self.shared.ledger.draining_until.unwrap_or(Time::NEVER);
+        let drained = self.shared.counters.draining_until.unwrap_or(Time::NEVER);
         self.deadline = self.timers.first().0.min(drained);
     }
 
@@ -132,11 +132,11 @@ impl Scheduler {
         }
     }
 
-    pub(super) fn run_timers(&mut self, now: Time, stack: &mut Stack, out: &mut dyn Outside) {
+    pub(super) fn run_timers(&mut self, now: Time, stack: &mut Stack, out: &mut dyn NodeContext) {
         if self.deadline > now {
             return;
         }
-        self.shared.ledger.draining_until.take_if(|until| *until <= now);
+        self.shared.counters.draining_until.take_if(|until| *until <= now);
         let mut turn = Turn { now, stack, out };
         while let (due, slot) = self.timers.first()
             && due <= now
@@ -150,7 +150,7 @@ impl Scheduler {
 
     /// Hands over every socket event, and sends what the applications write in answer.
     #[inline]
-    pub(super) fn dispatch(&mut self, now: Time, stack: &mut Stack, out: &mut dyn Outside) {
+    pub(super) fn dispatch(&mut self, now: Time, stack: &mut Stack, out: &mut dyn NodeContext) {
         let mut turn = Turn { now, stack, out };
         loop {
             if let Some(event) = turn.stack.next_event() {
@@ -175,7 +175,7 @@ impl Scheduler {
             SocketEventKind::Datagram(inner) => {
                 task.received.add(inner.payload.len());
                 let key = (inner.from, inner.to.port());
-                self.shared.ledger.record_datagram(turn.now, key, &inner.payload);
+                self.shared.counters.record_datagram(turn.now, key, &inner.payload);
                 Event::Datagram(Datagram { socket: UdpSocket(event.socket), inner })
             }
             SocketEventKind::EchoReply { from, sequence, payload, .. } => {
@@ -241,7 +241,7 @@ impl Scheduler {
     }
 
     pub(super) fn sample(&mut self, stack: &Stack, sampler: &mut dyn Sampler) {
-        self.shared.ledger.sample(sampler);
+        self.shared.counters.sample(sampler);
         let totals = self.tcp_totals(stack);
         for ((task, _), (sum, busiest)) in self.tasks.iter_mut().zip(totals) {
             let Some(identity) = &task.launch.identity else { continue };
@@ -255,7 +255,7 @@ impl Scheduler {
             } else if task.udp_ports.is_empty() {
                 sampler.rate(place, "goodput_bps", sum.bytes_acked * 8);
             } else {
-                // The goodput of datagrams is known only to the target's ledger.
+                // The goodput of datagrams is known only to the target's counters.
                 sampler.rate(place, "sent_bps", task.sent.bytes * 8);
             }
             if sum.bytes_sent > 0 {

@@ -7,7 +7,7 @@ use super::scheduler::Shared;
 use super::task::{Phase, Task, TaskId};
 use super::{Datagram, Error, Stream, UdpSocket};
 use crate::engine::{Rng, Span, Time};
-use crate::stack::{Outside, SendOptions, Stack};
+use crate::stack::{NodeContext, SendOptions, Stack};
 use crate::wire::{Packet, Payload};
 
 /// The most that a UDP or ICMP payload can hold over IPv4.
@@ -28,7 +28,7 @@ pub struct Sockets<'a> {
     pub(super) task: &'a mut Task,
     pub(super) shared: &'a mut Shared,
     pub(super) stack: &'a mut Stack,
-    pub(super) out: &'a mut dyn Outside,
+    pub(super) out: &'a mut dyn NodeContext,
 }
 
 impl Sockets<'_> {
@@ -126,7 +126,7 @@ impl Sockets<'_> {
         for port in self.task.listening.drain(..) {
             self.stack.tcp_mut().unlisten(port);
         }
-        // Ephemeral ports stay taken: the target's ledger may know the sender by one.
+        // Ephemeral ports stay taken: the target's counters may know the sender by one.
         for socket in self.task.bound.drain(..).chain(self.task.ping.take()) {
             self.stack.close(socket);
         }
@@ -343,7 +343,7 @@ impl Sockets<'_> {
             self.task.closed_streams.add(&stats);
         }
         if let Some((key, flow)) = held.inbound(self.stack) {
-            self.shared.ledger.record_stream(key, flow);
+            self.shared.counters.record_stream(key, flow);
         }
     }
 }

@@ -1,6 +1,6 @@
 //! The TCP connections that a node's applications hold, and their counts added up.
 
-use super::ledger::{Flow, FlowKey};
+use super::counters::{Flow, FlowKey};
 use super::task::{Count, TaskId};
 use crate::engine::{Span, Time};
 use crate::stack::{Stack, tcp};

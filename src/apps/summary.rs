@@ -6,7 +6,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
-use super::ledger::{Flow, FlowKey, Ledger, Receipt};
+use super::counters::{Counters, Flow, FlowKey, Receipt};
 use super::streams::Totals;
 use super::task::{Phase, Task};
 use super::{Host, Identity, Target, Times};
@@ -161,14 +161,14 @@ pub(crate) fn summarize(hosts: &[&Host], now: Time) -> ByName<AppSummary> {
 
 /// Warnings of the clients that are still trying for their first connection.
 pub(crate) fn unconnected(hosts: &[&Host], now: Time) -> Vec<String> {
-    const MOST_NAMED: usize = 10;
+    const MAX_NAMED: usize = 10;
     let tasks = hosts.iter().filter_map(|host| host.apps()).flat_map(|apps| apps.tasks());
     let mut all = tasks.filter_map(|(task, _)| {
         let (name, to) =
             (&task.launch.identity.as_ref()?.name, &task.launch.target.as_ref()?.label);
         Some(format!("application `{name}` has not connected to `{to}`: {}", task.obstacle(now)?))
     });
-    let mut warnings: Vec<String> = all.by_ref().take(MOST_NAMED).collect();
+    let mut warnings: Vec<String> = all.by_ref().take(MAX_NAMED).collect();
     if let others @ 1.. = all.count() {
         warnings.push(format!("{others} more applications have not connected"));
     }
@@ -206,7 +206,7 @@ struct Sender<'a> {
 /// What every node has received, ready to be looked up by sender.
 #[derive(Default)]
 struct Arrivals<'a> {
-    ledgers: FxHashMap<NodeId, &'a Ledger>,
+    counters: FxHashMap<NodeId, &'a Counters>,
     receipts: FxHashMap<AppId, &'a Receipt>,
     /// More than one if a port was used again.
     streams: FxHashMap<(NodeId, FlowKey), Vec<Flow>>,
@@ -218,11 +218,11 @@ impl<'a> Arrivals<'a> {
         for host in hosts {
             let Some(apps) = host.apps() else { continue };
             let (node, shared) = (host.stack().node(), apps.shared());
-            arrivals.ledgers.insert(node, &shared.ledger);
-            let receipts = shared.ledger.receipts().iter();
+            arrivals.counters.insert(node, &shared.counters);
+            let receipts = shared.counters.receipts().iter();
             arrivals.receipts.extend(receipts.map(|receipt| (receipt.sender, receipt)));
             let open = shared.streams.iter().filter_map(|held| held.inbound(host.stack()));
-            for (key, flow) in shared.ledger.ended_streams().iter().copied().chain(open) {
+            for (key, flow) in shared.counters.ended_streams().iter().copied().chain(open) {
                 arrivals.streams.entry((node, key)).or_default().push(flow);
             }
         }
@@ -280,13 +280,13 @@ impl<'a> Arrivals<'a> {
 
     /// The sender's datagrams, whether or not they had room for a stamp.
     fn datagrams_of(&self, sender: &Sender<'_>) -> Option<Flow> {
-        let ledger = self.ledgers.get(&sender.target.simulated?)?;
+        let counters = self.counters.get(&sender.target.simulated?)?;
         let mut sum = self.receipts.get(&sender.id).map(|receipt| receipt.flow).unwrap_or_default();
         let loopback = [IpAddr::V4(Ipv4Addr::LOCALHOST), IpAddr::V6(Ipv6Addr::LOCALHOST)];
         for address in sender.stack.addresses().map(|(_, net)| net.addr()).chain(loopback) {
             for &port in &sender.task.udp_ports {
                 let key = (SocketAddr::new(address, port), sender.target.address.port());
-                let Some(flow) = ledger.unstamped(key) else { continue };
+                let Some(flow) = counters.unstamped(key) else { continue };
                 sum.count.packets += flow.count.packets;
                 sum.count.bytes += flow.count.bytes;
                 sum.latest = sum.latest.max(flow.latest);

@@ -103,15 +103,15 @@ impl Target {
         match (&self.sockets()[..], &self.run) {
             ([socket], _) => Client::connect(socket),
             ([], Some(run)) => Err(Error::run(format!("no run of yours is called `{run}`"))
-                .cure("`tapsim ctl list` shows the runs that are going")),
-            ([], None) => Err(Error::run("no run of yours is going in real time").cure(
+                .hint("`tapsim ctl list` shows the runs that are going")),
+            ([], None) => Err(Error::run("no run of yours is going in real time").hint(
                 "start one with `tapsim run`; use sudo if the run did, and `--socket` if it did",
             )),
             (sockets, _) => {
                 let pids: Vec<_> =
                     sockets.iter().filter_map(|it| it.file_stem()?.to_str()).collect();
                 Err(Error::input(format!("several runs are going: {}", pids.join(", ")))
-                    .cure("choose one with `--run PID`; `tapsim ctl list` describes them"))
+                    .hint("choose one with `--run PID`; `tapsim ctl list` describes them"))
             }
         }
     }

@@ -31,8 +31,8 @@ pub(crate) fn run(_: Args) -> Result<ExitCode, Error> {
             Ok(detail) => format!("ok    {subject:<20}{detail}\n"),
             Err(error) => {
                 let mark = if *is_essential { "FAIL" } else { "no" };
-                let cure = error.cure.as_ref().map(|cure| format!("{:<26}{cure}\n", ""));
-                format!("{mark:<6}{subject:<20}{}\n{}", error.cause, cure.unwrap_or_default())
+                let hint = error.hint.as_ref().map(|hint| format!("{:<26}{hint}\n", ""));
+                format!("{mark:<6}{subject:<20}{}\n{}", error.cause, hint.unwrap_or_default())
             }
         };
     }
@@ -85,7 +85,7 @@ fn helper() -> host::Result<String> {
     let missing = host::Error::new(
         "TAPs, raw sockets and AF_XDP on this machine's own network need privilege",
     )
-    .cure("run with sudo, or install the helper as docs/security.md describes");
+    .hint("run with sudo, or install the helper as docs/security.md describes");
     let path = host::find_helper().ok_or(missing)?;
     Ok(format!("through {}, as far as /etc/tapsim/helper.allow permits", path.display()))
 }
@@ -113,5 +113,5 @@ fn tools() -> host::Result<String> {
         return Ok(TOOLS.join(", "));
     }
     let error = host::Error::new(format!("not installed: {}", missing.join(", ")));
-    Err(error.cure("tapsim runs without them, but the examples use them"))
+    Err(error.hint("tapsim runs without them, but the examples use them"))
 }

@@ -17,7 +17,7 @@ pub(crate) fn print(text: &str) -> Result<(), Error> {
     let mut stdout = io::stdout().lock();
     stdout.write_all(text.as_bytes()).and_then(|()| stdout.flush()).map_err(|error| {
         Error::run(format!("cannot write to standard output: {error}"))
-            .cure("check the program or the disk that takes the output")
+            .hint("check the program or the disk that takes the output")
     })
 }
 
@@ -36,16 +36,16 @@ fn render(error: &Error) -> String {
     {
         text += &quote(line, source, span);
     }
-    text.extend(details.cure.iter().map(|cure| format!("help: {cure}\n")));
+    text.extend(details.hint.iter().map(|hint| format!("help: {hint}\n")));
     text
 }
 
 /// The line on which `span` starts, with the span underlined.
 fn quote(line: usize, source: &str, span: &Range<usize>) -> String {
-    const MOST_CHARACTERS: usize = 200;
+    const MAX_CHARACTERS: usize = 200;
     let start = source[..span.start].rfind('\n').map_or(0, |newline| newline + 1);
     let characters =
-        source[start..].char_indices().take_while(|(_, c)| *c != '\n').take(MOST_CHARACTERS);
+        source[start..].char_indices().take_while(|(_, c)| *c != '\n').take(MAX_CHARACTERS);
     let shown = |(at, c): (usize, char)| {
         let mark = if span.contains(&(start + at)) || span.start == start + at { '^' } else { ' ' };
         (if c.is_control() { ' ' } else { c }, mark)

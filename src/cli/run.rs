@@ -91,7 +91,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
 
 pub(super) fn terminal_refusal() -> Error {
     Error::input("a capture is binary, and stdout is a terminal")
-        .cure("send it on with `| wireshark -k -i -` or `> FILE`")
+        .hint("send it on with `| wireshark -k -i -` or `> FILE`")
 }
 
 pub(super) fn title(scenario: &Path) -> String {

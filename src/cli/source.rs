@@ -33,7 +33,7 @@ pub(crate) fn open(path: &std::path::Path) -> Result<Scenario, Error> {
         Some(name) => Scenario::parse_named(&format!("example:{name}"), example::text(name)?),
         None => Scenario::load(path).map_err(|error| match path.to_str() {
             Some(name) if !path.is_file() && example::text(name).is_ok() => {
-                error.cure(format!("did you mean `example:{}`?", name.trim_end_matches(".toml")))
+                error.hint(format!("did you mean `example:{}`?", name.trim_end_matches(".toml")))
             }
             _ => error,
         }),

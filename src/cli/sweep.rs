@@ -55,7 +55,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
     let mut scenario = source::open(&args.scenario)?;
     if let Some(duration) = args.duration {
         if args.set.iter().any(|(key, _)| key.trim() == "duration") {
-            return Err(Error::input("`duration` is set twice").cure("leave `--duration` out"));
+            return Err(Error::input("`duration` is set twice").hint("leave `--duration` out"));
         }
         scenario = scenario.set_by("--duration", "duration", &duration.to_string())?;
     }

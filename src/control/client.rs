@@ -14,11 +14,11 @@ pub(crate) struct Client(BufReader<UnixStream>);
 impl Client {
     pub(crate) fn connect(socket: &Path) -> Result<Self, Error> {
         let stream = UnixStream::connect(socket).map_err(|error| {
-            let cure = match error.kind() {
+            let hint = match error.kind() {
                 io::ErrorKind::PermissionDenied => "only the user who started the run can steer it",
                 _ => "`tapsim ctl list` shows the runs that are going",
             };
-            Error::run(format!("cannot reach a run at {}: {error}", socket.display())).cure(cure)
+            Error::run(format!("cannot reach a run at {}: {error}", socket.display())).hint(hint)
         })?;
         Ok(Self(BufReader::new(stream)))
     }
@@ -41,7 +41,7 @@ impl Client {
         }
         serde_json::from_value(protocol::parse_reply(&line)?).map_err(|error| {
             Error::run(format!("cannot understand the answer: {error}"))
-                .cure("use the same version of tapsim as the run does")
+                .hint("use the same version of tapsim as the run does")
         })
     }
 

@@ -14,14 +14,14 @@ use crate::report::names::Names;
 use crate::report::pcapng::{CaptureHeader, CaptureWriter};
 use crate::report::recording::Recording;
 use crate::report::sampling::mark_change;
-use crate::report::topology::MOST_LINKS;
+use crate::report::topology::MAX_LINKS;
 use crate::report::{Summary, VERSION};
 use crate::runtime::Lateness;
 use crate::scenario::record::CapturePoint;
 use crate::scenario::{Blueprint, Problem, app, ip, read};
 
 /// Each has a thread, and may hold 64 MiB.
-const MOST_STREAMS: usize = 32;
+const MAX_STREAMS: usize = 32;
 
 /// What requests need of a run besides its network.
 pub(crate) struct Controls {
@@ -108,7 +108,7 @@ impl Console<'_> {
         Update {
             time_s: self.network.now().as_secs_f64(),
             lateness_s: self.lateness.map_or(0.0, |lateness| lateness.recent().as_secs_f64()),
-            links: self.link_states().take(MOST_LINKS).collect(),
+            links: self.link_states().take(MAX_LINKS).collect(),
             warnings: self.network.probe().warnings().iter().cloned().chain(distrust).collect(),
             news: self.recording.news(cursor),
         }
@@ -191,9 +191,9 @@ impl Console<'_> {
         name: &str,
     ) -> Result<(CaptureWriter, CaptureHeader), Error> {
         let streams = self.recording.streams().iter();
-        if streams.filter(|stream| stream.failure().is_none()).count() >= MOST_STREAMS {
-            return Err(Error::run(format!("{MOST_STREAMS} captures are being streamed already"))
-                .cure("close one; its place is free once its link has carried a frame"));
+        if streams.filter(|stream| stream.failure().is_none()).count() >= MAX_STREAMS {
+            return Err(Error::run(format!("{MAX_STREAMS} captures are being streamed already"))
+                .hint("close one; its place is free once its link has carried a frame"));
         }
         let point = CapturePoint::named(name, &self.blueprint.layout)?;
         Ok((self.recording.capture_writer(), CaptureHeader::new(point, Names::of(self.blueprint))))

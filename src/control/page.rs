@@ -61,7 +61,7 @@ impl PageServer {
     ) -> Result<(Self, String), Error> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).map_err(|error| {
             Error::run(format!("cannot serve the live page on port {port}: {error}"))
-                .cure("choose another `--ui-port`, or leave it out")
+                .hint("choose another `--ui-port`, or leave it out")
         })?;
         let page = page::assemble(&SCRIPTS, &topology.to_string()).into();
         let start = || {

@@ -41,7 +41,7 @@ impl Request {
     pub(super) fn parse(text: &[u8]) -> Result<Self, Error> {
         serde_json::from_slice(text).map_err(|error| {
             Error::input(format!("this is not a request: {error}"))
-                .cure(r#"send one JSON object on a line, such as {"command": "list"}"#)
+                .hint(r#"send one JSON object on a line, such as {"command": "list"}"#)
         })
     }
 

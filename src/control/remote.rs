@@ -30,7 +30,7 @@ pub(super) fn pair() -> Result<(Remote, Jobs), Error> {
     let flags = EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK | EfdFlags::EFD_SEMAPHORE;
     let bell = EventFd::from_flags(flags).map_err(|errno| {
         Error::run(format!("cannot make a descriptor for the control socket: {}", errno.desc()))
-            .cure("raise the limit on open files with `ulimit -n`")
+            .hint("raise the limit on open files with `ulimit -n`")
     })?;
     let bell = Arc::new(bell);
     let (jobs, waiting) = mpsc::sync_channel(JOBS_IN_WAITING);

@@ -33,14 +33,14 @@ fn folder() -> PathBuf {
 /// The socket of this process, in a folder that only this user can enter.
 pub(crate) fn usual_socket_path() -> Result<PathBuf, Error> {
     let folder = folder();
-    let cure = "set XDG_RUNTIME_DIR to a private folder, or give `--socket PATH`";
+    let hint = "set XDG_RUNTIME_DIR to a private folder, or give `--socket PATH`";
     if let Err(error) = DirBuilder::new().mode(0o700).create(&folder)
         && error.kind() != io::ErrorKind::AlreadyExists
     {
-        return Err(Error::run(format!("cannot make {}: {error}", folder.display())).cure(cure));
+        return Err(Error::run(format!("cannot make {}: {error}", folder.display())).hint(hint));
     }
     if !is_private(&folder) {
-        return Err(Error::run(format!("{} is not this user's alone", folder.display())).cure(cure));
+        return Err(Error::run(format!("{} is not this user's alone", folder.display())).hint(hint));
     }
     Ok(folder.join(format!("{}.sock", std::process::id())))
 }

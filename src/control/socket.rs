@@ -23,7 +23,7 @@ use super::rendezvous::is_stale;
 use crate::Error;
 use crate::report::feed::WhenFull;
 
-const MOST_CONNECTIONS: usize = 64;
+const MAX_CONNECTIONS: usize = 64;
 
 pub(super) struct Listener {
     path: PathBuf,
@@ -37,7 +37,7 @@ impl Listener {
     pub(super) fn start(path: PathBuf, remote: Remote) -> Result<Self, Error> {
         let failed = |error: io::Error| {
             let cause = format!("cannot make the control socket {}: {error}", path.display());
-            Error::run(cause).cure("give `--socket` a short path that is not in use")
+            Error::run(cause).hint("give `--socket` a short path that is not in use")
         };
         let path = std::path::absolute(&path).map_err(failed)?;
         let socket = Arc::new(bind(&path).map_err(failed)?);
@@ -75,7 +75,7 @@ fn bind(path: &Path) -> io::Result<UnixListener> {
     socket.bind(&SockAddr::unix(path)?)?;
     // Nobody can connect before `listen`, so there is no moment at which others could.
     fs::set_permissions(path, Permissions::from_mode(0o600))?;
-    socket.listen(MOST_CONNECTIONS as i32)?;
+    socket.listen(MAX_CONNECTIONS as i32)?;
     Ok(OwnedFd::from(socket).into())
 }
 
@@ -115,8 +115,8 @@ fn admit(stream: &UnixStream, connections: usize) -> Result<(), Error> {
     if !getsockopt(stream, PeerCredentials).is_ok_and(|peer| [owner, 0].contains(&peer.uid())) {
         return Err(Error::run("this run belongs to another user"));
     }
-    if connections > MOST_CONNECTIONS {
-        return Err(Error::run(format!("{MOST_CONNECTIONS} connections are open already")));
+    if connections > MAX_CONNECTIONS {
+        return Err(Error::run(format!("{MAX_CONNECTIONS} connections are open already")));
     }
     Ok(())
 }

@@ -60,7 +60,7 @@ impl Port {
         let (opened, helper) = match site.namespace {
             Some(namespace) => (namespace.visit(|| open::open(request, map_rings))?, None),
             None => match open::open(request, map_rings) {
-                Err(refusal) if refusal.is(&[libc::EPERM]) && refusal.cure.is_none() => {
+                Err(refusal) if refusal.is(&[libc::EPERM]) && refusal.hint.is_none() => {
                     rings = None;
                     Helper::open(request, refusal).map(|(opened, helper)| (opened, Some(helper)))?
                 }
@@ -112,7 +112,7 @@ impl Port {
             Ok(SockType::Stream) => {
                 let error =
                     Error::new("the descriptor is a stream socket, which runs frames together");
-                return Err(error.cure("make it with SOCK_SEQPACKET or SOCK_DGRAM"));
+                return Err(error.hint("make it with SOCK_SEQPACKET or SOCK_DGRAM"));
             }
             Ok(_) => (None, 0),
             Err(_) => describe_tun(&fd, layer, site.netlink)?,
@@ -121,7 +121,7 @@ impl Port {
         if packet_info.zip(actual).is_some_and(|(stated, actual)| stated != actual) {
             let error =
                 Error::new("`framing` does not match the interface's packet information flag");
-            return Err(error.cure("use `pi` exactly if it was made without IFF_NO_PI"));
+            return Err(error.hint("use `pi` exactly if it was made without IFF_NO_PI"));
         }
         let flags = fcntl(&fd, FcntlArg::F_GETFL).map(OFlag::from_bits_retain);
         let unblocked = flags.and_then(|it| fcntl(&fd, FcntlArg::F_SETFL(it | OFlag::O_NONBLOCK)));
@@ -193,7 +193,7 @@ fn device(
     match (plan.mtu, own_mtu, plan.node) {
         (Some(stated), Some(own), None) if stated > own => {
             let cause = format!("`mtu` is {stated}, and {label} has only {own}");
-            return Err(Error::new(cause).cure("remove `mtu`, or raise the interface's"));
+            return Err(Error::new(cause).hint("remove `mtu`, or raise the interface's"));
         }
         (Some(stated), Some(own), Some(_)) if stated != own => site.bell.warn(format!(
             "{label} has an MTU of {own} and its link one of {stated}; frames that fit only the \
@@ -213,7 +213,7 @@ fn inherit(number: RawFd) -> Result<OwnedFd> {
     // SAFETY: asking for a descriptor's flags is harmless whatever the number.
     if unsafe { libc::fcntl(number, libc::F_GETFD) } != 0 {
         let error = Error::new(format!("descriptor {number} was not passed to tapsim"));
-        return Err(error.cure("leave it open across exec; sudo closes every descriptor above 2"));
+        return Err(error.hint("leave it open across exec; sudo closes every descriptor above 2"));
     }
     // SAFETY: the call leaves the original alone and returns a new descriptor.
     let copy = unsafe { sys::adopt(libc::fcntl(number, libc::F_DUPFD_CLOEXEC, 3).into()) };
@@ -230,14 +230,14 @@ fn describe_tun(fd: &OwnedFd, layer: Layer, netlink: &Netlink) -> Result<(Option
     };
     let flags = flags.map_err(|_| {
         Error::new("the descriptor is not a socket, a TAP or a TUN")
-            .cure("pass one that keeps frames apart, such as one end of a SOCK_SEQPACKET pair")
+            .hint("pass one that keeps frames apart, such as one end of a SOCK_SEQPACKET pair")
     })?;
     match (flags & libc::IFF_TAP != 0, layer) {
         (true, Layer::Ip) => {
-            return Err(Error::new("the descriptor is a TAP").cure("remove `layer`"));
+            return Err(Error::new("the descriptor is a TAP").hint("remove `layer`"));
         }
         (false, Layer::Ethernet) => {
-            return Err(Error::new("the descriptor is a TUN").cure("add `layer = \"ip\"`"));
+            return Err(Error::new("the descriptor is a TUN").hint("add `layer = \"ip\"`"));
         }
         _ => {}
     }
@@ -250,7 +250,7 @@ fn describe_tun(fd: &OwnedFd, layer: Layer, netlink: &Netlink) -> Result<(Option
     }
     if vnet_len as usize > Descriptor::MAX_VNET_LEN {
         let error = Error::new(format!("the descriptor has an offload header of {vnet_len} bytes"));
-        return Err(error.cure(format!("set it to {} with TUNSETVNETHDRSZ", tun::VNET_HEADER_LEN)));
+        return Err(error.hint(format!("set it to {} with TUNSETVNETHDRSZ", tun::VNET_HEADER_LEN)));
     }
     let link = netlink.find(&sys::interface_name(&request))?;
     Ok((link.filter(|link| link.tun.is_some()), vnet_len as usize))

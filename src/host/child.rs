@@ -84,5 +84,5 @@ fn reclaim_terminal() {
 pub(super) fn cannot_run(command: &Command, error: io::Error) -> super::Error {
     let program = command.get_program().display();
     super::Error::io(format_args!("run `{program}`"), error)
-        .cure_for(&[libc::ENOENT], "the command was not found; install it, or give its full path")
+        .hint_for(&[libc::ENOENT], "the command was not found; install it, or give its full path")
 }

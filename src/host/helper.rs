@@ -28,7 +28,7 @@ impl Helper {
     /// `refusal` is what the kernel said when we tried ourselves.
     pub(super) fn open(request: &Request, refusal: Error) -> Result<(Opened, Self)> {
         let Some(path) = find() else {
-            return Err(refusal.cure(
+            return Err(refusal.hint(
                 "this needs privilege: run with sudo, or install the helper as \
                  docs/security.md describes",
             ));
@@ -45,7 +45,7 @@ impl Helper {
             .process_group(0)
             .spawn();
         let process = spawned.tried(format_args!("run {}", path.display())).map_err(|error| {
-            error.cure_for(&[libc::EACCES], "join the group that owns it, or run with sudo")
+            error.hint_for(&[libc::EACCES], "join the group that owns it, or run with sudo")
         })?;
         let answer = message::receive::<Result<Facts>>(socket.as_fd());
         let helper = Self { socket: Some(socket), process };

@@ -27,7 +27,7 @@ pub(crate) fn tune_thread(cpu: Option<usize>, realtime: bool) -> Result<()> {
         let pinned = only.set(cpu).and_then(|()| sched_setaffinity(THIS_THREAD, &only));
         pinned.tried(format_args!("run on CPU {cpu}")).map_err(|error| {
             let usable = (0..CpuSet::count()).filter(|&cpu| allowed.is_set(cpu) == Ok(true));
-            error.cure(format!("choose from {:?}", usable.collect::<Vec<_>>()))
+            error.hint(format!("choose from {:?}", usable.collect::<Vec<_>>()))
         })?;
     }
     if realtime {
@@ -35,8 +35,8 @@ pub(crate) fn tune_thread(cpu: Option<usize>, realtime: bool) -> Result<()> {
         // SAFETY: the kernel reads `sched_param`, which is one integer.
         let result = unsafe { libc::syscall(libc::SYS_sched_setscheduler, 0, policy, &PRIORITY) };
         Errno::result(result).tried("get real-time priority").map_err(|error| {
-            let cure = format!("run with sudo, or allow it with `ulimit -r {PRIORITY}`");
-            error.cure_for(&[libc::EPERM], cure)
+            let hint = format!("run with sudo, or allow it with `ulimit -r {PRIORITY}`");
+            error.hint_for(&[libc::EPERM], hint)
         })?;
     }
     Ok(())

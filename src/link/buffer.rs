@@ -26,13 +26,13 @@ enum Queue {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Tally {
+pub(super) struct Counters {
     /// How many of the waiting packets count against a sender's host buffer.
     pub(super) from_host: u32,
     pub(super) marked: u64,
 }
 
-impl Tally {
+impl Counters {
     #[inline]
     fn leaves(from_host: &mut u32, frame: &mut Packet) {
         let counted = std::mem::take(&mut frame.meta_mut().in_host_buffer);
@@ -56,14 +56,14 @@ impl Waits {
 
 pub(super) struct Buffer {
     queue: Queue,
-    pub(super) tally: Tally,
+    pub(super) counters: Counters,
     pub(super) waits: Waits,
 }
 
 impl Buffer {
     pub(super) fn new() -> Self {
         let queue = Queue::Fifo(Fifo::new(Limit::DEFAULT, false));
-        Self { queue, tally: Tally::default(), waits: Waits::default() }
+        Self { queue, counters: Counters::default(), waits: Waits::default() }
     }
 
     #[inline]
@@ -85,7 +85,7 @@ impl Buffer {
     /// Whether a sender that may have `host_buffer` packets waiting can add a frame of `len` bytes.
     #[inline]
     pub(super) fn has_room(&self, host_buffer: u32, len: usize) -> bool {
-        let within = self.tally.from_host < host_buffer;
+        let within = self.counters.from_host < host_buffer;
         match &self.queue {
             Queue::Fifo(fifo) => within && fifo.has_room(len),
             Queue::Other(other) => {
@@ -108,14 +108,14 @@ impl Buffer {
     /// Adds a frame whose `enqueued` time is set.
     #[inline]
     pub(super) fn push(&mut self, now: Time, frame: Packet, drain: Drain, recorder: &mut Recorder) {
-        self.tally.from_host += u32::from(frame.meta().in_host_buffer);
+        self.counters.from_host += u32::from(frame.meta().in_host_buffer);
         match &mut self.queue {
             Queue::Fifo(fifo) => fifo.push(frame, |mut frame| {
-                Tally::leaves(&mut self.tally.from_host, &mut frame);
+                Counters::leaves(&mut self.counters.from_host, &mut frame);
                 recorder.dropped(now, DropReason::QUEUE_FULL, &frame);
             }),
             Queue::Other(other) => {
-                other.call(now, drain, &mut self.tally, recorder, |queue, context| {
+                other.call(now, drain, &mut self.counters, recorder, |queue, context| {
                     queue.enqueue(frame, context)
                 });
             }
@@ -132,12 +132,12 @@ impl Buffer {
         let mut frame = match &mut self.queue {
             Queue::Fifo(fifo) => fifo.packets.pop(),
             Queue::Other(other) => {
-                other.call(now, drain, &mut self.tally, recorder, |queue, context| {
+                other.call(now, drain, &mut self.counters, recorder, |queue, context| {
                     queue.dequeue(context)
                 })
             }
         }?;
-        Tally::leaves(&mut self.tally.from_host, &mut frame);
+        Counters::leaves(&mut self.counters.from_host, &mut frame);
         self.waits.packets += 1;
         self.waits.total += now - frame.meta().enqueued;
         Some(frame)
@@ -150,7 +150,7 @@ impl Buffer {
             Queue::Fifo(fifo) => fifo.flush(&mut frames),
             Queue::Other(other) => other.discipline.flush(&mut frames),
         }
-        self.tally.from_host = 0;
+        self.counters.from_host = 0;
         frames.sort_by_key(|frame| frame.meta().enqueued);
         frames
     }
@@ -175,12 +175,12 @@ impl Boxed {
         &mut self,
         now: Time,
         Drain { rate, max_frame }: Drain,
-        Tally { from_host, marked }: &mut Tally,
+        Counters { from_host, marked }: &mut Counters,
         recorder: &mut Recorder,
         call: impl FnOnce(&mut dyn Discipline, &mut Context<'_>) -> T,
     ) -> T {
         let on_drop = &mut |mut frame: Packet, reason| {
-            Tally::leaves(from_host, &mut frame);
+            Counters::leaves(from_host, &mut frame);
             recorder.dropped(now, reason, &frame);
         };
         let (salt, rng) = (self.salt, &mut self.rng);

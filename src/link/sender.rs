@@ -232,7 +232,7 @@ impl Sender {
             delivered: self.delivered,
             held: u64::from(self.buffer.backlog().packets) + self.wire.in_flight() as u64,
             delivered_bytes: self.delivered_bytes,
-            marked: self.buffer.tally.marked,
+            marked: self.buffer.counters.marked,
             queue_delay_mean: self.buffer.waits.mean_since(Waits::default()).unwrap_or_default(),
         }
     }

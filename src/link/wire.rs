@@ -15,7 +15,7 @@ const CORRUPT: DropReason = DropReason("corrupt");
 const TOO_MANY_IN_FLIGHT: DropReason = DropReason("in_flight_limit");
 
 /// Bounds the memory of a link with a long delay and no rate: 2.5 s of full frames at 10 Gbit/s.
-const MOST_IN_FLIGHT: usize = 1 << 21;
+const MAX_IN_FLIGHT: usize = 1 << 21;
 
 /// What only some wires have.
 #[derive(Debug)]
@@ -92,7 +92,7 @@ impl Wire {
     /// Sends a frame from `start` on, and gives the time at which its last bit leaves.
     #[inline]
     pub(super) fn transmit(&mut self, start: Time, frame: Packet, recorder: &mut Recorder) -> Time {
-        if self.extras.is_some() || self.in_flight.len() >= MOST_IN_FLIGHT {
+        if self.extras.is_some() || self.in_flight.len() >= MAX_IN_FLIGHT {
             return self.transmit_with_extras(start, frame, recorder);
         }
         self.free_at = start + self.serializer.time_for(self.charged(&frame, 0));
@@ -112,10 +112,10 @@ impl Wire {
         let (bytes, trace_cost) =
             (self.charged(&frame, 0), self.charged(&frame, Trace::FRAME_OVERHEAD));
         let Some(extras) =
-            self.extras.as_deref_mut().filter(|_| self.in_flight.len() < MOST_IN_FLIGHT)
+            self.extras.as_deref_mut().filter(|_| self.in_flight.len() < MAX_IN_FLIGHT)
         else {
             recorder.probe.warn(format!(
-                "a link has {MOST_IN_FLIGHT} packets in flight and drops more; give it a rate or a shorter delay"
+                "a link has {MAX_IN_FLIGHT} packets in flight and drops more; give it a rate or a shorter delay"
             ));
             recorder.dropped(start, TOO_MANY_IN_FLIGHT, &frame);
             self.free_at = start;

@@ -3,10 +3,10 @@
 //! [`Lte`] is one component with one timer. It takes IP packets from the gateway's and the UEs'
 //! interfaces, and has the nodes of the cells and the core carry its tunnels as ordinary UDP.
 
-mod agenda;
 mod bearer;
 mod cell;
 pub(crate) mod config;
+mod counters;
 mod direction;
 mod epc;
 mod mac;
@@ -18,7 +18,7 @@ mod rrc;
 mod series;
 mod subframe;
 mod summary;
-mod tally;
+mod timer_queue;
 mod ue;
 
 use std::collections::VecDeque;
@@ -26,7 +26,6 @@ use std::net::{IpAddr, SocketAddr};
 
 use rustc_hash::FxHashMap;
 
-use self::agenda::Agenda;
 pub(crate) use self::bearer::MAX_BEARERS;
 use self::cell::Cell;
 use self::config::{Config, CoreConfig, LinkConfig};
@@ -39,11 +38,12 @@ pub(crate) use self::phy::{Adaptation, Earfcn};
 use self::phy::{Air, ErrorModel};
 pub(crate) use self::rlc::Mode as RlcMode;
 pub(crate) use self::rrc::Handover;
-use self::rrc::SurveyTimers;
+use self::rrc::MeasurementTimers;
 pub use self::summary::{
     BearerSummary, CellSummary, DirectionSummary, LteSummary, MeasurementSummary, Reading, UeEvent,
     UeSummary,
 };
+use self::timer_queue::TimerQueue;
 use self::ue::Ue;
 use crate::engine::{IdVec, IfaceId, NodeId, Span, Time, define_id};
 use crate::probe::{Probe, RadioMap};
@@ -115,9 +115,9 @@ pub(crate) struct Lte {
     core: CoreConfig,
     ues_by_address: FxHashMap<IpAddr, UeId>,
     cells_by_node: FxHashMap<NodeId, CellId>,
-    agenda: Agenda,
+    timer_queue: TimerQueue,
     signalling: Signalling,
-    timers: SurveyTimers,
+    timers: MeasurementTimers,
     /// Kept between subframes for their memory only.
     arrivals: Vec<Arrival>,
     candidates: Vec<Candidate>,
@@ -157,9 +157,9 @@ impl Lte {
             errors,
             link,
             core,
-            agenda: Agenda::default(),
+            timer_queue: TimerQueue::default(),
             signalling: Signalling::new(),
-            timers: SurveyTimers::new(),
+            timers: MeasurementTimers::new(),
             arrivals: Vec::new(),
             candidates: Vec::new(),
             claims: Vec::new(),
@@ -205,7 +205,7 @@ impl Lte {
             return self.earliest;
         }
         let timers =
-            self.agenda.deadline().min(self.signalling.deadline).min(self.timers.deadline());
+            self.timer_queue.deadline().min(self.signalling.deadline).min(self.timers.deadline());
         next_boundary(timers.min(self.next_subframe).max(self.now)).max(self.earliest)
     }
 

@@ -31,13 +31,13 @@ impl Lte {
             sampler.gauge(place, "y_m", position.y);
         }
         for direction in Direction::BOTH {
-            let ([rate, buffer, retransmissions], tally) =
-                (NAMES[direction], &ue.tallies[direction]);
+            let ([rate, buffer, retransmissions], counters) =
+                (NAMES[direction], &ue.counters[direction]);
             let queued =
                 ue.channels.bearers.iter().map(|bearer| bearer.flows[direction].rlc.queued_bytes());
-            sampler.rate(place, rate, tally.bytes * 8);
+            sampler.rate(place, rate, counters.bytes * 8);
             sampler.gauge(place, buffer, queued.sum::<u64>() as f64);
-            sampler.rate(place, retransmissions, tally.retransmissions);
+            sampler.rate(place, retransmissions, counters.retransmissions);
         }
         let Some(cell) = ue.cell() else { return };
         let (cqi, sinr) = self.measure_now(ue, cell);
@@ -46,10 +46,10 @@ impl Lte {
             ("rsrp_dbm", self.rsrp_dbm(ue.id, cell)),
             ("rsrq_db", self.rsrq_db(ue.id, cell)),
             ("cqi", cqi.into()),
-            ("mcs", ue.tallies.down.mcs.0.into()),
-            ("ul_sinr_db", to_db(ue.tallies.up.sinr)),
-            ("ul_mcs", ue.tallies.up.mcs.0.into()),
-            ("ul_power_dbm", to_dbm(ue.tallies.up.watts)),
+            ("mcs", ue.counters.down.mcs.0.into()),
+            ("ul_sinr_db", to_db(ue.counters.up.sinr)),
+            ("ul_mcs", ue.counters.up.mcs.0.into()),
+            ("ul_power_dbm", to_dbm(ue.counters.up.watts)),
         ] {
             sampler.gauge(place, metric, rounded(value));
         }

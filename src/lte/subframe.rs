@@ -1,8 +1,8 @@
 //! The loop that runs at every subframe boundary while anything is going on.
 
-use super::agenda::Task;
 use super::mac::{CarrierLink, Reporter};
 use super::phy::from_db;
+use super::timer_queue::Task;
 use super::{CellId, Lte, SUBFRAME, UeId};
 use crate::engine::{Span, Time};
 use crate::probe::Probe;
@@ -29,9 +29,9 @@ impl Lte {
         }
         self.hand_up(probe);
 
-        self.run_agenda(probe);
+        self.run_timers(probe);
         self.resend_signalling(probe);
-        self.survey(probe);
+        self.measurements(probe);
 
         let mut is_busy = false;
         for id in self.cells.ids() {

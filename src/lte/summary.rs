@@ -5,9 +5,9 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::cell::Cell;
+use super::counters::{Counters, Happening};
 use super::mac::Reporter;
 use super::phy::{MAX_BLOCKS, to_db, to_dbm};
-use super::tally::{Happening, Tally};
 use super::ue::Ue;
 use super::{CellId, Lte, PerDirection, mobile};
 use crate::by_name::ByName;
@@ -190,7 +190,7 @@ fn coordinates(point: Point) -> [f64; 3] {
     [point.x, point.y, point.z]
 }
 
-impl Tally {
+impl Counters {
     fn summary(&self, in_service: Span) -> DirectionSummary {
         let has_sent = self.blocks > 0;
         DirectionSummary {
@@ -292,8 +292,8 @@ impl Lte {
             rsrp_dbm: cell.map(|cell| rounded(self.rsrp_dbm(ue.id, cell))),
             rsrq_db: cell.map(|cell| rounded(self.rsrq_db(ue.id, cell))),
             cqi: cell.map(|cell| self.measure_now(ue, cell).0),
-            downlink: ue.tallies.down.summary(in_service),
-            uplink: ue.tallies.up.summary(in_service),
+            downlink: ue.counters.down.summary(in_service),
+            uplink: ue.counters.up.summary(in_service),
             bearers: bearers.collect(),
             history: history.collect(),
             measurement_reports: reports.collect(),

@@ -4,12 +4,12 @@ use std::collections::VecDeque;
 
 use super::bearer::{BearerId, BearerSet};
 use super::config::UeConfig;
+use super::counters::{Counters, Record};
 use super::epc::Session;
 use super::mac::{CarrierLink, Channels, UplinkLink};
 use super::mobile::{self, UplinkPower};
 use super::phy::from_db;
-use super::rrc::{State, Survey};
-use super::tally::{Record, Tally};
+use super::rrc::{Measurements, State};
 use super::{CellId, Direction, MTU, Output, PerDirection, UeId};
 use crate::engine::{Rng, Seed, Time};
 use crate::probe::{DropReason, Place, Probe};
@@ -35,14 +35,14 @@ pub(super) struct Ue {
     pub(super) channels: Channels,
     pub(super) carriers: Vec<CarrierLink>,
     pub(super) uplink: UplinkLink,
-    pub(super) survey: Option<Box<Survey>>,
+    pub(super) measurements: Option<Box<Measurements>>,
     pub(super) session: Session,
     /// Its TCP has been told to wait, with this limit on queued packets.
     blocked: Option<usize>,
     /// Cells that have turned it away since it last had none left to try.
     pub(super) refused_by: Vec<CellId>,
     pub(super) rng: Rng,
-    pub(super) tallies: PerDirection<Tally>,
+    pub(super) counters: PerDirection<Counters>,
     pub(super) record: Record,
     pub(super) config: UeConfig,
 }
@@ -66,12 +66,12 @@ impl Ue {
                 &mobile::Config::default(),
                 config.radio.power_dbm,
             )),
-            survey: None,
+            measurements: None,
             session: Session::default(),
             blocked: None,
             refused_by: Vec::new(),
             rng: seed.stream(&config.name),
-            tallies: PerDirection::from_fn(|_| Tally::default()),
+            counters: PerDirection::from_fn(|_| Counters::default()),
             record: Record::default(),
             config,
         }
@@ -117,7 +117,7 @@ impl Ue {
         packet: &Packet,
         probe: &mut Probe,
     ) {
-        self.tallies[direction].count_drop(reason);
+        self.counters[direction].count_drop(reason);
         probe.dropped(now, Place::Node(self.config.radio.node), reason, packet);
     }
 

@@ -8,11 +8,11 @@ use crate::engine::{End, Id, IdVec, IfaceId, LinkId, NodeId, PortId, Time, Timer
 use crate::link::{Link, Load};
 use crate::lte::Lte;
 use crate::probe::Probe;
-use crate::stack::{Outside, Routes};
+use crate::stack::{NodeContext, Routes};
 use crate::wire::Packet;
 
 /// Beyond this, frames wait in their link, which has a limit of its own.
-const MOST_ARRIVED: usize = 16_384;
+const MAX_ARRIVED: usize = 16_384;
 
 /// Whose timer a slot of the event queue is. Ties in time go in this order, so that a change takes
 /// effect before the traffic of its instant, and an arrival comes before a timeout.
@@ -45,7 +45,7 @@ pub(super) struct Fabric {
     pub(super) pending_ports: Vec<PortId>,
     /// Set when a port has so many that they should be written before more events run.
     pub(super) ports_are_filling: bool,
-    /// The node that is looking at the fabric as its [`Outside`].
+    /// The node that is looking at the fabric as its [`NodeContext`].
     viewer: NodeId,
 }
 
@@ -103,7 +103,7 @@ impl Fabric {
     }
 
     #[inline]
-    pub(super) fn seen_from(&mut self, node: NodeId) -> &mut dyn Outside {
+    pub(super) fn seen_from(&mut self, node: NodeId) -> &mut dyn NodeContext {
         self.viewer = node;
         self
     }
@@ -121,7 +121,7 @@ impl Fabric {
             self.send_off_links(now, into, packet);
             return None;
         };
-        if self.arrived.len() < MOST_ARRIVED
+        if self.arrived.len() < MAX_ARRIVED
             && let Some(to) = self.links[link].pass(now, end, &mut packet, &mut self.probe)
         {
             if self.arrived.is_empty() {
@@ -153,7 +153,7 @@ impl Fabric {
     }
 }
 
-impl Outside for Fabric {
+impl NodeContext for Fabric {
     fn transmit(&mut self, now: Time, iface: IfaceId, packet: Packet) {
         let into = self.attachments[(self.viewer, iface)];
         if let Some(((link, end), frame)) = self.send_or_cross(now, into, packet) {

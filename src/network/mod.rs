@@ -14,7 +14,7 @@ use crate::engine::{End, Id, IdVec, IfaceId, LinkId, NodeId, PortId, Time};
 use crate::link::{self, Link, LinkEvent};
 use crate::lte::{Handover, Lte, Output};
 use crate::probe::{Probe, Sampler};
-use crate::stack::{Outside, Routes, Switch};
+use crate::stack::{NodeContext, Routes, Switch};
 use crate::wire::Packet;
 
 /// What a node's interface is plugged into.
@@ -244,7 +244,7 @@ impl Network {
         loop {
             let onward = match &mut self.nodes[node] {
                 Node::Host(host) => {
-                    host.stack_mut().readdress(self.now, iface, &mut packet, &self.fabric.routes)
+                    host.stack_mut().fast_forward(self.now, iface, &mut packet, &self.fabric.routes)
                 }
                 Node::Switch(switch) => {
                     return switch.receive(self.now, iface, packet, self.fabric.seen_from(node));
@@ -293,7 +293,7 @@ impl Network {
     pub(crate) fn with_host(
         &mut self,
         node: NodeId,
-        call: impl FnOnce(&mut Host, Time, &mut dyn Outside),
+        call: impl FnOnce(&mut Host, Time, &mut dyn NodeContext),
     ) {
         let Node::Host(host) = &mut self.nodes[node] else { return };
         let before = host.unfinished();

@@ -1,4 +1,4 @@
-//! Capture taps: they copy frames into batches, which somebody else writes out.
+//! Captures: they copy frames into batches, which somebody else writes out.
 
 use std::fmt;
 
@@ -52,20 +52,20 @@ impl FrameBatch {
 
 /// Takes batches away from the network's thread.
 pub(crate) trait FrameSink: fmt::Debug + Send {
-    /// False if nobody is reading any more, which ends the tap.
+    /// False if nobody is reading any more, which ends the capture.
     fn accept(&mut self, batch: FrameBatch) -> bool;
 }
 
 /// Copies the frames at some places to one sink.
 #[derive(Debug)]
-pub(crate) struct Tap {
+pub(crate) struct Capture {
     places: FxHashSet<Place>,
     snap_len: usize,
     batch: FrameBatch,
     sink: Box<dyn FrameSink>,
 }
 
-impl Tap {
+impl Capture {
     /// Keeps the first `snap_len` bytes of each frame.
     pub(crate) fn new(
         places: impl IntoIterator<Item = Place>,
@@ -75,7 +75,7 @@ impl Tap {
         Self { places: places.into_iter().collect(), snap_len, batch: FrameBatch::default(), sink }
     }
 
-    /// False once the tap has ended.
+    /// False once the capture has ended.
     pub(super) fn show(&mut self, now: Time, place: Place, frame: &Packet) -> bool {
         if self.places.contains(&place) {
             self.batch.push(now, place, frame, self.snap_len);
@@ -83,7 +83,7 @@ impl Tap {
         self.batch.bytes.len() < BATCH_BYTES || self.flush()
     }
 
-    /// Hands over what has been copied so far. False once the tap has ended.
+    /// Hands over what has been copied so far. False once the capture has ended.
     pub(super) fn flush(&mut self) -> bool {
         if self.batch.headers.is_empty() {
             return true;

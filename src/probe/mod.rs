@@ -1,4 +1,4 @@
-//! What models record into: drop reasons, series, marks, flows and capture taps.
+//! What models record into: drop reasons, series, marks, flows and captures.
 
 mod capture;
 mod flow;
@@ -8,8 +8,8 @@ mod series;
 
 use std::collections::BTreeMap;
 
-pub(crate) use capture::{FrameBatch, FrameSink, Tap};
-pub(crate) use flow::{Flow, FlowMonitor, KnownFlow, MOST_FLOWS, Volume};
+pub(crate) use capture::{Capture, FrameBatch, FrameSink};
+pub(crate) use flow::{Flow, FlowMonitor, KnownFlow, MAX_FLOWS, Volume};
 pub(crate) use histogram::Histogram;
 pub(crate) use map::{MapCell, RadioMap};
 pub(crate) use series::{SeriesSampler, Subject};
@@ -63,7 +63,7 @@ pub(crate) struct Mark {
 pub(crate) struct Probe {
     pub(crate) flows: FlowMonitor,
     drops: BTreeMap<Place, Drops>,
-    taps: Vec<Tap>,
+    captures: Vec<Capture>,
     marks: Vec<Mark>,
     marks_lost: u64,
     warnings: Vec<String>,
@@ -71,8 +71,8 @@ pub(crate) struct Probe {
 
 impl Probe {
     /// The most marks that wait to be taken.
-    const MOST_MARKS: usize = 100_000;
-    const MOST_WARNINGS: usize = 100;
+    const MAX_MARKS: usize = 100_000;
+    const MAX_WARNINGS: usize = 100;
 
     /// A packet is dropped. Every drop anywhere comes through here.
     pub(crate) fn dropped(
@@ -128,34 +128,34 @@ impl Probe {
     /// Shows a frame to the capture of `place`, a link or a port, if there is one.
     #[inline]
     pub(crate) fn capture(&mut self, now: Time, place: Place, frame: &Packet) {
-        if !self.taps.is_empty() {
-            self.show_to_taps(now, place, frame);
+        if !self.captures.is_empty() {
+            self.show_to_captures(now, place, frame);
         }
     }
 
     #[inline(never)]
-    fn show_to_taps(&mut self, now: Time, place: Place, frame: &Packet) {
-        self.taps.retain_mut(|tap| tap.show(now, place, frame));
+    fn show_to_captures(&mut self, now: Time, place: Place, frame: &Packet) {
+        self.captures.retain_mut(|capture| capture.show(now, place, frame));
     }
 
-    pub(crate) fn add_tap(&mut self, tap: Tap) {
-        self.taps.push(tap);
+    pub(crate) fn add_capture(&mut self, capture: Capture) {
+        self.captures.push(capture);
     }
 
     /// Hands the frames captured so far to their sinks.
-    pub(crate) fn flush_taps(&mut self) {
-        self.taps.retain_mut(Tap::flush);
+    pub(crate) fn flush_captures(&mut self) {
+        self.captures.retain_mut(Capture::flush);
     }
 
-    /// Flushes the taps, and lets go of their sinks.
-    pub(crate) fn close_taps(&mut self) {
-        self.flush_taps();
-        self.taps.clear();
+    /// Flushes the captures, and lets go of their sinks.
+    pub(crate) fn close_captures(&mut self) {
+        self.flush_captures();
+        self.captures.clear();
     }
 
     /// Notes something rare that plots should show, such as a handover or a route change.
     pub(crate) fn mark(&mut self, now: Time, place: Place, kind: &'static str, detail: String) {
-        if self.marks.len() < Self::MOST_MARKS {
+        if self.marks.len() < Self::MAX_MARKS {
             self.marks.push(Mark { time: now, place, kind, detail });
         } else {
             self.marks_lost += 1;
@@ -169,7 +169,7 @@ impl Probe {
 
     /// Tells the user something, once.
     pub(crate) fn warn(&mut self, message: String) {
-        if self.warnings.len() < Self::MOST_WARNINGS && !self.warnings.contains(&message) {
+        if self.warnings.len() < Self::MAX_WARNINGS && !self.warnings.contains(&message) {
             self.warnings.push(message);
         }
     }

@@ -8,7 +8,7 @@ use crate::wire::Packet;
 /// The bytes over which one sample of the departure rate is taken (RFC 8033 §5.2).
 const RATE_SAMPLE_BYTES: u64 = 1 << 14;
 /// After this many updates with nothing new to go by, the controller has settled.
-const MOST_UPDATES_AT_ONCE: u32 = 10_000;
+const MAX_UPDATES_AT_ONCE: u32 = 10_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct PieConfig {
@@ -97,7 +97,7 @@ impl PieConfig {
         }
         let due = (now - state.next_update).as_nanos() / self.update_every.as_nanos() + 1;
         state.next_update += self.update_every * due;
-        for _ in 0..due.min(MOST_UPDATES_AT_ONCE.into()) {
+        for _ in 0..due.min(MAX_UPDATES_AT_ONCE.into()) {
             self.update(state);
             if state.probability == 0.0 && state.delay.is_zero() {
                 state.active = false;

@@ -10,7 +10,7 @@ use crate::engine::{Id, IdVec, NodeId, Seed, Time, define_id};
 /// between, a fourth-power law drifts by 0.04 dB and the direction by 0.14 degrees.
 const REFRESH_SHARE: f64 = 0.0025;
 /// No path amplifies by more than this, however its models and antennas are set.
-const MOST_GAIN_DB: f64 = 100.0;
+const MAX_GAIN_DB: f64 = 100.0;
 
 define_id!(
     /// An antenna on a node.
@@ -46,7 +46,7 @@ impl Radio {
 }
 
 fn ratio(gain_db: f64) -> f32 {
-    from_db(gain_db.clamp(-OUT_OF_REACH_DB, MOST_GAIN_DB)) as f32
+    from_db(gain_db.clamp(-OUT_OF_REACH_DB, MAX_GAIN_DB)) as f32
 }
 
 /// A radio that moves, and what must be refreshed when it does.

@@ -6,10 +6,10 @@ use crate::engine::Time;
 use crate::probe::{MapCell, RadioMap};
 
 /// Pixels along the map's longer side, at most and at least.
-const MOST_PIXELS: f64 = 160.0;
+const MAX_PIXELS: f64 = 160.0;
 const FEWEST_PIXELS: f64 = 32.0;
 /// The map gets coarser once it would take more path losses than this.
-const MOST_PATHS: f64 = 1e6;
+const MAX_PATHS: f64 = 1e6;
 /// The points of each course that the map is made to hold.
 const COURSE_SAMPLES: u64 = 32;
 /// Metres along the longer side of the map of nodes that stand close together.
@@ -33,7 +33,7 @@ impl Channel {
             / terminals.len().max(1) as f64;
         let visited = self.visited();
         let longer = (1.3 * visited.size().x.max(visited.size().y)).max(LEAST_EXTENT);
-        let pixels = (MOST_PATHS / cells.len() as f64).sqrt().clamp(FEWEST_PIXELS, MOST_PIXELS);
+        let pixels = (MAX_PATHS / cells.len() as f64).sqrt().clamp(FEWEST_PIXELS, MAX_PIXELS);
         let step = longer / pixels.floor();
         let [columns, rows] = [0, 1].map(|axis| {
             let extent = (visited.size()[axis] + 0.23 * longer).clamp(longer / 2.0, longer);

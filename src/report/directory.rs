@@ -37,7 +37,7 @@ impl Directory {
         }
         fs::create_dir_all(path).map_err(|error| {
             Error::input(format!("cannot make the folder {}: {error}", path.display()))
-                .cure("give `--out` a folder that you can write to")
+                .hint("give `--out` a folder that you can write to")
         })?;
         Ok(directory)
     }
@@ -145,7 +145,7 @@ impl Write for GrowingFile {
 
 fn taken(path: &Path) -> Error {
     Error::input(format!("{} already exists, and results are not overwritten", path.display()))
-        .cure("give `--out` another folder, or add `--force` to replace the earlier results")
+        .hint("give `--out` another folder, or add `--force` to replace the earlier results")
 }
 
 /// The same error, naming its file.
@@ -158,7 +158,7 @@ pub(super) fn write_error(error: &io::Error) -> Error {
     use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
     let failure = Error::run(format!("cannot write {error}"));
     if matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge) {
-        failure.cure(
+        failure.hint(
             "the disk is full, and the results so far are kept; free some room, or record less \
              with `snap_length` or `interval` in `[record]`",
         )

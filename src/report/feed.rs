@@ -33,7 +33,7 @@ impl From<Mode> for WhenFull {
 }
 
 #[derive(Debug, Default)]
-struct Tally {
+struct Counters {
     offered: AtomicU64,
     refused: AtomicU64,
     written: AtomicU64,
@@ -45,14 +45,14 @@ struct Tally {
 pub(crate) struct Feed<T> {
     sender: SyncSender<(T, u64)>,
     when_full: WhenFull,
-    tally: Arc<Tally>,
+    counters: Arc<Counters>,
 }
 
 /// A handle on the writing thread.
 #[derive(Debug)]
 pub(crate) struct Writer {
     when_full: WhenFull,
-    tally: Arc<Tally>,
+    counters: Arc<Counters>,
     /// Nothing is sent on this: it closes when the thread ends.
     ended: Receiver<()>,
 }
@@ -64,8 +64,8 @@ pub(crate) fn start<T: Send + 'static>(
 ) -> Result<(Feed<T>, Writer), Error> {
     let (sender, batches) = mpsc::sync_channel::<(T, u64)>(BATCHES_IN_WAITING);
     let (running, ended) = mpsc::channel();
-    let tally = Arc::<Tally>::default();
-    let shared = Arc::clone(&tally);
+    let counters = Arc::<Counters>::default();
+    let shared = Arc::clone(&counters);
     let work = move || {
         for (batch, records) in batches {
             if let Err(error) = write(batch) {
@@ -78,19 +78,22 @@ pub(crate) fn start<T: Send + 'static>(
     };
     let spawned = thread::Builder::new().name("writer".to_owned()).spawn(work);
     spawned.map_err(|error| Error::run(format!("cannot start a thread for results: {error}")))?;
-    Ok((Feed { sender, when_full, tally: Arc::clone(&tally) }, Writer { when_full, tally, ended }))
+    Ok((
+        Feed { sender, when_full, counters: Arc::clone(&counters) },
+        Writer { when_full, counters, ended },
+    ))
 }
 
 impl<T> Feed<T> {
     /// Offers a batch of so many records. False if the writer has ended.
     pub(crate) fn send(&self, batch: T, records: u64) -> bool {
-        self.tally.offered.fetch_add(records, Relaxed);
+        self.counters.offered.fetch_add(records, Relaxed);
         if self.when_full == WhenFull::Wait {
             return self.sender.send((batch, records)).is_ok();
         }
         let outcome = self.sender.try_send((batch, records));
         if let Err(TrySendError::Full(_)) = outcome {
-            self.tally.refused.fetch_add(records, Relaxed);
+            self.counters.refused.fetch_add(records, Relaxed);
         }
         !matches!(outcome, Err(TrySendError::Disconnected(_)))
     }
@@ -106,23 +109,23 @@ impl FrameSink for Feed<FrameBatch> {
 impl Writer {
     /// The records lost so far because the writer was too slow.
     pub(crate) fn refused(&self) -> u64 {
-        self.tally.refused.load(Relaxed)
+        self.counters.refused.load(Relaxed)
     }
 
     pub(crate) fn failure(&self) -> Option<&io::Error> {
-        self.tally.failure.get()
+        self.counters.failure.get()
     }
 
     /// Waits for the thread, whose feed must have been dropped, and returns the records lost to
     /// slowness. On the wall clock it gives up on a writer that gets nowhere for `patience`.
     pub(crate) fn finish(&self, patience: Duration) -> u64 {
         loop {
-            let written = self.tally.written.load(Relaxed);
+            let written = self.counters.written.load(Relaxed);
             if self.ended.recv_timeout(patience) != Err(RecvTimeoutError::Timeout) {
                 return self.refused();
             }
-            if self.when_full == WhenFull::Lose && self.tally.written.load(Relaxed) == written {
-                return self.tally.offered.load(Relaxed) - written;
+            if self.when_full == WhenFull::Lose && self.counters.written.load(Relaxed) == written {
+                return self.counters.offered.load(Relaxed) - written;
             }
         }
     }

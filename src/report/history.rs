@@ -8,8 +8,8 @@ use serde::{Deserialize, Serialize, Serializer};
 use super::series::{NamedMark, Sample, SeriesName, SeriesNames};
 
 /// A minute, at the usual interval.
-const MOST_SAMPLES: usize = 600;
-const MOST_MARKS: usize = 2_000;
+const MAX_SAMPLES: usize = 600;
+const MAX_MARKS: usize = 2_000;
 
 /// How many samples, series and marks a page has seen.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -69,8 +69,8 @@ impl<T, const MOST: usize> Tail<T, MOST> {
 
 #[derive(Default)]
 pub(super) struct History {
-    samples: Tail<Sample, MOST_SAMPLES>,
-    marks: Tail<NamedMark, MOST_MARKS>,
+    samples: Tail<Sample, MAX_SAMPLES>,
+    marks: Tail<NamedMark, MAX_MARKS>,
     missed: u64,
 }
 

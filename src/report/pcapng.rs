@@ -16,7 +16,7 @@ use rustc_hash::FxHashMap;
 use super::feed::{self, WhenFull, Writer};
 use super::names::Names;
 use crate::Error;
-use crate::probe::{FrameBatch, Place, Tap};
+use crate::probe::{Capture, FrameBatch, Place};
 use crate::scenario::record::CapturePoint;
 use crate::wire::Layer;
 
@@ -88,12 +88,12 @@ impl CaptureWriter {
         self.write(&FrameBatch::default())
     }
 
-    /// Moves to a thread of its own, to which the tap sends frames.
-    pub(crate) fn start(mut self, when_full: WhenFull) -> Result<(Tap, Writer), Error> {
+    /// Moves to a thread of its own, to which the capture sends frames.
+    pub(crate) fn start(mut self, when_full: WhenFull) -> Result<(Capture, Writer), Error> {
         let (places, snap_len): (Vec<_>, _) =
             (self.interfaces.keys().copied().collect(), self.snap_len);
         let (feed, writer) = feed::start(when_full, move |batch| self.write(&batch))?;
-        Ok((Tap::new(places, snap_len, Box::new(feed)), writer))
+        Ok((Capture::new(places, snap_len, Box::new(feed)), writer))
     }
 
     fn write(&mut self, batch: &FrameBatch) -> io::Result<()> {

@@ -13,7 +13,7 @@ use super::{RecordsLost, Summary};
 use crate::Error;
 use crate::engine::{Span, Time};
 use crate::network::Network;
-use crate::probe::Tap;
+use crate::probe::Capture;
 use crate::scenario::Blueprint;
 
 /// Captured frames go to their writers at the first turn after this long.
@@ -62,7 +62,7 @@ impl Recording {
         }
         if network.now() >= self.next_flush {
             self.next_flush = network.now() + FLUSH_INTERVAL;
-            network.probe_mut().flush_taps();
+            network.probe_mut().flush_captures();
         }
     }
 
@@ -91,8 +91,12 @@ impl Recording {
         CaptureWriter::new(self.snap_len, Arc::clone(&self.epoch))
     }
 
-    pub(crate) fn add_stream(&mut self, (tap, writer): (Tap, Writer), network: &mut Network) {
-        network.probe_mut().add_tap(tap);
+    pub(crate) fn add_stream(
+        &mut self,
+        (capture, writer): (Capture, Writer),
+        network: &mut Network,
+    ) {
+        network.probe_mut().add_capture(capture);
         self.streams.push(writer);
     }
 
@@ -124,7 +128,7 @@ impl Recording {
         summary: &mut Summary,
     ) {
         self.sample(network, blueprint);
-        network.probe_mut().close_taps();
+        network.probe_mut().close_captures();
         let in_files = self.results.as_mut().map(Results::close).unwrap_or_default();
         summary.note_lost_records(
             self.add_other_losses(in_files, |stream| stream.finish(STREAM_PATIENCE)),

@@ -65,7 +65,7 @@ pub(crate) struct Preamble<'a> {
 }
 
 impl Results {
-    /// Creates the files that grow during the run, and taps the network for its captures.
+    /// Creates the files that grow during the run, and starts the captures.
     pub(crate) fn open(
         directory: Directory,
         preamble: &Preamble,
@@ -94,8 +94,8 @@ impl Results {
         }
         let mut capture_writer = None;
         if !plan.captures.is_empty() {
-            let (tap, writer) = captures.start(when_full)?;
-            network.probe_mut().add_tap(tap);
+            let (capture, writer) = captures.start(when_full)?;
+            network.probe_mut().add_capture(capture);
             capture_writer = Some(writer);
         }
         let reserve = directory.reserve_room();
@@ -131,7 +131,7 @@ impl Results {
         self.lost(Writer::refused)
     }
 
-    /// Waits for the files that grow. The probe's taps must have been closed.
+    /// Waits for the files that grow. The probe's captures must have been closed.
     pub(crate) fn close(&mut self) -> RecordsLost {
         self.entries = None;
         self.lost(|writer| writer.finish(PATIENCE))

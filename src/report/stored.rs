@@ -24,7 +24,7 @@ pub(super) trait Rows {
 
 fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Error {
     Error::input(format!("cannot read {}: {cause}", path.display()))
-        .cure("reports are built from the files as tapsim wrote them; restore it, or run again")
+        .hint("reports are built from the files as tapsim wrote them; restore it, or run again")
 }
 
 /// `None` if there is no such file.
@@ -40,7 +40,7 @@ pub(crate) fn read_json(path: &Path) -> Result<Option<Value>, Error> {
         Some(format) if format == u64::from(FORMAT) => Ok(Some(value)),
         Some(format) => {
             let cause = format!("{} is in format {format}, not {FORMAT}", path.display());
-            Err(Error::input(cause).cure("use the version of tapsim that wrote it"))
+            Err(Error::input(cause).hint("use the version of tapsim that wrote it"))
         }
         None => Err(unreadable(path, "it has no `format`")),
     }
@@ -51,7 +51,7 @@ pub(super) fn number(cell: &str) -> Checked<f64> {
     parsed.ok_or_else(|| {
         let shown =
             if cell.is_empty() { "an empty cell" } else { &format!("`{}`", text::excerpt(cell)) };
-        Problem::new(format!("{shown} is not a number")).cure("mend or remove the row")
+        Problem::new(format!("{shown} is not a number")).hint("mend or remove the row")
     })
 }
 
@@ -91,7 +91,7 @@ fn read_sheet<R: Rows>(path: &Path, mut rows: R) -> Checked<R> {
     let is_header = |headings: &StringRecord| !places(headings).contains(&None);
     let sheet = Sheet::find(&text::read(path)?, &is_header).ok_or_else(|| {
         let problem = Problem::new(format!("no row has the headings {}", R::COLUMNS.join(", ")));
-        problem.cure("restore the header, or run again").in_file(path, None)
+        problem.hint("restore the header, or run again").in_file(path, None)
     })?;
     let places = places(&sheet.headings).map(Option::unwrap_or_default);
     let marks = sheet.marks(&|place| R::NUMERIC.iter().any(|&column| places[column] == place));

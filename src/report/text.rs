@@ -6,7 +6,7 @@ use std::net::SocketAddr;
 use super::{Clock, EndedBy, FlowSummary, Summary};
 
 /// The most rows of one table. The JSON has them all.
-const MOST_ROWS: usize = 20;
+const MAX_ROWS: usize = 20;
 
 /// `value` to three figures, in the largest of `units` that it fills. They ascend by thousands.
 fn scaled(mut value: f64, units: &[&str]) -> String {
@@ -90,8 +90,8 @@ fn heaviest<T, const N: usize>(
     row: impl Fn(T) -> [String; N],
 ) -> fmt::Result {
     let items: Vec<T> = items.into_iter().collect();
-    let left_out = items.len().saturating_sub(MOST_ROWS);
-    let is_kept = heaviest_rows(&items.iter().map(weight).collect::<Vec<_>>(), MOST_ROWS);
+    let left_out = items.len().saturating_sub(MAX_ROWS);
+    let is_kept = heaviest_rows(&items.iter().map(weight).collect::<Vec<_>>(), MAX_ROWS);
     let kept = items.into_iter().zip(is_kept).filter(|(_, is_kept)| *is_kept);
     let rows: Vec<_> = kept.map(|(item, _)| row(item)).collect();
     out.write_str(&table(heads, &rows))?;

@@ -10,8 +10,8 @@ use crate::probe::RadioMap;
 use crate::scenario::{Blueprint, Role, link, record};
 
 /// A larger graph would be a blot, and slow to lay out.
-const MOST_NODES: usize = 600;
-pub(crate) const MOST_LINKS: usize = 2_000;
+const MAX_NODES: usize = 600;
+pub(crate) const MAX_LINKS: usize = 2_000;
 
 /// The content of `topology.json`. `captures` are the files of the run's captures.
 pub(crate) fn describe(
@@ -22,7 +22,7 @@ pub(crate) fn describe(
 ) -> Value {
     let Blueprint { file, layout, context, .. } = blueprint;
     let map = network.cellular().map(|cellular| cellular.radio_map());
-    let is_drawn = layout.nodes.len() <= MOST_NODES && layout.links.len() <= MOST_LINKS;
+    let is_drawn = layout.nodes.len() <= MAX_NODES && layout.links.len() <= MAX_LINKS;
     let nodes = layout.nodes.entries().filter(|_| is_drawn).map(|(id, node)| {
         let addresses: Vec<_> = node.addresses().collect();
         json!({ "name": node.name, "role": role(id, node.role, map.as_ref()), "addresses": addresses })

@@ -19,7 +19,7 @@ use crate::report::names::Names;
 use crate::report::pcapng::CaptureHeader;
 use crate::report::recording::Recording;
 use crate::report::results::Results;
-use crate::runtime::{Companion, Lateness};
+use crate::runtime::{Lateness, Observer};
 use crate::scenario::Blueprint;
 use crate::scenario::record::CapturePoint;
 
@@ -38,7 +38,7 @@ pub(super) struct Session {
 
 fn stdout_error(error: &io::Error) -> Error {
     Error::run(format!("cannot write the capture to standard output: {error}"))
-        .cure("check the program that takes the output")
+        .hint("check the program that takes the output")
 }
 
 impl Session {
@@ -133,7 +133,7 @@ impl Session {
     }
 }
 
-impl Companion for Session {
+impl Observer for Session {
     fn deadline(&self) -> Time {
         self.recording.deadline()
     }

@@ -20,7 +20,7 @@ use crate::engine::{NodeId, Time};
 use crate::network::Network;
 
 /// Takes turns on the network's thread, to sample it and to steer it. A turn must never block.
-pub(crate) trait Companion {
+pub(crate) trait Observer {
     /// When it wants its next turn. It also gets turns in between: about ten a second on the wall
     /// clock, and one every few thousand events in virtual time.
     fn deadline(&self) -> Time;

@@ -1,6 +1,6 @@
 //! The loop that jumps from one event to the next.
 
-use super::{Companion, Ending, Limits};
+use super::{Ending, Limits, Observer};
 use crate::engine::Time;
 use crate::network::Network;
 
@@ -10,10 +10,10 @@ const EVENTS_PER_TURN: u64 = 16_384;
 pub(crate) fn run_virtual(
     network: &mut Network,
     limits: Limits<'_>,
-    companion: &mut dyn Companion,
+    observer: &mut dyn Observer,
 ) -> Ending {
     loop {
-        let until = limits.end.min(companion.deadline());
+        let until = limits.end.min(observer.deadline());
         let is_done = network.run(until, EVENTS_PER_TURN);
         // Without a duration the run ends at its last event, however often it is sampled.
         if limits.end == Time::NEVER && network.deadline() == Time::NEVER {
@@ -22,7 +22,7 @@ pub(crate) fn run_virtual(
         if is_done {
             network.advance_to(until);
         }
-        let turn = companion.turn(network, None);
+        let turn = observer.turn(network, None);
         if let Some(ending) = limits.reached(network) {
             return ending;
         }

@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::clock::Clock;
 use super::command::Supervisor;
 use super::ports::Ports;
-use super::{Command, Companion, Ending, Lateness, Limits};
+use super::{Command, Ending, Lateness, Limits, Observer};
 use crate::engine::{PortId, Span, Time};
 use crate::host::{self, Hosts, Notice, Poller, Ready};
 use crate::network::Network;
@@ -41,18 +41,18 @@ pub(crate) fn run_wall(
     network: &mut Network,
     hosts: &mut Hosts,
     options: WallOptions<'_>,
-    companion: &mut dyn Companion,
+    observer: &mut dyn Observer,
 ) -> (Ending, Lateness) {
     let mut lateness = Lateness::new(options.clock.tolerance);
     let ending =
-        WallLoop::new(network, hosts, options, companion, &mut lateness).and_then(WallLoop::run);
+        WallLoop::new(network, hosts, options, observer, &mut lateness).and_then(WallLoop::run);
     (ending.unwrap_or_else(|error| Ending::Failed(error.to_string())), lateness)
 }
 
 struct WallLoop<'a> {
     network: &'a mut Network,
     hosts: &'a mut Hosts,
-    companion: &'a mut dyn Companion,
+    observer: &'a mut dyn Observer,
     lateness: &'a mut Lateness,
     limits: Limits<'a>,
     settings: &'a ClockSpec,
@@ -75,7 +75,7 @@ impl<'a> WallLoop<'a> {
         network: &'a mut Network,
         hosts: &'a mut Hosts,
         options: WallOptions<'a>,
-        companion: &'a mut dyn Companion,
+        observer: &'a mut dyn Observer,
         lateness: &'a mut Lateness,
     ) -> Result<Self, host::Error> {
         let WallOptions { limits, clock: settings, port_count, command, start } = options;
@@ -83,14 +83,14 @@ impl<'a> WallLoop<'a> {
         let mut poller = Poller::new()?;
         let ports = Ports::new(port_count, hosts, &mut poller, network)?;
         poller.add(hosts.watch_fd(), HOSTS)?;
-        if let Some(fd) = companion.fd() {
+        if let Some(fd) = observer.fd() {
             poller.add(fd, COMPANION)?;
         }
         host::tune_thread(settings.cpu, settings.realtime_priority)?;
         Ok(Self {
             network,
             hosts,
-            companion,
+            observer,
             lateness,
             limits: Limits { ends_with_apps: limits.ends_with_apps && command.is_none(), ..limits },
             settings,
@@ -111,7 +111,7 @@ impl<'a> WallLoop<'a> {
     fn pause(&self) -> Time {
         // COMMAND may outlive the duration by the little that it is given to end in.
         let end = if self.command.has_started() { Time::NEVER } else { self.limits.end };
-        end.min(self.companion.deadline())
+        end.min(self.observer.deadline())
     }
 
     fn run(mut self) -> Result<Ending, host::Error> {
@@ -167,8 +167,8 @@ impl<'a> WallLoop<'a> {
         if wants_attention && let Some(ending) = self.attend_to_processes(now) {
             return Ok(Some(ending));
         }
-        if (wants_attention || self.network.now() >= self.companion.deadline())
-            && (self.companion.turn(self.network, Some(self.lateness)).is_break()
+        if (wants_attention || self.network.now() >= self.observer.deadline())
+            && (self.observer.turn(self.network, Some(self.lateness)).is_break()
                 || self.limits.asked_to_stop())
         {
             ending.get_or_insert(Ending::Stopped);

@@ -41,13 +41,13 @@ impl ClockSpec {
                 "Linux stops a real-time thread that never sleeps for 50 ms each second",
             );
             return Err(problem
-                .cure("use `busy_poll` or `realtime_priority`, not both")
+                .hint("use `busy_poll` or `realtime_priority`, not both")
                 .within("busy_poll"));
         }
         if self.mode == Some(Mode::Virtual) && is_real {
             let problem =
                 Problem::new("a scenario with a real node or a port cannot run in virtual time");
-            return Err(problem.cure("remove `mode`").within("mode"));
+            return Err(problem.hint("remove `mode`").within("mode"));
         }
         let mode = self.mode.unwrap_or(if is_real { Mode::Wall } else { Mode::Virtual });
         let wall_only = [
@@ -59,7 +59,7 @@ impl ClockSpec {
         ];
         match wall_only.iter().find(|(_, given)| *given && mode == Mode::Virtual) {
             Some(&(key, _)) => Err(Problem::new(format!("`{key}` has no effect in virtual time"))
-                .cure("remove it, or add `mode = \"wall\"`")
+                .hint("remove it, or add `mode = \"wall\"`")
                 .within(key)),
             None => Ok(mode),
         }

@@ -42,7 +42,7 @@ impl EventSpec {
             }
             _ => {
                 Err(Problem::new("an event needs either `link` and `set`, or `ue` and `handover`")
-                    .cure("write, for example, `link = \"wan\"` and `set = { up = false }`"))
+                    .hint("write, for example, `link = \"wan\"` and `set = { up = false }`"))
             }
         }
     }

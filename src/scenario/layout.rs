@@ -101,9 +101,9 @@ impl LinkLayout {
 impl Layout {
     pub(super) fn new(file: &File) -> Checked<Self> {
         if file.node.is_empty() {
-            let cure =
+            let hint =
                 "add one, such as `[node.client]`; `tapsim example` lists scenarios to start from";
-            return Err(Problem::new("the scenario has no nodes").cure(cure));
+            return Err(Problem::new("the scenario has no nodes").hint(hint));
         }
         if file.node.len() > MAX_NODES || file.link.len() > MAX_LINKS {
             return Err(Problem::new(format!(
@@ -186,13 +186,13 @@ impl Layout {
         };
         if role != Role::Real && !spec.run.is_empty() {
             let problem = Problem::new("a simulated node cannot run commands");
-            return Err(problem.cure("add `real = \"netns\"`, or use an `[[app]]`").within("run"));
+            return Err(problem.hint("add `real = \"netns\"`, or use an `[[app]]`").within("run"));
         }
         if role != Role::Simulated && spec.tcp.is_some() {
             let problem =
                 Problem::new("`tcp` sets the simulated TCP, which this node does not have");
             return Err(problem
-                .cure("remove it; in a real node, use `sysctl` in `run`")
+                .hint("remove it; in a real node, use `sysctl` in `run`")
                 .within("tcp"));
         }
         let id =
@@ -215,7 +215,7 @@ impl Layout {
             let last = self.nodes[node].interfaces.last().map(|interface| interface.attachment);
             if matches!(last, Some(Attachment::Link(link, _)) if link == id) {
                 let problem =
-                    Problem::new(format!("`{member}` is named twice")).cure("join different nodes");
+                    Problem::new(format!("`{member}` is named twice")).hint("join different nodes");
                 return Err(problem.within(position).within(members_key));
             }
             let attachment = Attachment::Link(id, ends.next_id());
@@ -227,7 +227,7 @@ impl Layout {
         let name = match name {
             Some(name) if self.link_ids.contains_key(name) => {
                 let problem = Problem::new(format!("another link is already called `{name}`"));
-                return Err(problem.cure("give each link its own name").within("name"));
+                return Err(problem.hint("give each link its own name").within("name"));
             }
             Some(name) => check_name(name).within("name")?.to_owned(),
             None if origin.0 == "lan" => {
@@ -253,7 +253,7 @@ impl Layout {
                 let cause =
                     format!("`{}` is real, and a port belongs to a simulated node", spec.node);
                 return Err(blame(
-                    Problem::new(cause).cure("link a simulated node to it, and put the port there"),
+                    Problem::new(cause).hint("link a simulated node to it, and put the port there"),
                     "node",
                 ));
             }

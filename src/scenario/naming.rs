@@ -8,8 +8,8 @@ const MAX_NAME_BYTES: usize = 200;
 
 pub(crate) fn check_name(name: &str) -> Checked<&str> {
     if name.trim().is_empty() || name.len() > MAX_NAME_BYTES || name.contains(char::is_control) {
-        let cure = format!("use 1 to {MAX_NAME_BYTES} bytes and no control characters");
-        return Err(Problem::new(format!("{name:?} cannot be a name")).cure(cure));
+        let hint = format!("use 1 to {MAX_NAME_BYTES} bytes and no control characters");
+        return Err(Problem::new(format!("{name:?} cannot be a name")).hint(hint));
     }
     Ok(name)
 }

@@ -32,7 +32,7 @@ impl From<usize> for Step {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Problem {
     pub(crate) cause: String,
-    pub(crate) cure: Option<String>,
+    pub(crate) hint: Option<String>,
     /// The way to the value, innermost step first.
     pub(super) steps: Vec<Step>,
     /// Set when the fault is in a file that the scenario refers to: its path and line.
@@ -43,10 +43,10 @@ pub(crate) struct Problem {
 impl Problem {
     #[inline(never)]
     pub(crate) fn new(cause: impl Into<String>) -> Self {
-        Self { cause: cause.into(), cure: None, steps: Vec::new(), file: None }
+        Self { cause: cause.into(), hint: None, steps: Vec::new(), file: None }
     }
 
-    /// No `what` (such as "node") is called `name`. The cure is the nearest of `known`.
+    /// No `what` (such as "node") is called `name`. The hint is the nearest of `known`.
     pub(crate) fn unknown<S: AsRef<str>>(
         what: &str,
         name: &str,
@@ -58,7 +58,7 @@ impl Problem {
 
     #[inline(never)]
     fn unknown_among(what: &str, name: &str, known: &[&str]) -> Self {
-        let cure = match nearest(name, known) {
+        let hint = match nearest(name, known) {
             Some(near) => format!("did you mean `{near}`?"),
             None if known.is_empty() => format!("there is no {what} to choose from here"),
             None => {
@@ -66,12 +66,12 @@ impl Problem {
                 format!("choose from `{}`{more}", known[..known.len().min(30)].join("`, `"))
             }
         };
-        Self::new(format!("unknown {what} `{name}`")).cure(cure)
+        Self::new(format!("unknown {what} `{name}`")).hint(hint)
     }
 
     #[inline(never)]
-    pub(crate) fn cure(mut self, cure: impl Into<String>) -> Self {
-        self.cure = Some(cure.into());
+    pub(crate) fn hint(mut self, hint: impl Into<String>) -> Self {
+        self.hint = Some(hint.into());
         self
     }
 

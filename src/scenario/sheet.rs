@@ -6,7 +6,7 @@ use super::text::excerpt;
 use super::{Checked, Problem};
 
 /// How many lines of titles and notes may come before the header.
-const MOST_TITLE_LINES: usize = 100;
+const MAX_TITLE_LINES: usize = 100;
 
 pub(crate) struct Sheet {
     /// The header and the rows, without blank lines and comments.
@@ -28,7 +28,7 @@ impl Sheet {
             })
         };
         let (start, delimiter, headings) =
-            content().take(MOST_TITLE_LINES).enumerate().find_map(as_header)?;
+            content().take(MAX_TITLE_LINES).enumerate().find_map(as_header)?;
         let (lines, table): (Vec<usize>, Vec<&str>) = content().skip(start).unzip();
         Some(Self { table: table.join("\n"), lines, delimiter, headings })
     }
@@ -68,7 +68,7 @@ impl Sheet {
         // Half a number could land in a column that is not read, and push only blanks off the end.
         if row.iter().enumerate().any(stray) || (has_unread && row.len() > self.headings.len()) {
             let problem = Problem::new("this row has a cell under no heading");
-            return Err(problem.cure("with decimal commas, separate the columns by semicolons"));
+            return Err(problem.hint("with decimal commas, separate the columns by semicolons"));
         }
         Ok(())
     }
@@ -115,7 +115,7 @@ impl Marks {
                 "`{}` could have a decimal mark or a thousands separator",
                 excerpt(cell)
             ));
-            return Err(problem.cure(
+            return Err(problem.hint(
                 "write no thousands separators, and a decimal with other than three places",
             ));
         }

@@ -23,11 +23,11 @@ pub(crate) fn read(path: &Path) -> Checked<String> {
     if size > MAX_FILE_BYTES {
         let cause =
             format!("{} is larger than the limit of {} MiB", path.display(), MAX_FILE_BYTES >> 20);
-        return Err(Problem::new(cause).cure("check that it is the file you meant"));
+        return Err(Problem::new(cause).hint("check that it is the file you meant"));
     }
     decode(bytes).map_err(|line| {
         Problem::new("this is not UTF-8 or UTF-16 text")
-            .cure("save the file as UTF-8")
+            .hint("save the file as UTF-8")
             .in_file(path, line)
     })
 }

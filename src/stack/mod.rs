@@ -1,6 +1,6 @@
 //! The simulated node: neighbours, IPv4, IPv6, ICMP, UDP, TCP and routing.
 
-mod internet;
+mod ip_layer;
 mod ping;
 pub(crate) mod routing;
 mod socket;
@@ -13,10 +13,10 @@ mod udp;
 
 use std::net::{IpAddr, SocketAddr};
 
-pub(crate) use internet::{
+pub(crate) use ip_layer::{
     Advertising, IcmpError, MulticastRoute, SendOptions, Settings, has_link_scope,
 };
-use internet::{Arrival, Internet, reasons};
+use ip_layer::{Arrival, IpLayer, reasons};
 use ipnet::IpNet;
 pub(crate) use routing::{Route, Routes};
 use socket::Sockets;
@@ -30,7 +30,7 @@ use crate::probe::Probe;
 use crate::wire::{Layer, Mac, Packet, ip};
 
 /// What a simulated node sees of the network around it.
-pub(crate) trait Outside {
+pub(crate) trait NodeContext {
     /// Sends an Ethernet frame, or a bare IP packet if the interface's layer is IP.
     fn transmit(&mut self, now: Time, iface: IfaceId, packet: Packet);
     /// Whether TCP may send now. After a `false`, the node is resumed when it may.
@@ -44,71 +44,71 @@ pub(crate) trait Outside {
 
 /// One simulated host and router. While idle it sends nothing and sets no timer.
 pub(crate) struct Stack {
-    internet: Internet,
+    ip_layer: IpLayer,
     sockets: Option<Box<Sockets>>,
     tcp: Tcp,
 }
 
 impl Stack {
     pub(crate) fn new(node: NodeId, seed: Seed) -> Self {
-        Self { internet: Internet::new(node, seed), sockets: None, tcp: transport::new_tcp(seed) }
+        Self { ip_layer: IpLayer::new(node, seed), sockets: None, tcp: transport::new_tcp(seed) }
     }
 
     pub(crate) fn configure(&mut self, settings: Settings) {
-        self.internet.configure(settings);
+        self.ip_layer.configure(settings);
     }
 
     /// Makes room for exactly so many interfaces, which matters when there are very many nodes.
     pub(crate) fn reserve_interfaces(&mut self, count: usize) {
-        self.internet.reserve_interfaces(count);
+        self.ip_layer.reserve_interfaces(count);
     }
 
     pub(crate) fn add_interface(&mut self, layer: Layer, mac: Mac, mtu: u16) -> IfaceId {
-        self.internet.add_interface(layer, mac, mtu)
+        self.ip_layer.add_interface(layer, mac, mtu)
     }
 
     /// Adds an address, which is usable at once, and the route to its subnet.
     pub(crate) fn add_address(&mut self, iface: IfaceId, address: IpNet) {
-        self.internet.add_address(iface, address);
+        self.ip_layer.add_address(iface, address);
     }
 
     pub(crate) fn remove_address(&mut self, iface: IfaceId, address: IpAddr) {
-        self.internet.remove_address(iface, address);
+        self.ip_layer.remove_address(iface, address);
     }
 
     /// Adds an IPv6 address that becomes usable once duplicate address detection has passed.
     pub(crate) fn add_tentative_address(&mut self, iface: IfaceId, address: IpNet) {
-        self.internet.add_tentative_address(Time::ZERO, iface, address);
+        self.ip_layer.add_tentative_address(Time::ZERO, iface, address);
     }
 
     pub(crate) fn add_route(&mut self, route: Route) {
-        self.internet.add_route(route);
+        self.ip_layer.add_route(route);
     }
 
     pub(crate) fn remove_route(&mut self, route: &Route) {
-        self.internet.remove_route(route);
+        self.ip_layer.remove_route(route);
     }
 
     pub(crate) fn add_multicast_route(&mut self, route: MulticastRoute) {
-        self.internet.add_multicast_route(route);
+        self.ip_layer.add_multicast_route(route);
     }
 
     /// Takes IPv6 addresses and routes from the router advertisements on an interface.
     pub(crate) fn autoconfigure(&mut self, iface: IfaceId) {
-        self.internet.autoconfigure(iface);
+        self.ip_layer.autoconfigure(iface);
     }
 
     /// Sends router advertisements on an interface.
     pub(crate) fn advertise(&mut self, iface: IfaceId, advertising: Advertising) {
-        self.internet.advertise(iface, advertising);
+        self.ip_layer.advertise(iface, advertising);
     }
 
     pub(crate) fn run_protocol(&mut self, protocol: routing::DistanceVector) {
-        self.internet.run_protocol(protocol);
+        self.ip_layer.run_protocol(protocol);
     }
 
     pub(crate) fn set_mtu(&mut self, iface: IfaceId, mtu: u16) {
-        self.internet.set_mtu(iface, mtu);
+        self.ip_layer.set_mtu(iface, mtu);
     }
 
     pub(crate) fn set_carrier(
@@ -116,34 +116,34 @@ impl Stack {
         now: Time,
         iface: IfaceId,
         up: bool,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
-        self.internet.set_carrier(now, iface, up, out);
+        self.ip_layer.set_carrier(now, iface, up, out);
     }
 
     pub(crate) fn join_group(&mut self, group: IpAddr) {
-        self.internet.join_group(group);
+        self.ip_layer.join_group(group);
     }
 
     pub(crate) fn leave_group(&mut self, group: IpAddr) {
-        self.internet.leave_group(group);
+        self.ip_layer.leave_group(group);
     }
 
     pub(crate) fn node(&self) -> NodeId {
-        self.internet.node()
+        self.ip_layer.node()
     }
 
     pub(crate) fn interface_count(&self) -> usize {
-        self.internet.interfaces().len()
+        self.ip_layer.interfaces().len()
     }
 
     pub(crate) fn mac(&self, iface: IfaceId) -> Mac {
-        self.internet.interfaces()[iface].mac
+        self.ip_layer.interfaces()[iface].mac
     }
 
     /// The usable addresses, without the link-local ones.
     pub(crate) fn addresses(&self) -> impl Iterator<Item = (IfaceId, IpNet)> {
-        self.internet.addresses()
+        self.ip_layer.addresses()
     }
 
     pub(crate) fn owns(&self, address: IpAddr) -> bool {
@@ -152,20 +152,20 @@ impl Stack {
 
     #[inline]
     pub(crate) fn deadline(&self) -> Time {
-        self.internet.deadline().min(self.tcp.deadline())
+        self.ip_layer.deadline().min(self.tcp.deadline())
     }
 
     /// A shortcut for a router's usual work. If it gives an interface, the frame is ready to be sent
     /// there and nothing else has changed; if not, the frame is for [`Self::receive`].
     #[inline]
-    pub(crate) fn readdress(
+    pub(crate) fn fast_forward(
         &mut self,
         now: Time,
         iface: IfaceId,
         frame: &mut Packet,
         routes: &Routes,
     ) -> Option<IfaceId> {
-        self.internet.readdress(now, iface, frame, routes)
+        self.ip_layer.fast_forward(now, iface, frame, routes)
     }
 
     #[inline]
@@ -174,19 +174,19 @@ impl Stack {
         now: Time,
         iface: IfaceId,
         packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
-        if let Some((arrival, packet)) = self.internet.receive(now, iface, packet, out) {
+        if let Some((arrival, packet)) = self.ip_layer.receive(now, iface, packet, out) {
             self.deliver(now, &arrival, packet, out);
         }
     }
 
-    pub(crate) fn wake(&mut self, now: Time, out: &mut dyn Outside) {
-        if self.internet.deadline() <= now {
-            while let Some((arrival, packet)) = self.internet.next_looped(now) {
+    pub(crate) fn wake(&mut self, now: Time, out: &mut dyn NodeContext) {
+        if self.ip_layer.deadline() <= now {
+            while let Some((arrival, packet)) = self.ip_layer.next_looped(now) {
                 self.deliver(now, &arrival, packet, out);
             }
-            self.internet.wake(now, out);
+            self.ip_layer.wake(now, out);
         }
         if self.tcp.deadline() <= now {
             self.wake_tcp(now, out);
@@ -195,14 +195,14 @@ impl Stack {
 
     /// Hands a whole datagram, its IP header still in front, to its protocol.
     #[inline]
-    fn deliver(&mut self, now: Time, arrival: &Arrival, packet: Packet, out: &mut dyn Outside) {
+    fn deliver(&mut self, now: Time, arrival: &Arrival, packet: Packet, out: &mut dyn NodeContext) {
         match (arrival.envelope.protocol, arrival.envelope.source) {
             (ip::TCP, _) => self.receive_tcp(now, arrival, packet, out),
             (ip::UDP, _) => self.receive_udp(now, arrival, packet, out),
             (ip::ICMP, IpAddr::V4(_)) | (ip::ICMPV6, IpAddr::V6(_)) => {
                 self.receive_icmp(now, arrival, packet, out);
             }
-            _ => self.internet.refuse_protocol(now, arrival, packet, out),
+            _ => self.ip_layer.refuse_protocol(now, arrival, packet, out),
         }
     }
 }

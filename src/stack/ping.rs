@@ -2,9 +2,9 @@
 
 use std::net::IpAddr;
 
-use super::internet::{Arrival, Complaint, Echo, Notice, Traffic};
+use super::ip_layer::{Arrival, Complaint, Echo, Notice, Traffic};
 use super::socket::Binding;
-use super::{Outside, SendOptions, SocketError, SocketEventKind, SocketId, Stack, reasons};
+use super::{NodeContext, SendOptions, SocketError, SocketEventKind, SocketId, Stack, reasons};
 use crate::engine::Time;
 use crate::wire::{Packet, be16, ip};
 
@@ -19,10 +19,10 @@ impl Stack {
         sequence: u16,
         mut payload: Packet,
         options: &SendOptions,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Result<(), SocketError> {
         let protocol = Echo { identifier: socket.port(), sequence }.request(to, &mut payload);
-        self.internet.send(now, (to, protocol), payload, (options, Traffic::Flow), out)
+        self.ip_layer.send(now, (to, protocol), payload, (options, Traffic::Flow), out)
     }
 
     pub(super) fn receive_icmp(
@@ -30,14 +30,14 @@ impl Stack {
         now: Time,
         arrival: &Arrival,
         packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let from = arrival.envelope.source;
-        match self.internet.receive_icmp(now, arrival, packet, out) {
+        match self.ip_layer.receive_icmp(now, arrival, packet, out) {
             Some(Notice::EchoReply(Echo { identifier, sequence }, payload)) => {
                 let socket = SocketId::ping(identifier);
                 let Some(Binding::Owner(owner)) = self.binding(socket) else {
-                    return self.internet.drop(now, reasons::NO_LISTENER, &payload, out);
+                    return self.ip_layer.drop(now, reasons::NO_LISTENER, &payload, out);
                 };
                 let reply = SocketEventKind::EchoReply { from, sequence, payload };
                 self.announce(owner, socket, reply);

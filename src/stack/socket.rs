@@ -104,13 +104,13 @@ impl Stack {
         self.bind_ephemeral(SocketId::ping, owner)
     }
 
-    /// Gives every datagram for `port` to [`super::Outside::divert`].
+    /// Gives every datagram for `port` to [`super::NodeContext::divert`].
     pub(crate) fn divert_udp(&mut self, port: u16) {
         self.bind(SocketId::udp(port), Binding::Diverted);
     }
 
     pub(crate) fn udp_is_bound(&self, port: u16) -> bool {
-        self.binding(SocketId::udp(port)).is_some() || self.internet.routes_on_port(port)
+        self.binding(SocketId::udp(port)).is_some() || self.ip_layer.routes_on_port(port)
     }
 
     pub(crate) fn local_port(&self, socket: SocketId) -> u16 {

@@ -6,7 +6,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Outside;
+use super::NodeContext;
 use crate::engine::{IdVec, IfaceId, NodeId, Span, Time};
 use crate::probe::{DropReason, Place};
 use crate::wire::ethernet::Header;
@@ -73,7 +73,7 @@ impl Switch {
         now: Time,
         iface: IfaceId,
         mut frame: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let place = Place::Node(self.node);
         let Some(header) = Header::peek(&mut frame).filter(|header| !header.source.is_multicast())
@@ -136,7 +136,7 @@ impl Switch {
         Ok(())
     }
 
-    fn flood(&self, now: Time, from: IfaceId, frame: &Packet, out: &mut dyn Outside) {
+    fn flood(&self, now: Time, from: IfaceId, frame: &Packet, out: &mut dyn NodeContext) {
         for (port, _) in self.carrier.entries().filter(|&(port, &up)| up && port != from) {
             out.transmit(now, port, frame.clone());
         }
@@ -166,7 +166,7 @@ mod tests {
         probe: Probe,
     }
 
-    impl Outside for Ports {
+    impl NodeContext for Ports {
         fn transmit(&mut self, _: Time, iface: IfaceId, _: Packet) {
             self.sent.push(iface.0);
         }

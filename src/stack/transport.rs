@@ -3,8 +3,8 @@
 use std::net::{IpAddr, SocketAddr};
 use std::sync::{Arc, LazyLock};
 
-use super::internet::{Arrival, Complaint, FlowRoute, Internet};
-use super::{IcmpError, Outside, Stack, tcp};
+use super::ip_layer::{Arrival, Complaint, FlowRoute, IpLayer};
+use super::{IcmpError, NodeContext, Stack, tcp};
 use crate::engine::{IfaceId, Seed, Time};
 use crate::probe::DropReason;
 use crate::wire::{Packet, be16, be32};
@@ -18,7 +18,7 @@ pub(super) fn new_tcp(seed: Seed) -> Tcp {
 }
 
 /// Everything below TCP.
-struct Below<'a>(&'a mut Internet, &'a mut dyn Outside);
+struct Below<'a>(&'a mut IpLayer, &'a mut dyn NodeContext);
 
 impl tcp::Ip for Below<'_> {
     type Route = FlowRoute;
@@ -53,7 +53,7 @@ impl tcp::Ip for Below<'_> {
 impl Stack {
     /// Replaces the node's TCP defaults. It is for set-up, since it forgets every connection.
     pub(crate) fn set_tcp_config(&mut self, config: Arc<tcp::Config>) {
-        self.tcp = Tcp::new(config, self.internet.seed().child("tcp"));
+        self.tcp = Tcp::new(config, self.ip_layer.seed().child("tcp"));
     }
 
     #[inline]
@@ -72,22 +72,22 @@ impl Stack {
         remote: SocketAddr,
         config: Option<Arc<tcp::Config>>,
         owner: u32,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Result<tcp::Socket, tcp::Error> {
-        self.tcp.connect(now, remote, config, owner, &mut Below(&mut self.internet, out))
+        self.tcp.connect(now, remote, config, owner, &mut Below(&mut self.ip_layer, out))
     }
 
-    pub(crate) fn tcp_flush(&mut self, now: Time, out: &mut dyn Outside) {
-        self.tcp.flush(now, &mut Below(&mut self.internet, out));
+    pub(crate) fn tcp_flush(&mut self, now: Time, out: &mut dyn NodeContext) {
+        self.tcp.flush(now, &mut Below(&mut self.ip_layer, out));
     }
 
     /// An interface that had no room for TCP has some again.
-    pub(crate) fn resume(&mut self, now: Time, iface: IfaceId, out: &mut dyn Outside) {
-        self.tcp.resume(now, iface, &mut Below(&mut self.internet, out));
+    pub(crate) fn resume(&mut self, now: Time, iface: IfaceId, out: &mut dyn NodeContext) {
+        self.tcp.resume(now, iface, &mut Below(&mut self.ip_layer, out));
     }
 
-    pub(super) fn wake_tcp(&mut self, now: Time, out: &mut dyn Outside) {
-        self.tcp.wake(now, &mut Below(&mut self.internet, out));
+    pub(super) fn wake_tcp(&mut self, now: Time, out: &mut dyn NodeContext) {
+        self.tcp.wake(now, &mut Below(&mut self.ip_layer, out));
     }
 
     #[inline]
@@ -96,15 +96,15 @@ impl Stack {
         now: Time,
         arrival: &Arrival,
         mut packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let envelope = &arrival.envelope;
         if arrival.to_many || envelope.source.is_unspecified() {
-            return self.internet.drop(now, super::reasons::BAD_ADDRESS, &packet, out);
+            return self.ip_layer.drop(now, super::reasons::BAD_ADDRESS, &packet, out);
         }
-        self.internet.accept(now, &mut packet, arrival.header_len, out);
+        self.ip_layer.accept(now, &mut packet, arrival.header_len, out);
         let (source, destination) = (envelope.source, envelope.destination);
-        let below = &mut Below(&mut self.internet, out);
+        let below = &mut Below(&mut self.ip_layer, out);
         self.tcp.receive(now, source, destination, envelope.traffic_class, packet, below);
     }
 
@@ -112,7 +112,7 @@ impl Stack {
         &mut self,
         now: Time,
         complaint: &Complaint,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let error = match complaint.error {
             IcmpError::TooBig { mtu } => tcp::IcmpError::TooBig(mtu),
@@ -124,7 +124,7 @@ impl Stack {
         let header = &complaint.transport_header;
         let local = SocketAddr::new(complaint.about.source, be16(header, 0));
         let remote = SocketAddr::new(complaint.about.destination, be16(header, 2));
-        let below = &mut Below(&mut self.internet, out);
+        let below = &mut Below(&mut self.ip_layer, out);
         self.tcp.icmp_error(now, local, remote, be32(header, 4), error, below);
     }
 }

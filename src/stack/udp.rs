@@ -2,10 +2,10 @@
 
 use std::net::SocketAddr;
 
-use super::internet::{Arrival, Traffic, reasons};
+use super::ip_layer::{Arrival, Traffic, reasons};
 use super::socket::Binding;
 use super::{
-    Datagram, IcmpError, Outside, SendOptions, SocketError, SocketEventKind, SocketId, Stack,
+    Datagram, IcmpError, NodeContext, SendOptions, SocketError, SocketEventKind, SocketId, Stack,
 };
 use crate::engine::Time;
 use crate::probe::DropReason;
@@ -23,9 +23,9 @@ impl Stack {
         to: SocketAddr,
         payload: Packet,
         options: &SendOptions,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Result<(), SocketError> {
-        self.internet.send_udp(now, (socket.port(), to), payload, (options, Traffic::Flow), out)
+        self.ip_layer.send_udp(now, (socket.port(), to), payload, (options, Traffic::Flow), out)
     }
 
     /// Sends a tunnelled packet, which keeps its place in the flow monitor and is not copied.
@@ -36,12 +36,12 @@ impl Stack {
         to: SocketAddr,
         traffic_class: u8,
         payload: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let source = Some(from.ip()).filter(|source| !source.is_unspecified());
         let options = SendOptions { source, traffic_class, ..SendOptions::default() };
         // A failure has been counted as a drop, and a tunnel has nobody else to tell.
-        let _ = self.internet.send_udp(
+        let _ = self.ip_layer.send_udp(
             now,
             (from.port(), to),
             payload,
@@ -55,16 +55,16 @@ impl Stack {
         now: Time,
         arrival: &Arrival,
         mut packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let (from, to) = match addresses(arrival, &mut packet) {
             Ok(addresses) => addresses,
-            Err(reason) => return self.internet.drop(now, reason, &packet, out),
+            Err(reason) => return self.ip_layer.drop(now, reason, &packet, out),
         };
         let socket = SocketId::udp(to.port());
         match self.binding(socket) {
             Some(Binding::Owner(owner)) => {
-                self.internet.accept(now, &mut packet, arrival.header_len + HEADER_LEN, out);
+                self.ip_layer.accept(now, &mut packet, arrival.header_len + HEADER_LEN, out);
                 *packet.meta_mut() = Meta::default();
                 let datagram = Datagram {
                     from,
@@ -81,14 +81,14 @@ impl Stack {
                 packet.meta_mut().checksum.take_if(|sum| usize::from(sum.covered) > len);
                 out.divert(now, from, to, packet);
             }
-            None if self.internet.routes_on_port(to.port()) => {
-                self.internet.accept(now, &mut packet, arrival.header_len + HEADER_LEN, out);
-                self.internet.receive_routing(now, arrival, from, &packet.parts().concat(), out);
+            None if self.ip_layer.routes_on_port(to.port()) => {
+                self.ip_layer.accept(now, &mut packet, arrival.header_len + HEADER_LEN, out);
+                self.ip_layer.receive_routing(now, arrival, from, &packet.parts().concat(), out);
             }
             None if arrival.to_many => {}
             None => {
                 let refusal = (reasons::NO_LISTENER, IcmpError::PortUnreachable.into());
-                self.internet.refuse(now, arrival.iface, packet, refusal, out);
+                self.ip_layer.refuse(now, arrival.iface, packet, refusal, out);
             }
         }
     }

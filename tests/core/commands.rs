@@ -77,7 +77,7 @@ fn the_schema_has_every_key_of_every_queue() {
 }
 
 #[test]
-fn slips_on_the_command_line_get_their_cure() {
+fn slips_on_the_command_line_get_their_hint() {
     for (line, words) in [
         ("run ping", "did you mean `example:ping`?"),
         ("run example:ping ping server", "put `--` before the command"),

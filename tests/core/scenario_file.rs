@@ -51,7 +51,7 @@ fn a_misspelt_name_gets_its_line_and_the_nearest_name() {
 }
 
 #[test]
-fn a_bad_value_gets_its_line_and_the_cure() {
+fn a_bad_value_gets_its_line_and_the_hint() {
     refuses("\"10Mbit\"", "\"10mbps\"", &["scenario.toml:8", "10Mbit", "10MB/s"]);
     refuses("\"10Mbit\"", "10", &["scenario.toml:8", "no unit"]);
     refuses("\"5ms\"", "5ms", &["scenario.toml:9", "quotes"]);
@@ -79,7 +79,7 @@ fn a_value_of_the_wrong_shape_gets_its_line() {
 }
 
 #[test]
-fn common_slips_get_their_cure() {
+fn common_slips_get_their_hint() {
     for (keys, words) in [
         ("real = true", "\"netns\""),
         ("duration = '1s'", "move it above the first table"),

@@ -1,4 +1,4 @@
-//! What cannot work is refused, with the cause and the cure.
+//! What cannot work is refused, with the cause and the hint.
 
 use crate::rig::{PAIR, veth, with_node, with_port};
 use crate::support::{Sandbox, Scenario, privileged};

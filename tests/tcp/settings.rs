@@ -82,7 +82,7 @@ fn the_timeouts_decide_when_a_connection_gives_up() {
 }
 
 #[test]
-fn what_cannot_work_is_refused_with_its_cure() {
+fn what_cannot_work_is_refused_with_its_hint() {
     for (setting, words) in [
         ("tcp.congestion = cubik", "did you mean `cubic`"),
         ("tcp.mss = 0", "from 48 to 65535"),

@@ -5,7 +5,7 @@ use super::server::Dialogue;
 use crate::apps::{Sockets, Stream};
 
 const LONGEST_HEAD: usize = 16_384;
-const MOST_HEADERS: usize = 100;
+const MAX_HEADERS: usize = 100;
 const LARGEST_BODY: u64 = 1 << 50;
 const USAGE: &str = "This is tapsim. Ask for a number of bytes, as in /1500 or /10MB.\n";
 
@@ -69,7 +69,7 @@ impl From<Response> for Request {
 
 /// The request at the front of `bytes` and the length of its head; `None` until that is whole.
 fn parse(bytes: &[u8], parse_size: SizeParser) -> Option<(Request, usize)> {
-    let mut headers = [httparse::EMPTY_HEADER; MOST_HEADERS];
+    let mut headers = [httparse::EMPTY_HEADER; MAX_HEADERS];
     let mut head = httparse::Request::new(&mut headers);
     let status = match head.parse(bytes) {
         Ok(httparse::Status::Complete(len)) => {

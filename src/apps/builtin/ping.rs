@@ -37,7 +37,7 @@ pub(crate) struct Ping {
 
 impl Ping {
     /// Sequence numbers have 16 bits.
-    const MOST_RECENT: usize = 1 << 16;
+    const MAX_RECENT: usize = 1 << 16;
 
     pub(crate) fn new(config: PingConfig) -> Self {
         Self {
@@ -55,7 +55,7 @@ impl Ping {
     fn send(&mut self, sockets: &mut Sockets<'_>) {
         let now = sockets.now();
         while let Some(oldest) = self.recent.front()
-            && (now - oldest.sent > self.config.timeout || self.recent.len() == Self::MOST_RECENT)
+            && (now - oldest.sent > self.config.timeout || self.recent.len() == Self::MAX_RECENT)
         {
             self.recent.pop_front();
         }

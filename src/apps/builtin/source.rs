@@ -3,7 +3,7 @@
 use std::net::SocketAddr;
 
 use super::bulk::{conclude, dial, wind_down};
-use crate::apps::ledger::Stamp;
+use crate::apps::counters::Stamp;
 use crate::apps::times::Durations;
 use crate::apps::{
     AppSummary, Application, Distribution, Error, Event, Protocol, Sockets, Stream, Tag, UdpSocket,

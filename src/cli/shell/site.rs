@@ -19,7 +19,7 @@ const RANGES: [Ipv4Addr; 3] =
     [Ipv4Addr::new(198, 18, 0, 0), Ipv4Addr::new(100, 126, 0, 0), Ipv4Addr::new(10, 252, 0, 0)];
 const SLOTS: u32 = 1 << 15;
 /// What the C library reads of `resolv.conf`.
-const MOST_NAME_SERVERS: usize = 3;
+const MAX_NAME_SERVERS: usize = 3;
 
 pub(super) struct Site {
     slot: u32,
@@ -41,7 +41,7 @@ impl Site {
         let first = if is_for_print { 0 } else { std::process::id() % SLOTS };
         let (slot, subnet) = free_subnet(first, &nat::subnets_in_use()).ok_or_else(|| {
             Error::run("this host has routes to every subnet that the shell can use")
-                .cure("write a scenario with `addresses` of your choice, and use `tapsim run`")
+                .hint("write a scenario with `addresses` of your choice, and use `tapsim run`")
         })?;
         let is_direct = has_nat || nat::may_configure_network();
         // NAT is for IPv4, and programs would try IPv6 first.
@@ -147,7 +147,7 @@ fn free_subnet(first_slot: u32, in_use: &[Ipv4Net]) -> Option<(u32, Ipv4Net)> {
 /// The shell's name servers, and the one of the host's that is relayed because NAT cannot reach it.
 fn name_servers(resolver: &Resolver, host: Ipv4Addr) -> (Vec<IpAddr>, Option<IpAddr>) {
     let (mut servers, mut relayed) = (Vec::new(), None);
-    for &server in resolver.servers.iter().take(MOST_NAME_SERVERS) {
+    for &server in resolver.servers.iter().take(MAX_NAME_SERVERS) {
         if server.is_ipv4() && !server.is_loopback() && !server.is_unspecified() {
             servers.push(server);
         } else if relayed.is_none() {

@@ -68,7 +68,7 @@ fn map_ring<const LEN: usize>(
     let [producer, consumer, entries, flags] = all.as_chunks().0[position];
     let memory = Mapping::new(socket, page, entries + capacity * LEN).tried("map an XDP ring");
     let too_old = "AF_XDP through the helper needs Linux 6.4; run as root, or use `raw`";
-    let memory = memory.map_err(|error| error.cure_for(&[libc::EBUSY], too_old))?;
+    let memory = memory.map_err(|error| error.hint_for(&[libc::EBUSY], too_old))?;
     Ok(Ring::new(memory, Offsets { producer, consumer, entries, flags }, capacity))
 }
 

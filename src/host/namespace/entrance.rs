@@ -80,18 +80,18 @@ impl Entrance {
     fn try_exec(&self, argv: &[OsString]) -> Result<Infallible> {
         let mut command = self.namespace()?.command(argv, &self.environment, Session::Replacing)?;
         let error = command.exec();
-        Err(cannot_run(&command, error).cure_for(
+        Err(cannot_run(&command, error).hint_for(
             &[libc::EPERM],
             "enter from outside any node, as the user who started the run",
         ))
     }
 
     fn open(&self, door: Door) -> Result<Arc<OwnedFd>> {
-        let cure = "the run must still be going, and have been started by you on this machine";
+        let hint = "the run must still be going, and have been started by you on this machine";
         let opened = File::open(format!("/proc/{}/fd/{}", self.pid, door.fd));
-        let fd = opened.map(OwnedFd::from).tried("enter the node").map_err(|it| it.cure(cure))?;
+        let fd = opened.map(OwnedFd::from).tried("enter the node").map_err(|it| it.hint(hint))?;
         if inode(&fd) != door.inode {
-            return Err(Error::new("cannot enter the node: its namespace has gone").cure(cure));
+            return Err(Error::new("cannot enter the node: its namespace has gone").hint(hint));
         }
         Ok(Arc::new(fd))
     }

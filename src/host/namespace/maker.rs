@@ -13,7 +13,7 @@ use rtnetlink::LinkUnspec;
 
 use super::files::Files;
 use super::members::Identity;
-use super::{Namespace, enter, excursion};
+use super::{Namespace, enter, run_in_child};
 use crate::host::open::netlink::Netlink;
 use crate::host::open::{Error, Result, Tried, sys};
 use crate::host::watch::Bell;
@@ -53,7 +53,7 @@ impl Maker {
             None => Some(self.own_user()?),
         };
         let owns_network = node.network == Network::Fresh;
-        excursion(|| {
+        run_in_child(|| {
             enter(user.as_deref(), joined.as_ref())
                 .tried("enter the namespace")
                 .map_err(needs_root)?;
@@ -83,7 +83,7 @@ impl Maker {
             return Ok(user.clone());
         }
         let (uid, gid) = (geteuid(), getegid());
-        let user = excursion(|| {
+        let user = run_in_child(|| {
             unshare(CloneFlags::CLONE_NEWUSER).tried("make a user namespace")?;
             fs::write("/proc/self/setgroups", "deny")
                 .and_then(|()| fs::write("/proc/self/uid_map", format!("{uid} {uid} 1")))
@@ -131,15 +131,15 @@ fn new_network(forwards: bool, bell: &Bell) -> Result<OwnedFd> {
     current("net")
 }
 
-fn open_network(path: PathBuf, if_missing: String, cure: &str) -> Result<OwnedFd> {
+fn open_network(path: PathBuf, if_missing: String, hint: &str) -> Result<OwnedFd> {
     let file = match File::open(&path).tried(format_args!("open {}", path.display())) {
-        Err(error) if error.is(&[libc::ENOENT]) => return Err(Error::new(if_missing).cure(cure)),
+        Err(error) if error.is(&[libc::ENOENT]) => return Err(Error::new(if_missing).hint(hint)),
         result => result.map_err(needs_root)?,
     };
     let ours = fs::metadata("/proc/thread-self/ns/net").map(|it| Identity(it.dev(), it.ino()));
     if ours.ok() == Identity::of(&file).ok() {
         let error = Error::new(format!("{} is the network that tapsim runs in", path.display()));
-        return Err(error.cure("to connect that one, use `real = { tap = \"tap0\" }`"));
+        return Err(error.hint("to connect that one, use `real = { tap = \"tap0\" }`"));
     }
     Ok(file.into())
 }
@@ -152,8 +152,8 @@ fn owner_of(network: &OwnedFd) -> Result<OwnedFd> {
 }
 
 fn needs_root(error: Error) -> Error {
-    let cure = "a namespace that is not your own needs root: run with sudo";
-    error.cure_for(&[libc::EPERM, libc::EACCES, libc::EINVAL], cure)
+    let hint = "a namespace that is not your own needs root: run with sudo";
+    error.hint_for(&[libc::EPERM, libc::EACCES, libc::EINVAL], hint)
 }
 
 /// Finds out which of the usual switches is in the way.
@@ -168,7 +168,7 @@ fn not_allowed(error: Error) -> Error {
         |name: &str| fs::read_to_string(Path::new("/proc/sys").join(name.replace('.', "/")));
     let closed =
         switches.iter().find(|(name, off, _)| value(name).is_ok_and(|it| it.trim() == *off));
-    let cure = match closed {
+    let hint = match closed {
         Some((name, _, on)) => {
             format!("run with sudo, or allow user namespaces with `sudo sysctl {name}={on}`")
         }
@@ -179,5 +179,5 @@ fn not_allowed(error: Error) -> Error {
             `--cap-add SYS_ADMIN --cap-add NET_ADMIN --device /dev/net/tun`"
             .to_owned(),
     };
-    error.cure_for(&[libc::EPERM, libc::EACCES, libc::ENOSPC, libc::EINVAL], cure)
+    error.hint_for(&[libc::EPERM, libc::EACCES, libc::ENOSPC, libc::EINVAL], hint)
 }

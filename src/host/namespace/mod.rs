@@ -3,21 +3,21 @@
 
 mod command;
 mod entrance;
-mod excursion;
 mod files;
 mod maker;
 mod members;
 mod reaper;
+mod run_in_child;
 
 use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
 pub(super) use command::Session;
 pub(crate) use entrance::Entrance;
-use excursion::excursion;
 pub(super) use maker::Maker;
 use nix::sched::{CloneFlags, setns};
 pub(super) use reaper::Reaper;
+use run_in_child::run_in_child;
 
 use super::open::{Result, Tried};
 
@@ -39,7 +39,7 @@ pub(super) struct Namespace {
 impl Namespace {
     /// Does `work` with privilege over the node's network, and with our own files.
     pub(super) fn visit<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        excursion(|| {
+        run_in_child(|| {
             enter(self.user.as_deref(), self.network.as_deref()).tried("enter the namespace")?;
             work()
         })

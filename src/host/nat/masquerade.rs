@@ -20,7 +20,7 @@ impl Masquerade {
             Ok(())
         } else if helper::find().is_none() {
             Err(Error::new("`--nat` changes this host's network, which needs root or the helper")
-                .cure(
+                .hint(
                     "run it with sudo (COMMAND still runs as you), or install the helper as \
                  docs/security.md describes; without `--nat`, no privilege is needed",
                 ))
@@ -28,7 +28,7 @@ impl Masquerade {
             Ok(())
         } else {
             Err(Error::new("`--nat` needs IPv4 forwarding, which the helper does not turn on")
-                .cure("run it with sudo, or ask root for `sysctl net.ipv4.ip_forward=1`"))
+                .hint("run it with sudo, or ask root for `sysctl net.ipv4.ip_forward=1`"))
         }
     }
 
@@ -42,7 +42,7 @@ impl Masquerade {
                 return Ok(Self { forwarding: None, _helper: Some(helper) });
             }
             Err(error) => {
-                return Err(error.cure("it needs Linux 5.12 or later, with nftables masquerading"));
+                return Err(error.hint("it needs Linux 5.12 or later, with nftables masquerading"));
             }
         };
         if let Ok(Some(firewall)) = table.find_closed_firewall() {

@@ -1,9 +1,9 @@
 //! What leads from `tapsim shell` to the calling host's services and, by NAT, beyond them.
 
 mod forwarding;
+mod inventory;
 mod masquerade;
 mod relay;
-mod survey;
 
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -11,9 +11,9 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 
 pub(crate) use self::forwarding::INTERFACE_PREFIX;
+pub(crate) use self::inventory::{Resolver, may_configure_network, subnets_in_use};
 pub(crate) use self::masquerade::Masquerade;
 pub(crate) use self::relay::{Relay, Side};
-pub(crate) use self::survey::{Resolver, may_configure_network, subnets_in_use};
 use super::Error;
 
 /// How soon a service that starts late, or an interface that appears, is noticed.

@@ -11,11 +11,11 @@ use socket2::{Domain, Socket, Type};
 use tokio::net::{TcpListener, TcpStream, UdpSocket};
 use tokio::task::{AbortHandle, JoinHandle, JoinSet};
 
-use super::survey::{self, Transport};
+use super::inventory::{self, Transport};
 use crate::host::Entrance;
 
 const BACKLOG: i32 = 1_024;
-const MOST_UDP_CLIENTS: usize = 256;
+const MAX_UDP_CLIENTS: usize = 256;
 const LARGEST_DATAGRAM: usize = 65_535;
 const DNS_PORT: u16 = 53;
 
@@ -48,7 +48,7 @@ impl Relay {
 
     /// Opens and closes ports to match the host's services. Connections outlive their port.
     pub(super) fn refresh(&mut self) {
-        let wanted = self.wanted(survey::services());
+        let wanted = self.wanted(inventory::services());
         self.open.retain(|key, (service, tasks)| {
             let is_wanted = wanted.get(key) == Some(service);
             tasks.iter().filter(|_| !is_wanted).for_each(JoinHandle::abort);
@@ -165,7 +165,7 @@ async fn relay_datagrams(port: Arc<UdpSocket>, service: SocketAddr) {
         while returns.try_join_next().is_some() {}
         if clients.get(&client).is_none_or(|(_, task)| task.is_finished()) {
             let Ok(socket) = connect(service).map(Arc::new) else { continue };
-            if clients.len() == MOST_UDP_CLIENTS {
+            if clients.len() == MAX_UDP_CLIENTS {
                 clients.shift_remove_index(0).inspect(|(_, (_, oldest))| oldest.abort());
             }
             let task =

@@ -1,4 +1,4 @@
-//! An error that names the step that failed and, where one is known, the cure.
+//! An error that names the step that failed and, where one is known, the hint.
 
 use std::{fmt, io};
 
@@ -9,13 +9,15 @@ pub(crate) type Result<T> = std::result::Result<T, Error>;
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub(crate) struct Error {
     pub(crate) cause: String,
-    pub(crate) cure: Option<String>,
+    /// An installed helper may be of an earlier release, so the name in messages stays.
+    #[serde(rename = "cure")]
+    pub(crate) hint: Option<String>,
     errno: Option<i32>,
 }
 
 impl Error {
     pub(crate) fn new(cause: impl Into<String>) -> Self {
-        Self { cause: cause.into(), cure: None, errno: None }
+        Self { cause: cause.into(), hint: None, errno: None }
     }
 
     /// `step` completes "cannot ...".
@@ -24,19 +26,19 @@ impl Error {
         let reason = text.split(" (os error").next().unwrap_or_default();
         let errno = error.raw_os_error();
         let error = Self { errno, ..Self::new(format!("cannot {step}: {reason}")) };
-        error.cure_for(
+        error.hint_for(
             &[libc::EMFILE, libc::ENFILE],
             "there are too few file descriptors; raise the limit with `ulimit -n`",
         )
     }
 
-    pub(crate) fn cure(self, cure: impl Into<String>) -> Self {
-        Self { cure: Some(cure.into()), ..self }
+    pub(crate) fn hint(self, hint: impl Into<String>) -> Self {
+        Self { hint: Some(hint.into()), ..self }
     }
 
-    /// Gives the cure only if the system call failed in one of these ways.
-    pub(crate) fn cure_for(self, errnos: &[i32], cure: impl Into<String>) -> Self {
-        if self.is(errnos) { self.cure(cure) } else { self }
+    /// Gives the hint only if the system call failed in one of these ways.
+    pub(crate) fn hint_for(self, errnos: &[i32], hint: impl Into<String>) -> Self {
+        if self.is(errnos) { self.hint(hint) } else { self }
     }
 
     pub(crate) fn is(&self, errnos: &[i32]) -> bool {
@@ -47,7 +49,7 @@ impl Error {
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.cause)?;
-        self.cure.as_ref().map_or(Ok(()), |cure| write!(f, "; {cure}"))
+        self.hint.as_ref().map_or(Ok(()), |hint| write!(f, "; {hint}"))
     }
 }
 

@@ -70,7 +70,7 @@ pub(crate) fn open(
         let link = existing()?;
         if link.mac.is_none() {
             let cause = format!("`{}` is not an Ethernet interface", link.name);
-            return Err(Error::new(cause).cure("name a network card or a veth"));
+            return Err(Error::new(cause).hint("name a network card or a veth"));
         }
         Ok(link)
     };
@@ -95,7 +95,7 @@ impl Facts {
 
 fn missing(name: &str) -> Error {
     Error::new(format!("there is no interface called `{name}`"))
-        .cure("create it first; `ip link` lists those there are")
+        .hint("create it first; `ip link` lists those there are")
 }
 
 /// Whether `name` can be an interface's, and is safe as a part of a path.

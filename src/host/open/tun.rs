@@ -27,8 +27,8 @@ pub(super) fn open(request: &Request, netlink: &Netlink) -> Result<Opened> {
         (Some(_), _) => return Err(taken(name)),
         (None, None) => {
             let mode = if is_tap { "tap" } else { "tun" };
-            let cure = format!("create it first, with `ip tuntap add {name} mode {mode}`");
-            return Err(missing(name).cure(cure));
+            let hint = format!("create it first, with `ip tuntap add {name} mode {mode}`");
+            return Err(missing(name).hint(hint));
         }
         (None, Some(setup)) => {
             let fd = open_clone_device()?;
@@ -50,7 +50,7 @@ pub(super) fn open(request: &Request, netlink: &Netlink) -> Result<Opened> {
 }
 
 fn taken(name: &str) -> Error {
-    Error::new(format!("the interface name `{name}` is already taken")).cure(
+    Error::new(format!("the interface name `{name}` is already taken")).hint(
         "choose another name, or use an existing TAP as it is with `mode = \"use-local\"` or \
          `\"use-bridge\"`",
     )
@@ -62,13 +62,13 @@ fn join(link: &Link, mode: c_int) -> Result<OwnedFd> {
         let wanted = if mode == libc::IFF_TAP { "TAP" } else { "TUN" };
         let cause =
             format!("the name `{name}` is already taken by an interface that is no {wanted}");
-        return Err(Error::new(cause).cure("choose another name, or reach it by `raw` or `xdp`"));
+        return Err(Error::new(cause).hint("choose another name, or reach it by `raw` or `xdp`"));
     };
     let flags = mode | if tun.multi_queue { libc::IFF_MULTI_QUEUE } else { 0 };
     let fd = open_clone_device()?;
     let attached = sys::outwait_busy(|| attach(&fd, name, flags));
     attached.tried(format_args!("attach to `{name}`")).map_err(|error| {
-        error.cure_for(
+        error.hint_for(
             &[libc::EBUSY],
             "it is already in use by another program; give tapsim a TAP of its own, and join the \
              two with a bridge",
@@ -82,12 +82,12 @@ pub(crate) fn open_clone_device() -> Result<OwnedFd> {
     let opened = options.read(true).write(true).custom_flags(libc::O_NONBLOCK).open("/dev/net/tun");
     opened.map(OwnedFd::from).tried("open /dev/net/tun").map_err(|error| {
         error
-            .cure_for(
+            .hint_for(
                 &[libc::EACCES],
                 "run with sudo, or open it to everyone as most systems do: \
                  `sudo chmod 0666 /dev/net/tun`",
             )
-            .cure_for(
+            .hint_for(
                 &[libc::ENOENT, libc::ENODEV, libc::ENXIO, libc::EPERM],
                 "load the driver with `sudo modprobe tun`; give a container `--device /dev/net/tun`",
             )

@@ -51,13 +51,13 @@ pub(super) fn open(
     if link.mtu > MAX_MTU {
         let cause =
             format!("the MTU of `{name}` is {}, and AF_XDP takes {MAX_MTU} at most", link.mtu);
-        return Err(Error::new(cause).cure("lower the MTU, or use `raw` for jumbo frames"));
+        return Err(Error::new(cause).hint("lower the MTU, or use `raw` for jumbo frames"));
     }
     let promiscuity = packet::promiscuous(link)?;
     let queues = receive_queues(&promiscuity, name);
     if queues > MAX_QUEUES {
         let cause = format!("`{name}` has {queues} receive queues, and the limit is {MAX_QUEUES}");
-        return Err(Error::new(cause).cure(format!("use fewer: `ethtool -L {name} combined 4`")));
+        return Err(Error::new(cause).hint(format!("use fewer: `ethtool -L {name} combined 4`")));
     }
     let carriers = make_sockets(Geometry::new(queues as usize))?;
     before_binding(&carriers)?;
@@ -77,8 +77,8 @@ pub(super) fn open(
         bpf::attach(&program, link.index, Hook::Generic)
     });
     let in_use = |error: Error| {
-        let cure = format!("another program already uses XDP on `{name}`; stop it, or use `raw`");
-        error.cure_for(&[libc::EBUSY, libc::EEXIST], cure)
+        let hint = format!("another program already uses XDP on `{name}`; stop it, or use `raw`");
+        error.hint_for(&[libc::EBUSY, libc::EEXIST], hint)
     };
     let attachment = attached.tried(format_args!("attach XDP to `{name}`")).map_err(in_use)?;
     for (socket, queue) in carriers[1..].iter().zip(0..) {
@@ -112,7 +112,7 @@ fn make_sockets(geometry: Geometry) -> Result<Vec<OwnedFd>> {
     for queue in 0..geometry.queues {
         let socket =
             sys::raw_socket(libc::AF_XDP).tried("open an XDP socket").map_err(|error| {
-                error.cure_for(&[libc::EAFNOSUPPORT], "this kernel has no AF_XDP; use `raw`")
+                error.hint_for(&[libc::EAFNOSUPPORT], "this kernel has no AF_XDP; use `raw`")
             })?;
         let (start, end) = (geometry.area_start(queue), geometry.area_start(queue + 1));
         debug_assert!(end <= memory.len);
@@ -126,7 +126,7 @@ fn make_sockets(geometry: Geometry) -> Result<Vec<OwnedFd>> {
         };
         let registered = set_option(&socket, libc::SOL_XDP, libc::XDP_UMEM_REG, &area);
         registered.tried("register the UMEM").map_err(|error| {
-            error.cure_for(&[libc::ENOBUFS], "raise the limit on locked memory with `ulimit -l`")
+            error.hint_for(&[libc::ENOBUFS], "raise the limit on locked memory with `ulimit -l`")
         })?;
         for (ring, frames) in [
             (libc::XDP_UMEM_FILL_RING, geometry.receive_frames),

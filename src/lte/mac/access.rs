@@ -1,7 +1,7 @@
 //! Random access (TS 36.321 §5.1). Preambles that collide are not heard.
 
 use crate::engine::Span;
-use crate::lte::agenda::Task;
+use crate::lte::timer_queue::Task;
 use crate::lte::{CellId, Lte, SUBFRAME, UeId};
 
 /// Of 64. The rest are handed out for handovers.

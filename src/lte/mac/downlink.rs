@@ -307,9 +307,9 @@ impl Lte {
             }
 
             carrier.used_blocks += block.blocks as u64;
-            let tally = &mut ue.tallies[Direction::Down];
-            tally.count(block.transmissions, verdict, block.bytes());
-            tally.observe(block.mcs, sinr, grid.block_mask(groups), cell.watts * boost);
+            let counters = &mut ue.counters[Direction::Down];
+            counters.count(block.transmissions, verdict, block.bytes());
+            counters.observe(block.mcs, sinr, grid.block_mask(groups), cell.watts * boost);
             if verdict == Verdict::Retransmit {
                 link.failed |= 1 << process;
             } else {

@@ -7,7 +7,7 @@ use crate::engine::{Id, Span, Time};
 use crate::lte::CellId;
 
 /// `maxCellReport` of TS 36.331.
-const MOST_NEIGHBOURS: usize = 8;
+const MAX_NEIGHBOURS: usize = 8;
 /// A value in dB below anything that can be reported, which keeps silence out of the filter.
 const FLOOR: f32 = -200.0;
 
@@ -284,7 +284,7 @@ impl Meter {
             purpose: watch.purpose,
             event,
             serving: self.result(self.serving)?.into(),
-            neighbours: others.into_iter().take(MOST_NEIGHBOURS).map(Reading::from).collect(),
+            neighbours: others.into_iter().take(MAX_NEIGHBOURS).map(Reading::from).collect(),
         })
     }
 }

@@ -2,12 +2,12 @@
 
 use super::{Message, State};
 use crate::engine::{Span, Time};
-use crate::lte::agenda::Task;
 use crate::lte::bearer::BearerSet;
+use crate::lte::counters::Happening;
 use crate::lte::epc::Signal;
 use crate::lte::mac::{CarrierLink, UplinkLink};
 use crate::lte::mobile::UplinkPower;
-use crate::lte::tally::Happening;
+use crate::lte::timer_queue::Task;
 use crate::lte::{CellId, Lte, UeId, reason};
 use crate::probe::Probe;
 
@@ -28,10 +28,10 @@ const MESSAGE_3_BYTES: u32 = 7;
 impl Lte {
     pub(in crate::lte) fn switch_on(&mut self, id: UeId) {
         let ue = &self.ues[id];
-        self.agenda.add(ue.config.start + FIRST_SEARCH, id, Task::SelectCell, None);
+        self.timer_queue.add(ue.config.start + FIRST_SEARCH, id, Task::SelectCell, None);
         for change in ue.config.bearers.iter().flat_map(|bearer| [bearer.start, bearer.stop]) {
             if change > Time::ZERO && change < Time::NEVER {
-                self.agenda.add(change, id, Task::ReviewBearers, None);
+                self.timer_queue.add(change, id, Task::ReviewBearers, None);
             }
         }
     }
@@ -96,7 +96,7 @@ impl Lte {
         ue.refused_by.clear();
         ue.enter(self.now, State::Attaching);
         self.after(ATTACH_TIMEOUT, id, Task::GiveUp);
-        self.start_survey(id, cell);
+        self.start_measuring(id, cell);
         self.send_signal(id, cell, Signal::InitialUe);
     }
 
@@ -147,7 +147,7 @@ impl Lte {
             self.cells[cell].unschedule(id);
             self.cells[cell].dismiss(id);
         }
-        (ue.is_awake, ue.survey) = (false, None);
+        (ue.is_awake, ue.measurements) = (false, None);
         ue.channels.reset_signalling();
     }
 

@@ -5,10 +5,10 @@ use std::collections::VecDeque;
 
 use super::{Message, State};
 use crate::engine::{Span, Time};
-use crate::lte::agenda::Task;
+use crate::lte::counters::Happening;
 use crate::lte::epc::Signal;
 use crate::lte::mobile::Report;
-use crate::lte::tally::Happening;
+use crate::lte::timer_queue::Task;
 use crate::lte::{CellId, Direction, Lte, UeId, reason};
 use crate::probe::Probe;
 
@@ -151,7 +151,7 @@ impl Lte {
         self.resume_data(id, target, State::Switching);
         self.note(id, Happening::Handover, Some(source), target, probe);
         self.after(SWITCH_TIMEOUT, id, Task::GiveUp);
-        self.start_survey(id, target);
+        self.start_measuring(id, target);
         self.send_signal(id, target, Signal::BearersReady(self.ues[id].established));
     }
 

@@ -5,14 +5,14 @@
 
 mod connection;
 mod handover;
-mod survey;
+mod measurements;
 
 pub(crate) use handover::Handover;
-pub(super) use survey::{Survey, SurveyTimers};
+pub(super) use measurements::{MeasurementTimers, Measurements};
 
 use super::bearer::{BearerSet, Channel};
+use super::counters::{Event, Happening};
 use super::mobile::Report;
-use super::tally::{Event, Happening};
 use super::{CellId, Direction, Lte, UeId};
 use crate::probe::{Place, Probe};
 

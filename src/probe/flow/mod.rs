@@ -10,7 +10,7 @@ use std::net::IpAddr;
 
 pub(crate) use record::{Flow, Volume};
 use rustc_hash::FxHashMap;
-pub(crate) use tag::MOST_FLOWS;
+pub(crate) use tag::MAX_FLOWS;
 use tag::Tag;
 
 use super::{DropReason, Place};
@@ -56,7 +56,7 @@ impl FlowMonitor {
             by_header: FxHashMap::default(),
             latest: None,
             stations: FxHashMap::default(),
-            limit: limit.min(MOST_FLOWS),
+            limit: limit.min(MAX_FLOWS),
             untracked_packets: 0,
         }
     }

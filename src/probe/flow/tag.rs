@@ -9,7 +9,7 @@ const COPY: u32 = 1 << FLOW_BITS;
 const LOW_LENGTH_BITS: u32 = u32::BITS - SEQUENCE_BITS;
 
 /// The most flows that tags can tell apart.
-pub(crate) const MOST_FLOWS: usize = (1 << FLOW_BITS) - 1;
+pub(crate) const MAX_FLOWS: usize = (1 << FLOW_BITS) - 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Tag {
@@ -28,7 +28,7 @@ impl Tag {
     pub(super) fn read(meta: &Meta) -> Option<Self> {
         let high_length = meta.flow >> (FLOW_BITS + 1);
         Some(Self {
-            flow: (meta.flow as usize & MOST_FLOWS).checked_sub(1)?,
+            flow: (meta.flow as usize & MAX_FLOWS).checked_sub(1)?,
             sequence: meta.sequence & ((1 << SEQUENCE_BITS) - 1),
             ip_len: (high_length << LOW_LENGTH_BITS | meta.sequence >> SEQUENCE_BITS) as u16,
             is_copy: meta.flow & COPY != 0,
@@ -57,7 +57,7 @@ mod tests {
     #[test]
     fn the_extremes_survive_packing_and_the_sequence_wraps() {
         let last = (1 << SEQUENCE_BITS) - 1;
-        let full = Tag { flow: MOST_FLOWS - 1, sequence: last, ip_len: u16::MAX, is_copy: true };
+        let full = Tag { flow: MAX_FLOWS - 1, sequence: last, ip_len: u16::MAX, is_copy: true };
         let empty = Tag { flow: 0, sequence: 0, ip_len: 0, is_copy: false };
         let mut meta = Meta::default();
         assert_eq!(Tag::read(&meta), None);

@@ -19,9 +19,9 @@ use crate::Error;
 use crate::scenario::{Checked, Problem};
 
 /// The page's budgets, which its runs share. A point takes 12 bytes at most, and a row under 1000.
-const MOST_POINTS: usize = 500_000;
-const MOST_ROWS: usize = 400;
-const MOST_MARKS: usize = 2_000;
+const MAX_POINTS: usize = 500_000;
+const MAX_ROWS: usize = 400;
+const MAX_MARKS: usize = 2_000;
 
 const SCRIPTS: [&str; 2] = [include_str!("../web/tables.js"), include_str!("../web/report.js")];
 
@@ -65,13 +65,13 @@ fn run_names(folders: &[&Path]) -> Vec<String> {
 fn read_run(folder: &Path, name: String, shares: usize) -> Result<Run, Error> {
     let Some(topology) = read_json(&folder.join(TOPOLOGY))? else {
         let cause = format!("{} holds no results: it has no {TOPOLOGY}", folder.display());
-        return Err(Error::input(cause).cure("name a folder that `tapsim run --out` wrote"));
+        return Err(Error::input(cause).hint("name a folder that `tapsim run --out` wrote"));
     };
     let mut summary = read_json(&folder.join(SUMMARY))?.unwrap_or_default();
     let totals = tables::flow_totals(&summary);
-    let row_counts = tables::shorten(&mut summary, MOST_ROWS.div_ceil(shares));
-    let thinner = read_csv(&folder.join(SERIES), || Thinner::new(MOST_POINTS / shares))?;
-    let no_marks = || Marks { kept: Vec::new(), most: MOST_MARKS / shares, count: 0 };
+    let row_counts = tables::shorten(&mut summary, MAX_ROWS.div_ceil(shares));
+    let thinner = read_csv(&folder.join(SERIES), || Thinner::new(MAX_POINTS / shares))?;
+    let no_marks = || Marks { kept: Vec::new(), most: MAX_MARKS / shares, count: 0 };
     let marks = read_csv(&folder.join(MARKS), no_marks)?;
     Ok(Run {
         name,
@@ -93,7 +93,7 @@ impl Rows for Thinner {
         if self.add(time_s, names, number(value)?) {
             return Ok(());
         }
-        Err(Problem::new("the rows are not in order of time").cure("sort them by `time_s`"))
+        Err(Problem::new("the rows are not in order of time").hint("sort them by `time_s`"))
     }
 }
 

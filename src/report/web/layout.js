@@ -1,7 +1,7 @@
 // Places a graph's vertices, without randomness. A small tree is drawn in columns. In any other
 // graph, distances on the page are made to match distances in hops, by stress majorization.
 
-const MOST_TREE_ROWS = 16;
+const MAX_TREE_ROWS = 16;
 
 function hopsFrom(start, neighbours) {
   const hops = new Float64Array(neighbours.length).fill(Infinity);
@@ -30,7 +30,7 @@ function treeInColumns(neighbours, hops) {
   const cut = Math.max(1, Math.floor(longest / 2));
   const sides = [branches.slice(0, cut), branches.slice(cut)];
   const rows = sides.map((side) => side.reduce((sum, branch) => sum + leaves(branch), 0));
-  if (Math.max(...rows) > MOST_TREE_ROWS) return null;
+  if (Math.max(...rows) > MAX_TREE_ROWS) return null;
 
   const points = neighbours.map(() => [0, 0]);
   const place = (vertices, sign, top) => {

@@ -8,7 +8,7 @@ import { findSeries, indexAt, servingCell } from "./runs.js";
 const SHADES = [[27, 36, 74], [44, 84, 140], [46, 137, 160], [112, 186, 152], [222, 232, 168]];
 const INSET = { left: 62, right: 84, top: 10, bottom: 26 };
 const SHARPNESS = 2;
-const MOST_UE_LABELS = 12;
+const MAX_UE_LABELS = 12;
 
 function shade(share) {
   const at = Math.max(0, Math.min(0.9999, share)) * (SHADES.length - 1);
@@ -148,7 +148,7 @@ export class CoverageMap {
     const stride = Math.ceil((now + 1) / 1500);
     const path = Array.from({ length: xs ? Math.ceil(now / stride) : 0 }, (_, index) => pointAt(index * stride));
     const here = pointAt(now);
-    const isCrowded = this.radio.ues.length > MOST_UE_LABELS;
+    const isCrowded = this.radio.ues.length > MAX_UE_LABELS;
     this.stroke(pen, [...path, here], isCrowded ? "#ff8a3d99" : "#ff8a3d", isCrowded ? 1 : 2);
     const serving = servingCell(run, ue.node, time);
     const cell = this.radio.cells.find((candidate) => candidate.node === serving);

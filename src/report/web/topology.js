@@ -5,8 +5,8 @@ import { quantity } from "./format.js";
 import { layOut } from "./layout.js";
 import { findSeries, servingCell, valueAt } from "./runs.js";
 
-const MOST_NODE_LABELS = 60;
-const MOST_LINK_LABELS = 12;
+const MAX_NODE_LABELS = 60;
+const MAX_LINK_LABELS = 12;
 const LARGEST_RADIUS = 18;
 const ROLES = { real: "real", simulated: "simulated", switch: "switch", cell: "cell", ue: "UE" };
 
@@ -109,7 +109,7 @@ export class Topology {
       svg("title", {}, [`${node.name} (${ROLES[node.role]})`, ...node.addresses].join("\n")),
       svg("circle", { r: radius }),
       radius >= 9 && svg("path", { d: icon, transform: `scale(${radius / 17})` }),
-      this.topology.nodes.length <= MOST_NODE_LABELS && svg("text", clearSide([x, y], neighbours, radius), shorten(node.name)),
+      this.topology.nodes.length <= MAX_NODE_LABELS && svg("text", clearSide([x, y], neighbours, radius), shorten(node.name)),
     );
   }
 
@@ -135,7 +135,7 @@ export class Topology {
     this.lanes.push(...lanes);
     if (link.lan) group.append(svg("circle", { cx: first[1][0], cy: first[1][1], r: 5, class: "hub" }));
     const rivals = this.topology.links.filter((other) => other.named || !link.named);
-    if (rivals.length <= MOST_LINK_LABELS) group.append(this.drawLabel(link, lanes));
+    if (rivals.length <= MAX_LINK_LABELS) group.append(this.drawLabel(link, lanes));
     this.groups.set(link.name, group);
     return group;
   }

@@ -11,8 +11,8 @@ pub(crate) struct Axis {
 
 impl Axis {
     pub(crate) fn parse(key: &str, list: &str) -> Result<Self, Error> {
-        let refuse = |cause: &str, cure| {
-            Err(Error::input(format!("--set {key}={list}: {cause}")).cure(cure))
+        let refuse = |cause: &str, hint| {
+            Err(Error::input(format!("--set {key}={list}: {cause}")).hint(hint))
         };
         let values = split(list);
         if key.trim() == "seed" {

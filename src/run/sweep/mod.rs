@@ -25,7 +25,7 @@ use crate::report::stored::read_json;
 use crate::scenario::clock::Mode;
 use crate::{Error, Scenario};
 
-const MOST_RUNS: usize = 1_000_000;
+const MAX_RUNS: usize = 1_000_000;
 const TABLE: &str = "sweep.csv";
 const BASE: &str = "sweep.toml";
 
@@ -72,7 +72,7 @@ fn require_same(file: &Path, scenario: &str) -> Result<(), Error> {
     }
     let folder = file.parent().unwrap_or(file).display();
     Err(Error::input(format!("{folder} holds results of another scenario, grid or version"))
-        .cure("give `--out` another folder, or add `--force`"))
+        .hint("give `--out` another folder, or add `--force`"))
 }
 
 impl Sweep {
@@ -105,7 +105,7 @@ impl Sweep {
                 "no figure is called `{}`",
                 self.patterns.join("` or `")
             ))
-            .cure("leave `--metric` out to see their names"));
+            .hint("leave `--metric` out to see their names"));
         }
         for pattern in &self.patterns {
             if !runs.iter().flat_map(Figures::keys).any(|name| figures::fits(name, pattern)) {
@@ -120,22 +120,22 @@ impl Sweep {
         let mut keys = IndexSet::new();
         if let Some(again) = self.axes.iter().find(|axis| !keys.insert(&axis.key)) {
             return Err(Error::input(format!("`{}` is set twice", again.key))
-                .cure("give all its values in one `--set`, with commas between them"));
+                .hint("give all its values in one `--set`, with commas between them"));
         }
         for (index, axis) in self.axes.iter().enumerate() {
             let table = format!("{}.", axis.key);
             if let Some(inner) = self.axes[..index].iter().find(|it| it.key.starts_with(&table)) {
                 let cause = format!("setting `{}` would erase `{}`", axis.key, inner.key);
-                return Err(Error::input(cause).cure(format!("put `--set {}` first", axis.key)));
+                return Err(Error::input(cause).hint(format!("put `--set {}` first", axis.key)));
             }
         }
         let count = self
             .axes
             .iter()
             .fold(seed_count, |count, axis| count.saturating_mul(axis.values.len()));
-        if count > MOST_RUNS {
-            return Err(Error::input(format!("the grid has more than {MOST_RUNS} runs"))
-                .cure("try fewer values or seeds"));
+        if count > MAX_RUNS {
+            return Err(Error::input(format!("the grid has more than {MAX_RUNS} runs"))
+                .hint("try fewer values or seeds"));
         }
         Ok(count)
     }
@@ -166,7 +166,7 @@ impl Sweep {
     fn check_point(&self, point: &[&str]) -> Result<Mode, Error> {
         let blueprint = self.scenario_at(point, *self.seeds.start())?.build()?.blueprint;
         if blueprint.end() == Time::NEVER && !blueprint.ends_with_apps {
-            return Err(Error::input("these runs have no set end").cure("give `--duration`"));
+            return Err(Error::input("these runs have no set end").hint("give `--duration`"));
         }
         Ok(blueprint.clock)
     }
@@ -207,12 +207,12 @@ impl Sweep {
             error
         })?;
         if self.options.stop.load(Relaxed) {
-            let cure = if folder.is_some() {
+            let hint = if folder.is_some() {
                 "the same command resumes it"
             } else {
                 "with `--out DIR` it could be resumed"
             };
-            return Err(Error::run("the sweep was stopped").cure(cure));
+            return Err(Error::run("the sweep was stopped").hint(hint));
         }
         if let Some(folder) = folder.filter(|_| !self.keeps_everything) {
             Directory::prepare(&folder, &[], true)?.remove_earlier_results(&[])?;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::kind::Kind;
-use super::standstill::Standstills;
+use super::zero_delay::ZeroDelayLoops;
 use super::{AppSpec, services, target, traffic};
 use crate::apps::{
     Application, Dns, Echo, Expectation, Http, Identity, Install, Launch, Protocol, Responder,
@@ -45,7 +45,7 @@ pub(crate) fn build_late(
     {
         let problem =
             Problem::new(format!("`{name}` has fixed IPv4 addresses, so it cannot take a lease"));
-        return Err(problem.cure("put the `dhcp-client` in the scenario, with a `start`"));
+        return Err(problem.hint("put the `dhcp-client` in the scenario, with a `start`"));
     }
     build_from(file.app.len().saturating_sub(1), file, layout, ip, context)
 }
@@ -65,7 +65,7 @@ fn build_from(
         context,
         claims: Claims::default(),
         zone: None,
-        standstills: None,
+        zero_delay_loops: None,
     };
     builder.plan(0..first)?;
     let (mut installs, mut expectations) = (Vec::new(), Vec::new());
@@ -112,7 +112,7 @@ impl Claims {
             return Ok(());
         }
         let problem = Problem::new(format!("another application is already called `{name}`"));
-        Err(problem.cure("give each its own name; in a group, put `{i}` in it"))
+        Err(problem.hint("give each its own name; in a group, put `{i}` in it"))
     }
 
     /// `bulk`, `bulk-2`, `bulk-3`, ...
@@ -130,7 +130,7 @@ struct Builder<'a> {
     context: &'a Context,
     claims: Claims,
     zone: Option<Arc<Zone>>,
-    standstills: Option<Standstills>,
+    zero_delay_loops: Option<ZeroDelayLoops>,
 }
 
 impl<'a> Builder<'a> {
@@ -160,7 +160,7 @@ impl<'a> Builder<'a> {
             if let Some((_, other)) = self.claims.ports.insert((node, protocol, port), claim) {
                 let cause =
                     format!("port {port} of `{}` is already taken, for `{other}`", spec.node);
-                return Err(Problem::new(cause).cure("use another port or node"));
+                return Err(Problem::new(cause).hint("use another port or node"));
             }
         }
         let resolve = |to| target::resolve(to, (spec, kind, node), self.layout, self.ip);
@@ -168,8 +168,8 @@ impl<'a> Builder<'a> {
         if let Some(peer) = target.as_ref().and_then(|target| target.simulated)
             && traffic::never_pauses(kind, spec)
             && self
-                .standstills
-                .get_or_insert_with(|| Standstills::new(self.file, self.layout))
+                .zero_delay_loops
+                .get_or_insert_with(|| ZeroDelayLoops::new(self.file, self.layout))
                 .joins(node, peer)
         {
             let problem = Problem::new(
@@ -177,7 +177,7 @@ impl<'a> Builder<'a> {
             );
             let amount = if kind == Kind::Bulk { "bytes" } else { "count" };
             return Err(problem
-                .cure(format!("give a link on the way a `rate` or a `delay`, or set `{amount}`"))
+                .hint(format!("give a link on the way a `rate` or a `delay`, or set `{amount}`"))
                 .within("to"));
         }
         if let Some(target) = &target {
@@ -204,13 +204,13 @@ impl<'a> Builder<'a> {
 
     fn simulated_node(&self, name: &str) -> Checked<NodeId> {
         let node = self.layout.node_id(name)?;
-        let (role, cure) = match self.layout.nodes[node].role {
+        let (role, hint) = match self.layout.nodes[node].role {
             Role::Simulated => return Ok(node),
             Role::Real => ("real", "start a real program there with the node's `run`"),
             Role::Switch => ("a switch", "link a host to the switch and put the application there"),
         };
         Err(Problem::new(format!("`{name}` is {role}, and applications run on simulated hosts"))
-            .cure(cure))
+            .hint(hint))
     }
 
     /// Makes sure that a simulated target will listen, in a way that suits `app`.
@@ -236,7 +236,7 @@ impl<'a> Builder<'a> {
             if !is_suitable && app.kind != Kind::PluggedIn {
                 let cause =
                     format!("`{label}` is taken for `{other}`, which speaks another protocol");
-                return Err(Problem::new(cause).cure("use another port").within("to"));
+                return Err(Problem::new(cause).hint("use another port").within("to"));
             }
             if let Listener::Supplied(_, shared) = listener
                 && is_stream
@@ -246,7 +246,7 @@ impl<'a> Builder<'a> {
                     "`{other}` also sends to `{label}`, with `tcp` settings that need a different receiver"
                 );
                 return Err(Problem::new(cause)
-                    .cure("give each of them its own port")
+                    .hint("give each of them its own port")
                     .within("to"));
             }
             let is_stamped = !is_stream && app.kind != Kind::PluggedIn;

@@ -77,7 +77,7 @@ impl Unit {
         let read = |spec: &RandomSpec| match spec {
             Either::Short(quantity) => self.read(quantity),
             Either::Long(_) => Err(Problem::new(format!("`{key}` cannot be random for this kind"))
-                .cure("write a single value")),
+                .hint("write a single value")),
         };
         spec.as_ref().map(read).transpose().within(key)
     }
@@ -160,13 +160,13 @@ impl DistributionSpec {
             ("min", self.min.is_some()),
             ("max", self.max.is_some()),
         ];
-        let cure = format!("it takes `{}`", needed.join("` and `"));
+        let hint = format!("it takes `{}`", needed.join("` and `"));
         for (key, is_given) in given {
             if needed.contains(&key) && !is_given {
-                return Err(Problem::new(format!("this distribution needs `{key}`")).cure(cure));
+                return Err(Problem::new(format!("this distribution needs `{key}`")).hint(hint));
             } else if is_given && !needed.contains(&key) && !["min", "max"].contains(&key) {
                 let problem = Problem::new(format!("this distribution has no `{key}`"));
-                return Err(problem.cure(cure).within(key));
+                return Err(problem.hint(hint).within(key));
             }
         }
         Ok(())

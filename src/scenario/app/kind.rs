@@ -66,7 +66,7 @@ impl Kind {
             let problem =
                 Problem::new(format!("`{key}` does not apply to a `{}` application", spec.kind));
             return Err(problem
-                .cure(format!("its keys are `{}`", keys.replace(' ', "`, `")))
+                .hint(format!("its keys are `{}`", keys.replace(' ', "`, `")))
                 .within(key));
         }
         if kind != Self::PluggedIn && keys.starts_with("to ") {
@@ -81,7 +81,7 @@ impl Kind {
         if let Some(key) = spec.special_keys().find(|key| unused.contains(key)) {
             let problem =
                 Problem::new(format!("`{key}` does not apply to this application's protocol"));
-            return Err(problem.cure("remove it, or change `protocol`").within(key));
+            return Err(problem.hint("remove it, or change `protocol`").within(key));
         }
         Ok(kind)
     }
@@ -129,6 +129,6 @@ impl Kind {
 pub(super) fn needed<T>(spec: &AppSpec, key: &str, value: Option<T>, example: &str) -> Checked<T> {
     value.ok_or_else(|| {
         Problem::new(format!("a `{}` application needs `{key}`", spec.kind))
-            .cure(format!("add one, as in `{key} = {example}`"))
+            .hint(format!("add one, as in `{key} = {example}`"))
     })
 }

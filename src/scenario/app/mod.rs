@@ -6,12 +6,12 @@ mod dscp;
 mod kind;
 mod services;
 mod spec;
-mod standstill;
 mod switch;
 mod target;
 #[cfg(test)]
 mod tests;
 mod traffic;
+mod zero_delay;
 
 pub(crate) use builder::{build_all, build_late};
 pub(crate) use dscp::Dscp;

@@ -47,8 +47,8 @@ fn interface(spec: &AppSpec, node: NodeId, layout: &Layout) -> Checked<IfaceId> 
         (_, []) => Err(Problem::new(format!("`{}` has no Ethernet interface for DHCP", spec.node))),
         (None, [(only, _)]) => Ok(*only),
         (None, _) => {
-            let cure = format!("set `link` to one of `{}`", names.collect::<Vec<_>>().join("`, `"));
-            Err(Problem::new(format!("`{}` has several interfaces", spec.node)).cure(cure))
+            let hint = format!("set `link` to one of `{}`", names.collect::<Vec<_>>().join("`, `"));
+            Err(Problem::new(format!("`{}` has several interfaces", spec.node)).hint(hint))
         }
         (Some(link), _) => match choices.iter().find(|choice| choice.1 == link) {
             Some(&(id, _)) => Ok(id),
@@ -79,7 +79,7 @@ pub(super) fn dhcp_server(
     let own = layout.interface((node, iface));
     let address = ipv4_addresses(own).next().ok_or_else(|| {
         Problem::new("a DHCP server needs an IPv4 address of its own")
-            .cure("give its link `addresses`")
+            .hint("give its link `addresses`")
     })?;
     let lease_seconds = spec.lease.unwrap_or(Span::from_secs(3_600)).as_millis() / 1_000;
     require(lease_seconds > 0, "lease", "at least 1s")?;
@@ -192,7 +192,7 @@ fn leasable(
     };
     if leasable.pool.is_empty() && leasable.reserved.is_empty() {
         let problem = Problem::new(format!("no address is left to lease in {}", subnet.trunc()));
-        return Err(problem.cure("widen `pool`, or give the link a larger subnet"));
+        return Err(problem.hint("widen `pool`, or give the link a larger subnet"));
     }
     Ok(leasable)
 }

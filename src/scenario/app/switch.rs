@@ -41,7 +41,7 @@ pub(crate) fn switch(node: NodeId, file: &File, layout: &Layout) -> Checked<Swit
     let check = || {
         if ports.iter().any(|port| port.layer != Layer::Ethernet) {
             let problem = Problem::new("a switch can only have Ethernet interfaces");
-            return Err(problem.cure("put the TUN port or the radio on an ordinary node"));
+            return Err(problem.hint("put the TUN port or the radio on an ordinary node"));
         }
         let fits = table.stations.is_none_or(|stations| (1..=LARGEST_TABLE).contains(&stations));
         require(fits, "stations", &format!("from 1 to {LARGEST_TABLE}"))

@@ -19,7 +19,7 @@ pub(super) fn resolve(
     let address = match (layout.find_node(host), host.parse::<IpAddr>()) {
         (None, Ok(address)) if spec.ipv6.is_some_and(|v6| v6 != address.is_ipv6()) => {
             let problem = Problem::new(format!("`ipv6` contradicts the address {address}"));
-            return Err(problem.cure("remove `ipv6`"));
+            return Err(problem.hint("remove `ipv6`"));
         }
         (None, Ok(address)) => address,
         _ => address_of(layout.node_id(host)?, spec.ipv6, node, layout, ip)?,
@@ -31,9 +31,9 @@ pub(super) fn resolve(
     }
     if !is_group && !address.is_loopback() && !ip.reaches(node, address) {
         let cause = format!("`{}` has no route to `{host}`", spec.node);
-        let cure =
+        let hint =
             "join the two by links, with only forwarding nodes between them, or add a `[[route]]`";
-        return Err(Problem::new(cause).cure(cure));
+        return Err(Problem::new(cause).hint(hint));
     }
     let owner = if address.is_loopback() { Some(node) } else { ip.owner_of(address) };
     Ok(Target {
@@ -54,15 +54,15 @@ fn split<'a>(to: &'a str, kind: Kind, layout: &Layout) -> Checked<(&'a str, u16)
         (None, Kind::Ping | Kind::PluggedIn) => Ok((bare(to), 0)),
         (None, _) => {
             let host = if to.contains(':') { format!("[{}]", bare(to)) } else { to.to_owned() };
-            Err(Problem::new(format!("`{to}` has no port")).cure(format!("write \"{host}:9000\"")))
+            Err(Problem::new(format!("`{to}` has no port")).hint(format!("write \"{host}:9000\"")))
         }
         (Some((host, _)), Kind::Ping) => {
-            Err(Problem::new("ping has no ports").cure(format!("write \"{}\"", bare(host))))
+            Err(Problem::new("ping has no ports").hint(format!("write \"{}\"", bare(host))))
         }
         (Some((host, port)), _) => match port.parse() {
             Ok(port @ 1..) => Ok((bare(host), port)),
             _ => {
-                Err(Problem::new(format!("`{port}` is not a port")).cure("use one from 1 to 65535"))
+                Err(Problem::new(format!("`{port}` is not a port")).hint("use one from 1 to 65535"))
             }
         },
     }
@@ -83,7 +83,7 @@ fn address_of(
     reachable.or(addresses.first()).copied().ok_or_else(|| {
         let target = &layout.nodes[target];
         let family = ipv6.map_or("", |v6| if v6 { "IPv6 " } else { "IPv4 " });
-        let cure = match target.role {
+        let hint = match target.role {
             Role::Switch => "a switch has none; send to a host behind it",
             _ if target.interfaces.is_empty() => "join it to the network with a `[[link]]`",
             _ => "give its link addresses of that family",
@@ -92,7 +92,7 @@ fn address_of(
             "there is no route to `{}`, which has no {family}address",
             target.name
         ))
-        .cure(cure)
+        .hint(hint)
     })
 }
 

@@ -46,10 +46,10 @@ pub(super) fn never_pauses(kind: Kind, spec: &AppSpec) -> bool {
     is_eager && spec.bytes.is_none() && spec.count.is_none()
 }
 
-fn either(keys: [(&str, bool); 2], cure: &str) -> Checked<()> {
+fn either(keys: [(&str, bool); 2], hint: &str) -> Checked<()> {
     let [(first, true), (second, true)] = keys else { return Ok(()) };
     Err(Problem::new(format!("`{first}` and `{second}` exclude each other"))
-        .cure(cure)
+        .hint(hint)
         .within(second))
 }
 
@@ -105,11 +105,11 @@ pub(super) fn source(spec: &AppSpec, kind: Kind, to: SocketAddr, tag: Tag) -> Ch
 }
 
 pub(super) fn requests(spec: &AppSpec, to: SocketAddr) -> Checked<Requests> {
-    let cure =
+    let hint =
         "with `interval`, requests do not wait for each other, and each has its own connection";
     let has_interval = ("interval", spec.interval.is_some());
-    either([has_interval, ("think", spec.think.is_some())], cure)?;
-    either([has_interval, ("keep_alive", spec.keep_alive == Some(true))], cure)?;
+    either([has_interval, ("think", spec.think.is_some())], hint)?;
+    either([has_interval, ("keep_alive", spec.keep_alive == Some(true))], hint)?;
     let arrivals = match Unit::Time.random("interval", &spec.interval, 1)? {
         Some(interval) => Arrivals::Open { interval },
         None => Arrivals::Closed {

@@ -1,4 +1,4 @@
-//! Cures for slips in TOML itself, which show only once a problem's whole key is known.
+//! Hints for slips in TOML itself, which show only once a problem's whole key is known.
 
 use super::tree::Origin;
 use crate::scenario::Problem;
@@ -10,7 +10,7 @@ const PLAIN_KEYS: [&str; 4] = ["format", "seed", "duration", "base_dir"];
 pub(super) fn improve(problem: Problem, origin: Origin) -> Problem {
     let Some(Step::Key(key)) = problem.steps.first() else { return problem };
     let is_in_file = matches!(origin, Origin::File { .. });
-    let cure = match problem.cause.strip_prefix("expected an array, but found ") {
+    let hint = match problem.cause.strip_prefix("expected an array, but found ") {
         Some("a table") if is_in_file && problem.steps.len() == 1 => {
             format!("write `[[{key}]]` above each entry")
         }
@@ -24,5 +24,5 @@ pub(super) fn improve(problem: Problem, origin: Origin) -> Problem {
         }
         None => return problem,
     };
-    problem.cure(cure)
+    problem.hint(hint)
 }

@@ -59,8 +59,8 @@ impl Document {
         if let Some(&Item { value: Value::Integer(format), .. }) = self.root.get("format")
             && format != 1
         {
-            let cure = if format > 1 { "upgrade tapsim" } else { "write `format = 1`" };
-            let problem = Problem::new("this tapsim reads scenario format 1 only").cure(cure);
+            let hint = if format > 1 { "upgrade tapsim" } else { "write `format = 1`" };
+            let problem = Problem::new("this tapsim reads scenario format 1 only").hint(hint);
             return Err(self.blame(problem.within("format")));
         }
         File::deserialize(&self.root).map_err(|problem| self.blame(problem))
@@ -136,7 +136,7 @@ impl Document {
 impl From<Problem> for Error {
     fn from(problem: Problem) -> Self {
         let mut error = Self::input(problem.cause);
-        error.0.cure = problem.cure;
+        error.0.hint = problem.hint;
         error.0.place = problem.file.map(|file| *file).map(|(path, line)| Excerpt {
             name: path.display().to_string(),
             line,

@@ -63,7 +63,7 @@ impl Document {
                 Value::Table(entries) if entries.is_empty() => {
                     target.value = Value::Array(vec![item])
                 }
-                _ => return Err(Problem::new(format!("`{key}` is not an array")).cure("use `set`")),
+                _ => return Err(Problem::new(format!("`{key}` is not an array")).hint("use `set`")),
             }
             Ok(())
         })
@@ -105,7 +105,7 @@ fn refuse_generated_link(root: &Item, steps: &[String]) -> Checked<()> {
     if written.iter().zip(0..).any(is_it) {
         return Ok(());
     }
-    Err(Problem::new(format!("no `[[link]]` is called `{name}`")).cure(
+    Err(Problem::new(format!("no `[[link]]` is called `{name}`")).hint(
         "a topology's links change through `topology.link`, `topology.bottleneck` or \
          `topology.access`",
     ))
@@ -123,7 +123,7 @@ fn split(key: &str) -> Checked<Vec<String>> {
     }
     if quoted || steps.len() > MAX_DEPTH || steps.iter().any(String::is_empty) {
         return Err(
-            Problem::new(format!("`{key}` is not a key")).cure("write one like `link.wan.rate`")
+            Problem::new(format!("`{key}` is not a key")).hint("write one like `link.wan.rate`")
         );
     }
     Ok(steps)
@@ -166,7 +166,7 @@ fn descend<'a>(item: &'a mut Item, step: &str, origin: Origin) -> Checked<&'a mu
                 && items[first].get("between").is_none()
             {
                 let problem = Problem::new(format!("`{step}` could mean several entries"));
-                return Err(problem.cure(format!("use a `name`, or a number: {first} or {second}")));
+                return Err(problem.hint(format!("use a `name`, or a number: {first} or {second}")));
             }
             Ok(&mut items[index.ok_or_else(|| Problem::unknown("entry", step, &names))?])
         }

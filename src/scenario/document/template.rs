@@ -16,16 +16,16 @@ pub(super) fn expand(root: &Item) -> Placed<Item> {
     let params = table.map(Item::entries).unwrap_or_default();
     if let Some(table) = table.filter(|table| !matches!(table.value, Value::Table(_))) {
         return Err((
-            Problem::new("`param` must be a table").cure("write `[param]`"),
+            Problem::new("`param` must be a table").hint("write `[param]`"),
             table.origin,
         ));
     }
     if let Some((name, item)) =
         params.iter().find(|(name, item)| name == "i" || item.plain_text().is_none())
     {
-        let cure = "a parameter is a number or text, and `i` is taken by `repeat`";
+        let hint = "a parameter is a number or text, and `i` is taken by `repeat`";
         return Err((
-            Problem::new(format!("`{name}` cannot be a parameter")).cure(cure),
+            Problem::new(format!("`{name}` cannot be a parameter")).hint(hint),
             item.origin,
         ));
     }
@@ -43,7 +43,7 @@ pub(super) fn expand(root: &Item) -> Placed<Item> {
     {
         let problem = Problem::new(format!("the parameter `{name}` is not used"));
         return Err((
-            problem.cure(format!("write `{{{name}}}` where it belongs, or remove it")),
+            problem.hint(format!("write `{{{name}}}` where it belongs, or remove it")),
             item.origin,
         ));
     }
@@ -70,9 +70,9 @@ impl<'a> Expander<'a> {
                     continue;
                 }
                 if position < entries.len() {
-                    let cure = "give each node its own name; in a group, use `{i}`, as in `[node.\"host{i}\"]`";
+                    let hint = "give each node its own name; in a group, use `{i}`, as in `[node.\"host{i}\"]`";
                     return Err((
-                        Problem::new(format!("there are two nodes called `{name}`")).cure(cure),
+                        Problem::new(format!("there are two nodes called `{name}`")).hint(hint),
                         node.origin,
                     ));
                 }
@@ -111,7 +111,7 @@ impl<'a> Expander<'a> {
         if self.copies > MAX_COPIES {
             let problem =
                 Problem::new(format!("the groups add more than the limit of {MAX_COPIES} entries"));
-            return Err((problem.cure("use smaller groups, or a `[topology]` generator"), origin));
+            return Err((problem.hint("use smaller groups, or a `[topology]` generator"), origin));
         }
         Ok(count)
     }
@@ -157,7 +157,7 @@ impl<'a> Expander<'a> {
                 "written out, the groups exceed the limit of {} GiB",
                 MAX_BYTES >> 30
             ));
-            return Err((problem.cure("use smaller groups"), item.origin));
+            return Err((problem.hint("use smaller groups"), item.origin));
         }
         Ok(Item { value, origin: item.origin })
     }
@@ -173,7 +173,7 @@ impl<'a> Expander<'a> {
             bound(first).zip(bound(last)).filter(|(first, last)| first <= last)
         else {
             let problem = Problem::new(format!("`{text}` is not a range"))
-                .cure("write one like \"host{0..9}\"");
+                .hint("write one like \"host{0..9}\"");
             return Err((problem, item.origin));
         };
         self.allow((last - first).saturating_add(1), item.origin)?;
@@ -244,7 +244,7 @@ impl<'a> Expander<'a> {
         let known =
             if names.is_empty() { String::new() } else { format!(" (`{}`)", names.join("`, `")) };
         Problem::new(format!("`{{{inside}}}` cannot be worked out"))
-            .cure(format!("use a name from `[param]`{known}, `i` in a table with `repeat`, and arithmetic on numbers"))
+            .hint(format!("use a name from `[param]`{known}, `i` in a table with `repeat`, and arithmetic on numbers"))
     }
 }
 

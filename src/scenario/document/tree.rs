@@ -72,13 +72,13 @@ impl Item {
             let written = text.get(span.clone()).unwrap_or_default();
             let problem = match error.message().trim() {
                 "duplicate key" => {
-                    Problem::new(format!("`{written}` is given twice")).cure("rename or remove one")
+                    Problem::new(format!("`{written}` is given twice")).hint("rename or remove one")
                 }
                 message
                     if written.starts_with(char::is_alphanumeric) && !message.contains("key") =>
                 {
                     Problem::new(message)
-                        .cure("text and values with units go in quotes, as in `delay = \"10ms\"`")
+                        .hint("text and values with units go in quotes, as in `delay = \"10ms\"`")
                 }
                 message => Problem::new(message),
             };
@@ -108,7 +108,7 @@ impl Item {
 
     fn from_toml(parsed: Spanned<DeValue<'_>>, fixed_origin: Option<Origin>) -> Placed<Self> {
         let origin = fixed_origin.unwrap_or(parsed.span().into());
-        let refuse = |cause: &str, cure: &str| (Problem::new(cause).cure(cure), origin);
+        let refuse = |cause: &str, hint: &str| (Problem::new(cause).hint(hint), origin);
         let value = match parsed.into_inner() {
             DeValue::String(text) => Value::Text(text.into_owned()),
             DeValue::Boolean(flag) => Value::Flag(flag),

@@ -9,7 +9,7 @@ use crate::scenario::Problem;
 impl Display for Problem {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(&self.cause)?;
-        self.cure.as_ref().map_or(Ok(()), |cure| write!(f, "; {cure}"))
+        self.hint.as_ref().map_or(Ok(()), |hint| write!(f, "; {hint}"))
     }
 }
 
@@ -51,7 +51,7 @@ impl de::Error for Problem {
     }
 
     fn missing_field(field: &'static str) -> Self {
-        Self::new(format!("the key `{field}` is missing")).cure("add it to this table")
+        Self::new(format!("the key `{field}` is missing")).hint("add it to this table")
     }
 }
 

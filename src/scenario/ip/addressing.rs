@@ -49,7 +49,7 @@ struct Addressing<'a> {
 
 pub(crate) fn assign_addresses(file: &File, layout: &mut Layout) -> Checked<()> {
     if !file.ip.has(false) && !file.ip.has(true) {
-        let problem = Problem::new("both IPv4 and IPv6 are off").cure("leave one of them on");
+        let problem = Problem::new("both IPv4 and IPv6 are off").hint("leave one of them on");
         return Err(problem.within("ipv6").within("ip"));
     }
     let segments = Segments::new(file, layout);
@@ -143,9 +143,9 @@ impl Addressing<'_> {
         }
         if ends.len() != wishes.len() {
             let cause = format!("{} addresses are given for {} nodes", wishes.len(), ends.len());
-            let cure = "give one for each node in order (or \"auto\", or \"none\"), or one subnet \
+            let hint = "give one for each node in order (or \"auto\", or \"none\"), or one subnet \
                         such as \"10.1.0.0/24\"; a second family goes in `addresses6`";
-            return Err(Problem::new(cause).cure(cure));
+            return Err(Problem::new(cause).hint(hint));
         }
         for (index, (end, wish)) in ends.into_iter().zip(wishes).enumerate() {
             self.wish(segment, end, v6, (wish, origin)).within(index)?;
@@ -186,21 +186,21 @@ impl Addressing<'_> {
         let wishes = &mut self.wishes[usize::from(v6)];
         if wishes.interfaces.insert(interface, (wish, origin)).is_some() {
             let cause = format!("`{}` is given two {} addresses here", node.name, family_name(v6));
-            return Err(Problem::new(cause).cure("keep one of each family"));
+            return Err(Problem::new(cause).hint("keep one of each family"));
         }
         let Wish::Address(address) = wish else { return Ok(()) };
         if node.role == Role::Switch {
             let cause = format!("`{}` is a switch, which has no address", node.name);
-            return Err(Problem::new(cause).cure("leave the address out, or write \"none\""));
+            return Err(Problem::new(cause).hint("leave the address out, or write \"none\""));
         }
         if !pool::is_host(address) {
             let cause = format!("`{address}` stands for the whole subnet, not for an interface");
             let first = pool::hosts(address).next().unwrap_or(address);
-            return Err(Problem::new(cause).cure(format!("use an address such as `{first}`")));
+            return Err(Problem::new(cause).hint(format!("use an address such as `{first}`")));
         }
         if !wishes.addresses.insert(address.addr()) {
             let cause = format!("{} is given to two interfaces", address.addr());
-            return Err(Problem::new(cause).cure("give each its own address"));
+            return Err(Problem::new(cause).hint("give each its own address"));
         }
         self.check_mtu(interface, v6)?;
         self.wish_subnet(segment, address.trunc(), origin)
@@ -210,7 +210,7 @@ impl Addressing<'_> {
         let v6 = subnet.addr().is_ipv6();
         if !self.file.ip.has(v6) {
             let cause = format!("{} is turned off in `[ip]`", family_name(v6));
-            return Err(Problem::new(cause).cure("turn it on, or remove this address"));
+            return Err(Problem::new(cause).hint("turn it on, or remove this address"));
         }
         let (first, _) =
             *self.wishes[usize::from(v6)].subnets.entry(segment).or_insert((subnet, origin));
@@ -218,7 +218,7 @@ impl Addressing<'_> {
             let cause =
                 format!("{subnet} and {first} are on one link, or on links joined by switches");
             return Err(
-                Problem::new(cause).cure("use one subnet, with one prefix length, for them all")
+                Problem::new(cause).hint("use one subnet, with one prefix length, for them all")
             );
         }
         Ok(())
@@ -227,7 +227,7 @@ impl Addressing<'_> {
     fn check_mtu(&self, interface: Interface, v6: bool) -> Checked<()> {
         if v6 && self.narrow.contains(&interface) {
             let cause = format!("IPv6 needs an MTU of at least {V6_MIN_MTU}");
-            return Err(Problem::new(cause).cure("raise `mtu`, or leave the IPv6 addresses out"));
+            return Err(Problem::new(cause).hint("raise `mtu`, or leave the IPv6 addresses out"));
         }
         Ok(())
     }
@@ -247,9 +247,9 @@ impl Addressing<'_> {
                 earlier.0,
                 self.describe(earlier.2)
             );
-            let cure =
+            let hint =
                 "give each link its own subnet, or leave the addresses out to have them chosen";
-            return Err(later.2.blame(Problem::new(cause).cure(cure)));
+            return Err(later.2.blame(Problem::new(cause).hint(hint)));
         }
         Ok(named.into_iter().map(|(subnet, ..)| subnet).collect())
     }
@@ -281,7 +281,7 @@ impl Addressing<'_> {
                 "`{key}` is an {family} prefix, for use while {family} is on"
             ));
             return Err(problem
-                .cure(format!("write one like `{default}`, or remove it"))
+                .hint(format!("write one like `{default}`, or remove it"))
                 .within(key)
                 .within("ip"));
         }
@@ -325,7 +325,7 @@ impl Addressing<'_> {
             };
             let too_small = || {
                 let cause = format!("{subnet} is too small for {} interfaces", members.len());
-                let problem = Problem::new(cause).cure("use a shorter prefix");
+                let problem = Problem::new(cause).hint("use a shorter prefix");
                 named.into_iter().fold(problem, |problem, (_, origin)| origin.blame(problem))
             };
             let mut free =
@@ -353,7 +353,7 @@ fn family_of(wishes: &[Wish], origin: Origin) -> Checked<bool> {
         let plain = origin.key.trim_end_matches('6');
         let problem =
             Problem::new(format!("`{}` has an IPv4 address where IPv6 is expected", origin.key));
-        return Err(problem.cure(format!("put IPv4 in `{plain}` and IPv6 in `{plain}6`")));
+        return Err(problem.hint(format!("put IPv4 in `{plain}` and IPv6 in `{plain}6`")));
     }
     Ok(v6)
 }
@@ -362,7 +362,7 @@ fn pool_too_small(v6: bool) -> Problem {
     let key = if v6 { "pool6" } else { "pool" };
     let cause = format!("the {} pool has no room for every link's subnet", family_name(v6));
     Problem::new(cause)
-        .cure(format!("give `{key}` in `[ip]` a shorter prefix"))
+        .hint(format!("give `{key}` in `[ip]` a shorter prefix"))
         .within(key)
         .within("ip")
 }

@@ -41,7 +41,7 @@ pub(super) fn plan(
         if advertisers.len() == before {
             let problem = Problem::new("the node has no IPv6 subnet to advertise");
             return Err(blame(
-                problem.cure("give it a link with IPv6, or remove `advertise`"),
+                problem.hint("give it a link with IPv6, or remove `advertise`"),
                 "advertise",
                 node,
             ));
@@ -72,9 +72,9 @@ pub(super) fn plan(
             let problem = Problem::new(
                 "no router advertises a 64-bit IPv6 prefix on one of this node's links",
             );
-            let cure =
+            let hint =
                 "give a neighbour `ip = { advertise = true }` and a /64 address, or remove `slaac`";
-            return Err(blame(problem.cure(cure), "slaac", host));
+            return Err(blame(problem.hint(hint), "slaac", host));
         }
     }
     Ok(advertisers)

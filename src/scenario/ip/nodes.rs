@@ -133,7 +133,7 @@ fn check_node(file: &File, spec: &NodeSpec, role: Role) -> Checked<()> {
         if is_given && role == Role::Switch {
             let problem =
                 Problem::new(format!("a switch has no addresses or routes, and so no `{key}`"));
-            return Err(problem.cure("remove it, or remove `switch` to have a router").within(key));
+            return Err(problem.hint("remove it, or remove `switch` to have a router").within(key));
         }
     }
     spec.ip.as_ref().map_or(Ok(()), |ip| check_node_ip(file, ip, role).within("ip"))
@@ -144,7 +144,7 @@ fn check_node_ip(file: &File, ip: &NodeIpSpec, role: Role) -> Checked<()> {
     for (key, is_given) in [("ttl", ip.ttl.is_some()), ("advertise", ip.advertise.is_some())] {
         if is_given && role == Role::Real {
             let problem = Problem::new(format!("`{key}` is for simulated nodes"));
-            return Err(problem.cure("remove it, and set Linux up with `run`").within(key));
+            return Err(problem.hint("remove it, and set Linux up with `run`").within(key));
         }
     }
     if ip.slaac == Some(true) {
@@ -152,7 +152,7 @@ fn check_node_ip(file: &File, ip: &NodeIpSpec, role: Role) -> Checked<()> {
         if ip.forward == Some(true) || ip.advertise.is_some() {
             let problem = Problem::new("a router does not take its addresses from advertisements");
             return Err(problem
-                .cure("remove `slaac`, or `forward` and `advertise`")
+                .hint("remove `slaac`, or `forward` and `advertise`")
                 .within("slaac"));
         }
     }

@@ -113,7 +113,7 @@ pub(super) fn check(
             let problem =
                 Problem::new(format!("to RIP, a metric of {infinity} or more means unreachable"));
             let problem =
-                problem.cure("lower it, or raise `infinity` in `[routing]`").within("metric");
+                problem.hint("lower it, or raise `infinity` in `[routing]`").within("metric");
             return Err(layout.links[link].blame(problem));
         }
     }
@@ -143,12 +143,12 @@ pub(super) fn warn_of_idle_multipath(
 }
 
 fn check_real(table: Option<&RoutingSpec>, plan: &NodePlan) -> Checked<()> {
-    let cure = "write `routing = \"rip\"` and start a daemon with `run`, or `routing = \"static\"`";
+    let hint = "write `routing = \"rip\"` and start a daemon with `run`, or `routing = \"static\"`";
     if plan.chose_routing && plan.routing == RoutingKind::LoadAware {
-        return Err(Problem::new("only simulated nodes have load-aware routing").cure(cure));
+        return Err(Problem::new("only simulated nodes have load-aware routing").hint(hint));
     }
     if table.is_some_and(|table| table.multipath.is_some() || check_used(table, &[]).is_err()) {
-        return Err(Problem::new("a real node's `routing` can only be a kind").cure(cure));
+        return Err(Problem::new("a real node's `routing` can only be a kind").hint(hint));
     }
     Ok(())
 }
@@ -170,7 +170,7 @@ fn check_used(spec: &RoutingSpec, running: &[RoutingKind]) -> Checked<()> {
             let problem = Problem::new(format!(
                 "`{key}` belongs to a routing protocol that does not run here"
             ));
-            return Err(problem.cure(format!("add `kind = {names}`, or remove it")).within(key));
+            return Err(problem.hint(format!("add `kind = {names}`, or remove it")).within(key));
         }
     }
     Ok(())

@@ -12,7 +12,7 @@ use crate::stack::Route;
 use crate::stack::routing::{Graph, SegmentId};
 
 /// How far the search for a short path goes, since it is made for each application.
-const MOST_PORTS_SEARCHED: usize = 1_000;
+const MAX_PORTS_SEARCHED: usize = 1_000;
 
 /// For each family, a number that segments share if routers join them.
 pub(super) struct Components([IdVec<SegmentId, u32>; 2]);
@@ -83,8 +83,7 @@ impl IpPlan {
             let mut routers = Vec::new();
             for port in senders.iter().flat_map(|&node| graph.ports(node)) {
                 searched += 1 + graph.routers(port.segment).len();
-                if searched > MOST_PORTS_SEARCHED
-                    || !graph.ports_on(target, port.segment).is_empty()
+                if searched > MAX_PORTS_SEARCHED || !graph.ports_on(target, port.segment).is_empty()
                 {
                     return false;
                 }

@@ -63,7 +63,7 @@ fn add(routes: &mut StaticRoutes, spec: &RouteSpec, layout: &Layout, graph: &Gra
     let node = layout.node_id(&spec.node).within("node")?;
     if layout.nodes[node].role == Role::Switch {
         let problem = Problem::new(format!("`{}` is a switch, which has no routes", spec.node));
-        return Err(problem.cure("put the route on a host or a router").within("node"));
+        return Err(problem.hint("put the route on a host or a router").within("node"));
     }
     let reader = Reader { spec, node, layout, graph };
     let prefixes = reader.prefixes(&spec.to).within("to")?;
@@ -93,7 +93,7 @@ impl Reader<'_> {
             prefixes.dedup();
             if prefixes.is_empty() {
                 return Err(
-                    Problem::new(format!("`{text}` has no fixed address")).cure("write a prefix")
+                    Problem::new(format!("`{text}` has no fixed address")).hint("write a prefix")
                 );
             }
             Ok(prefixes)
@@ -155,7 +155,7 @@ impl Reader<'_> {
             let family = family_name(prefixes.iter().all(|prefix| prefix.addr().is_ipv6()));
             let problem =
                 Problem::new(format!("the route's link or next hop has no {family} address"));
-            return Err(problem.cure("make `to` and `via` the same family").within("to"));
+            return Err(problem.hint("make `to` and `via` the same family").within("to"));
         }
         Ok(routes)
     }
@@ -170,7 +170,7 @@ impl Reader<'_> {
         let Some(via) = &self.spec.via else {
             let Some(links) = links else {
                 let problem = Problem::new("the route does not say where to send");
-                return Err(problem.cure("add `via`, a neighbour, or `link`, a link or a port"));
+                return Err(problem.hint("add `via`, a neighbour, or `link`, a link or a port"));
             };
             let far_end = |iface| self.graph.far_end(self.node, iface)?.address(v6);
             let links = links.into_iter().filter(|&iface| has_family(iface));
@@ -206,9 +206,9 @@ impl Reader<'_> {
                 self.spec.link.as_ref().map(|link| format!(" on `{link}`")).unwrap_or_default();
             let problem =
                 Problem::new(format!("`{via}` is not a neighbour of `{}`{place}", self.spec.node));
-            let cure =
+            let hint =
                 "name the next router on one of its links; a link-local address needs `link` too";
-            return Err(problem.cure(cure).within("via"));
+            return Err(problem.hint(hint).within("via"));
         }
         Ok(ways
             .into_iter()
@@ -228,14 +228,14 @@ impl Reader<'_> {
         if self.layout.nodes[self.node].role == Role::Real {
             let problem = Problem::new("multicast routes are for simulated nodes");
             return Err(problem
-                .cure("in a real node, run a multicast routing daemon")
+                .hint("in a real node, run a multicast routing daemon")
                 .within("node"));
         }
         if groups.prefix_len() == groups.max_prefix_len()
             && crate::stack::has_link_scope(groups.addr())
         {
             let problem = Problem::new(format!("{} never leaves its link", groups.addr()));
-            return Err(problem.cure("use a group such as 239.1.1.1 or ff05::1:1").within("to"));
+            return Err(problem.hint("use a group such as 239.1.1.1 or ff05::1:1").within("to"));
         }
         let mut out = Vec::new();
         for (index, name) in spec.out.iter().flatten().enumerate() {
@@ -245,7 +245,7 @@ impl Reader<'_> {
         out.dedup();
         if out.is_empty() {
             let problem = Problem::new("a multicast route needs `out`");
-            return Err(problem.cure("list the links or neighbours that get a copy"));
+            return Err(problem.hint("list the links or neighbours that get a copy"));
         }
         let from =
             spec.from.as_ref().map(|name| self.interfaces(name).within("from")).transpose()?;
@@ -254,7 +254,7 @@ impl Reader<'_> {
         let same_family = |source: &IpNet| source.addr().is_ipv6() == groups.addr().is_ipv6();
         if sources.as_ref().is_some_and(|sources| !sources.iter().any(same_family)) {
             let problem = Problem::new("the source has no address of the group's family");
-            return Err(problem.cure("make `to` and `source` the same family").within("source"));
+            return Err(problem.hint("make `to` and `source` the same family").within("source"));
         }
         Ok(MulticastRoute {
             groups,
@@ -265,9 +265,9 @@ impl Reader<'_> {
     }
 }
 
-fn refuse(keys: [(&str, bool); 3], why: &str, cure: &str) -> Checked<()> {
+fn refuse(keys: [(&str, bool); 3], why: &str, hint: &str) -> Checked<()> {
     match keys.into_iter().find(|(_, is_given)| *is_given) {
-        Some((key, _)) => Err(Problem::new(format!("`{key}` {why}")).cure(cure).within(key)),
+        Some((key, _)) => Err(Problem::new(format!("`{key}` {why}")).hint(hint).within(key)),
         None => Ok(()),
     }
 }

@@ -32,7 +32,7 @@ pub(super) fn prefix(text: &str) -> Checked<IpNet> {
     let prefix = with_length(text.trim())?;
     if prefix != prefix.trunc() {
         let problem = Problem::new(format!("`{text}` has bits set beyond its prefix length"));
-        return Err(problem.cure(format!("write `{}`", prefix.trunc())));
+        return Err(problem.hint(format!("write `{}`", prefix.trunc())));
     }
     Ok(prefix)
 }
@@ -42,7 +42,7 @@ fn with_length(text: &str) -> Checked<IpNet> {
     let (address, length) = text.split_once('/').map_or((text, None), |(a, b)| (a, Some(b)));
     let Ok(address) = address.parse::<IpAddr>() else {
         let problem = Problem::new(format!("`{text}` is not an IP address"));
-        return Err(problem.cure("write one like `10.1.0.1/24` or `fd00:1::1/64`"));
+        return Err(problem.hint("write one like `10.1.0.1/24` or `fd00:1::1/64`"));
     };
     let (usual, most) = if address.is_ipv4() { (24, 32) } else { (64, 128) };
     let net = length.and_then(|length| IpNet::new(address, length.parse().ok()?).ok());
@@ -51,7 +51,7 @@ fn with_length(text: &str) -> Checked<IpNet> {
             Some(_) => format!("`{text}` needs a prefix length of at most {most}"),
             None => format!("`{text}` has no prefix length"),
         });
-        problem.cure(format!("write it like `{address}/{usual}`"))
+        problem.hint(format!("write it like `{address}/{usual}`"))
     })
 }
 
@@ -69,7 +69,7 @@ pub(super) fn usable(address: IpNet) -> Checked<IpNet> {
     match reserved.into_iter().find(|(range, _)| overlaps(range)) {
         Some((range, use_)) => {
             let problem = Problem::new(format!("`{address}` overlaps {range}, which {use_}"));
-            Err(problem.cure("use a subnet within 10.0.0.0/8 or fd00::/8"))
+            Err(problem.hint("use a subnet within 10.0.0.0/8 or fd00::/8"))
         }
         None => Ok(address),
     }

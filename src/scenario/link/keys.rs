@@ -109,7 +109,7 @@ impl Keys {
         {
             Some(misspelt) => Problem::unknown("key", misspelt, [key]).within(misspelt),
             None => Problem::new(format!("`{key}` is missing"))
-                .cure(format!("add, say, `{key} = {example}`")),
+                .hint(format!("add, say, `{key} = {example}`")),
         }
     }
 

@@ -2,9 +2,9 @@
 
 mod aqm;
 mod describe;
-mod doubts;
 mod impairment;
 mod keys;
+mod lints;
 mod queue;
 mod recording;
 mod resolve;
@@ -48,12 +48,12 @@ pub(crate) fn build_all(
     for (id, link) in layout.links.entries() {
         let layers = layers(link, file);
         let settings = settings(link, &layers, &mut resolver)?;
-        let mut doubts = doubts::of_table(&layers, &settings, None);
+        let mut lints = lints::of_table(&layers, &settings, None);
         if !changed.contains(link.name.as_str()) {
-            doubts.extend(doubts::of_new_link(&settings).into_iter().map(str::to_owned));
+            lints.extend(lints::of_new_link(&settings).into_iter().map(str::to_owned));
         }
-        for doubt in doubts.into_iter().filter(|doubt| voiced.insert(doubt.clone())) {
-            context.warn(format!("link `{}` {doubt}", link.name));
+        for lint in lints.into_iter().filter(|lint| voiced.insert(lint.clone())) {
+            context.warn(format!("link `{}` {lint}", link.name));
         }
         let seed = context.seed.child("link").child(&link.name);
         links.push(match link.is_lan() {
@@ -79,12 +79,12 @@ pub(crate) fn change(
     resolver.warn();
     if change.is_empty() {
         return Err(Problem::new("this changes nothing")
-            .cure("give a setting, such as `rate = \"1Mbit\"` or `up = false`"));
+            .hint("give a setting, such as `rate = \"1Mbit\"` or `up = false`"));
     }
     refuse_real_mtu(&change, link, layout)?;
     let mtus = [End(0), End(1)].map(|end| layout.interface(link.ends[end]).mtu);
-    for doubt in doubts::of_table(&layers, &change, Some(mtus)) {
-        context.warn(format!("a change to link `{}` {doubt}", link.name));
+    for lint in lints::of_table(&layers, &change, Some(mtus)) {
+        context.warn(format!("a change to link `{}` {lint}", link.name));
     }
     Ok(change)
 }
@@ -98,9 +98,9 @@ fn refuse_real_mtu(change: &Change, link: &LinkLayout, layout: &Layout) -> Check
         {
             let cause =
                 format!("the MTU of the real node `{}` cannot change during the run", node.name);
-            let cure =
+            let hint =
                 "give the link that `mtu` from the start, or change it between simulated nodes";
-            return Err(Problem::new(cause).cure(cure).within("mtu"));
+            return Err(Problem::new(cause).hint(hint).within("mtu"));
         }
     }
     Ok(())

@@ -32,9 +32,9 @@ const BUILT_IN: [&str; 12] = [
     "fq_pie",
     "mq",
 ];
-const MOST_CHILDREN: u32 = 64;
+const MAX_CHILDREN: u32 = 64;
 /// The most disciplines in one `queue`, however they nest.
-const MOST_DISCIPLINES: usize = 4096;
+const MAX_DISCIPLINES: usize = 4096;
 const DEEPEST: usize = 8;
 
 short_or_table!(QueueSpec, "fq_codel",
@@ -133,7 +133,7 @@ impl QueueSpec {
     pub(super) fn resolve(&self, registry: &Registry) -> Checked<Config> {
         if let Value::Integer(count) = *self.0 {
             let problem = Problem::new("a queue is a name or a table, not a number");
-            return Err(problem.cure(format!("write `{{ limit = \"{count}p\" }}`")));
+            return Err(problem.hint(format!("write `{{ limit = \"{count}p\" }}`")));
         }
         Keys::read(&self.0, "kind", |keys| {
             let device =
@@ -193,23 +193,23 @@ impl Tree<'_> {
         let problem = Problem::unknown("queue kind", kind, BUILT_IN.into_iter().chain(plugged));
         match kind {
             _ if kind.parse::<Amount>().is_ok() => {
-                problem.cure(format!("write `{{ limit = \"{kind}\" }}`"))
+                problem.hint(format!("write `{{ limit = \"{kind}\" }}`"))
             }
             "pfifo" | "bfifo" | "droptail" => {
-                problem.cure("use `fifo`; its limit may be in packets or bytes")
+                problem.hint("use `fifo`; its limit may be in packets or bytes")
             }
-            "pfifo_head_drop" | "drophead" => problem.cure("use `fifo` with `drop = \"head\"`"),
+            "pfifo_head_drop" | "drophead" => problem.hint("use `fifo` with `drop = \"head\"`"),
             "cake" => problem
-                .cure("the nearest is `fq_cobalt` with `ways = 8`, as the `child` of a `tbf`"),
+                .hint("the nearest is `fq_cobalt` with `ways = 8`, as the `child` of a `tbf`"),
             _ => problem,
         }
     }
 
     fn nested(&mut self, value: &Value) -> Checked<Config> {
         self.count += 1;
-        if self.depth >= DEEPEST || self.count > MOST_DISCIPLINES {
+        if self.depth >= DEEPEST || self.count > MAX_DISCIPLINES {
             return Err(Problem::new(format!(
-                "queues may nest {DEEPEST} deep, with {MOST_DISCIPLINES} disciplines in all"
+                "queues may nest {DEEPEST} deep, with {MAX_DISCIPLINES} disciplines in all"
             )));
         }
         self.depth += 1;
@@ -229,7 +229,7 @@ impl Tree<'_> {
         count_key: &'static str,
         usual: u32,
     ) -> Checked<Vec<Config>> {
-        let (count, child) = (keys.count(count_key, 1, MOST_CHILDREN)?, keys.value("child"));
+        let (count, child) = (keys.count(count_key, 1, MAX_CHILDREN)?, keys.value("child"));
         let Some(children) = keys.get::<Vec<Value>>("children")? else {
             let child = child.unwrap_or_else(|| "fifo".into());
             return (0..count.unwrap_or(usual))
@@ -242,8 +242,8 @@ impl Tree<'_> {
             count_key,
             "the number of `children`",
         )?;
-        let sized = (1..=MOST_CHILDREN as usize).contains(&children.len());
-        require(sized, "children", &format!("a list of 1 to {MOST_CHILDREN} queues"))?;
+        let sized = (1..=MAX_CHILDREN as usize).contains(&children.len());
+        require(sized, "children", &format!("a list of 1 to {MAX_CHILDREN} queues"))?;
         let each =
             children.iter().enumerate().map(|(index, child)| self.nested(child).within(index));
         each.collect::<Checked<_>>().within("children")

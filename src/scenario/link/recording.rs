@@ -85,13 +85,13 @@ pub(crate) fn parse_trace(text: &str, path: &Path) -> Checked<Trace> {
         let at = parse_chance(line).map_err(|problem| problem.in_file(path, number))?;
         if let Some(before) = chances.last().filter(|&&before| before > at) {
             let problem = Problem::new(format!("time goes backwards, from {before} to {at}"));
-            return Err(problem.cure("list the times in ascending order").in_file(path, number));
+            return Err(problem.hint("list the times in ascending order").in_file(path, number));
         }
         chances.push(at);
     }
     Trace::new(chances).ok_or_else(|| {
         Problem::new("the trace lasts no time")
-            .cure("it repeats after its last value, which must be above 0; a file holding `1` is 12 Mbit/s")
+            .hint("it repeats after its last value, which must be above 0; a file holding `1` is 12 Mbit/s")
             .in_file(path, None)
     })
 }
@@ -100,10 +100,10 @@ fn parse_chance(line: &str) -> Checked<u32> {
     line.parse().map_err(|_| {
         let shown = text::excerpt(line);
         if line.bytes().all(|byte| byte.is_ascii_digit()) {
-            Problem::new(format!("`{shown}` ms is more than 49 days")).cure("count from the start of the trace")
+            Problem::new(format!("`{shown}` ms is more than 49 days")).hint("count from the start of the trace")
         } else {
             Problem::new(format!("`{shown}` is not a whole number of milliseconds"))
-                .cure("a Mahimahi trace has one such number on each line; for a table of rates use `series`")
+                .hint("a Mahimahi trace has one such number on each line; for a table of rates use `series`")
         }
     })
 }

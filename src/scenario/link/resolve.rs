@@ -50,7 +50,7 @@ impl<'a> Resolver<'a> {
                 "a trace gives one direction its own chances, so the link cannot be half duplex",
             );
             return Err(problem
-                .cure("remove `duplex`, or use a `rate` or a `series`")
+                .hint("remove `duplex`, or use a `rate` or a `series`")
                 .within("duplex"));
         }
         Ok(change)
@@ -60,7 +60,7 @@ impl<'a> Resolver<'a> {
         if spec.rate == Some(Rate::ZERO) {
             let problem = Problem::new("a rate of zero would carry nothing");
             return Err(problem
-                .cure("leave it out for an unlimited link, or set `up = false`")
+                .hint("leave it out for an unlimited link, or set `up = false`")
                 .within("rate"));
         }
         let (context, recordings) = (self.context, &mut self.recordings);
@@ -122,7 +122,7 @@ fn refuse_rivals(settings: &Settings) -> Checked<()> {
     ];
     rivals.into_iter().find(|rival| rival.1).map_or(Ok(()), |(key, _, other)| {
         let problem = Problem::new(format!("`{key}` and {other} set the same thing"));
-        Err(problem.cure("remove one, or move one into `forward` or `reverse`").within(key))
+        Err(problem.hint("remove one, or move one into `forward` or `reverse`").within(key))
     })
 }
 
@@ -141,7 +141,7 @@ fn refuse_misplaced(layers: &Layers, is_lan: bool) -> Checked<()> {
         let problem = Problem::new(format!(
             "`{key}` is a setting of a `[[{other}]]`, and this is a `[[{this}]]`"
         ));
-        Err(problem.cure("remove it").within(key))
+        Err(problem.hint("remove it").within(key))
     })
 }
 

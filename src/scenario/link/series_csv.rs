@@ -91,7 +91,7 @@ fn read_header(headings: &StringRecord) -> Checked<Vec<Option<Column>>> {
             None => {}
             Some(new) if columns.iter().flatten().any(|old| old.quantity == new.quantity) => {
                 let problem = Problem::new(format!("the column `{shown}` repeats an earlier one"));
-                return Err(problem.cure("keep one of them"));
+                return Err(problem.hint("keep one of them"));
             }
             Some(_) => {}
         }
@@ -114,21 +114,21 @@ fn read_row(
             Some("") if before.is_some() && column.quantity != Quantity::Time => {}
             None | Some("") => {
                 let problem = Problem::new(format!("column {} has no value", index + 1));
-                return Err(problem.cure("fill it in; only later rows may leave a rate, delay or loss empty"));
+                return Err(problem.hint("fill it in; only later rows may leave a rate, delay or loss empty"));
             }
             Some(cell) => column.read(&marks.normalize(&excerpt(cell))?, &mut row).map_err(|cause| {
-                Problem::new(cause).cure("give the unit in the cell, or in the header: `time_s,rate_mbit,delay_ms,loss_percent`")
+                Problem::new(cause).hint("give the unit in the cell, or in the header: `time_s,rate_mbit,delay_ms,loss_percent`")
             })?,
         }
     }
     match before {
         _ if row.rate == Rate::UNLIMITED => {
-            Err(Problem::new("a series cannot have an unlimited rate").cure("write a high one"))
+            Err(Problem::new("a series cannot have an unlimited rate").hint("write a high one"))
         }
         Some(before) if row.at <= before.at => {
             let problem =
                 Problem::new(format!("the time {} does not come after {}", row.at, before.at));
-            Err(problem.cure("list the rows in ascending order, one for each time"))
+            Err(problem.hint("list the rows in ascending order, one for each time"))
         }
         _ => Ok(row),
     }
@@ -140,7 +140,7 @@ pub(crate) fn parse(text: &str, path: &Path, repeat: bool) -> Checked<(Series, V
         let problem =
             Problem::new("no header row names a time column and a rate, delay or loss column");
         return Err(problem
-            .cure("start with one like `time_s,rate_mbit,delay_ms,loss_percent`")
+            .hint("start with one like `time_s,rate_mbit,delay_ms,loss_percent`")
             .in_file(path, None));
     };
     let columns = read_header(&sheet.headings)
@@ -177,7 +177,7 @@ fn check_whole(rows: &[Row], columns: Columns) -> Checked<()> {
                 "the series starts at {}, which looks like a clock reading",
                 first.at
             ));
-            Err(problem.cure("count the times from 0"))
+            Err(problem.hint("count the times from 0"))
         }
         _ if columns.rate && rows.iter().all(|row| row.rate == Rate::ZERO) => {
             Err(Problem::new("every rate is zero, so nothing could ever pass"))

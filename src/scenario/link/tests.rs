@@ -70,7 +70,7 @@ fn queues_nest_and_take_linuxs_defaults() {
 }
 
 #[test]
-fn a_refusal_names_the_key_the_cause_and_the_cure() {
+fn a_refusal_names_the_key_the_cause_and_the_hint() {
     for (keys, path, words) in [
         ("rate = '0bit'", "rate", "up = false"),
         ("mtu = -1", "mtu", "from 68 to 65535"),
@@ -129,13 +129,13 @@ fn a_refusal_names_the_key_the_cause_and_the_cure() {
 
 #[track_caller]
 fn assert_says(problem: &Problem, words: &str) {
-    let message = format!("{} {}", problem.cause, problem.cure.as_deref().unwrap_or_default());
+    let message = format!("{} {}", problem.cause, problem.hint.as_deref().unwrap_or_default());
     assert!(message.contains(words), "`{words}` is not in: {message}");
 }
 
 #[test]
 fn settings_that_cannot_act_are_pointed_out() {
-    for (keys, doubts) in [
+    for (keys, lints) in [
         ("queue = 'codel'", 1),
         ("queue = 'codel'\nreverse = { rate = '1Mbit' }", 0),
         ("queue = { kind = 'tbf', rate = '1Mbit' }", 0),
@@ -143,7 +143,7 @@ fn settings_that_cannot_act_are_pointed_out() {
         ("reorder = '5%'", 1),
         ("reorder = { rate = '5%', by = '1ms' }", 0),
     ] {
-        assert_eq!(super::doubts::of_new_link(&resolve(keys).unwrap()).len(), doubts, "{keys}");
+        assert_eq!(super::lints::of_new_link(&resolve(keys).unwrap()).len(), lints, "{keys}");
     }
 }
 

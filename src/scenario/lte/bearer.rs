@@ -218,7 +218,7 @@ fn subnets(remote: &str, layout: &Layout) -> Checked<Vec<IpNet>> {
         layout.nodes[layout.node_id(remote)?].addresses().map(IpNet::from).collect();
     if subnets.is_empty() {
         return Err(
-            Problem::new(format!("`{remote}` has no address")).cure("link it to the network")
+            Problem::new(format!("`{remote}` has no address")).hint("link it to the network")
         );
     }
     Ok(subnets)

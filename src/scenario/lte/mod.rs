@@ -2,7 +2,7 @@
 
 mod bearer;
 mod cell;
-mod doubts;
+mod lints;
 mod scheduler;
 mod spec;
 mod wiring;
@@ -52,7 +52,7 @@ pub(crate) fn build(file: &File, layout: &Layout, context: &Context) -> Checked<
         cells: cells.collect::<Checked<_>>().within("lte")?,
         ues: ues.collect::<Checked<_>>().within("lte")?,
     };
-    doubts::warn(&config, file, context);
+    lints::warn(&config, file, context);
     Ok(Some(Lte::new(config)))
 }
 
@@ -60,7 +60,7 @@ pub(crate) fn build(file: &File, layout: &Layout, context: &Context) -> Checked<
 pub(crate) fn handover(ue: &str, cell: &str, file: &File, _layout: &Layout) -> Checked<Handover> {
     let Some(lte) = &file.lte else {
         return Err(Problem::new("there is no LTE network to hand over in")
-            .cure("add `[lte]`")
+            .hint("add `[lte]`")
             .within("handover"));
     };
     let names = || lte.ue.iter().map(|spec| &spec.node);

@@ -82,7 +82,7 @@ impl SchedulerTable {
         ] {
             if is_set && !kinds.contains(&self.kind) {
                 let problem = Problem::new(format!("`{key}` is a setting of {names} only"));
-                return Err(problem.cure("remove it, or change `kind`").within(key));
+                return Err(problem.hint("remove it, or change `kind`").within(key));
             }
         }
         Ok(())

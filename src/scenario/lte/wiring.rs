@@ -35,7 +35,7 @@ fn check_roles(lte: &LteSpec, file: &File) -> Checked<()> {
     ] {
         if count == 0 {
             let problem = Problem::new(format!("the LTE network has no `{key}`"));
-            return Err(problem.cure(format!("add `[[lte.{key}]]` with a `node`")));
+            return Err(problem.hint(format!("add `[[lte.{key}]]` with a `node`")));
         }
         require(count <= most, key, &format!("at most {most} tables in this network"))?;
     }
@@ -45,15 +45,15 @@ fn check_roles(lte: &LteSpec, file: &File) -> Checked<()> {
             file.node.get(name).ok_or_else(|| Problem::unknown("node", name, file.node.keys()))?;
         if let Some(other) = roles.insert(name.clone(), role) {
             let problem = Problem::new(format!("`{name}` is {other} already"));
-            return Err(problem.cure("give each cell, each UE and each gateway a node of its own"));
+            return Err(problem.hint("give each cell, each UE and each gateway a node of its own"));
         }
         if node.switch.as_ref().is_some_and(|switch| switch.is_on()) {
             return Err(Problem::new(format!("`{name}` is a switch, and cannot be {role}"))
-                .cure("remove `switch`"));
+                .hint("remove `switch`"));
         }
         if node.real.is_some() && role != "a UE" {
             let problem = Problem::new(format!("`{name}` is real, and {role} must be simulated"));
-            return Err(problem.cure("remove `real`, and link a real node to it"));
+            return Err(problem.hint("remove `real`, and link a real node to it"));
         }
         Ok(())
     };
@@ -117,7 +117,7 @@ fn backhaul(lte: &LteSpec, file: &File) -> Checked<Vec<LinkSpec>> {
         let problem = Problem::new(
             "`backhaul` has no effect, since the scenario links every cell to the core",
         );
-        return Err(problem.cure("put its settings on those links").within("backhaul"));
+        return Err(problem.hint("put its settings on those links").within("backhaul"));
     }
     Ok(links)
 }
@@ -162,7 +162,7 @@ fn check_subnets(lte: &LteSpec) -> Checked<()> {
     {
         let problem = Problem::new(format!("`{text}` is not a subnet"));
         return Err(problem
-            .cure("write it like `7.0.0.0/16` or `fd07::/64`")
+            .hint("write it like `7.0.0.0/16` or `fd07::/64`")
             .within(index)
             .within("subnets"));
     }
@@ -210,7 +210,7 @@ pub(super) fn tunnel_ends(nodes: [NodeId; 2], layout: &Layout) -> Checked<[Endpo
         let problem = Problem::new(format!(
             "`{first}` and `{second}` have no addresses of one family to tunnel between"
         ));
-        return Err(problem.cure("give the backhaul's links or ports addresses"));
+        return Err(problem.hint("give the backhaul's links or ports addresses"));
     };
     Ok([
         Endpoint { node: nodes[0], address: own.addr() },

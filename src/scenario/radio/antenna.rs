@@ -90,7 +90,7 @@ impl AntennaTable {
         match keys.into_iter().find(|(_, value, applies)| value.is_some() && !applies) {
             Some((key, ..)) => {
                 let problem = Problem::new(format!("this kind of antenna has no `{key}`"));
-                Err(problem.cure("remove it, or use `kind = \"parabolic\"`").within(key))
+                Err(problem.hint("remove it, or use `kind = \"parabolic\"`").within(key))
             }
             None => Ok(()),
         }

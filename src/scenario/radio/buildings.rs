@@ -78,7 +78,7 @@ impl BuildingSpec {
             {
                 let Point { x, y, .. } = other.bounds.min;
                 let cause = format!("this building overlaps the one whose corner is at [{x}, {y}]");
-                return Err(Problem::new(cause).cure("move one of them; they may share a wall"));
+                return Err(Problem::new(cause).hint("move one of them; they may share a wall"));
             }
             buildings.push(Building {
                 bounds,

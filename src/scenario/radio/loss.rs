@@ -157,7 +157,7 @@ pub(super) fn resolve(
     let resolve = |Kinded(spec): &Kinded<LossSpec>| {
         if spec.needs_buildings() && !has_buildings {
             return Err(
-                Problem::new("this model needs buildings").cure("add a `[[radio.building]]`")
+                Problem::new("this model needs buildings").hint("add a `[[radio.building]]`")
             );
         }
         spec.resolve(radio_named)

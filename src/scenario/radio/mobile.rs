@@ -306,16 +306,16 @@ impl ReportSpec {
             }
             (EventName::A3, _) => {
                 return Err(Problem::new("event A3 has no `threshold`")
-                    .cure("use `offset_db`")
+                    .hint("use `offset_db`")
                     .within("threshold"));
             }
             (EventName::A5, _) => {
                 return Err(Problem::new("event A5 needs two thresholds")
-                    .cure("write `threshold = [serving, neighbour]`"));
+                    .hint("write `threshold = [serving, neighbour]`"));
             }
             _ => {
                 return Err(Problem::new("this event needs one threshold")
-                    .cure("write, for example, `threshold = -100`"));
+                    .hint("write, for example, `threshold = -100`"));
             }
         })
     }

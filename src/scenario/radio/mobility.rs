@@ -210,7 +210,7 @@ impl MobilitySpec {
 }
 
 pub(super) fn no_start() -> Problem {
-    Problem::new("the node has nowhere to start from").cure("give it a `position`")
+    Problem::new("the node has nowhere to start from").hint("give it a `position`")
 }
 
 fn speeds(speed: &Spread<f64>) -> Checked<Interval> {
@@ -248,7 +248,7 @@ impl AreaSpec {
             let problem =
                 Problem::new(format!("the node starts at [{x}, {y}, {z}], outside its area"));
             return Err(problem
-                .cure("enlarge the area, or remove `position` to start at random")
+                .hint("enlarge the area, or remove `position` to start at random")
                 .within("area"));
         }
         Ok((start, Motion::Roaming { model, area }))
@@ -293,7 +293,7 @@ impl WaypointSpec {
             (None, Some(speed)) => last.at + last.position.distance(position) / speed,
             (None, None) => {
                 return Err(Problem::new("this point has no time")
-                    .cure("give it an `at`, or the course a `speed`"));
+                    .hint("give it an `at`, or the course a `speed`"));
             }
         };
         // A nanosecond's grace, for times that were added up in floating point.

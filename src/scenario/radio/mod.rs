@@ -58,7 +58,7 @@ pub(crate) fn plan(
         if !layout.nodes.ids().any(&is_radio) {
             let problem = Problem::new("`[radio]` has no effect, since no node has a radio");
             return Err(problem
-                .cure("add `[lte]` with a cell and a UE, or remove it")
+                .hint("add `[lte]` with a cell and a UE, or remove it")
                 .within("radio"));
         }
         spec.fill(&mut plan, layout, &is_radio).within("radio")?;
@@ -71,8 +71,8 @@ pub(crate) fn plan(
         && !plan.losses.iter().any(Loss::heeds_buildings)
     {
         let problem = Problem::new("the buildings have no effect, since no loss model heeds them");
-        let cure = "add \"walls\" to `radio.loss`, or use \"hybrid-buildings\"";
-        return Err(problem.cure(cure).within("building").within("radio"));
+        let hint = "add \"walls\" to `radio.loss`, or use \"hybrid-buildings\"";
+        return Err(problem.hint(hint).within("building").within("radio"));
     }
     if plan.losses.iter().any(Loss::needs_heights) {
         let is_grounded = |node: &NodeId| {
@@ -83,7 +83,7 @@ pub(crate) fn plan(
             let cause =
                 format!("`{name}` is not above the ground, and the loss model needs its height");
             let problem =
-                Problem::new(cause).cure("give it one, such as 30 for a mast or 1.5 for a phone");
+                Problem::new(cause).hint("give it one, such as 30 for a mast or 1.5 for a phone");
             return Err(problem.within(name).within("node"));
         }
     }
@@ -99,7 +99,7 @@ impl RadioSpec {
     ) -> Checked<()> {
         let radio_named = |name: &str| match layout.node_id(name)? {
             node if is_radio(node) => Ok(node),
-            _ => Err(Problem::new(format!("`{name}` has no radio")).cure("name a cell and a UE")),
+            _ => Err(Problem::new(format!("`{name}` has no radio")).hint("name a cell and a UE")),
         };
         plan.buildings = buildings::resolve(&self.building).within("building")?.into();
         if let Some(chain) = &self.loss {

@@ -74,7 +74,7 @@ impl<'a> Allocator<'a> {
     pub(super) fn new(spec: &'a PlacementSpec, buildings: &[Building]) -> Checked<Self> {
         if spec.heeds_buildings() && buildings.is_empty() {
             return Err(
-                Problem::new("this rule needs buildings").cure("add a `[[radio.building]]`")
+                Problem::new("this rule needs buildings").hint("add a `[[radio.building]]`")
             );
         }
         Ok(Self { spec, placement: spec.resolve(buildings)?, taken: 0 })
@@ -96,7 +96,7 @@ impl<'a> Allocator<'a> {
                 || buildings.iter().all(|building| !building.bounds.contains(*place))
         };
         let mut tries = (0..OUTDOOR_TRIES).map(|_| self.placement.position(index, rng));
-        let covered = || Problem::new("buildings cover this area").cure("make it larger");
+        let covered = || Problem::new("buildings cover this area").hint("make it larger");
         Ok((tries.find(is_allowed).ok_or_else(covered)?, self.placement.heading(index)))
     }
 }

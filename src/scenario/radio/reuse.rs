@@ -283,7 +283,7 @@ impl ReuseTable {
             _ if power.downlink_offset_db != 0.0 => {
                 let problem =
                     Problem::new("this kind of reuse sets the downlink's power for each zone");
-                return Err(problem.cure(
+                return Err(problem.hint(
                     "remove `power_control.downlink_offset_db`, and give the zones a `downlink_db`",
                 ));
             }

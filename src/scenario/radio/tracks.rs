@@ -76,7 +76,7 @@ pub(super) fn resolve(
         } else if is_radio(node) {
             let problem = Problem::new(format!("`{name}` has a radio but no position"));
             return Err(problem
-                .cure("add `position = [x, y, z]`, in metres")
+                .hint("add `position = [x, y, z]`, in metres")
                 .within(name)
                 .within("node"));
         }
@@ -86,9 +86,9 @@ pub(super) fn resolve(
         let name = &layout.nodes[idle].name;
         let problem =
             Problem::new(format!("where `{name}` is has no effect, since it has no radio"));
-        let cure =
+        let hint =
             "name it in an `[[lte.cell]]` or `[[lte.ue]]`, or remove `position` and `mobility`";
-        return Err(problem.cure(cure).within(name).within("node"));
+        return Err(problem.hint(hint).within(name).within("node"));
     }
     Ok((
         tracks,
@@ -138,7 +138,7 @@ impl<'a> Resolver<'a> {
         let node = self.layout.node_id(name)?;
         let track = self.tracks.get(&node).ok_or_else(|| {
             Problem::new(format!("`{name}` has no course to follow"))
-                .cure("give it a `position`, and put it before its followers in the file")
+                .hint("give it a `position`, and put it before its followers in the file")
         })?;
         if std::iter::successors(Some(track), |track| track.carrier.as_deref()).count()
             > MAX_LEADERS
@@ -163,7 +163,7 @@ impl<'a> Resolver<'a> {
         }
         let nested = || {
             Problem::new("a follower's own motion cannot be another group")
-                .cure("make its leader a follower instead")
+                .hint("make its leader a follower instead")
         };
         for _ in 0..OUTDOOR_TRIES {
             let course = spec.course(start, rng)?.ok_or_else(nested)?;
@@ -178,7 +178,7 @@ impl<'a> Resolver<'a> {
             }
         }
         Err(Problem::new("the node starts inside a building")
-            .cure("move it into the open")
+            .hint("move it into the open")
             .within("outdoors"))
     }
 
@@ -208,7 +208,7 @@ impl<'a> Resolver<'a> {
                 scripts.len()
             );
             return Err(Problem::new(cause)
-                .cure("set `node` to a number that the file has")
+                .hint("set `node` to a number that the file has")
                 .within("file"));
         };
         if node.is_none() {
@@ -221,7 +221,7 @@ impl<'a> Resolver<'a> {
                 let cause =
                     format!("both `position` and the file say where `$node_({number})` starts");
                 return Err(
-                    Problem::new(cause).cure("remove `position`; `height` raises the course")
+                    Problem::new(cause).hint("remove `position`; `height` raises the course")
                 );
             }
         };

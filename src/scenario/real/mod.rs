@@ -35,14 +35,14 @@ fn check_interface(name: &str, is_new: bool, key: &str) -> Checked<()> {
         return Ok(());
     }
     let problem = Problem::new(format!("{name:?} cannot be the name of an interface"));
-    Err(problem.cure("use 1 to 15 bytes, without spaces, `/`, `:` or `%`").within(key))
+    Err(problem.hint("use 1 to 15 bytes, without spaces, `/`, `:` or `%`").within(key))
 }
 
 /// Refuses the first of `keys` that was given where it does not apply.
 fn refuse_misplaced<const N: usize>(keys: [(&str, bool, bool, &str); N]) -> Checked<()> {
     match keys.into_iter().find(|&(_, is_given, applies, _)| is_given && !applies) {
         Some((key, _, _, place)) => {
-            Err(Problem::new(format!("`{key}` applies only {place}")).cure("remove it").within(key))
+            Err(Problem::new(format!("`{key}` applies only {place}")).hint("remove it").within(key))
         }
         None => Ok(()),
     }

@@ -153,7 +153,7 @@ impl RealSpec {
         let mut chosen = ways.iter().filter(|(_, is_given)| *is_given).map(|(key, _)| *key);
         if let (Some(first), Some(second)) = (chosen.next(), chosen.next()) {
             let problem = Problem::new(format!("`{first}` and `{second}` exclude each other"));
-            return Err(problem.cure("keep one of them").within(second));
+            return Err(problem.hint("keep one of them").within(second));
         }
         let is_bridged = self.tap_mode() == Some(TapMode::UseBridge);
         refuse_misplaced([
@@ -201,7 +201,7 @@ pub(crate) fn default_command_node(
         if layout.nodes[node].role != Role::Real {
             let problem =
                 Problem::new(format!("`{name}` is simulated, so no command can run in it"));
-            return Err(problem.cure("give it `real = \"netns\"`, or choose another node"));
+            return Err(problem.hint("give it `real = \"netns\"`, or choose another node"));
         }
         return Ok(node);
     }
@@ -214,6 +214,6 @@ pub(crate) fn default_command_node(
     let best = nodes.filter_map(|(spec, id)| Some((rank(spec.real.as_ref()?), id))).min();
     best.map(|(_, id)| id).ok_or_else(|| {
         Problem::new("the scenario has no real node for the command to run in")
-            .cure("give a node `real = \"netns\"`")
+            .hint("give a node `real = \"netns\"`")
     })
 }

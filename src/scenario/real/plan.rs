@@ -66,7 +66,7 @@ pub(crate) fn plan(file: &File, layout: &Layout, ip: &IpPlan, context: &Context)
     {
         let problem =
             Problem::new(format!("a descriptor is attached to `{name}`, and no port takes it"));
-        return Err(problem.cure("add a `[[port]]` with that `name`, `kind = \"fd\"` and no `fd`"));
+        return Err(problem.hint("add a `[[port]]` with that `name`, `kind = \"fd\"` and no `fd`"));
     }
     if !plan.nodes.is_empty() {
         plan.names = planner.names();
@@ -82,14 +82,14 @@ impl Planner<'_> {
             Network::Caller if links != 1 => {
                 let cause =
                     format!("one interface can stand for one link, and this node has {links}");
-                let cure =
+                let hint =
                     "give it exactly one link; a simulated router or switch can fan that out";
-                return Err(Problem::new(cause).cure(cure));
+                return Err(Problem::new(cause).hint(hint));
             }
             Network::Caller | Network::Fresh => {}
             network if joined.contains(&network) => {
                 let problem = Problem::new("another node already stands for this namespace");
-                return Err(problem.cure("give that node all the links"));
+                return Err(problem.hint("give that node all the links"));
             }
             network => joined.push(network),
         }
@@ -245,7 +245,7 @@ impl Planner<'_> {
             (Some(number), _) => Ok(Foreign::Inherited(number.into())),
             (None, Some(fd)) => Ok(Foreign::Attached(fd.clone())),
             (None, None) => Err(Problem::new(format!("the port `{name}` has no descriptor"))
-                .cure("give the number of an inherited one as `fd`, or call `Scenario::attach`")
+                .hint("give the number of an inherited one as `fd`, or call `Scenario::attach`")
                 .within("kind")),
         }
     }
@@ -271,7 +271,7 @@ impl Planner<'_> {
                 let problem =
                     Problem::new(format!("{address} is not another address in the port's subnet"));
                 return Err(problem
-                    .cure(format!("the port has {}", own.join(" and ")))
+                    .hint(format!("the port has {}", own.join(" and ")))
                     .within("host_address"));
             };
             let same_family = subnets.iter().filter(|it| it.addr().is_ipv4() == gateway.is_ipv4());

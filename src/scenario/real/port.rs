@@ -111,7 +111,7 @@ impl PortSpec {
             text.parse().map_err(|_| {
                 let problem =
                     Problem::new(format!("`{text}` is not an address with a prefix length"));
-                problem.cure("write it like `10.7.0.2/24`").within("host_address")
+                problem.hint("write it like `10.7.0.2/24`").within("host_address")
             })
         };
         texts.iter().map(parse).collect()
@@ -148,7 +148,7 @@ impl PortSpec {
             None => {
                 let problem = Problem::new("this kind of port needs an `interface`");
                 return Err(problem
-                    .cure("name one, such as `interface = \"eth1\"`")
+                    .hint("name one, such as `interface = \"eth1\"`")
                     .within("kind"));
             }
         }

@@ -5,12 +5,12 @@ use serde::Deserialize;
 use super::units::{Bytes, Either};
 use super::{Checked, File, Layout, Problem, Role, Within, require};
 use crate::engine::{LinkId, NodeId, PortId, Span};
-use crate::probe::{FlowMonitor, MOST_FLOWS, Place};
+use crate::probe::{FlowMonitor, MAX_FLOWS, Place};
 use crate::wire::{Packet, ethernet};
 
 const SHORTEST_INTERVAL: Span = Span::from_micros(100);
 const DEFAULT_SUBJECTS: usize = 128;
-const MOST_SUBJECTS: usize = 100_000;
+const MAX_SUBJECTS: usize = 100_000;
 
 /// What is recorded. Series and captures are written only under `--out`.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -119,8 +119,8 @@ impl RecordPlan {
         let at_most = |most: usize| format!("at most {most}");
         let shortest = format!("at least {SHORTEST_INTERVAL}");
         require(self.interval >= SHORTEST_INTERVAL, "interval", &shortest)?;
-        require(self.series_limit <= MOST_SUBJECTS, "series", &at_most(MOST_SUBJECTS))?;
-        require(self.flow_limit <= MOST_FLOWS, "flows", &at_most(MOST_FLOWS))?;
+        require(self.series_limit <= MAX_SUBJECTS, "series", &at_most(MAX_SUBJECTS))?;
+        require(self.flow_limit <= MAX_FLOWS, "flows", &at_most(MAX_FLOWS))?;
         require(self.snap_len >= ethernet::HEADER_LEN, "snap_length", "at least 14 bytes")
     }
 

@@ -31,13 +31,13 @@ pub(super) fn check(spec: &TcpSpec, draft: &Draft) -> Checked<()> {
     ];
     if let Some((key, _, needed, _)) = needs.into_iter().find(|&(_, given, _, met)| given && !met) {
         let problem = Problem::new(format!("`{key}` has no effect while `{needed}` is false"));
-        return Err(problem.cure(format!("remove it, or set `{needed} = true`")).within(key));
+        return Err(problem.hint(format!("remove it, or set `{needed} = true`")).within(key));
     }
 
     let name = &draft.congestion;
     if features.precise_ecn && config.ecn == Ecn::Off {
         let problem = Problem::new(format!("`{name}` needs ECN, but `ecn` is false"));
-        return Err(problem.cure("set `ecn = true`").within(if spec.ecn.is_some() {
+        return Err(problem.hint("set `ecn = true`").within(if spec.ecn.is_some() {
             "ecn"
         } else {
             "congestion"
@@ -84,12 +84,12 @@ pub(super) fn check_algorithm(
             "`{table}` tunes an algorithm that is not in use here: `{name}` is"
         ));
         return Err(problem
-            .cure(format!("set `congestion = \"{table}\"`, or remove it"))
+            .hint(format!("set `congestion = \"{table}\"`, or remove it"))
             .within(table));
     }
     if name == "bbr" && spec.pacing == Some(false) && chosen_later.is_empty() {
         return Err(Problem::new("`bbr` cannot work without pacing")
-            .cure("remove `pacing`")
+            .hint("remove `pacing`")
             .within("pacing"));
     }
     Ok(())

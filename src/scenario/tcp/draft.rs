@@ -152,7 +152,7 @@ fn apply_buffer(
             let problem =
                 Problem::new(format!("`{key}` fixes the size, so the buffer does not grow"));
             return Err(problem
-                .cure(format!("keep either `{key}` or `{most_key}`"))
+                .hint(format!("keep either `{key}` or `{most_key}`"))
                 .within(&most_key));
         }
         (Some(fixed), None) => *size = BufferSize::fixed(fixed),

@@ -85,7 +85,7 @@ impl Measures {
         ] {
             if is_asked_for && !is_there {
                 let problem = Problem::new(format!("the topology file has no {key}"));
-                return Err(problem.cure(format!("remove `{key}`, and set `link`")).within(key));
+                return Err(problem.hint(format!("remove `{key}`, and set `link`")).within(key));
             }
         }
         let all_weights = || graph.edges.iter().filter_map(|edge| edge.weight);

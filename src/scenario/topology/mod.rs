@@ -35,7 +35,7 @@ fn generated(shape: Shape, spec: &TopologySpec) -> Checked<Graph> {
     let size = |key: &str, value: Option<u32>| {
         let missing = || {
             Problem::new(format!("this topology needs `{key}`"))
-                .cure(format!("add `{key} = 4`, say"))
+                .hint(format!("add `{key} = 4`, say"))
         };
         require(value != Some(0), key, "more than zero")?;
         value.ok_or_else(missing)
@@ -60,7 +60,7 @@ fn imported(path: &Path, spec: &TopologySpec, file: &File, context: &Context) ->
     let implied = path.extension().filter(|suffix| suffix.eq_ignore_ascii_case("graphml"));
     let format = spec.format.or(implied.map(|_| Format::Graphml)).ok_or_else(|| {
         Problem::new("the topology file needs a `format`")
-            .cure("choose from `inet`, `orbis`, `rocketfuel`, `graphml`")
+            .hint("choose from `inet`, `orbis`, `rocketfuel`, `graphml`")
     })?;
     spec.allow_only(match format {
         Format::Orbis => &["file", "format"],
@@ -79,8 +79,8 @@ fn imported(path: &Path, spec: &TopologySpec, file: &File, context: &Context) ->
         false => Ok(graph),
     });
     let graph = checked.map_err(|Fault { line, cause }| {
-        let cure = "mend or fetch the file again, and check that `format` is the right one";
-        Problem::new(cause).cure(cure).in_file(&path, line).within("file")
+        let hint = "mend or fetch the file again, and check that `format` is the right one";
+        Problem::new(cause).hint(hint).in_file(&path, line).within("file")
     })?;
     if graph.loops > 0 {
         context.warn(format!(

@@ -127,7 +127,7 @@ impl TopologySpec {
         else {
             return Ok(());
         };
-        let cure = format!("its keys are `{}`, `prefix` and `link`", own.join("`, `"));
-        Err(Problem::new(format!("`{key}` does not apply to this topology")).cure(cure).within(key))
+        let hint = format!("its keys are `{}`, `prefix` and `link`", own.join("`, `"));
+        Err(Problem::new(format!("`{key}` does not apply to this topology")).hint(hint).within(key))
     }
 }

@@ -85,7 +85,7 @@ struct World {
     probe: Probe,
 }
 
-impl Outside for World {
+impl NodeContext for World {
     fn transmit(&mut self, now: Time, iface: IfaceId, packet: Packet) {
         let from = (self.node, iface.index());
         self.log.push(Sent { time: now, from, bytes: packet.to_vec() });
@@ -189,7 +189,7 @@ impl Lab {
     fn receive(&mut self, (node, iface): Socket, packet: Packet) {
         let (iface, mut packet) = (IfaceId(iface as u32), packet);
         self.on(node, |stack, now, world| {
-            match stack.readdress(now, iface, &mut packet, world.routes()) {
+            match stack.fast_forward(now, iface, &mut packet, world.routes()) {
                 Some(onward) => world.transmit(now, onward, packet),
                 None => stack.receive(now, iface, packet, world),
             }

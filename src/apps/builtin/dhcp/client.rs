@@ -13,7 +13,7 @@ use crate::stack::{Route, SendOptions};
 use crate::wire::{Packet, Payload};
 
 /// Requests for an offered address, before it is given up.
-const MOST_REQUESTS: u32 = 4;
+const MAX_REQUESTS: u32 = 4;
 /// §4.4.5.
 const SHORTEST_RENEWAL_WAIT: Span = Span::from_secs(60);
 /// Keeps a server that refuses at once, or leases for no time, from stopping the clock.
@@ -85,7 +85,7 @@ impl DhcpClient {
         let now = sockets.now();
         match self.state {
             State::Bound(binding) if now >= binding.expiry => self.restart(sockets),
-            State::Requesting { .. } if self.attempts == MOST_REQUESTS => self.restart(sockets),
+            State::Requesting { .. } if self.attempts == MAX_REQUESTS => self.restart(sockets),
             _ => {}
         }
         if self.attempts == 0 {

@@ -148,8 +148,8 @@ impl Lte {
             mcs.0 -= 1;
         }
 
-        if cell.config.mobile.closed_loop() && ue.tallies.up.blocks > 0 {
-            let command = cell.control.tpc(claim.ue, to_db(ue.tallies.up.sinr));
+        if cell.config.mobile.closed_loop() && ue.counters.up.blocks > 0 {
+            let command = cell.control.tpc(claim.ue, to_db(ue.counters.up.sinr));
             link.power.command(command, count as u8, path_loss_db);
         }
         let blocks = widest.start..widest.start + count;

@@ -215,9 +215,9 @@ impl Lte {
             }
 
             cell.uplink.used_blocks += block.blocks as u64;
-            let tally = &mut ue.tallies[Direction::Up];
-            tally.count(block.transmissions, verdict, block.bytes());
-            tally.observe(
+            let counters = &mut ue.counters[Direction::Up];
+            counters.count(block.transmissions, verdict, block.bytes());
+            counters.observe(
                 grant.mcs,
                 sinr,
                 mask_of(&grant.blocks),

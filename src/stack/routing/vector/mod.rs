@@ -114,7 +114,7 @@ pub(crate) struct DistanceVector {
     /// No triggered update goes before this.
     held_until: Time,
     has_changes: bool,
-    doubts_own_routes: bool,
+    own_routes_are_stale: bool,
     errands: Vec<(IfaceId, Errand)>,
     news: Option<News>,
     rng: Rng,
@@ -143,7 +143,7 @@ impl DistanceVector {
             next_expiry: Time::NEVER,
             held_until: Time::ZERO,
             has_changes: false,
-            doubts_own_routes: true,
+            own_routes_are_stale: true,
             news: None,
             rng,
         }
@@ -168,12 +168,12 @@ impl DistanceVector {
     }
 
     /// The node's subnets or static routes may have changed.
-    pub(crate) fn doubt_own_routes(&mut self) {
-        self.doubts_own_routes = true;
+    pub(crate) fn mark_own_routes_stale(&mut self) {
+        self.own_routes_are_stale = true;
     }
 
-    pub(crate) fn doubts_own_routes(&self) -> bool {
-        self.doubts_own_routes
+    pub(crate) fn own_routes_are_stale(&self) -> bool {
+        self.own_routes_are_stale
     }
 
     /// Replaces the routes that the node announces as its own.
@@ -182,7 +182,7 @@ impl DistanceVector {
         now: Time,
         routes: impl Iterator<Item = (IpNet, IfaceId)>,
     ) {
-        self.doubts_own_routes = false;
+        self.own_routes_are_stale = false;
         let v6 = self.group().is_ipv6();
         let own: BTreeMap<IpNet, IfaceId> = routes
             .filter(|&(to, iface)| to.addr().is_ipv6() == v6 && self.ports[iface].up)
@@ -200,7 +200,7 @@ impl DistanceVector {
 
     pub(crate) fn set_carrier(&mut self, now: Time, iface: IfaceId, up: bool) {
         self.ports[iface].up = up;
-        self.doubts_own_routes = true;
+        self.own_routes_are_stale = true;
         if up {
             self.errands.push((iface, Errand::Request));
             self.errands.push((iface, Errand::Table { to: self.group(), only_changes: false }));

@@ -8,7 +8,7 @@ const LOW_WINDOW: u32 = 14;
 const BETA: f64 = 819.0 / 1024.0;
 /// Each round trip covers this share of the distance, within these bounds in segments.
 const SEARCH: f64 = 0.25;
-const MOST_STEP: f64 = 16.0;
+const MAX_STEP: f64 = 16.0;
 const LEAST_STEP: f64 = 0.2;
 /// Until the first loss, the window grows by at least this share a round trip.
 const FIRST_PROBE: f64 = 0.05;
@@ -37,7 +37,7 @@ impl Bic {
             (false, _) => distance * SEARCH / (1.0 - SEARCH),
         };
         let least = if self.last_max == 0 { f64::from(cwnd) * FIRST_PROBE } else { 0.0 };
-        step.min(MOST_STEP).max(least)
+        step.min(MAX_STEP).max(least)
     }
 }
 

@@ -9,7 +9,7 @@ const LOW_SPEED_SECONDS: f64 = 1.0;
 /// Growth is scaled so that all flows gain as one with this round trip does.
 const REFERENCE_RTT_SECONDS: f64 = 0.1;
 const LEAST_BETA: f64 = 0.5;
-const MOST_BETA: f64 = 0.8;
+const MAX_BETA: f64 = 0.8;
 /// Shorter round trips say too little about the queue.
 const LEAST_ADAPTIVE_RTT: Span = Span::from_millis(10);
 /// A sample this far above the largest so far is taken for noise.
@@ -103,7 +103,7 @@ impl CongestionControl for Htcp {
         // A change of a fifth means that flows came or went, and halving converges fastest.
         let alike = (state.best - state.previous_best).abs() <= 0.2 * state.previous_best;
         state.beta = if alike && state.steady && base > LEAST_ADAPTIVE_RTT {
-            (base.as_secs_f64() / state.largest_rtt.as_secs_f64()).clamp(LEAST_BETA, MOST_BETA)
+            (base.as_secs_f64() / state.largest_rtt.as_secs_f64()).clamp(LEAST_BETA, MAX_BETA)
         } else {
             LEAST_BETA
         };

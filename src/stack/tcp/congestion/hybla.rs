@@ -5,7 +5,7 @@ use crate::engine::Time;
 
 const REFERENCE_RTT_SECONDS: f64 = 0.025;
 /// Slow start's exponent stops here, as in Linux.
-const MOST_EXPONENT: f64 = 16.0;
+const MAX_EXPONENT: f64 = 16.0;
 
 #[derive(Default)]
 pub(super) struct Hybla;
@@ -20,7 +20,7 @@ impl CongestionControl for Hybla {
             (flow.min_rtt().unwrap_or_default().as_secs_f64() / REFERENCE_RTT_SECONDS).max(1.0);
         if flow.in_slow_start() {
             flow.adjust(
-                (rho.min(MOST_EXPONENT).exp2() - 1.0).min(f64::from(flow.ssthresh - flow.cwnd)),
+                (rho.min(MAX_EXPONENT).exp2() - 1.0).min(f64::from(flow.ssthresh - flow.cwnd)),
             );
         } else {
             flow.adjust(rho * rho / f64::from(flow.cwnd));

@@ -11,7 +11,7 @@ const TRAIN_GAP: Span = Span::from_millis(2);
 const TRAIN_ALLOWANCE: Span = Span::from_millis(1);
 const SAMPLES: u32 = 8;
 const LEAST_RISE: Span = Span::from_millis(4);
-const MOST_RISE: Span = Span::from_millis(16);
+const MAX_RISE: Span = Span::from_millis(16);
 
 #[derive(Default)]
 pub(super) struct HyStart {
@@ -46,7 +46,7 @@ impl HyStart {
             (round.least_rtt.min(rtt), round.samples.saturating_add(1));
         // An unpaced window that takes half a round trip to arrive will fill the path next round.
         let train = (base + TRAIN_ALLOWANCE) / if flow.paced { 1 } else { 2 };
-        let rise = (base / 8).clamp(LEAST_RISE, MOST_RISE);
+        let rise = (base / 8).clamp(LEAST_RISE, MAX_RISE);
         self.found = round.train_end - round.start > train
             || (round.samples > SAMPLES && round.least_rtt > base + rise);
         self.found

@@ -6,9 +6,9 @@ use super::{Ack, CongestionControl, Event, Flow, Signal};
 use crate::engine::{Span, Time};
 
 const LEAST_ALPHA: f64 = 0.3;
-const MOST_ALPHA: f64 = 10.0;
+const MAX_ALPHA: f64 = 10.0;
 const LEAST_BETA: f64 = 0.125;
-const MOST_BETA: f64 = 0.5;
+const MAX_BETA: f64 = 0.5;
 /// Smaller windows behave as Reno's.
 const LEAST_WINDOW: u32 = 15;
 /// After the delay has been high, it must stay low for so many rounds to be believed.
@@ -31,8 +31,8 @@ impl Default for Illinois {
         Self {
             delays: Delays::default(),
             largest_rtt: Span::ZERO,
-            alpha: MOST_ALPHA,
-            beta: MOST_BETA,
+            alpha: MAX_ALPHA,
+            beta: MAX_BETA,
             rounds_to_wait: 0,
         }
     }
@@ -41,7 +41,7 @@ impl Default for Illinois {
 impl Illinois {
     fn end_round(&mut self, cwnd: u32) {
         if cwnd < LEAST_WINDOW {
-            (self.alpha, self.beta) = (1.0, MOST_BETA);
+            (self.alpha, self.beta) = (1.0, MAX_BETA);
             return;
         }
         let largest = (self.largest_rtt - self.delays.base).as_nanos().max(1);
@@ -49,16 +49,16 @@ impl Illinois {
         if delay > ETA_1 {
             // κ1 / (κ2 + delay), which runs from the most at η1 to the least at the largest delay.
             let way = (delay - ETA_1) / (1.0 - ETA_1);
-            self.alpha = MOST_ALPHA / (1.0 + way * (MOST_ALPHA / LEAST_ALPHA - 1.0));
+            self.alpha = MAX_ALPHA / (1.0 + way * (MAX_ALPHA / LEAST_ALPHA - 1.0));
             self.rounds_to_wait = THETA;
         } else {
             self.rounds_to_wait = self.rounds_to_wait.saturating_sub(1);
             if self.rounds_to_wait == 0 {
-                self.alpha = MOST_ALPHA;
+                self.alpha = MAX_ALPHA;
             }
         }
         let way = ((delay - ETA_2) / (ETA_3 - ETA_2)).clamp(0.0, 1.0);
-        self.beta = LEAST_BETA + way * (MOST_BETA - LEAST_BETA);
+        self.beta = LEAST_BETA + way * (MAX_BETA - LEAST_BETA);
     }
 }
 
@@ -84,7 +84,7 @@ impl CongestionControl for Illinois {
 
     fn on_event(&mut self, _now: Time, _flow: &mut Flow, event: Event) {
         if event == Event::Timeout {
-            (self.alpha, self.beta, self.rounds_to_wait) = (1.0, MOST_BETA, 0);
+            (self.alpha, self.beta, self.rounds_to_wait) = (1.0, MAX_BETA, 0);
             self.delays.restart();
         }
     }

@@ -7,8 +7,8 @@ use super::{Ack, CongestionControl, Event, Flow, Signal};
 use crate::engine::Time;
 
 /// The paper's Q_max and 1/φ: the most backlog and the most queuing delay of the fast mode.
-const MOST_BACKLOG: u32 = 80;
-const MOST_STRETCH: f64 = 1.0 / 8.0;
+const MAX_BACKLOG: u32 = 80;
+const MAX_STRETCH: f64 = 1.0 / 8.0;
 /// So many slow rounds in a row mean that Reno is filling the queue (ρ).
 const COMPETITION_ROUNDS: u32 = 16;
 /// So many fast rounds in a row mean that it has gone (ζ).
@@ -27,7 +27,7 @@ pub(super) struct Yeah {
 impl Yeah {
     fn end_round(&mut self, flow: &mut Flow) {
         self.backlog = self.delays.backlog(flow.cwnd) as u32;
-        if self.backlog <= MOST_BACKLOG && self.delays.stretch() <= MOST_STRETCH {
+        if self.backlog <= MAX_BACKLOG && self.delays.stretch() <= MAX_STRETCH {
             (self.slow_rounds, self.fast_rounds) = (0, self.fast_rounds + 1);
             if self.fast_rounds > CALM_ROUNDS {
                 (self.reno_window, self.fast_rounds) = (None, 0);
@@ -35,7 +35,7 @@ impl Yeah {
             return;
         }
         let floor = self.reno_window.unwrap_or(2);
-        if self.backlog > MOST_BACKLOG && flow.cwnd > floor {
+        if self.backlog > MAX_BACKLOG && flow.cwnd > floor {
             flow.cwnd = (flow.cwnd - self.backlog.min(flow.cwnd / 2)).max(floor);
             flow.ssthresh = flow.cwnd;
         }

@@ -36,7 +36,7 @@ impl Feedback<'_> {
 
 /// The segments that one ACK delivered.
 #[derive(Default)]
-struct Tally {
+struct Counters {
     count: u32,
     any_retransmitted: bool,
     /// The serial of the one sent last, and its stamp and time.
@@ -46,7 +46,7 @@ struct Tally {
     timed: Option<(Time, Time)>,
 }
 
-impl Tally {
+impl Counters {
     #[inline]
     fn add(&mut self, segment: &Segment) {
         self.count += 1;
@@ -85,12 +85,12 @@ impl Sender {
             round_ended: advanced && feedback.ack > self.round_end,
             ..Ack::default()
         };
-        let tally = self.update_scoreboard(now, feedback, &mut ack);
+        let counters = self.update_scoreboard(now, feedback, &mut ack);
         ack.delivered =
-            if self.sack { tally.count } else { self.count_duplicates(ack.acked, duplicate) };
-        ack.rtt = self.measure(now, &tally, feedback.echoed.filter(|_| advanced));
+            if self.sack { counters.count } else { self.count_duplicates(ack.acked, duplicate) };
+        ack.rtt = self.measure(now, &counters, feedback.echoed.filter(|_| advanced));
         let (mss, min_rtt) = (self.flow.mss, self.rtt.minimum());
-        ack.delivery = self.delivery.on_ack(now, ack.delivered, tally.newest, mss, min_rtt);
+        ack.delivery = self.delivery.on_ack(now, ack.delivered, counters.newest, mss, min_rtt);
         ack.total_delivered = self.delivery.total();
         self.totals.delivery = ack.delivery.or(self.totals.delivery);
         if ack.round_ended {
@@ -109,16 +109,16 @@ impl Sender {
             self.restart_timers(now);
         } else if self.board.sacked() > 0 {
             self.deadlines.tail_probe = Time::NEVER;
-            self.await_repair(now, &tally);
+            self.await_repair(now, &counters);
         }
     }
 
     /// While segments that left before the first one's retransmission are still arriving, that
     /// retransmission is in a queue behind them. Linux starts the timer again, so that a queue
     /// which grows during recovery causes no timeout.
-    fn await_repair(&mut self, now: Time, tally: &Tally) {
+    fn await_repair(&mut self, now: Time, counters: &Counters) {
         let first = self.board.get(self.board.first());
-        if tally.timed.zip(first).is_some_and(|((oldest, _), first)| oldest < first.sent_at) {
+        if counters.timed.zip(first).is_some_and(|((oldest, _), first)| oldest < first.sent_at) {
             self.deadlines.retransmit = now + self.rtt.rto();
         }
     }
@@ -139,27 +139,28 @@ impl Sender {
     }
 
     #[inline]
-    fn update_scoreboard(&mut self, now: Time, feedback: &Feedback<'_>, ack: &mut Ack) -> Tally {
-        let mut tally = Tally::default();
+    fn update_scoreboard(&mut self, now: Time, feedback: &Feedback<'_>, ack: &mut Ack) -> Counters {
+        let mut counters = Counters::default();
         let highest_sacked = self.board.highest_sacked();
-        let mut note = |tally: &mut Tally, segment: &Segment| {
-            tally.add(segment);
+        let mut note = |counters: &mut Counters, segment: &Segment| {
+            counters.add(segment);
             self.rack.on_delivered(now, segment, &self.rtt, highest_sacked);
         };
         if feedback.ack > self.acknowledged {
-            ack.acked = self.board.acknowledge(feedback.ack, |segment| note(&mut tally, segment));
+            ack.acked =
+                self.board.acknowledge(feedback.ack, |segment| note(&mut counters, segment));
             if self.acknowledged < self.written {
                 self.totals.last_acked = now;
             }
             self.acknowledged = feedback.ack;
             self.stream.release_before(feedback.ack);
             // Karn's rule. What lay behind a repaired hole has waited for it, so is no use either.
-            tally.timed.take_if(|_| tally.any_retransmitted);
+            counters.timed.take_if(|_| counters.any_retransmitted);
         }
         for &(start, end) in feedback.blocks {
-            self.board.sack(start, end, |segment| note(&mut tally, segment));
+            self.board.sack(start, end, |segment| note(&mut counters, segment));
         }
-        tally
+        counters
     }
 
     /// Without SACK, works out how many segments this ACK shows to have arrived.
@@ -177,15 +178,15 @@ impl Sender {
 
     /// Takes a round-trip sample if the ACK allows one, and gives it if it is exact.
     #[inline]
-    fn measure(&mut self, now: Time, tally: &Tally, echoed: Option<Time>) -> Option<Span> {
-        if let Some((first, last)) = tally.timed {
+    fn measure(&mut self, now: Time, counters: &Counters, echoed: Option<Time>) -> Option<Span> {
+        if let Some((first, last)) = counters.timed {
             self.sample_rtt(now, now - first, now - last);
             self.totals.rtt += now - last;
             self.totals.rtt_samples += 1;
             return Some(now - last);
         }
         // A timestamp says which transmission was answered (RFC 7323 §4.1).
-        if let Some(echoed) = echoed.filter(|_| tally.count > 0) {
+        if let Some(echoed) = echoed.filter(|_| counters.count > 0) {
             self.sample_rtt(now, now - echoed, now - echoed);
         }
         None

@@ -8,7 +8,7 @@ use crate::stack::tcp::{Event, Ip};
 
 /// Beyond this many, connections skip TIME-WAIT. It is below the number of ports, so that a node
 /// that opens connections quickly does not run out.
-const MOST_IN_TIME_WAIT: u32 = 1 << 14;
+const MAX_IN_TIME_WAIT: u32 = 1 << 14;
 
 impl<R: Default> Table<R> {
     /// Lets a connection act, and then follows up whatever it did.
@@ -39,7 +39,7 @@ impl<R: Default> Table<R> {
 
     fn follow_state(&mut self, index: usize) {
         let Some(entry) = self.entries[index].as_deref_mut() else { return };
-        if entry.connection.state() == State::TimeWait && self.in_time_wait >= MOST_IN_TIME_WAIT {
+        if entry.connection.state() == State::TimeWait && self.in_time_wait >= MAX_IN_TIME_WAIT {
             entry.connection.end(None);
         }
         let (socket, state) = (Socket::new(index, entry.generation), entry.connection.state());

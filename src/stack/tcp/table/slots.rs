@@ -10,7 +10,7 @@ use super::{Entry, Holder, Key, Socket, Table};
 use crate::engine::Timers;
 use crate::stack::tcp::connection::{Connection, State};
 
-const MOST_CONNECTIONS: usize = 1 << 18;
+const MAX_CONNECTIONS: usize = 1 << 18;
 const EPHEMERAL_PORTS: RangeInclusive<u16> = 32768..=60999;
 
 impl<R: Default> Table<R> {
@@ -64,7 +64,7 @@ impl<R: Default> Table<R> {
     }
 
     pub(super) fn is_full(&self) -> bool {
-        self.entries.len() - self.vacant.len() >= MOST_CONNECTIONS
+        self.entries.len() - self.vacant.len() >= MAX_CONNECTIONS
     }
 
     /// RFC 6056 §3.3.3: each target has its own walk through the ports.

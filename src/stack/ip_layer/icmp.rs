@@ -5,11 +5,11 @@ use std::net::IpAddr;
 use super::header::Arrival;
 use super::interface::is_link_local;
 use super::output::{SendOptions, Traffic};
-use super::path::{Way, own_flow};
-use super::{Internet, reasons};
+use super::path::{RouteResult, own_flow};
+use super::{IpLayer, reasons};
 use crate::engine::{IfaceId, Span, Time};
 use crate::probe::DropReason;
-use crate::stack::Outside;
+use crate::stack::NodeContext;
 use crate::wire::ip::{self, FlowKey, V4_HEADER_LEN, V6_HEADER_LEN, View};
 use crate::wire::{Layer, Meta, Packet, be16, be32, put16, put32};
 
@@ -174,13 +174,13 @@ impl Budget {
     }
 }
 
-impl Internet {
+impl IpLayer {
     pub(in crate::stack) fn receive_icmp(
         &mut self,
         now: Time,
         arrival: &Arrival,
         mut packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Option<Notice> {
         let mut header = [0; HEADER_LEN];
         let is_whole = packet.read_at(arrival.header_len, &mut header);
@@ -213,7 +213,7 @@ impl Internet {
         arrival: &Arrival,
         echo: Echo,
         mut payload: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let envelope = &arrival.envelope;
         // As in Linux, IPv4 broadcasts and multicasts get no answer.
@@ -238,11 +238,14 @@ impl Internet {
         now: Time,
         mut error: IcmpError,
         quoted: &Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Option<Complaint> {
         let view = View::of(quoted, Layer::Ip)?;
         let source = view.flow.source;
-        if !matches!(self.way(now, source, own_flow(source, 0), out), Way::Local | Way::LinkLocal) {
+        if !matches!(
+            self.way(now, source, own_flow(source, 0), out),
+            RouteResult::Local | RouteResult::LinkLocal
+        ) {
             return None;
         }
         if let IcmpError::TooBig { mtu } = &mut error {
@@ -261,7 +264,7 @@ impl Internet {
         now: Time,
         arrival: &Arrival,
         packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         if !arrival.to_many {
             let pointer =
@@ -280,7 +283,7 @@ impl Internet {
         came_in: Option<IfaceId>,
         mut packet: Packet,
         (reason, message): (DropReason, Message),
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         self.drop(now, reason, &packet, out);
         let Some(view) = View::of(&packet, Layer::Ip) else { return };
@@ -292,8 +295,8 @@ impl Internet {
         }
         let (sender, target) = (view.flow.source, view.flow.destination);
         let source = match self.way(now, target, own_flow(target, 0), out) {
-            Way::Local => Some(target),
-            Way::Broadcast(_) => return,
+            RouteResult::Local => Some(target),
+            RouteResult::Broadcast(_) => return,
             _ if is_link_local(sender) => None,
             _ => came_in.and_then(|iface| self.interfaces[iface].address_for(sender)),
         };

@@ -21,7 +21,7 @@ pub(super) fn of_new_link(change: &Change) -> Vec<&'static str> {
     };
     let shares =
         change.half_duplex == Some(true) || change.backoff.is_some() || change.gap.is_some();
-    let doubts = [
+    let lints = [
         (
             !any(is_paced) && (shares || any(needs_a_rate)),
             "has no `rate`, so nothing ever waits and its queue, overhead and duplex settings have no effect",
@@ -42,7 +42,7 @@ pub(super) fn of_new_link(change: &Change) -> Vec<&'static str> {
             "has no `delay` for a packet to skip, so `reorder` has no effect; give it a delay, or `reorder` a `by`",
         ),
     ];
-    doubts.into_iter().filter_map(|(holds, doubt)| holds.then_some(doubt)).collect()
+    lints.into_iter().filter_map(|(holds, lint)| holds.then_some(lint)).collect()
 }
 
 fn is_above_delay(span: Span, settings: &Settings) -> bool {
@@ -50,7 +50,7 @@ fn is_above_delay(span: Span, settings: &Settings) -> bool {
     settings.delay.map_or(!from_series && !span.is_zero(), |delay| span > delay)
 }
 
-/// The doubts that one table raises by itself, be it a link's or an event's. `mtus` are those of
+/// The lints that one table raises by itself, be it a link's or an event's. `mtus` are those of
 /// the two directions so far.
 pub(super) fn of_table(layers: &Layers, change: &Change, mtus: Option<[u16; 2]>) -> Vec<String> {
     let overridden = |key| {
@@ -58,16 +58,16 @@ pub(super) fn of_table(layers: &Layers, change: &Change, mtus: Option<[u16; 2]>)
             "sets `{key}` to no effect, since `forward` and `reverse` both override it; set it there"
         )
     };
-    let mut doubts: Vec<_> = overridden_keys(layers).into_iter().map(overridden).collect();
+    let mut lints: Vec<_> = overridden_keys(layers).into_iter().map(overridden).collect();
     let directions = [&change.forward, &change.reverse];
     for (settings, mtu) in directions.into_iter().zip(mtus.unwrap_or([DEFAULT_MTU; 2])) {
         let frame = u64::from(settings.mtu.unwrap_or(mtu)) + ethernet::HEADER_LEN as u64;
-        doubts.extend(settings.queue.as_deref().and_then(|queue| of_queue(queue, frame)));
+        lints.extend(settings.queue.as_deref().and_then(|queue| of_queue(queue, frame)));
         if matches!(&settings.loss, Some(Loss::List(numbers)) if numbers.is_empty()) {
-            doubts.push("lists no `packets` to lose, so its `loss` has no effect".to_owned());
+            lints.push("lists no `packets` to lose, so its `loss` has no effect".to_owned());
         }
     }
-    doubts
+    lints
 }
 
 fn overridden_keys(layers: &Layers) -> Vec<&'static str> {
@@ -98,19 +98,19 @@ fn overridden_keys(layers: &Layers) -> Vec<&'static str> {
     everywhere.map(|key| tables[0][key].0).collect()
 }
 
-/// The first doubt about a queue or those inside it, where the longest frame has `frame` bytes.
+/// The first lint on a queue or those inside it, where the longest frame has `frame` bytes.
 fn of_queue(queue: &Config, frame: u64) -> Option<String> {
     let inside = |child: &Config| of_queue(child, frame);
     match queue {
         Config::Tbf { shaper, child } => {
             let sizes = [shaper.sustained.size, shaper.peak.and_then(|peak| peak.size)];
             let small = sizes.into_iter().flatten().find(|&size| size < frame);
-            let doubt = |size| {
+            let lint = |size| {
                 format!(
                     "has a `tbf` bucket of {size} bytes, which drops every full-size frame of {frame}"
                 )
             };
-            small.map(doubt).or_else(|| inside(child.as_deref()?))
+            small.map(lint).or_else(|| inside(child.as_deref()?))
         }
         Config::Red { red, child } => {
             let is_out_of_reach = match (red.thresholds, red.limit) {
@@ -122,10 +122,10 @@ fn of_queue(queue: &Config, frame: u64) -> Option<String> {
                 }
                 _ => false,
             };
-            let doubt = || {
+            let lint = || {
                 format!("has a `red` queue that is full at {}, before it reaches `min`", red.limit)
             };
-            is_out_of_reach.then(doubt).or_else(|| inside(child.as_deref()?))
+            is_out_of_reach.then(lint).or_else(|| inside(child.as_deref()?))
         }
         Config::Prio { bands: children, .. } | Config::Mq { queues: children } => {
             children.iter().find_map(inside)

@@ -8,10 +8,10 @@ use ipnet::IpNet;
 use super::header::Envelope;
 use super::input::count_hop;
 use super::interface::is_link_local;
-use super::{IcmpError, Internet, reasons};
+use super::{IcmpError, IpLayer, reasons};
 use crate::engine::{IfaceId, Time};
 use crate::probe::DropReason;
-use crate::stack::Outside;
+use crate::stack::NodeContext;
 use crate::wire::{Mac, Packet};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -55,7 +55,7 @@ pub(crate) fn has_link_scope(group: IpAddr) -> bool {
     }
 }
 
-impl Internet {
+impl IpLayer {
     pub(in crate::stack) fn join_group(&mut self, group: IpAddr) {
         self.rare().multicast.joined.push(group);
     }
@@ -113,7 +113,7 @@ impl Internet {
         from: IfaceId,
         envelope: &Envelope,
         packet: &Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let (source, group) = (envelope.source, envelope.destination);
         let route = self.multicast_route(group, Some((from, source)));

@@ -6,11 +6,11 @@ use rustc_hash::FxHashMap;
 
 use super::header::V4_MIN_MTU;
 use super::interface::is_link_local;
-use super::{Internet, loopback};
+use super::{IpLayer, loopback};
 use crate::engine::{IfaceId, Span, Time};
 use crate::probe::KnownFlow;
 use crate::stack::routing::{Found, NextHop, Table};
-use crate::stack::{Outside, Routes};
+use crate::stack::{NodeContext, Routes};
 use crate::wire::ip::{FlowKey, V6_MIN_MTU};
 use crate::wire::{Layer, Mac};
 
@@ -36,7 +36,7 @@ pub(super) struct Hop {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) enum Way {
+pub(super) enum RouteResult {
     Out(Hop),
     Local,
     /// To everyone on one interface's subnet, or on whichever link.
@@ -49,7 +49,7 @@ pub(super) enum Way {
 }
 
 enum Cached {
-    One(Way),
+    One(RouteResult),
     Several(Box<[Hop]>),
 }
 
@@ -95,7 +95,7 @@ pub(super) struct PathMtus(FxHashMap<IpAddr, (u16, Time)>);
 /// A connection's own copy of its way, which saves the search in the cache.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct FlowRoute {
-    pub(super) way: Way,
+    pub(super) way: RouteResult,
     generation: u32,
     /// Both ports, which choose among routes of equal cost. Zero until a segment shows them.
     ports: u32,
@@ -129,7 +129,7 @@ fn cache_key(address: IpAddr) -> u128 {
     }
 }
 
-impl Internet {
+impl IpLayer {
     /// The way to `destination`. `flow` hashes the packet's flow with a salt, if there is a choice.
     #[inline(always)]
     pub(super) fn way(
@@ -137,17 +137,17 @@ impl Internet {
         now: Time,
         destination: IpAddr,
         flow: impl FnOnce(u64) -> u64,
-        out: &mut dyn Outside,
-    ) -> Way {
+        out: &mut dyn NodeContext,
+    ) -> RouteResult {
         if self.paths.local == Some(destination) {
-            return Way::Local;
+            return RouteResult::Local;
         }
         self.paths.follow_shared_routes(out.routes());
         match self.paths.cache.get(&cache_key(destination)) {
-            Some(Cached::One(Way::Out(hop))) if now < hop.until => Way::Out(*hop),
-            Some(Cached::One(Way::Local)) => {
+            Some(Cached::One(RouteResult::Out(hop))) if now < hop.until => RouteResult::Out(*hop),
+            Some(Cached::One(RouteResult::Local)) => {
                 self.paths.local = Some(destination);
-                Way::Local
+                RouteResult::Local
             }
             _ => self.find_way(now, destination, flow, out),
         }
@@ -163,7 +163,7 @@ impl Internet {
     ) -> Option<&Hop> {
         self.paths.follow_shared_routes(routes);
         match self.paths.cache.get(&cache_key(destination))? {
-            Cached::One(Way::Out(hop)) if now < hop.until => Some(hop),
+            Cached::One(RouteResult::Out(hop)) if now < hop.until => Some(hop),
             _ => None,
         }
     }
@@ -174,11 +174,11 @@ impl Internet {
         now: Time,
         destination: IpAddr,
         flow: impl FnOnce(u64) -> u64,
-        out: &mut dyn Outside,
-    ) -> Way {
+        out: &mut dyn NodeContext,
+    ) -> RouteResult {
         let key = cache_key(destination);
         let (index, hop) = match self.paths.cache.get(&key) {
-            Some(Cached::One(Way::Out(hop))) => (0, *hop),
+            Some(Cached::One(RouteResult::Out(hop))) => (0, *hop),
             Some(Cached::One(way)) => return *way,
             Some(Cached::Several(hops)) => {
                 // Each router has its own salt, or all of them would split the flows alike.
@@ -186,7 +186,7 @@ impl Internet {
                 (index as usize, hops[index as usize])
             }
             None if destination.is_ipv6() && destination.to_canonical().is_ipv4() => {
-                return Way::Nowhere;
+                return RouteResult::Nowhere;
             }
             None => {
                 let cached = self.look_up(destination, out);
@@ -198,19 +198,19 @@ impl Internet {
             }
         };
         if now < hop.until {
-            return Way::Out(hop);
+            return RouteResult::Out(hop);
         }
         let hop = self.hop(now, (hop.iface, hop.via), destination, out);
         match self.paths.cache.get_mut(&key) {
-            Some(Cached::One(way)) => *way = Way::Out(hop),
+            Some(Cached::One(way)) => *way = RouteResult::Out(hop),
             Some(Cached::Several(hops)) => hops[index] = hop,
             None => {}
         }
-        Way::Out(hop)
+        RouteResult::Out(hop)
     }
 
     /// The routing decision. A static route wins, unless it is a default route, which comes last.
-    fn look_up(&mut self, destination: IpAddr, out: &mut dyn Outside) -> Cached {
+    fn look_up(&mut self, destination: IpAddr, out: &mut dyn NodeContext) -> Cached {
         if let Some(way) = self.way_by_kind(destination) {
             return Cached::One(way);
         }
@@ -220,8 +220,10 @@ impl Internet {
         let is_up = |iface| self.interfaces[iface].up;
         let (mut hops, prefix_len) =
             match self.paths.table.as_ref().and_then(|table| table.find(destination, is_up)) {
-                Some(Found::Local) => return Cached::One(Way::Local),
-                Some(Found::Broadcast(iface)) => return Cached::One(Way::Broadcast(Some(iface))),
+                Some(Found::Local) => return Cached::One(RouteResult::Local),
+                Some(Found::Broadcast(iface)) => {
+                    return Cached::One(RouteResult::Broadcast(Some(iface)));
+                }
                 Some(Found::Static(hops, 1..)) => return self.choose_among(&hops, destination),
                 Some(Found::Static(hops, len) | Found::OnLink(hops, len)) => (hops, Some(len)),
                 None => (Vec::new(), None),
@@ -241,14 +243,14 @@ impl Internet {
     }
 
     /// The way to an address that needs no table.
-    fn way_by_kind(&self, destination: IpAddr) -> Option<Way> {
+    fn way_by_kind(&self, destination: IpAddr) -> Option<RouteResult> {
         let enabled = if destination.is_ipv4() { self.settings.ipv4 } else { self.settings.ipv6 };
         match destination {
-            _ if !enabled || destination.is_unspecified() => Some(Way::Nowhere),
-            _ if destination.is_loopback() => Some(Way::Local),
-            _ if destination.is_multicast() => Some(Way::Group),
-            _ if is_link_local(destination) => Some(Way::LinkLocal),
-            IpAddr::V4(v4) if v4.is_broadcast() => Some(Way::Broadcast(None)),
+            _ if !enabled || destination.is_unspecified() => Some(RouteResult::Nowhere),
+            _ if destination.is_loopback() => Some(RouteResult::Local),
+            _ if destination.is_multicast() => Some(RouteResult::Group),
+            _ if is_link_local(destination) => Some(RouteResult::LinkLocal),
+            IpAddr::V4(v4) if v4.is_broadcast() => Some(RouteResult::Broadcast(None)),
             _ => None,
         }
     }
@@ -259,11 +261,11 @@ impl Internet {
             Hop { until: Time::ZERO, ..self.direct_hop(next.iface, via, Mac::default()) }
         };
         match hops {
-            [] => Cached::One(Way::Nowhere),
+            [] => Cached::One(RouteResult::Nowhere),
             [_, _, ..] if self.settings.multipath => {
                 Cached::Several(hops.iter().map(unresolved).collect())
             }
-            [first, ..] => Cached::One(Way::Out(unresolved(first))),
+            [first, ..] => Cached::One(RouteResult::Out(unresolved(first))),
         }
     }
 
@@ -280,7 +282,7 @@ impl Internet {
         now: Time,
         (iface, via): (IfaceId, IpAddr),
         destination: IpAddr,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Hop {
         let mut hop = self.direct_hop(iface, via, Mac::default());
         if hop.layer == Layer::Ethernet {
@@ -314,16 +316,16 @@ impl Internet {
         now: Time,
         remote: IpAddr,
         route: &mut FlowRoute,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         self.paths.follow_shared_routes(out.routes());
-        let fresh = matches!(&route.way, Way::Out(hop) if now < hop.until);
+        let fresh = matches!(&route.way, RouteResult::Out(hop) if now < hop.until);
         if !fresh || route.generation != self.paths.generation {
             route.way = self.find_way(now, remote, own_flow(remote, route.ports), out);
-            if let Way::LinkLocal = route.way {
+            if let RouteResult::LinkLocal = route.way {
                 let iface = self.interface_of_neighbour(remote);
-                route.way = iface.map_or(Way::Nowhere, |iface| {
-                    Way::Out(self.hop(now, (iface, remote), remote, out))
+                route.way = iface.map_or(RouteResult::Nowhere, |iface| {
+                    RouteResult::Out(self.hop(now, (iface, remote), remote, out))
                 });
             }
             route.generation = self.paths.generation;
@@ -336,10 +338,10 @@ impl Internet {
         now: Time,
         remote: IpAddr,
         route: &mut FlowRoute,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Option<IfaceId> {
         self.refresh(now, remote, route, out);
-        if let Way::Out(hop) = &route.way { Some(hop.iface) } else { None }
+        if let RouteResult::Out(hop) = &route.way { Some(hop.iface) } else { None }
     }
 
     pub(in crate::stack) fn flow_mtu(
@@ -347,12 +349,12 @@ impl Internet {
         now: Time,
         remote: IpAddr,
         route: &mut FlowRoute,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Option<u16> {
         self.refresh(now, remote, route, out);
         match &route.way {
-            Way::Out(hop) => Some(hop.path_mtu),
-            Way::Local => Some(loopback::MTU),
+            RouteResult::Out(hop) => Some(hop.path_mtu),
+            RouteResult::Local => Some(loopback::MTU),
             _ => None,
         }
     }

@@ -4,11 +4,11 @@ use std::net::IpAddr;
 
 use super::header::{self, Arrival, Envelope, FRAGMENT_FIELD, MORE_FRAGMENTS, OFFSET_MASK};
 use super::interface::is_link_local;
-use super::path::{Hop, Way};
-use super::{IcmpError, Internet, reasons};
+use super::path::{Hop, RouteResult};
+use super::{IcmpError, IpLayer, reasons};
 use crate::engine::{IfaceId, Time};
 use crate::probe::DropReason;
-use crate::stack::{Outside, Routes};
+use crate::stack::{NodeContext, Routes};
 use crate::wire::ip::{self, V4_HEADER_LEN, V6_HEADER_LEN, View};
 use crate::wire::{Layer, Packet, array, be16, checksum, ethernet, put16};
 
@@ -25,12 +25,12 @@ struct Entry {
     to_many: bool,
 }
 
-impl Internet {
+impl IpLayer {
     /// Most of what a router sees: a sound IPv4 packet with no options, from one Ethernet to a known
     /// neighbour on another. Its headers are rewritten where they lie, and the way out is given.
     /// Anything else is left untouched for [`Self::receive`].
     #[inline]
-    pub(in crate::stack) fn readdress(
+    pub(in crate::stack) fn fast_forward(
         &mut self,
         now: Time,
         iface: IfaceId,
@@ -68,7 +68,7 @@ impl Internet {
         now: Time,
         iface: IfaceId,
         mut packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Delivery {
         let interface = &self.interfaces[iface];
         let (ethertype, to_many) = match interface.layer {
@@ -107,7 +107,7 @@ impl Internet {
         now: Time,
         entry: Entry,
         mut packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Delivery {
         if let Err(reason) = header::check_v4(&mut packet) {
             return self.discard(now, reason, &packet, out);
@@ -134,7 +134,7 @@ impl Internet {
         now: Time,
         entry: Entry,
         mut packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Delivery {
         if let Err(reason) = header::check_v6(&mut packet) {
             return self.discard(now, reason, &packet, out);
@@ -171,15 +171,15 @@ impl Internet {
         entry: Entry,
         envelope: &Envelope,
         packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Option<(bool, Packet)> {
         let flow = |salt| View::of(&packet, Layer::Ip).map_or(0, |view| view.flow.hash_with(salt));
         match self.way(now, envelope.destination, flow, out) {
-            Way::Out(hop) if self.settings.forward && !entry.to_many => {
+            RouteResult::Out(hop) if self.settings.forward && !entry.to_many => {
                 self.forward(now, entry.iface, envelope, &hop, packet, out);
                 None
             }
-            Way::Local => Some((entry.to_many, packet)),
+            RouteResult::Local => Some((entry.to_many, packet)),
             way => self.sort_unusual(now, entry, envelope, way, packet, out),
         }
     }
@@ -190,19 +190,19 @@ impl Internet {
         now: Time,
         entry: Entry,
         envelope: &Envelope,
-        way: Way,
+        way: RouteResult,
         packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Option<(bool, Packet)> {
         match way {
-            Way::Broadcast(subnet) if subnet.is_none_or(|iface| iface == entry.iface) => {
+            RouteResult::Broadcast(subnet) if subnet.is_none_or(|iface| iface == entry.iface) => {
                 return Some((true, packet));
             }
-            Way::Group => {
+            RouteResult::Group => {
                 self.forward_to_group(now, entry.iface, envelope, &packet, out);
                 return self.listens_to(envelope.destination).then_some((true, packet));
             }
-            Way::LinkLocal if self.interfaces[entry.iface].has(envelope.destination) => {
+            RouteResult::LinkLocal if self.interfaces[entry.iface].has(envelope.destination) => {
                 return Some((entry.to_many, packet));
             }
             _ if entry.to_many => {}
@@ -215,7 +215,7 @@ impl Internet {
             {
                 return Some((true, packet));
             }
-            Way::Nowhere if self.settings.forward => {
+            RouteResult::Nowhere if self.settings.forward => {
                 let refusal = (reasons::NO_ROUTE, IcmpError::NetworkUnreachable.into());
                 self.refuse(now, Some(entry.iface), packet, refusal, out);
             }
@@ -232,7 +232,7 @@ impl Internet {
         envelope: &Envelope,
         hop: &Hop,
         mut packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         if envelope.source.is_unspecified() || is_link_local(envelope.source) {
             return self.drop(now, reasons::BAD_ADDRESS, &packet, out);
@@ -260,7 +260,7 @@ impl Internet {
         now: Time,
         reason: DropReason,
         packet: &Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Delivery {
         self.drop(now, reason, packet, out);
         None

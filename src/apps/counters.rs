@@ -11,7 +11,7 @@ use crate::probe::{Place, Sampler};
 use crate::wire::{Packet, Payload, array, be32, put32};
 
 /// The most flows remembered by their address. Later senders are counted by their ACKs.
-const MOST_FLOWS: usize = 1 << 17;
+const MAX_FLOWS: usize = 1 << 17;
 /// How long the run goes on after a finite sender's datagram, in case more are queued behind it.
 const DRAIN: Span = Span::from_secs(1);
 
@@ -124,7 +124,7 @@ impl Receipt {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Ledger {
+pub(super) struct Counters {
     expected: FxHashSet<(Protocol, u16)>,
     receipts: Vec<Receipt>,
     by_tag: FxHashMap<Tag, usize>,
@@ -134,7 +134,7 @@ pub(super) struct Ledger {
     pub(super) draining_until: Option<Time>,
 }
 
-impl Ledger {
+impl Counters {
     pub(super) fn expect(&mut self, expectation: &Expectation) {
         if let Service::Sink(protocol) = expectation.service {
             self.expected.insert((protocol, expectation.port));
@@ -158,7 +158,7 @@ impl Ledger {
                 self.draining_until = Some(now + DRAIN);
             }
         } else if self.expected.contains(&(Protocol::Udp, key.1))
-            && (self.unstamped.len() < MOST_FLOWS || self.unstamped.contains_key(&key))
+            && (self.unstamped.len() < MAX_FLOWS || self.unstamped.contains_key(&key))
         {
             let flow = self.unstamped.entry(key).or_default();
             flow.count.add(payload.len());
@@ -167,8 +167,7 @@ impl Ledger {
     }
 
     pub(super) fn record_stream(&mut self, key: FlowKey, flow: Flow) {
-        if self.expected.contains(&(Protocol::Tcp, key.1)) && self.ended_streams.len() < MOST_FLOWS
-        {
+        if self.expected.contains(&(Protocol::Tcp, key.1)) && self.ended_streams.len() < MAX_FLOWS {
             self.ended_streams.push((key, flow));
         }
     }

@@ -13,7 +13,7 @@ const MAX_KEPT: usize = 10_000;
 
 /// One direction of a UE's MAC.
 #[derive(Default)]
-pub(super) struct Tally {
+pub(super) struct Counters {
     /// The size of the transport blocks that were decoded.
     pub(super) bytes: u64,
     pub(super) blocks: u64,
@@ -27,7 +27,7 @@ pub(super) struct Tally {
     pub(super) drops: Drops,
 }
 
-impl Tally {
+impl Counters {
     pub(super) fn count(&mut self, transmission: u8, verdict: Verdict, bytes: u32) {
         *(if transmission == 1 { &mut self.blocks } else { &mut self.retransmissions }) += 1;
         match verdict {

@@ -20,7 +20,7 @@ fn next_multiple(now: Time, period: Span) -> Time {
 }
 
 /// A connected UE's measurements.
-pub(in crate::lte) struct Survey {
+pub(in crate::lte) struct Measurements {
     monitor: LinkMonitor,
     meter: Option<Meter>,
     window_ends: Time,
@@ -30,14 +30,14 @@ pub(in crate::lte) struct Survey {
 }
 
 /// When some UE's or some cell's turn next comes.
-pub(in crate::lte) struct SurveyTimers {
+pub(in crate::lte) struct MeasurementTimers {
     frame: Time,
     meters: Time,
     cells: Time,
     measurements: Vec<Measurement>,
 }
 
-impl SurveyTimers {
+impl MeasurementTimers {
     pub(in crate::lte) fn new() -> Self {
         Self {
             frame: Time::NEVER,
@@ -75,9 +75,9 @@ impl Lte {
         rsrq_db(own, own + self.air.control_interference(ue, self.air.carrier(cell, 0)))
     }
 
-    pub(super) fn start_survey(&mut self, id: UeId, cell: CellId) {
+    pub(super) fn start_measuring(&mut self, id: UeId, cell: CellId) {
         let config = &self.cells[cell].config.mobile;
-        self.ues[id].survey = Some(Box::new(Survey {
+        self.ues[id].measurements = Some(Box::new(Measurements {
             monitor: LinkMonitor::new(config),
             meter: config.measures().then(|| Meter::new(config, cell)),
             window_ends: next_multiple(self.now, config.measurement_period()),
@@ -87,10 +87,10 @@ impl Lte {
         self.timers.frame = self.timers.frame.min(next_multiple(self.now, FRAME));
     }
 
-    pub(in crate::lte) fn survey(&mut self, probe: &mut Probe) {
+    pub(in crate::lte) fn measurements(&mut self, probe: &mut Probe) {
         let now = self.now;
         if self.timers.frame <= now {
-            let next = self.ues.ids().map(|ue| self.survey_frame(ue, probe)).min();
+            let next = self.ues.ids().map(|ue| self.measure_frame(ue, probe)).min();
             self.timers.frame = next.unwrap_or(Time::NEVER);
         }
         if self.timers.meters <= now {
@@ -104,23 +104,23 @@ impl Lte {
     }
 
     /// Takes one UE's sample of a radio frame, and returns when it needs the next.
-    fn survey_frame(&mut self, id: UeId, probe: &mut Probe) -> Time {
+    fn measure_frame(&mut self, id: UeId, probe: &mut Probe) -> Time {
         let (now, air, ue) = (self.now, &self.air, &mut self.ues[id]);
-        let (Some(serving), Some(survey)) = (ue.serving, &mut ue.survey) else {
+        let (Some(serving), Some(measurements)) = (ue.serving, &mut ue.measurements) else {
             return Time::NEVER;
         };
         let sinr_db =
             to_db(air.control_sinr(id, air.carrier(serving, 0))) + ue.config.mimo.control_gain_db;
-        if survey.monitor.frame(now, sinr_db) {
+        if measurements.monitor.frame(now, sinr_db) {
             self.fail_link(id, probe);
             return Time::NEVER;
         }
-        let is_steady = air.is_static() && survey.monitor.is_calm(sinr_db);
+        let is_steady = air.is_static() && measurements.monitor.is_calm(sinr_db);
         let next_frame = if is_steady { Time::NEVER } else { next_multiple(now, FRAME) };
-        let Some(meter) = &mut survey.meter else { return next_frame };
+        let Some(meter) = &mut measurements.meter else { return next_frame };
 
         let mut total: Option<(CellId, f32)> = None;
-        for (cell, sums) in survey.sums.entries_mut() {
+        for (cell, sums) in measurements.sums.entries_mut() {
             let own = air.reference_power(id, cell);
             let known = total.filter(|&(other, _)| air.share_band([other, cell]));
             let (_, on_band) = *total.insert(known.unwrap_or_else(|| {
@@ -128,34 +128,32 @@ impl Lte {
             }));
             *sums = [sums[0] + own, sums[1] + on_band];
         }
-        survey.samples += 1;
-        if survey.window_ends <= now {
-            let measurements = &mut self.timers.measurements;
-            measurements.clear();
-            for (cell, sums) in survey.sums.entries_mut() {
+        measurements.samples += 1;
+        if measurements.window_ends <= now {
+            let results = &mut self.timers.measurements;
+            results.clear();
+            for (cell, sums) in measurements.sums.entries_mut() {
                 let [own, on_band] = std::mem::take(sums);
-                let rsrp_dbm = rsrp_dbm(own / survey.samples as f32);
+                let rsrp_dbm = rsrp_dbm(own / measurements.samples as f32);
                 if cell == serving || rsrp_dbm >= FAINTEST_DBM {
-                    measurements.push(Measurement {
-                        cell,
-                        rsrp_dbm,
-                        rsrq_db: rsrq_db(own, on_band),
-                    });
+                    results.push(Measurement { cell, rsrp_dbm, rsrq_db: rsrq_db(own, on_band) });
                 }
             }
-            meter.measure(now, measurements);
+            meter.measure(now, results);
             self.timers.meters = self.timers.meters.min(meter.deadline());
-            survey.samples = 0;
-            survey.window_ends =
+            measurements.samples = 0;
+            measurements.window_ends =
                 next_multiple(now, self.cells[serving].config.mobile.measurement_period());
         }
         // Sampling stays on frame boundaries, because the link monitor counts frames.
-        next_frame.min(next_multiple(survey.window_ends - Span::from_nanos(1), FRAME))
+        next_frame.min(next_multiple(measurements.window_ends - Span::from_nanos(1), FRAME))
     }
 
     fn send_reports(&mut self, id: UeId) -> Time {
         loop {
-            let Some(Survey { meter: Some(meter), .. }) = self.ues[id].survey.as_deref_mut() else {
+            let Some(Measurements { meter: Some(meter), .. }) =
+                self.ues[id].measurements.as_deref_mut()
+            else {
                 return Time::NEVER;
             };
             match meter.poll(self.now) {

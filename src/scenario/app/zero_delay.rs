@@ -6,14 +6,14 @@ use crate::engine::{End, IdVec, NodeId};
 use crate::scenario::{File, Layout};
 
 /// Groups of nodes between which packets take no time.
-pub(super) struct Standstills {
+pub(super) struct ZeroDelayLoops {
     /// Following these leads to the node that stands for the group.
     parents: IdVec<NodeId, NodeId>,
     /// Groups with a slower link inside, which routing may prefer.
     mixed: FxHashSet<NodeId>,
 }
 
-impl Standstills {
+impl ZeroDelayLoops {
     pub(super) fn new(file: &File, layout: &Layout) -> Self {
         let changed: FxHashSet<&str> =
             file.event.iter().filter_map(|event| event.link.as_deref()).collect();

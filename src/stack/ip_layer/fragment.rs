@@ -1,11 +1,11 @@
 //! Cutting a datagram into fragments (RFC 791 §3.2, RFC 8200 §4.5).
 
-use super::Internet;
+use super::IpLayer;
 use super::header::{self, FRAGMENT_FIELD, MORE_FRAGMENTS, NEXT_HEADER_FIELD, OFFSET_MASK};
 use super::path::Hop;
 use crate::engine::Time;
 use crate::probe::DropReason;
-use crate::stack::Outside;
+use crate::stack::NodeContext;
 use crate::wire::ip::{self, V4_HEADER_LEN, V6_HEADER_LEN};
 use crate::wire::{Meta, Packet, be16, put16, put32};
 
@@ -15,7 +15,7 @@ const END_OF_OPTIONS: u8 = 0;
 const NO_OPERATION: u8 = 1;
 const COPIED_OPTION: u8 = 0x80;
 
-impl Internet {
+impl IpLayer {
     /// Sends a datagram in pieces of at most `mtu` bytes. Its header is in the head, and if it is
     /// IPv6, this node made it. The first piece stands for the whole in the flow monitor.
     #[inline(never)]
@@ -25,7 +25,7 @@ impl Internet {
         hop: &Hop,
         mtu: u16,
         mut packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let v6 = packet.head()[0] >> 4 == 6;
         let old_len = if v6 { V6_HEADER_LEN } else { header::v4_header_len(packet.head()[0]) };

@@ -3,17 +3,17 @@
 use std::net::SocketAddr;
 
 use super::interface::is_link_local;
-use super::{Arrival, Internet, SendOptions, Traffic};
+use super::{Arrival, IpLayer, SendOptions, Traffic};
 use crate::engine::{IfaceId, Time};
 use crate::probe::Place;
-use crate::stack::Outside;
+use crate::stack::NodeContext;
 use crate::stack::routing::{DistanceVector, Sender};
 use crate::wire::Packet;
 
 /// Class selector 6, network control (RFC 4594 §3.2).
 const ROUTING_CLASS: u8 = 0xc0;
 
-impl Internet {
+impl IpLayer {
     pub(in crate::stack) fn run_protocol(&mut self, protocol: DistanceVector) {
         self.join_group(protocol.group().ip());
         self.rare().protocols.push(protocol);
@@ -31,7 +31,7 @@ impl Internet {
         arrival: &Arrival,
         from: SocketAddr,
         message: &[u8],
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let Some(iface) = arrival.iface else { return };
         self.each_protocol(now, out, |this, protocol, _| {
@@ -59,12 +59,12 @@ impl Internet {
         now: Time,
         iface: IfaceId,
         up: bool,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         self.each_protocol(now, out, |_, protocol, _| protocol.set_carrier(now, iface, up));
     }
 
-    pub(super) fn wake_protocols(&mut self, now: Time, out: &mut dyn Outside) {
+    pub(super) fn wake_protocols(&mut self, now: Time, out: &mut dyn NodeContext) {
         self.each_protocol(now, out, |_, protocol, out| {
             protocol.wake(now, |iface| out.load(now, iface));
         });
@@ -74,14 +74,14 @@ impl Internet {
     fn each_protocol(
         &mut self,
         now: Time,
-        out: &mut dyn Outside,
-        mut act: impl FnMut(&Self, &mut DistanceVector, &mut dyn Outside),
+        out: &mut dyn NodeContext,
+        mut act: impl FnMut(&Self, &mut DistanceVector, &mut dyn NodeContext),
     ) {
         let mut protocols = std::mem::take(&mut self.rare().protocols);
         let mut outgoing = Vec::new();
         for protocol in &mut protocols {
             act(self, protocol, out);
-            if protocol.doubts_own_routes() {
+            if protocol.own_routes_are_stale() {
                 let connected = self.addresses().map(|(iface, net)| (net.trunc(), iface));
                 let given = self.static_routes().iter().map(|route| (route.to, route.iface));
                 protocol.set_own_routes(now, given.chain(connected));

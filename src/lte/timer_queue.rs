@@ -29,12 +29,12 @@ struct Item {
 }
 
 #[derive(Default)]
-pub(super) struct Agenda {
+pub(super) struct TimerQueue {
     items: BTreeMap<(Time, u64), Item>,
     added: u64,
 }
 
-impl Agenda {
+impl TimerQueue {
     pub(super) fn deadline(&self) -> Time {
         self.items.first_key_value().map_or(Time::NEVER, |((at, _), _)| *at)
     }
@@ -48,11 +48,11 @@ impl Agenda {
 impl Lte {
     /// Sets a timer that belongs to the UE's present state.
     pub(super) fn after(&mut self, delay: Span, ue: UeId, task: Task) {
-        self.agenda.add(self.now + delay, ue, task, Some(self.ues[ue].step));
+        self.timer_queue.add(self.now + delay, ue, task, Some(self.ues[ue].step));
     }
 
-    pub(super) fn run_agenda(&mut self, probe: &mut Probe) {
-        while let Some(entry) = self.agenda.items.first_entry()
+    pub(super) fn run_timers(&mut self, probe: &mut Probe) {
+        while let Some(entry) = self.timer_queue.items.first_entry()
             && entry.key().0 <= self.now
         {
             let Item { ue, task, step } = entry.remove();

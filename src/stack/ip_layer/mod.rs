@@ -31,7 +31,7 @@ pub(super) use output::Traffic;
 pub(crate) use path::FlowRoute;
 use path::Paths;
 
-use super::Outside;
+use super::NodeContext;
 use super::routing::{DistanceVector, Route};
 use crate::engine::{IdVec, IfaceId, NodeId, Seed, Span, Time};
 use crate::probe::{DropReason, Place};
@@ -80,7 +80,7 @@ impl Default for Settings {
     }
 }
 
-pub(super) struct Internet {
+pub(super) struct IpLayer {
     node: NodeId,
     settings: Settings,
     interfaces: IdVec<IfaceId, Interface>,
@@ -107,7 +107,7 @@ struct Rare {
     protocols: Vec<DistanceVector>,
 }
 
-impl Internet {
+impl IpLayer {
     pub(super) fn new(node: NodeId, seed: Seed) -> Self {
         Self {
             node,
@@ -186,7 +186,7 @@ impl Internet {
         now: Time,
         iface: IfaceId,
         up: bool,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         if std::mem::replace(&mut self.interfaces[iface].up, up) == up {
             return;
@@ -208,7 +208,7 @@ impl Internet {
         self.deadline
     }
 
-    pub(super) fn wake(&mut self, now: Time, out: &mut dyn Outside) {
+    pub(super) fn wake(&mut self, now: Time, out: &mut dyn NodeContext) {
         // Each part arms the timer again for what it still waits for.
         self.deadline = Time::NEVER;
         self.wake_autoconf(now, out);
@@ -225,7 +225,7 @@ impl Internet {
         now: Time,
         reason: DropReason,
         packet: &Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         out.probe().dropped(now, Place::Node(self.node), reason, packet);
     }
@@ -237,7 +237,7 @@ impl Internet {
         now: Time,
         packet: &mut Packet,
         headers: usize,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         out.probe().arrived(now, self.node, packet, Layer::Ip);
         packet.strip(headers);
@@ -266,7 +266,7 @@ impl Internet {
     fn reconfigured(&mut self) {
         self.paths.forget_table();
         if self.rare.as_ref().is_some_and(|rare| !rare.protocols.is_empty()) {
-            self.rare().protocols.iter_mut().for_each(DistanceVector::doubt_own_routes);
+            self.rare().protocols.iter_mut().for_each(DistanceVector::mark_own_routes_stale);
             self.arm(Time::ZERO);
         }
     }

@@ -14,7 +14,7 @@ use crate::host::open::{Error, Result, Tried};
 
 const STACK_LEN: usize = 2 << 20;
 
-pub(super) fn excursion<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+pub(super) fn run_in_child<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
     let (mut work, mut outcome) = (Some(work), None);
     let body = Box::new(|| {
         outcome = work.take().map(|work| catch_unwind(AssertUnwindSafe(work)));

@@ -6,9 +6,9 @@ use ipnet::IpNet;
 
 use super::{MTU_OPTION, Task, prefix_option};
 use crate::engine::{IfaceId, Span, Time};
-use crate::stack::Outside;
-use crate::stack::internet::Internet;
-use crate::stack::internet::neighbour::discovery::{
+use crate::stack::NodeContext;
+use crate::stack::ip_layer::IpLayer;
+use crate::stack::ip_layer::neighbour::discovery::{
     ALL_NODES, Discovery, ROUTER_ADVERTISEMENT, SOURCE_MAC_OPTION,
 };
 
@@ -51,14 +51,19 @@ pub(super) struct Advertiser {
     last_sent: Time,
 }
 
-impl Internet {
+impl IpLayer {
     pub(in crate::stack) fn advertise(&mut self, iface: IfaceId, advertising: Advertising) {
         let advertiser = Advertiser { advertising, sent: 0, last_sent: Time::ZERO };
         self.autoconf().advertisers.insert(iface, advertiser);
         self.schedule(iface, Task::Advertise, Time::ZERO);
     }
 
-    pub(super) fn advertise_to_all(&mut self, now: Time, iface: IfaceId, out: &mut dyn Outside) {
+    pub(super) fn advertise_to_all(
+        &mut self,
+        now: Time,
+        iface: IfaceId,
+        out: &mut dyn NodeContext,
+    ) {
         let autoconf = self.autoconf();
         let Some(advertiser) = autoconf.advertisers.get_mut(&iface) else { return };
         (advertiser.sent, advertiser.last_sent) = (advertiser.sent.saturating_add(1), now);
@@ -69,11 +74,11 @@ impl Internet {
         self.send_advertisement(now, iface, ALL_NODES, &advertising, out);
     }
 
-    pub(in crate::stack::internet) fn receive_router_solicitation(
+    pub(in crate::stack::ip_layer) fn receive_router_solicitation(
         &mut self,
         now: Time,
         message: &Discovery,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let iface = message.iface;
         let Some(autoconf) = self.rare.as_ref().and_then(|rare| rare.autoconf.as_ref()) else {
@@ -100,7 +105,7 @@ impl Internet {
         iface: IfaceId,
         to: Ipv6Addr,
         advertising: &Advertising,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let interface = &self.interfaces[iface];
         let flags = (MANAGED_FLAG * u8::from(advertising.managed))

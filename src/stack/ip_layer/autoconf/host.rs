@@ -6,9 +6,9 @@ use ipnet::{IpNet, Ipv6Net};
 
 use super::{MTU_OPTION, Task, prefix_option};
 use crate::engine::{IfaceId, Span, Time};
-use crate::stack::Outside;
-use crate::stack::internet::Internet;
-use crate::stack::internet::neighbour::discovery::{
+use crate::stack::NodeContext;
+use crate::stack::ip_layer::IpLayer;
+use crate::stack::ip_layer::neighbour::discovery::{
     ALL_ROUTERS, Discovery, ROUTER_SOLICITATION, SOURCE_MAC_OPTION,
 };
 use crate::stack::routing::{Route, eui64_address};
@@ -23,7 +23,7 @@ const SAFE_LIFETIME: Span = Span::from_secs(2 * 3600);
 /// How many addresses, prefixes and routers one interface takes from advertisements.
 const MAX_LEASES: usize = 48;
 
-impl Internet {
+impl IpLayer {
     pub(in crate::stack) fn autoconfigure(&mut self, iface: IfaceId) {
         self.autoconf().listening.push(iface);
         self.schedule(iface, Task::Solicit(0), Time::ZERO);
@@ -34,7 +34,7 @@ impl Internet {
         now: Time,
         iface: IfaceId,
         attempts: u8,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let mut message = vec![ROUTER_SOLICITATION, 0, 0, 0, 0, 0, 0, 0];
         self.append_own_mac(&mut message, iface, SOURCE_MAC_OPTION);
@@ -45,11 +45,11 @@ impl Internet {
         }
     }
 
-    pub(in crate::stack::internet) fn receive_router_advertisement(
+    pub(in crate::stack::ip_layer) fn receive_router_advertisement(
         &mut self,
         now: Time,
         message: &Discovery,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let iface = message.iface;
         let autoconf = self.rare.as_mut().and_then(|rare| rare.autoconf.as_mut());

@@ -5,11 +5,11 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use super::header::Envelope;
 use super::interface::is_link_local;
 use super::multicast::{group_mac, has_link_scope};
-use super::path::{FlowRoute, Hop, Way, own_flow};
-use super::{Internet, reasons};
+use super::path::{FlowRoute, Hop, RouteResult, own_flow};
+use super::{IpLayer, reasons};
 use crate::engine::{Id, IfaceId, Time};
 use crate::probe::DropReason;
-use crate::stack::{Outside, SocketError, udp};
+use crate::stack::{NodeContext, SocketError, udp};
 use crate::wire::{Layer, Mac, Packet, be32, checksum, ethernet, ip, put16};
 
 #[derive(Clone, Debug, Default)]
@@ -36,12 +36,12 @@ pub(in crate::stack) enum Traffic {
     Tunnel,
 }
 
-impl Internet {
+impl IpLayer {
     pub(in crate::stack) fn source_for(
         &mut self,
         now: Time,
         to: IpAddr,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Option<IpAddr> {
         let way = self.own_way(now, to, 0, &SendOptions::default(), out);
         self.source_on(&way, to)
@@ -55,7 +55,7 @@ impl Internet {
         (port, to): (u16, SocketAddr),
         mut payload: Packet,
         how: (&SendOptions, Traffic),
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Result<(), SocketError> {
         let len = udp::HEADER_LEN + payload.len();
         let header = payload.prepend(udp::HEADER_LEN);
@@ -72,7 +72,7 @@ impl Internet {
         (destination, protocol): (IpAddr, u8),
         mut packet: Packet,
         (options, traffic): (&SendOptions, Traffic),
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Result<(), SocketError> {
         let ports = if protocol == ip::UDP { be32(packet.head(), 0) } else { 0 };
         let way = self.own_way(now, destination, ports, options, out);
@@ -106,13 +106,13 @@ impl Internet {
             out.probe().originated(now, self.node, &mut packet, Layer::Ip);
         }
         match way {
-            Way::Out(hop) if source.is_some() => {
+            RouteResult::Out(hop) if source.is_some() => {
                 if destination.is_multicast() && options.iface.is_none() {
                     self.send_to_further_links(now, &envelope, hop.iface, &packet, out);
                 }
                 self.send_through(now, &envelope, &hop, packet, out)
             }
-            Way::Local => {
+            RouteResult::Local => {
                 self.loop_back(now, &envelope, packet, out);
                 Ok(())
             }
@@ -142,21 +142,21 @@ impl Internet {
         envelope: &Envelope,
         route: &mut FlowRoute,
         mut segment: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Result<(), u16> {
         route.set_ports(segment.front(4).map_or(0, |ports| be32(ports, 0)));
         self.refresh(now, envelope.destination, route, out);
         envelope.prepend_to(&mut segment, self.next_identification() as u16);
         out.probe().flows.originated_in(&mut route.flow, now, self.node, &mut segment);
         match &route.way {
-            Way::Out(hop) if segment.len() <= usize::from(hop.path_mtu) => {
+            RouteResult::Out(hop) if segment.len() <= usize::from(hop.path_mtu) => {
                 self.emit(now, hop, envelope.destination.is_ipv6(), segment, out);
             }
-            Way::Out(hop) => {
+            RouteResult::Out(hop) => {
                 self.drop(now, DropReason::TOO_BIG, &segment, out);
                 return Err(hop.path_mtu);
             }
-            Way::Local => self.loop_back(now, envelope, segment, out),
+            RouteResult::Local => self.loop_back(now, envelope, segment, out),
             _ => self.drop(now, reasons::NO_ROUTE, &segment, out),
         }
         Ok(())
@@ -170,7 +170,7 @@ impl Internet {
         hop: &Hop,
         v6: bool,
         mut packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         if hop.layer == Layer::Ethernet {
             if hop.until == Time::ZERO {
@@ -196,7 +196,7 @@ impl Internet {
         envelope: &Envelope,
         hop: &Hop,
         packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Result<(), SocketError> {
         if packet.len() <= usize::from(hop.path_mtu) {
             self.emit(now, hop, envelope.destination.is_ipv6(), packet, out);
@@ -216,7 +216,7 @@ impl Internet {
         envelope: &Envelope,
         first: IfaceId,
         packet: &Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let group = envelope.destination;
         let Some(route) = self.multicast_route(group, None) else { return };
@@ -236,27 +236,29 @@ impl Internet {
         to: IpAddr,
         ports: u32,
         options: &SendOptions,
-        out: &mut dyn Outside,
-    ) -> Way {
+        out: &mut dyn NodeContext,
+    ) -> RouteResult {
         let chosen = options.iface.filter(|iface| iface.index() < self.interfaces.len());
         if let (Some(iface), Some(mac)) = (chosen, options.mac) {
-            return Way::Out(self.direct_hop(iface, to, mac));
+            return RouteResult::Out(self.direct_hop(iface, to, mac));
         }
         let iface = match self.way(now, to, own_flow(to, ports), out) {
-            Way::LinkLocal => {
+            RouteResult::LinkLocal => {
                 return match chosen.or_else(|| self.interface_of_neighbour(to)) {
-                    Some(iface) if self.interfaces[iface].has(to) => Way::Local,
-                    Some(iface) => Way::Out(self.hop(now, (iface, to), to, out)),
-                    None => Way::Nowhere,
+                    Some(iface) if self.interfaces[iface].has(to) => RouteResult::Local,
+                    Some(iface) => RouteResult::Out(self.hop(now, (iface, to), to, out)),
+                    None => RouteResult::Nowhere,
                 };
             }
-            Way::Broadcast(subnet) => subnet.or(chosen),
-            Way::Group => chosen.or_else(|| self.multicast_route(to, None)?.out.first().copied()),
+            RouteResult::Broadcast(subnet) => subnet.or(chosen),
+            RouteResult::Group => {
+                chosen.or_else(|| self.multicast_route(to, None)?.out.first().copied())
+            }
             way => return way,
         };
         match iface.or_else(|| self.first_interface()) {
-            Some(iface) => Way::Out(self.direct_hop(iface, to, group_mac(to))),
-            None => Way::Nowhere,
+            Some(iface) => RouteResult::Out(self.direct_hop(iface, to, group_mac(to))),
+            None => RouteResult::Nowhere,
         }
     }
 
@@ -265,10 +267,10 @@ impl Internet {
     }
 
     #[inline]
-    fn source_on(&self, way: &Way, destination: IpAddr) -> Option<IpAddr> {
+    fn source_on(&self, way: &RouteResult, destination: IpAddr) -> Option<IpAddr> {
         let hop = match way {
-            Way::Out(hop) => hop,
-            Way::Local => return Some(destination),
+            RouteResult::Out(hop) => hop,
+            RouteResult::Local => return Some(destination),
             _ => return None,
         };
         let interface = &self.interfaces[hop.iface];

@@ -4,8 +4,8 @@ use std::net::{IpAddr, Ipv6Addr};
 
 use super::Evidence;
 use crate::engine::{IfaceId, Time};
-use crate::stack::Outside;
-use crate::stack::internet::{Arrival, Internet, SendOptions, Traffic};
+use crate::stack::NodeContext;
+use crate::stack::ip_layer::{Arrival, IpLayer, SendOptions, Traffic};
 use crate::wire::{Layer, Mac, Packet, array, ip};
 
 pub(crate) const ALL_NODES: Ipv6Addr = Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1);
@@ -77,13 +77,13 @@ fn about(kind: u8, flags: u8, target: Ipv6Addr) -> Vec<u8> {
     [&[kind, 0, 0, 0, flags, 0, 0, 0], &target.octets()[..]].concat()
 }
 
-impl Internet {
-    pub(in crate::stack::internet) fn receive_discovery(
+impl IpLayer {
+    pub(in crate::stack::ip_layer) fn receive_discovery(
         &mut self,
         now: Time,
         arrival: &Arrival,
         message: &[u8],
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let Some(message) = Discovery::parse(arrival, message) else { return };
         match message.fixed[0] {
@@ -95,7 +95,7 @@ impl Internet {
     }
 
     /// §7.2.3 and §7.2.4, and RFC 4862 §5.4.3.
-    fn receive_solicitation(&mut self, now: Time, message: &Discovery, out: &mut dyn Outside) {
+    fn receive_solicitation(&mut self, now: Time, message: &Discovery, out: &mut dyn NodeContext) {
         let (iface, target) = (message.iface, message.target());
         let is_probe = message.source.is_unspecified();
         if !self.interfaces[iface].has(target.into()) {
@@ -115,7 +115,7 @@ impl Internet {
     }
 
     /// §7.2.5, and RFC 4862 §5.4.4.
-    fn receive_advertisement(&mut self, now: Time, message: &Discovery, out: &mut dyn Outside) {
+    fn receive_advertisement(&mut self, now: Time, message: &Discovery, out: &mut dyn NodeContext) {
         let (key, flags) = ((message.iface, message.target().into()), message.fixed[4]);
         self.notice_rival(message.iface, message.target(), out);
         // The answer to a unicast question may leave the address out.
@@ -131,11 +131,11 @@ impl Internet {
     }
 
     /// Records the Ethernet address that a solicitation or a router advertisement carries.
-    pub(in crate::stack::internet) fn learn_sender(
+    pub(in crate::stack::ip_layer) fn learn_sender(
         &mut self,
         now: Time,
         message: &Discovery,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         if let Some(mac) =
             message.mac(SOURCE_MAC_OPTION).filter(|_| !message.source.is_unspecified())
@@ -156,7 +156,7 @@ impl Internet {
         iface: IfaceId,
         target: Ipv6Addr,
         mac: Option<Mac>,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let interface = &self.interfaces[iface];
         let source = match interface.address_for(target.into()) {
@@ -170,18 +170,18 @@ impl Internet {
     }
 
     /// Asks whether anybody has an address that this node wants (RFC 4862 §5.4.2).
-    pub(in crate::stack::internet) fn probe_for_duplicate(
+    pub(in crate::stack::ip_layer) fn probe_for_duplicate(
         &mut self,
         now: Time,
         iface: IfaceId,
         address: Ipv6Addr,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let ends = (Ipv6Addr::UNSPECIFIED, solicited_node(address), None);
         self.send_discovery(now, iface, ends, &about(NEIGHBOUR_SOLICITATION, 0, address), out);
     }
 
-    pub(in crate::stack::internet) fn append_own_mac(
+    pub(in crate::stack::ip_layer) fn append_own_mac(
         &self,
         message: &mut Vec<u8>,
         iface: IfaceId,
@@ -194,13 +194,13 @@ impl Internet {
     }
 
     /// Sends a message from one address to another, at the given Ethernet address if there is one.
-    pub(in crate::stack::internet) fn send_discovery(
+    pub(in crate::stack::ip_layer) fn send_discovery(
         &mut self,
         now: Time,
         iface: IfaceId,
         (source, to, mac): (Ipv6Addr, Ipv6Addr, Option<Mac>),
         message: &[u8],
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let (ttl, source, iface) = (Some(HOP_LIMIT), Some(source.into()), Some(iface));
         let options = SendOptions { ttl, source, iface, mac, ..SendOptions::default() };

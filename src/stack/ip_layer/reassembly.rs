@@ -10,10 +10,10 @@ use super::fragment::V6_FRAGMENT_HEADER_LEN;
 use super::header::{self, Arrival, FRAGMENT_FIELD, MORE_FRAGMENTS, OFFSET_MASK};
 use super::icmp::Message;
 use super::input::Delivery;
-use super::{Internet, reasons};
+use super::{IpLayer, reasons};
 use crate::engine::{Span, Time};
 use crate::probe::DropReason;
-use crate::stack::Outside;
+use crate::stack::NodeContext;
 use crate::wire::ip::V6_HEADER_LEN;
 use crate::wire::{Buffer, Layer, Packet, be16, be32, put16};
 
@@ -106,14 +106,14 @@ impl Reassembly {
     }
 }
 
-impl Internet {
+impl IpLayer {
     #[inline(never)]
     pub(super) fn reassemble_v4(
         &mut self,
         now: Time,
         arrival: Arrival,
         packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Delivery {
         let (envelope, field) = (arrival.envelope, be16(packet.head(), FRAGMENT_FIELD));
         let identification = u32::from(be16(packet.head(), 4));
@@ -130,7 +130,7 @@ impl Internet {
         now: Time,
         mut arrival: Arrival,
         packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Delivery {
         let mut header = [0; V6_FRAGMENT_HEADER_LEN];
         if !packet.read_at(arrival.header_len, &mut header) {
@@ -154,7 +154,7 @@ impl Internet {
         now: Time,
         key: Key,
         piece: Piece,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Option<Vec<Piece>> {
         let len = piece.end() - piece.offset;
         if len == 0 || (piece.more && !len.is_multiple_of(8)) || piece.end() > usize::from(u16::MAX)
@@ -195,7 +195,7 @@ impl Internet {
     }
 
     /// Makes the datagram that a full set of fragments came from.
-    fn join(&mut self, now: Time, mut pieces: Vec<Piece>, out: &mut dyn Outside) -> Delivery {
+    fn join(&mut self, now: Time, mut pieces: Vec<Piece>, out: &mut dyn NodeContext) -> Delivery {
         let (arrival, data_len) = (pieces.first()?.arrival, pieces.last()?.end());
         let v6 = arrival.envelope.source.is_ipv6();
         let total_len = arrival.header_len + data_len;
@@ -226,13 +226,13 @@ impl Internet {
         Some((arrival, whole))
     }
 
-    fn abandon(&self, now: Time, pieces: &[Piece], out: &mut dyn Outside) {
+    fn abandon(&self, now: Time, pieces: &[Piece], out: &mut dyn NodeContext) {
         for piece in pieces {
             self.drop(now, reasons::REASSEMBLY_FAILED, &piece.packet, out);
         }
     }
 
-    pub(super) fn wake_reassembly(&mut self, now: Time, out: &mut dyn Outside) {
+    pub(super) fn wake_reassembly(&mut self, now: Time, out: &mut dyn NodeContext) {
         while let Some((&serial, partial)) = self.rare().reassembly.partials.first_key_value() {
             let expires = partial.expires;
             if expires > now {

@@ -2,12 +2,12 @@
 
 use std::collections::VecDeque;
 
-use super::Internet;
+use super::IpLayer;
 use super::header::{Arrival, Envelope};
 use super::input::Delivery;
 use crate::engine::{Span, Time};
 use crate::probe::DropReason;
-use crate::stack::Outside;
+use crate::stack::NodeContext;
 use crate::wire::Packet;
 
 /// The MTU that TCP is told of.
@@ -25,13 +25,13 @@ impl Loopback {
     }
 }
 
-impl Internet {
+impl IpLayer {
     pub(super) fn loop_back(
         &mut self,
         now: Time,
         envelope: &Envelope,
         packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let queue = &mut self.rare().loopback.0;
         if queue.len() >= LIMIT {

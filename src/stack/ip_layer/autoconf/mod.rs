@@ -9,10 +9,10 @@ use std::net::{IpAddr, Ipv6Addr};
 use ipnet::IpNet;
 pub(crate) use router::Advertising;
 
-use super::Internet;
+use super::IpLayer;
 use super::neighbour::RETRANSMIT;
 use crate::engine::{IfaceId, Rng, Time};
-use crate::stack::Outside;
+use crate::stack::NodeContext;
 use crate::stack::routing::Route;
 use crate::wire::Layer;
 
@@ -38,7 +38,7 @@ pub(super) struct Autoconf {
     rng: Rng,
 }
 
-impl Internet {
+impl IpLayer {
     pub(in crate::stack) fn add_tentative_address(
         &mut self,
         now: Time,
@@ -57,7 +57,7 @@ impl Internet {
         &mut self,
         iface: IfaceId,
         address: Ipv6Addr,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let interface = &self.interfaces[iface];
         let Some(net) = interface.tentative_addresses().find(|net| net.addr() == address) else {
@@ -90,7 +90,7 @@ impl Internet {
         }
     }
 
-    pub(super) fn wake_autoconf(&mut self, now: Time, out: &mut dyn Outside) {
+    pub(super) fn wake_autoconf(&mut self, now: Time, out: &mut dyn NodeContext) {
         let Some(autoconf) = &mut self.rare().autoconf else { return };
         let due: Vec<_> = autoconf.tasks.extract_if(.., |_, due| *due <= now).collect();
         for ((iface, task), _) in due {

@@ -9,10 +9,10 @@ use std::net::IpAddr;
 use indexmap::IndexMap;
 use rustc_hash::FxBuildHasher;
 
-use super::{IcmpError, Internet, reasons};
+use super::{IcmpError, IpLayer, reasons};
 use crate::engine::{IfaceId, Span, Time};
 use crate::probe::DropReason;
-use crate::stack::Outside;
+use crate::stack::NodeContext;
 use crate::wire::{Mac, Packet};
 
 /// RETRANS_TIMER and MAX_MULTICAST_SOLICIT (RFC 4861 §10), which Linux also uses for ARP.
@@ -71,14 +71,14 @@ impl Neighbours {
     }
 }
 
-impl Internet {
+impl IpLayer {
     /// A neighbour's address, and until when it may be used without another look here. A stale one
     /// stays in use while the neighbour is asked again.
     pub(super) fn neighbour(
         &mut self,
         now: Time,
         key: Key,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Option<(Mac, Time)> {
         let entry = self.rare.as_ref().and_then(|rare| rare.neighbours.entries.get(&key));
         match entry {
@@ -109,7 +109,7 @@ impl Internet {
         now: Time,
         key: Key,
         packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let table = &self.rare().neighbours;
         let waiting_here = table.entries.get(&key).map_or(0, |entry| entry.waiting.len());
@@ -131,7 +131,7 @@ impl Internet {
         key: Key,
         mac: Mac,
         evidence: Evidence,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let known = match self.rare.as_ref().and_then(|rare| rare.neighbours.entries.get(&key)) {
             Some(entry) => entry.mac,
@@ -161,7 +161,7 @@ impl Internet {
         }
     }
 
-    pub(super) fn wake_neighbours(&mut self, now: Time, out: &mut dyn Outside) {
+    pub(super) fn wake_neighbours(&mut self, now: Time, out: &mut dyn NodeContext) {
         while let Some(&(due, key)) = self.rare().neighbours.retries.front() {
             if due > now {
                 return self.arm(due);
@@ -183,21 +183,26 @@ impl Internet {
     }
 
     /// Forgets everyone on an interface that has lost its carrier.
-    pub(super) fn forget_neighbours(&mut self, now: Time, iface: IfaceId, out: &mut dyn Outside) {
+    pub(super) fn forget_neighbours(
+        &mut self,
+        now: Time,
+        iface: IfaceId,
+        out: &mut dyn NodeContext,
+    ) {
         let keys = self.rare().neighbours.entries.keys();
         for key in keys.filter(|key| key.0 == iface).copied().collect::<Vec<_>>() {
             self.evict(now, key, DropReason::LINK_DOWN, out);
         }
     }
 
-    fn evict(&mut self, now: Time, key: Key, reason: DropReason, out: &mut dyn Outside) {
+    fn evict(&mut self, now: Time, key: Key, reason: DropReason, out: &mut dyn NodeContext) {
         for packet in self.rare().neighbours.remove(key) {
             self.drop(now, reason, &packet, out);
         }
     }
 
     /// A neighbour's entry, made at another's cost if the table is full.
-    fn neighbour_entry(&mut self, now: Time, key: Key, out: &mut dyn Outside) -> &mut Entry {
+    fn neighbour_entry(&mut self, now: Time, key: Key, out: &mut dyn NodeContext) -> &mut Entry {
         let limit = MAX_NEIGHBOURS + 2 * self.interfaces.len();
         let table = &mut self.rare().neighbours;
         if table.entries.len() >= limit && !table.entries.contains_key(&key) {
@@ -209,7 +214,7 @@ impl Internet {
     }
 
     /// Asks for a neighbour's address: everyone, or only the neighbour if it was once known.
-    fn ask(&mut self, now: Time, key: Key, out: &mut dyn Outside) {
+    fn ask(&mut self, now: Time, key: Key, out: &mut dyn NodeContext) {
         let limit = 4 * (MAX_NEIGHBOURS + 2 * self.interfaces.len());
         let table = &mut self.rare().neighbours;
         let Some(entry) = table.entries.get_mut(&key) else { return };

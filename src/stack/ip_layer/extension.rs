@@ -3,10 +3,10 @@
 use super::header::Arrival;
 use super::icmp::Message;
 use super::input::Delivery;
-use super::{Internet, reasons};
+use super::{IpLayer, reasons};
 use crate::engine::{IfaceId, Time};
 use crate::probe::DropReason;
-use crate::stack::Outside;
+use crate::stack::NodeContext;
 use crate::wire::ip::{self, V6_HEADER_LEN};
 use crate::wire::{Layer, Packet};
 
@@ -64,14 +64,14 @@ fn byte(packet: &Packet, at: usize) -> Result<u8, Fault> {
     if packet.read_at(at, &mut byte) { Ok(byte[0]) } else { Err(Fault::Truncated) }
 }
 
-impl Internet {
+impl IpLayer {
     /// Walks the headers of a datagram for this node as far as its upper-layer protocol.
     pub(super) fn follow_extensions(
         &mut self,
         now: Time,
         mut arrival: Arrival,
         mut packet: Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) -> Delivery {
         let iface = arrival.iface?;
         let mut reassembled = false;
@@ -111,7 +111,7 @@ impl Internet {
         iface: IfaceId,
         packet: Packet,
         fault: Fault,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         match fault {
             Fault::Truncated => self.drop(now, DropReason::MALFORMED, &packet, out),

@@ -5,8 +5,8 @@ use std::net::{IpAddr, Ipv4Addr};
 use super::Evidence;
 use crate::engine::{IfaceId, Time};
 use crate::probe::DropReason;
-use crate::stack::Outside;
-use crate::stack::internet::Internet;
+use crate::stack::NodeContext;
+use crate::stack::ip_layer::IpLayer;
 use crate::wire::{Mac, Packet, Payload, array, be16, ethernet, put16};
 
 const LEN: usize = 28;
@@ -15,14 +15,14 @@ const ETHERNET_AND_IPV4: [u8; 6] = [0, 1, 0x08, 0x00, 6, 4];
 const REQUEST: u16 = 1;
 const REPLY: u16 = 2;
 
-impl Internet {
+impl IpLayer {
     #[inline(never)]
-    pub(in crate::stack::internet) fn receive_arp(
+    pub(in crate::stack::ip_layer) fn receive_arp(
         &mut self,
         now: Time,
         iface: IfaceId,
         packet: &Packet,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let mut message = [0; LEN];
         if !packet.read_at(0, &mut message) || message[..6] != ETHERNET_AND_IPV4 {
@@ -51,7 +51,7 @@ impl Internet {
         iface: IfaceId,
         target: Ipv4Addr,
         mac: Option<Mac>,
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let sender = match self.interfaces[iface].address_for(target.into()) {
             Some(IpAddr::V4(own)) => own,
@@ -67,7 +67,7 @@ impl Internet {
         operation: u16,
         sender: Ipv4Addr,
         (target_mac, target): (Option<Mac>, Ipv4Addr),
-        out: &mut dyn Outside,
+        out: &mut dyn NodeContext,
     ) {
         let source = self.interfaces[iface].mac;
         let mut packet = Packet::new(Payload::EMPTY);
