@@ -48,7 +48,7 @@ run_tests() {
         host=$(rustc -vV | sed -n 's/^host: //p' | tr 'a-z-' 'A-Z_')
         export "CARGO_TARGET_${host}_RUNNER=sudo --preserve-env=CI,HOME,XDG_CACHE_HOME"
     fi
-    cargo test --locked --no-fail-fast "$@"
+    cargo test --workspace --locked --no-fail-fast "$@"
 }
 
 case "${1:-}" in

@@ -4,9 +4,6 @@
 //! variables, and grants only what the allow-list does.
 #![allow(unsafe_code, reason = "system calls")]
 
-#[path = "../src/host/open/mod.rs"]
-#[expect(dead_code, unused_imports, reason = "the emulator uses more of this folder than we do")]
-mod open;
 mod policy;
 mod trust;
 
@@ -19,8 +16,8 @@ use caps::CapSet;
 use nix::errno::Errno;
 use nix::sys::socket::{SockType, getsockopt, sockopt};
 use nix::unistd::{getuid, read, setresuid};
-use open::{Error, Facts, Kind, Opened, Request, Result, Tried, message, sys};
 use policy::{Caller, Policy};
+use tapsim_host::open::{self, Error, Facts, Kind, Opened, Request, Result, Tried, message, sys};
 
 const ALLOW_LIST: &str = "/etc/tapsim/helper.allow";
 

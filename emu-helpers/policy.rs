@@ -2,9 +2,9 @@
 
 use ipnet::IpNet;
 use nix::unistd::{Gid, Group, Uid, User, getgid, getgroups, getuid};
+use tapsim_host::open::{Error, Ipv6, Kind, Request, Result, Setup, Tried, is_interface_name};
 
 use crate::ALLOW_LIST;
-use crate::open::{Error, Ipv6, Kind, Request, Result, Setup, Tried, is_interface_name};
 
 /// The real ids, which executing a privileged file leaves as they were.
 pub(crate) struct Caller {

@@ -5,7 +5,7 @@ use std::io::Read;
 use std::os::unix::fs::{MetadataExt, OpenOptionsExt};
 use std::path::Path;
 
-use crate::open::{Error, Result, Tried};
+use tapsim_host::open::{Error, Result, Tried};
 
 const MAX_LEN: u64 = 1 << 20;
 

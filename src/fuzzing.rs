@@ -3,13 +3,16 @@
 use std::collections::VecDeque;
 use std::path::Path;
 
-use crate::engine::{PortId, Span, Time};
-use crate::network::Network;
-use crate::probe::Place;
+use tapsim_core::engine::{PortId, Span, Time};
+use tapsim_core::probe::Place;
+use tapsim_core::wire::offload::{self, Merged, VnetHeader};
+use tapsim_core::wire::{
+    Layer, Packet, PacketExt, Payload, array, be32, checksum, ethernet, ip, put16, put32,
+};
+use tapsim_sim::network::Network;
+
 use crate::report::html;
 use crate::scenario::Blueprint;
-use crate::wire::offload::{self, Merged, VnetHeader};
-use crate::wire::{Layer, Packet, Payload, array, be32, checksum, ethernet, ip, put16, put32};
 use crate::{Error, Scenario, Summary};
 
 const TCP_SYN_ACK: u8 = 0x12;
@@ -25,7 +28,7 @@ struct Heard {
 /// Runs the first moments of a scenario in virtual time. Its real nodes are never started.
 pub fn scenario(scenario: &Scenario) -> Result<(), Error> {
     let mut built = scenario.build()?;
-    let length = built.blueprint.file.duration.unwrap_or(Span::MAX).min(Span::from_secs(2));
+    let length = built.blueprint.spec.duration.unwrap_or(Span::MAX).min(Span::from_secs(2));
     run(&mut built.network, Time::ZERO + length, &mut Heard::default());
     check_results(&mut built.network, &built.blueprint);
     Ok(())

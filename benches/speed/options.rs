@@ -3,8 +3,7 @@
 use crate::medians;
 use crate::path::{Backend, Path, scenario};
 use crate::real_time::TEN_GIGABIT;
-use crate::table::Table;
-use crate::table::Target;
+use crate::table::{Table, Target};
 
 pub fn all(table: &mut Table) {
     let path = |setting: &str| {

@@ -1,12 +1,13 @@
 //! `tapsim check`: what a scenario would build.
 
+use tapsim_sim::runtime::spec::Mode;
+use tapsim_stack::layout::{Attachment, Interface, Layout, LinkLayout};
+use tapsim_stack::link::spec as link;
+
 use super::ScenarioArgs;
 use crate::Error;
-use crate::network::Attachment;
 use crate::report::text::table;
-use crate::scenario::clock::Mode;
-use crate::scenario::layout::{Interface, Layout, LinkLayout};
-use crate::scenario::{Blueprint, link};
+use crate::scenario::Blueprint;
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -15,14 +16,14 @@ pub(super) struct Args {
 }
 
 pub(super) fn describe(args: &Args) -> Result<String, Error> {
-    let Blueprint { file, layout, context, clock, app_names, .. } =
+    let Blueprint { spec, layout, context, clock, app_names, .. } =
         args.source.load()?.inspect()?;
     let mut text = format!(
         "{}, {}, {}, {}; runs {}\n",
         count(layout.nodes.len(), "node"),
         count(layout.links.len(), "link"),
         count(app_names.len(), "application"),
-        count(file.event.len(), "event"),
+        count(spec.events.len(), "event"),
         if clock == Mode::Wall { "in real time" } else { "in virtual time" },
     );
     text += &table(["node", "kind", "interface", "addresses"], &node_rows(&layout));
@@ -38,7 +39,7 @@ pub(super) fn describe(args: &Args) -> Result<String, Error> {
         };
         [link.name.clone(), members, description]
     };
-    let links = layout.links.iter().zip(link::descriptions(&file, &layout, &context));
+    let links = layout.links.iter().zip(link::descriptions(&spec.network, &layout, &context));
     text += &table(["link", "between", "settings"], &links.map(link_row).collect::<Vec<_>>());
     Ok(text)
 }
@@ -50,9 +51,8 @@ fn count(number: usize, noun: &str) -> String {
 fn node_rows(layout: &Layout) -> Vec<[String; 4]> {
     let describe = |interface: &Interface| {
         let name = match interface.attachment {
-            Attachment::Link(link, _) => layout.links[link].name.clone(),
             Attachment::Port(port) => format!("port {}", layout.ports[port].name),
-            Attachment::Lte(_) => "lte".to_owned(),
+            other => layout.name_of(other).to_owned(),
         };
         (name, interface.addresses.iter().map(ToString::to_string).collect::<Vec<_>>().join("  "))
     };

@@ -4,9 +4,11 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
+use tapsim_host as host;
+use tapsim_host::{Kind, Poller};
+
 use super::print;
 use crate::Error;
-use crate::host::{self, Kind, Poller};
 
 /// Programs that the examples and the manual use.
 const TOOLS: [&str; 4] = ["ping", "traceroute", "iperf3", "tcpdump"];

@@ -1,7 +1,8 @@
 //! `tapsim example`: the scenarios that are built into the binary.
 
+use tapsim_config::Problem;
+
 use crate::Error;
-use crate::scenario::Problem;
 
 /// Each example's name and text. Its first line is a comment that describes it.
 const EXAMPLES: &[(&str, &str)] = include!(concat!(env!("OUT_DIR"), "/examples.rs"));

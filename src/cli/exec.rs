@@ -3,10 +3,11 @@
 use std::convert::Infallible;
 use std::ffi::OsString;
 
+use tapsim_host::Entrance;
+
 use super::ctl::Target;
 use crate::Error;
 use crate::control::Request;
-use crate::host::Entrance;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {

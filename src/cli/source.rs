@@ -2,8 +2,9 @@
 
 use std::path::PathBuf;
 
+use tapsim_core::engine::Span;
+
 use super::example;
-use crate::engine::Span;
 use crate::{Error, Scenario};
 
 #[derive(Clone, clap::Args)]

@@ -5,11 +5,12 @@ use std::ops::RangeInclusive;
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use tapsim_core::engine::Span;
+
 use super::progress::Ticker;
 use super::run::{stop_flag, title};
 use super::{print, source};
 use crate::Error;
-use crate::engine::Span;
 use crate::run::RunOptions;
 use crate::run::sweep::{Axis, Sweep};
 

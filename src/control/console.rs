@@ -3,12 +3,16 @@
 use std::time::Instant;
 
 use serde::Serialize;
+use tapsim_config::{Problem, read};
+use tapsim_core::engine::Span;
+use tapsim_host::Entrance;
+use tapsim_models::apps::spec as app;
+use tapsim_sim::network::{Action, Network};
+use tapsim_sim::runtime::Lateness;
+use tapsim_stack::ip_plan;
 
 use super::listing::{LinkState, Listing, NodeState};
 use crate::Error;
-use crate::engine::Span;
-use crate::host::Entrance;
-use crate::network::{Action, Network};
 use crate::report::history::{Cursor, News};
 use crate::report::names::Names;
 use crate::report::pcapng::{CaptureHeader, CaptureWriter};
@@ -16,9 +20,8 @@ use crate::report::recording::Recording;
 use crate::report::sampling::mark_change;
 use crate::report::topology::MAX_LINKS;
 use crate::report::{Summary, VERSION};
-use crate::runtime::Lateness;
+use crate::scenario::Blueprint;
 use crate::scenario::record::CapturePoint;
-use crate::scenario::{Blueprint, Problem, app, ip, read};
 
 /// Each has a thread, and may hold 64 MiB.
 const MAX_STREAMS: usize = 32;
@@ -124,11 +127,8 @@ impl Console<'_> {
     }
 
     pub(super) fn handover(&mut self, ue: String, cell: String) -> Result<Done, Error> {
-        let earlier = self.network.probe().warnings().len();
         self.event([("ue", ue.into()), ("handover", cell.into())])?;
-        // A handover that cannot begin leaves a warning, which whoever asked must hear too.
-        let refusal = self.network.probe().warnings().get(earlier).map(Error::run);
-        refusal.map_or(Ok(self.done()), Err)
+        Ok(self.done())
     }
 
     /// Makes happen now, and records, the `[[event]]` with these keys.
@@ -137,8 +137,12 @@ impl Console<'_> {
         let event: toml::Table = keys.map(|(key, value)| (key.to_owned(), value)).collect();
         let action = self.blueprint.event(&read(&event.clone().into())?)?;
         self.blueprint.context.pass_warnings_to(self.network.probe_mut());
-        self.network.apply(&action);
+        let outcome = self.network.apply(&action);
         self.record("event", event);
+        // A replay of the recorded event will warn of the same obstacle.
+        outcome
+            .inspect_err(|obstacle| self.network.probe_mut().warn(obstacle.clone()))
+            .map_err(Error::run)?;
         Ok(action)
     }
 
@@ -149,11 +153,11 @@ impl Console<'_> {
             let later: Span = read(time)?;
             *time = (self.network.now() + later).to_string().into();
         }
-        let Blueprint { file, layout, context, app_names, .. } = &mut *self.blueprint;
-        let plan = ip::plan(file, layout, context)?;
-        file.app.push(read(&table.clone().into())?);
-        let installs = app::build_late(file, layout, &plan, context);
-        let installs = installs.inspect_err(|_| drop(file.app.pop()))?;
+        let Blueprint { spec, layout, context, app_names, .. } = &mut *self.blueprint;
+        let plan = ip_plan::plan(&spec.network, layout, context)?;
+        spec.apps.push(read(&table.clone().into())?);
+        let installs = app::build_late(&spec.apps, &spec.network, layout, &plan, context);
+        let installs = installs.inspect_err(|_| drop(spec.apps.pop()))?;
         for (node, install) in installs {
             app_names.extend(install.identity().map(|identity| identity.name.clone()));
             self.network.install(node, install);

@@ -4,9 +4,9 @@ use std::net::IpAddr;
 
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
+use tapsim_core::engine::{LinkId, Rate};
+use tapsim_sim::network::Network;
 
-use crate::engine::{LinkId, Rate};
-use crate::network::Network;
 use crate::report::Clock;
 use crate::report::names::Names;
 

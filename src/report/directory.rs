@@ -4,8 +4,9 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use tapsim_core::engine::Seed;
+
 use crate::Error;
-use crate::engine::Seed;
 
 pub(crate) const SUMMARY: &str = "summary.json";
 pub(crate) const RESOLVED: &str = "resolved.toml";

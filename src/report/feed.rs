@@ -1,15 +1,17 @@
 //! Carries records from the network's thread to a thread that writes them, and counts the ones
 //! that never got written.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender, TrySendError};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 use std::{io, thread};
 
+use tapsim_core::probe::{FrameBatch, FrameSink};
+use tapsim_sim::runtime::spec::Mode;
+
 use crate::Error;
-use crate::probe::{FrameBatch, FrameSink};
-use crate::scenario::clock::Mode;
 
 /// With batches of 64 KiB, a writer may fall 64 MiB behind.
 const BATCHES_IN_WAITING: usize = 1024;

@@ -5,10 +5,10 @@ use std::io::{self, Write};
 
 use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesEnd, BytesStart, Event};
+use tapsim_core::engine::{NodeId, Time};
+use tapsim_core::probe::{DropReason, Flow, Histogram, Volume};
 
 use super::names::Names;
-use crate::engine::{NodeId, Time};
-use crate::probe::{DropReason, Flow, Histogram, Volume};
 
 /// An element's attributes. The writer escapes the values.
 type Attributes<'a> = &'a [(&'a str, String)];

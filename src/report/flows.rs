@@ -4,11 +4,11 @@ use std::io::{self, Write};
 use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
+use tapsim_core::engine::Time;
+use tapsim_core::probe::{Flow, Histogram};
 
 use super::cell::guard;
 use super::names::{Label, Names, protocol_name};
-use crate::engine::Time;
-use crate::probe::{Flow, Histogram};
 
 /// The unicast packets with one five-tuple that entered the network at one node. Bytes count from
 /// the IP header on. `tx_packets` is `rx_packets + lost_packets + in_flight_packets`.

@@ -7,6 +7,7 @@ mod flowmon;
 mod flows;
 pub(crate) mod history;
 pub(crate) mod html;
+pub(crate) mod media;
 pub(crate) mod names;
 pub(crate) mod page;
 pub(crate) mod pcapng;
@@ -20,17 +21,17 @@ pub(crate) mod text;
 pub(crate) mod topology;
 mod traffic;
 
-pub use flows::{Distribution, FlowDrops, FlowSummary};
-pub use names::Label;
-pub use summary::{Clock, EndedBy, LatenessSummary, RecordsLost, RunSummary, Summary};
-pub use traffic::{Dropped, LinkSummary, NodeSummary, PortSummary, Traffic};
-
-pub use crate::apps::AppSummary;
-pub use crate::by_name::ByName;
-pub use crate::lte::{
+pub use tapsim_core::by_name::ByName;
+pub use tapsim_models::apps::AppSummary;
+pub use tapsim_models::lte::{
     BearerSummary, CellSummary, DirectionSummary, LteSummary, MeasurementSummary, Reading, UeEvent,
     UeSummary,
 };
+
+pub use self::flows::{Distribution, FlowDrops, FlowSummary};
+pub use self::names::Label;
+pub use self::summary::{Clock, EndedBy, LatenessSummary, RecordsLost, RunSummary, Summary};
+pub use self::traffic::{Dropped, LinkSummary, NodeSummary, PortSummary, Traffic};
 
 /// The version of the summary and of the other files of results. Fields and columns may be added
 /// without changing it.

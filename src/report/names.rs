@@ -4,17 +4,18 @@ use std::net::{IpAddr, SocketAddr};
 
 use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
+use tapsim_core::engine::{End, Id, LinkId, NodeId};
+use tapsim_core::probe::{Flow, Place};
+use tapsim_core::wire::ip;
+use tapsim_stack::layout::Layout;
 
-use crate::engine::{End, Id, LinkId, NodeId};
-use crate::probe::{Flow, Place};
-use crate::scenario::{Blueprint, Layout};
-use crate::wire::ip;
+use crate::scenario::Blueprint;
 
 /// What a row of results is about.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Label {
-    /// `link`, `node`, `port`, `app` or `flow`.
+    /// `link`, `node`, `port`, `medium`, `app` or `flow`.
     pub scope: String,
     /// Its name in the scenario, or a flow's number.
     pub name: String,
@@ -59,6 +60,7 @@ impl<'a> Names<'a> {
             }
             Place::Node(node) => Label::new("node", self.node(node), ""),
             Place::Port(port) => Label::new("port", &self.layout.ports[port].name, ""),
+            Place::Medium(medium) => Label::new("medium", &self.layout.media[medium].name, ""),
             Place::App(app) => {
                 Label::new("app", self.apps.get(app.index()).map_or("", String::as_str), "")
             }

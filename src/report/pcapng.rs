@@ -12,13 +12,13 @@ use pcap_file::pcapng::blocks::interface_description::{
 use pcap_file::pcapng::blocks::section_header::{SectionHeaderBlock, SectionHeaderOption};
 use pcap_file::{DataLink, Endianness};
 use rustc_hash::FxHashMap;
+use tapsim_core::probe::{Capture, FrameBatch, Place};
+use tapsim_core::wire::Layer;
 
 use super::feed::{self, WhenFull, Writer};
 use super::names::Names;
 use crate::Error;
-use crate::probe::{Capture, FrameBatch, Place};
 use crate::scenario::record::CapturePoint;
-use crate::wire::Layer;
 
 /// The start of the run, counted from 1970. It is set as the clock starts; in virtual time, never.
 pub(crate) type Epoch = Arc<OnceLock<Duration>>;
@@ -123,10 +123,17 @@ impl CaptureWriter {
 }
 
 fn link_type(point: CapturePoint, names: Names) -> DataLink {
-    let CapturePoint::Port(port) = point else { return DataLink::ETHERNET };
-    let port = &names.layout.ports[port];
-    match names.layout.interface((port.node, port.iface)).layer {
-        Layer::Ethernet => DataLink::ETHERNET,
-        Layer::Ip => DataLink::RAW,
+    match point {
+        CapturePoint::Link(_) => DataLink::ETHERNET,
+        CapturePoint::Medium(medium) => {
+            u32::from(names.layout.media[medium].segment.link_type).into()
+        }
+        CapturePoint::Port(port) => {
+            let port = &names.layout.ports[port];
+            match names.layout.interface((port.node, port.iface)).layer {
+                Layer::Ethernet => DataLink::ETHERNET,
+                Layer::Ip => DataLink::RAW,
+            }
+        }
     }
 }

@@ -3,6 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use tapsim_core::engine::{Span, Time};
+use tapsim_core::probe::Capture;
+use tapsim_sim::network::Network;
+
 use super::feed::Writer;
 use super::history::{Cursor, History, News};
 use super::names::Names;
@@ -11,9 +15,6 @@ use super::results::Results;
 use super::sampling::Sampling;
 use super::{RecordsLost, Summary};
 use crate::Error;
-use crate::engine::{Span, Time};
-use crate::network::Network;
-use crate::probe::Capture;
 use crate::scenario::Blueprint;
 
 /// Captured frames go to their writers at the first turn after this long.

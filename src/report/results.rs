@@ -6,6 +6,8 @@ use std::io::Write;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tapsim_sim::network::Network;
+
 use super::directory::{self, Directory, replace_file, write_error};
 use super::feed::{self, Feed, WhenFull, Writer};
 use super::names::Names;
@@ -13,7 +15,6 @@ use super::pcapng::{CaptureHeader, CaptureWriter, Epoch};
 use super::series::{Sample, SeriesNames, SeriesWriter};
 use super::{RecordsLost, Summary, VERSION, flowmon, flows, html};
 use crate::Error;
-use crate::network::Network;
 use crate::scenario::Blueprint;
 use crate::scenario::record::CapturePoint;
 

@@ -5,12 +5,12 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use tapsim_core::engine::{End, LinkId, NodeId, Span, Time};
+use tapsim_core::probe::{Place, Probe, SeriesSampler, Subject};
+use tapsim_sim::network::Network;
 
 use super::names::{Label, Names};
 use super::series::{NamedMark, Sample, SeriesName, SeriesNames};
-use crate::engine::{End, LinkId, NodeId, Span, Time};
-use crate::network::Network;
-use crate::probe::{Place, Probe, SeriesSampler, Subject};
 use crate::scenario::Blueprint;
 
 const CHANGE: &str = "change";
@@ -36,7 +36,7 @@ impl Sampling {
     pub(crate) fn new(blueprint: &Blueprint) -> Self {
         let plan = &blueprint.record;
         let sampler = || SeriesSampler::new(plan.series_limit, plan.pinned.iter().copied());
-        let events = blueprint.file.event.iter().zip(&blueprint.event_settings);
+        let events = blueprint.spec.events.iter().zip(&blueprint.event_settings);
         let changes = events.rev().filter_map(|(event, settings)| {
             let link = blueprint.layout.link_id(event.link.as_ref()?).ok()?;
             Some((Time::ZERO + event.at, link, settings.clone()))

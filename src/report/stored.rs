@@ -7,11 +7,11 @@ use std::path::Path;
 
 use csv::StringRecord;
 use serde_json::Value;
+use tapsim_config::sheet::Sheet;
+use tapsim_config::{Checked, Problem, text};
 
 use super::FORMAT;
 use crate::Error;
-use crate::scenario::sheet::Sheet;
-use crate::scenario::{Checked, Problem, text};
 
 /// Gathers the rows of a table whose first column is the time.
 pub(super) trait Rows {

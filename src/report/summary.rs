@@ -1,17 +1,21 @@
 //! The summary of a run.
 
+use std::any::Any;
+
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
+use tapsim_core::by_name::ByName;
+use tapsim_models::apps;
+use tapsim_models::medium::MediumSummary;
+use tapsim_sim::network::Network;
+use tapsim_sim::runtime::Lateness;
+use tapsim_sim::runtime::spec::Mode;
 
 use super::flows::{self, FlowSummary};
 use super::names::Names;
 use super::traffic::{self, LinkSummary, NodeSummary, PortSummary};
 use super::{AppSummary, FORMAT, LteSummary, VERSION, text};
-use crate::apps;
-use crate::by_name::ByName;
-use crate::network::Network;
-use crate::runtime::Lateness;
 use crate::scenario::Blueprint;
-use crate::scenario::clock::Mode;
 
 /// What happened in a run. Units are in the fields' names.
 ///
@@ -48,6 +52,9 @@ pub struct Summary {
     /// The LTE network, if there is one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lte: Option<LteSummary>,
+    /// The section of each other medium.
+    #[serde(flatten)]
+    other_media: Map<String, Value>,
     /// How the run itself went.
     pub run: RunSummary,
 }
@@ -165,7 +172,8 @@ impl Summary {
             untracked_packets: probe.flows.untracked_packets(),
             nodes: traffic::nodes(probe, names),
             ports: traffic::ports(network, names),
-            lte: network.cellular().map(|cellular| cellular.summary(now)),
+            lte: None,
+            other_media: Map::new(),
             run: RunSummary {
                 events: network.events(),
                 kept_up: lateness.is_none_or(Lateness::kept_up),
@@ -175,10 +183,28 @@ impl Summary {
                 ..RunSummary::default()
             },
         };
+        for (layout, medium) in names.layout.media.iter().zip(network.media().iter()) {
+            summary.add_medium(&layout.name, &*medium.summary(now));
+        }
         summary.run.warnings.extend(apps::unconnected(&network.hosts(), now));
         summary.run.warnings.extend(lateness.and_then(Lateness::distrust));
         summary.warn_of_unplanned_losses();
         summary
+    }
+
+    fn add_medium(&mut self, name: &str, section: &dyn MediumSummary) {
+        match (section as &dyn Any).downcast_ref::<LteSummary>() {
+            Some(lte) => self.lte = Some(lte.clone()),
+            None => drop(self.other_media.insert(name.to_owned(), section.to_json())),
+        }
+    }
+
+    /// The section of the medium with this name, if the run had one.
+    pub(super) fn medium(&self, name: &str) -> Option<Value> {
+        match name {
+            "lte" => self.lte.as_ref().map(MediumSummary::to_json),
+            _ => self.other_media.get(name).cloned(),
+        }
     }
 
     fn warn_of_unplanned_losses(&mut self) {

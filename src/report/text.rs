@@ -3,7 +3,9 @@
 use std::fmt::{self, Write};
 use std::net::SocketAddr;
 
-use super::{Clock, EndedBy, FlowSummary, Summary};
+use tapsim_models::apps;
+
+use super::{Clock, EndedBy, FlowSummary, Summary, media};
 
 /// The most rows of one table. The JSON has them all.
 const MAX_ROWS: usize = 20;
@@ -82,19 +84,19 @@ pub(super) fn heaviest_rows(weights: &[u64], most: usize) -> Vec<bool> {
 }
 
 /// A table of the items that weigh most, in their own order.
-fn heaviest<T, const N: usize>(
+fn heaviest<T, Row: AsRef<[String]>>(
     out: &mut impl Write,
-    heads: [&str; N],
+    heads: impl AsRef<[&'static str]>,
     items: impl IntoIterator<Item = T>,
     weight: impl Fn(&T) -> u64,
-    row: impl Fn(T) -> [String; N],
+    row: impl Fn(T) -> Row,
 ) -> fmt::Result {
     let items: Vec<T> = items.into_iter().collect();
     let left_out = items.len().saturating_sub(MAX_ROWS);
     let is_kept = heaviest_rows(&items.iter().map(weight).collect::<Vec<_>>(), MAX_ROWS);
     let kept = items.into_iter().zip(is_kept).filter(|(_, is_kept)| *is_kept);
     let rows: Vec<_> = kept.map(|(item, _)| row(item)).collect();
-    out.write_str(&table(heads, &rows))?;
+    out.write_str(&columns(heads.as_ref(), &rows.iter().map(Row::as_ref).collect::<Vec<_>>()))?;
     if left_out > 0 {
         writeln!(out, "... and {left_out} more; --json has them all")?;
     }
@@ -146,7 +148,7 @@ impl Summary {
                 or_dash(app.finished_s, time),
                 app.retransmits.to_string(),
                 or_dash(app.rtt_mean_s, time),
-                app.detail(),
+                apps::detail(app),
             ]
         })
     }
@@ -220,22 +222,12 @@ impl Summary {
         )
     }
 
-    fn write_ues(&self, out: &mut impl Write) -> fmt::Result {
-        let ues = self.lte.iter().flat_map(|lte| lte.ues.iter());
-        heaviest(
-            out,
-            ["ue", "cell", ">handovers", ""],
-            ues,
-            |_| 0,
-            |(name, ue)| {
-                [
-                    name.to_owned(),
-                    or_dash(ue.cell.clone(), |cell| cell),
-                    ue.handovers.to_string(),
-                    ue.detail(),
-                ]
-            },
-        )
+    fn write_media(&self, out: &mut impl Write) -> fmt::Result {
+        for (name, layout) in media::sections() {
+            let Some(section) = self.medium(&name) else { continue };
+            heaviest(out, layout.heads, (layout.rows)(&section), |_| 0, |row| row)?;
+        }
+        Ok(())
     }
 }
 
@@ -259,7 +251,7 @@ impl fmt::Display for Summary {
         self.write_apps(out)?;
         self.write_flows(out)?;
         self.write_links(out)?;
-        self.write_ues(out)?;
+        self.write_media(out)?;
         self.write_other_drops(out)
     }
 }

@@ -1,13 +1,15 @@
 //! The network's shape and radio coverage, as the pages draw them.
 
 use serde_json::{Value, json};
+use tapsim_core::engine::{Id, NodeId};
+use tapsim_core::probe::RadioMap;
+use tapsim_sim::network::Network;
+use tapsim_stack::layout::Role;
+use tapsim_stack::link::spec as link;
 
 use super::names::Names;
 use super::{FORMAT, VERSION};
-use crate::engine::{Id, NodeId};
-use crate::network::Network;
-use crate::probe::RadioMap;
-use crate::scenario::{Blueprint, Role, link, record};
+use crate::scenario::{Blueprint, record};
 
 /// A larger graph would be a blot, and slow to lay out.
 const MAX_NODES: usize = 600;
@@ -20,19 +22,19 @@ pub(crate) fn describe(
     network: &Network,
     captures: &[String],
 ) -> Value {
-    let Blueprint { file, layout, context, .. } = blueprint;
-    let map = network.cellular().map(|cellular| cellular.radio_map());
+    let Blueprint { spec, layout, context, .. } = blueprint;
+    let map = network.media().iter().find_map(|medium| medium.radio_map());
     let is_drawn = layout.nodes.len() <= MAX_NODES && layout.links.len() <= MAX_LINKS;
     let nodes = layout.nodes.entries().filter(|_| is_drawn).map(|(id, node)| {
         let addresses: Vec<_> = node.addresses().collect();
         json!({ "name": node.name, "role": role(id, node.role, map.as_ref()), "addresses": addresses })
     });
     let links = layout.links.entries().filter(|_| is_drawn);
-    let links = links.zip(link::descriptions(file, layout, context)).map(|((id, layout_of_link), description)| {
+    let links = links.zip(link::descriptions(&spec.network, layout, context)).map(|((id, layout_of_link), description)| {
         json!({
             "name": layout_of_link.name,
             "ends": layout_of_link.ends.iter().map(|(node, _)| node.index()).collect::<Vec<_>>(),
-            "named": record::has_own_name(id, file, layout),
+            "named": record::has_own_name(id, &spec.network, layout),
             "lan": layout_of_link.is_lan(),
             "description": description,
         })

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use tapsim_core::by_name::ByName;
+use tapsim_core::engine::{End, LinkId};
+use tapsim_core::probe::{DropReason, Place, Probe};
+use tapsim_sim::network::Network;
 
 use super::names::Names;
-use crate::by_name::ByName;
-use crate::engine::{End, LinkId};
-use crate::network::Network;
-use crate::probe::{DropReason, Place, Probe};
 
 /// A link's two directions, or a LAN's senders.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -9,13 +9,13 @@ mod watchdog;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Instant, SystemTime};
 
-pub use options::RunOptions;
-pub(crate) use options::{Control, Progress};
-use setup::{Ready, RealSide};
+use tapsim_core::engine::Time;
+use tapsim_sim::runtime::{Ending, Limits, WallOptions, run_virtual, run_wall};
 
-use crate::engine::Time;
+pub use self::options::RunOptions;
+pub(crate) use self::options::{Control, Progress};
+use self::setup::{Ready, RealSide};
 use crate::report::{EndedBy, Summary};
-use crate::runtime::{Ending, Limits, WallOptions, run_virtual, run_wall};
 use crate::scenario::Blueprint;
 use crate::{Error, Scenario};
 
@@ -46,7 +46,7 @@ pub(crate) fn execute(scenario: &Scenario, options: &RunOptions) -> Result<Outco
         setup::prepare(scenario, options)?;
     let blueprint = session.blueprint();
     let limits = limits(blueprint, options);
-    let (clock, port_count) = (&blueprint.file.clock.clone(), blueprint.layout.ports.len());
+    let (clock, port_count) = (&blueprint.spec.clock.clone(), blueprint.layout.ports.len());
 
     session.log(network.probe().warnings());
     // In this order, no capture's stamp is later than the frame that it describes.
@@ -84,8 +84,8 @@ pub(crate) fn execute(scenario: &Scenario, options: &RunOptions) -> Result<Outco
 
 /// A warning of what the scenario set for a time after `end`, if anything.
 fn never_reached(blueprint: &Blueprint, end: Time) -> Option<String> {
-    let events = blueprint.file.event.iter().map(|event| event.at);
-    let starts = blueprint.file.app.iter().filter_map(|app| app.start);
+    let events = blueprint.spec.events.iter().map(|event| event.at);
+    let starts = blueprint.spec.apps.iter().filter_map(|app| app.start);
     let missed = events.chain(starts).filter(|&time| Time::ZERO + time > end);
     let (first, count) = (missed.clone().min()?, missed.count());
     Some(format!(

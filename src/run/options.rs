@@ -7,8 +7,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
+use tapsim_host::Hosts;
+
 use crate::Error;
-use crate::host::Hosts;
 
 /// Settings for [`Scenario::run_with`](crate::Scenario::run_with).
 #[derive(Clone, Default)]

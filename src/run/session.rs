@@ -8,18 +8,19 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
+use tapsim_core::engine::Time;
+use tapsim_sim::network::Network;
+use tapsim_sim::runtime::{Lateness, Observer};
+
 use super::Progress;
 use super::watchdog::Watchdog;
 use crate::Error;
 use crate::control::{Console, Controls, Server};
-use crate::engine::Time;
-use crate::network::Network;
 use crate::report::Summary;
 use crate::report::names::Names;
 use crate::report::pcapng::CaptureHeader;
 use crate::report::recording::Recording;
 use crate::report::results::Results;
-use crate::runtime::{Lateness, Observer};
 use crate::scenario::Blueprint;
 use crate::scenario::record::CapturePoint;
 

@@ -4,21 +4,23 @@ use std::any::Any;
 use std::sync::Arc;
 
 use serde_json::Value;
+use tapsim_host as host;
+use tapsim_host::{Hosts, Notice};
+use tapsim_sim::network::Network;
+use tapsim_sim::real;
+use tapsim_sim::runtime::Command;
+use tapsim_sim::runtime::spec::Mode;
 
 use super::session::Session;
 use super::{Control, RunOptions};
 use crate::control::{self, Controls, Server};
-use crate::host::{self, Hosts, Notice};
-use crate::network::Network;
 use crate::report::directory::Directory;
 use crate::report::pcapng::Epoch;
 use crate::report::recording::Recording;
 use crate::report::results::{self, Preamble, Results};
 use crate::report::topology;
-use crate::runtime::Command;
-use crate::scenario::clock::Mode;
 use crate::scenario::record::CapturePoint;
-use crate::scenario::{Blueprint, Built, real};
+use crate::scenario::{Blueprint, Built};
 use crate::{Error, Scenario};
 
 /// A run that only waits for its clock to start.
@@ -87,8 +89,8 @@ fn command(options: &RunOptions, blueprint: &Blueprint) -> Result<Option<Command
     if options.command.is_empty() {
         return Ok(None);
     }
-    let Blueprint { file, layout, .. } = blueprint;
-    let node = real::default_command_node(file, layout, options.node.as_deref())?;
+    let Blueprint { spec, layout, .. } = blueprint;
+    let node = real::default_command_node(&spec.host, layout, options.node.as_deref())?;
     Ok(Some(Command { node, argv: options.command.clone() }))
 }
 

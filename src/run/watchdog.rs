@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use crate::engine::Time;
-use crate::network::Network;
+use tapsim_core::engine::Time;
+use tapsim_sim::network::Network;
 
 /// Setting a large network going also takes a while at one instant, so both must be passed.
 const PATIENCE: Duration = Duration::from_secs(3);

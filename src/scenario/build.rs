@@ -1,21 +1,29 @@
 //! From a scenario to a network that is ready to run.
 
-use super::clock::Mode;
+use tapsim_config::{Checked, Context, Within, require};
+use tapsim_core::engine::{IdVec, NodeId, PortId, Seed, Span, Time};
+use tapsim_host as host;
+use tapsim_models::apps::{Host, spec as app};
+use tapsim_sim::network::{Action, Network, Node, Parts, Port};
+use tapsim_sim::real::{self, PortSpec};
+use tapsim_sim::runtime::spec::Mode;
+use tapsim_spectrum::spec as radio;
+use tapsim_stack::ip_plan;
+use tapsim_stack::layout::{Layout, Role};
+use tapsim_stack::link::spec as link;
+use tapsim_stack::switch::spec::switch;
+use tapsim_stack::tcp::spec as tcp;
+
 use super::event::EventSpec;
 use super::file::DEFAULT_SEED;
 use super::record::{self, CapturePoint, RecordPlan};
-use super::{
-    Checked, Context, File, Layout, Role, Scenario, Within, app, ip, link, lte, real, require, tcp,
-    topology,
-};
-use crate::apps::Host;
-use crate::engine::{IdVec, NodeId, PortId, Seed, Span, Time};
-use crate::network::{Action, Network, Node, Parts, Port};
-use crate::{Error, host};
+use super::sections::Sections;
+use super::{Scenario, topology};
+use crate::Error;
 
 /// What a network was built from. It is kept for the run, to name things and to resolve changes.
 pub(crate) struct Blueprint {
-    pub(crate) file: File,
+    pub(crate) spec: Sections,
     pub(crate) layout: Layout,
     pub(crate) context: Context,
     pub(crate) seed: u64,
@@ -37,12 +45,12 @@ pub(crate) struct Built {
 
 impl Blueprint {
     pub(crate) fn event(&self, event: &EventSpec) -> Checked<Action> {
-        event.action(&self.file, &self.layout, &self.context)
+        event.action(&self.spec.media, &self.layout, &self.context)
     }
 
     /// When the run ends at the latest.
     pub(crate) fn end(&self) -> Time {
-        self.file.duration.map_or(Time::NEVER, |duration| Time::ZERO + duration)
+        self.spec.duration.map_or(Time::NEVER, |duration| Time::ZERO + duration)
     }
 }
 
@@ -56,63 +64,69 @@ impl Scenario {
 
     pub(crate) fn build(&self) -> Result<Built, Error> {
         let document = self.document.expanded()?;
-        let file = document.to_file()?;
+        let (file, media) = document.read(&self.registry)?;
         let seed = file.seed.unwrap_or(DEFAULT_SEED.into());
         let base_dir = self.folder.join(file.base_dir.clone().unwrap_or_default());
-        let context = Context::new(Seed::new(seed), base_dir, self.plugins.clone());
+        let context = Context::new(Seed::new(seed), base_dir, self.registry.clone());
         self.document.undone_changes().into_iter().for_each(|warning| context.warn(warning));
-        build(file, context, seed, document.event_settings())
+        Sections::new(file, media)
+            .and_then(|spec| build(spec, context, seed, document.event_settings()))
             .map_err(|problem| document.blame(problem))
     }
 }
 
 fn build(
-    mut file: File,
+    mut spec: Sections,
     context: Context,
     seed: u64,
     event_settings: Vec<String>,
 ) -> Checked<Built> {
-    require(file.duration != Some(Span::ZERO), "duration", "more than zero")?;
-    let declared_nodes = file.node.len();
-    topology::expand(&mut file, &context)?;
-    lte::expand(&mut file, &context)?;
-    let mut layout = Layout::new(&file)?;
-    lte::add_interfaces(&file, &mut layout)?;
-    ip::assign_addresses(&file, &mut layout)?;
+    require(spec.duration != Some(Span::ZERO), "duration", "more than zero")?;
+    let declared_nodes = spec.network.node.len();
+    if let Some(topology) = &spec.topology {
+        topology::expand(topology, &mut spec.network, &spec.apps, &context).within("topology")?;
+    }
+    spec.media.expand(&mut spec.network)?;
+    let mut layout = Layout::new(&spec.network)?;
+    spec.media.add_interfaces(&mut layout)?;
+    ip_plan::assign_addresses(&spec.network, &mut layout)?;
     let is_real =
         !layout.ports.is_empty() || layout.nodes.iter().any(|node| node.role == Role::Real);
-    let clock = file.clock.resolve(is_real).within("clock")?;
-    tcp::check(&file, &context)?;
+    let clock = spec.clock.resolve(is_real).within("clock")?;
+    tcp::check(&spec.network, spec.apps.iter().map(|app| &app.tcp), &context)?;
 
-    let links = link::build_all(&file, &layout, &context)?;
-    let ip = ip::plan(&file, &layout, &context)?;
+    let links = link::build_all(&spec.network, &layout, &context)?;
+    let ip = ip_plan::plan(&spec.network, &layout, &context)?;
     let node = |id: NodeId| match layout.nodes[id].role {
         Role::Simulated => {
-            Ok(Node::Host(Box::new(Host::new(ip.stack(id, &file, &layout, &context)?))))
+            Ok(Node::Host(Box::new(Host::new(ip.stack(id, &spec.network, &layout, &context)?))))
         }
-        Role::Switch => Ok(Node::Switch(Box::new(app::switch(id, &file, &layout)?))),
+        Role::Switch => Ok(Node::Switch(Box::new(switch(id, &spec.network, &layout)?))),
         Role::Real => {
             Ok(Node::Real(layout.nodes[id].interfaces.iter().filter_map(|i| i.port).collect()))
         }
     };
     let nodes = layout.nodes.ids().map(node).collect::<Checked<_>>()?;
-    let apps = app::build_all(&file, &layout, &ip, &context)?;
-    let real = real::plan(&file, &layout, &ip, &context)?;
-    let cellular = lte::build(&file, &layout, &context)?;
-    let schedule = schedule(&file, &layout, &context)?;
-    let captured_links = layout.links.ids().filter(|&id| link::is_captured(id, &file, &layout));
-    let captured_ports = layout.ports.ids().zip(&file.port).filter(|(_, port)| port.capture);
+    let apps = app::build_all(&spec.apps, &spec.network, &layout, &ip, &context)?;
+    let real = real::plan(&spec.host, &spec.network, &layout, &ip, &context)?;
+    let radios = spec.media.radios(&layout, &context.registry)?;
+    let plan = radio::plan(spec.radio.as_ref(), &spec.sites, &radios, &context)?;
+    let media = spec.media.build(&layout, &plan, &spec.apps, &context)?;
+    let schedule = schedule(&spec, &layout, &context)?;
+    let captured_links =
+        layout.links.ids().filter(|&id| link::is_captured(id, &spec.network, &layout));
+    let captured_ports = layout.ports.ids().zip(&spec.host.ports).filter(|(_, port)| port.capture);
     let captured = captured_links
         .map(CapturePoint::Link)
         .chain(captured_ports.map(|(id, _)| CapturePoint::Port(id)));
-    let record = record::plan(&file, &layout, captured)?;
+    let record = record::plan(&spec.record, spec.duration, &spec.network, &layout, captured)?;
 
-    warn_of_strays(declared_nodes, &file, &layout, &context);
+    warn_of_strays(declared_nodes, &spec, &layout, &context);
 
     // With a duration, an endless source or an event is a reason to use all of it.
     let more_to_see = !schedule.is_empty() || apps.iter().any(|(_, app)| app.is_endless());
     let ends_with_apps =
-        apps.iter().any(|(_, app)| app.is_finite()) && !(file.duration.is_some() && more_to_see);
+        apps.iter().any(|(_, app)| app.is_finite()) && !(spec.duration.is_some() && more_to_see);
     let app_names =
         apps.iter().filter_map(|(_, app)| app.identity()).map(|app| app.name.clone()).collect();
 
@@ -125,9 +139,9 @@ fn build(
             .collect(),
         links,
         endpoints: layout.links.iter().map(|link| link.ends.iter().copied()).collect(),
-        ports: ports(&file, &layout),
+        ports: ports(&spec.host.ports, &layout),
         routes: ip.into_routes(),
-        cellular,
+        media,
         schedule,
     });
     for (node, app) in apps {
@@ -135,7 +149,7 @@ fn build(
     }
     context.pass_warnings_to(network.probe_mut());
     let blueprint = Blueprint {
-        file,
+        spec,
         layout,
         context,
         seed,
@@ -149,30 +163,34 @@ fn build(
 }
 
 /// A misspelt name in `[node.NAME]` or in `--set` makes a new node, whose settings do nothing.
-fn warn_of_strays(declared_nodes: usize, file: &File, layout: &Layout, context: &Context) {
-    let declared = file.node.values().zip(layout.nodes.iter()).take(declared_nodes);
+fn warn_of_strays(declared_nodes: usize, spec: &Sections, layout: &Layout, context: &Context) {
     // A node with a course and no radio leads a group.
-    let mut strays = declared.filter(|(spec, node)| {
-        node.interfaces.is_empty() && spec.position.is_none() && spec.mobility.is_none()
-    });
+    let mut strays = (layout.nodes.entries().take(declared_nodes))
+        .filter(|(id, node)| node.interfaces.is_empty() && !spec.sites.contains_key(id));
     if let Some((_, node)) = strays.next().filter(|_| !layout.links.is_empty()) {
         context.warn(format!("node `{}` is joined to nothing; is its name misspelt?", node.name));
     }
 }
 
-fn schedule(file: &File, layout: &Layout, context: &Context) -> Checked<Vec<(Time, Action)>> {
+fn schedule(spec: &Sections, layout: &Layout, context: &Context) -> Checked<Vec<(Time, Action)>> {
     let timed = |(index, event): (usize, &EventSpec)| {
-        let action = event.action(file, layout, context).within(index).within("event")?;
+        let action = event.action(&spec.media, layout, context).within(index).within("event")?;
         Ok((Time::ZERO + event.at, action))
     };
-    file.event.iter().enumerate().map(timed).collect()
+    spec.events.iter().enumerate().map(timed).collect()
 }
 
-fn ports(file: &File, layout: &Layout) -> IdVec<PortId, Port> {
+fn ports(specs: &[PortSpec], layout: &Layout) -> IdVec<PortId, Port> {
     let port = |id: PortId| {
         let (node, iface) = (layout.ports[id].node, layout.ports[id].iface);
         let interface = layout.interface((node, iface));
-        Port::new(node, iface, interface.attachment, interface.layer, real::port_settings(id, file))
+        Port::new(
+            node,
+            iface,
+            interface.attachment,
+            interface.layer,
+            real::port_settings(id, specs),
+        )
     };
     layout.ports.ids().map(port).collect()
 }

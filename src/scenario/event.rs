@@ -1,47 +1,68 @@
 //! `[[event]]`: changes at set times.
 
 use serde::Deserialize;
+use tapsim_config::{Checked, Context, Problem, Within};
+use tapsim_core::engine::Span;
+use tapsim_models::medium::MediumKind;
+use tapsim_sim::network::Action;
+use tapsim_stack::layout::Layout;
+use tapsim_stack::link::spec::{self as link, ChangeSpec};
 
-use super::link::{self, ChangeSpec};
-use super::{Checked, Context, File, Layout, Problem, Within, lte};
-use crate::engine::Span;
-use crate::network::Action;
+use super::media::Media;
 
-/// One change during the run: to a link, or to a UE's cell.
+/// One change during the run, to a link or to a medium.
 #[derive(Clone, Debug, Deserialize)]
-#[cfg_attr(test, derive(schemars::JsonSchema))]
-#[serde(deny_unknown_fields)]
+#[cfg_attr(test, derive(schemars::JsonSchema), schemars(deny_unknown_fields))]
 pub(crate) struct EventSpec {
     /// When it happens.
     pub(crate) at: Span,
     /// The link or LAN that `set` changes.
     pub(crate) link: Option<String>,
     /// The link's new settings.
-    pub(crate) set: Option<ChangeSpec>,
-    /// The UE that `handover` moves.
-    pub(crate) ue: Option<String>,
-    /// The cell that the UE is handed over to.
-    pub(crate) handover: Option<String>,
+    set: Option<ChangeSpec>,
+    #[serde(flatten)]
+    #[cfg_attr(test, schemars(skip))]
+    command: toml::Table,
 }
 
 impl EventSpec {
-    pub(crate) fn action(
+    const OWN_KEYS: [&str; 3] = ["at", "link", "set"];
+
+    pub(super) fn action(
         &self,
-        file: &File,
+        media: &Media,
         layout: &Layout,
         context: &Context,
     ) -> Checked<Action> {
-        match self {
-            Self { link: Some(name), set: Some(set), ue: None, handover: None, .. } => {
+        let kinds = context.registry.all::<MediumKind>();
+        let commands: Vec<_> =
+            kinds.filter_map(|(name, kind)| Some((name, (kind.command?.names)()))).collect();
+        let known = || commands.iter().flat_map(|(_, keys)| keys.iter().copied());
+        if let Some(key) = self.command.keys().find(|key| known().all(|known| known != *key)) {
+            return Err(Problem::unknown_key(key, Self::OWN_KEYS.into_iter().chain(known())));
+        }
+        let addressee = commands.iter().find(|(_, keys)| {
+            keys.len() == self.command.len()
+                && keys.iter().all(|key| self.command.contains_key(*key))
+        });
+        match (&self.link, &self.set, addressee) {
+            (Some(name), Some(set), _) if self.command.is_empty() => {
                 let id = layout.link_id(name).within("link")?;
-                let change = link::change(set, id, file, layout, context).within("set")?;
+                let change = link::change(set, id, layout, context).within("set")?;
                 Ok(Action::Link(id, Box::new(change)))
             }
-            Self { link: None, set: None, ue: Some(ue), handover: Some(cell), .. } => {
-                lte::handover(ue, cell, file, layout).map(Action::Handover)
+            (None, None, Some(&(name, keys))) => {
+                let (id, spec) = media.find(name).ok_or_else(|| {
+                    let cause = format!("`{}` need an `[{name}]` section", keys.join("` and `"));
+                    Problem::new(cause).hint("add one, or remove the event")
+                })?;
+                Ok(Action::Medium(id, spec.command(&self.command.clone().into())?))
             }
             _ => {
-                Err(Problem::new("an event needs either `link` and `set`, or `ue` and `handover`")
+                let others =
+                    commands.iter().map(|(_, keys)| format!(", or `{}`", keys.join("` and `")));
+                let others: String = others.collect();
+                Err(Problem::new(format!("an event needs either `link` and `set`{others}"))
                     .hint("write, for example, `link = \"wan\"` and `set = { up = false }`"))
             }
         }

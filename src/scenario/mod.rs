@@ -1,42 +1,23 @@
-//! The scenario file: its format, units, validation and importers. It builds a network.
+//! Reads the scenario file, and hands each section to the feature that owns it.
 
-pub(crate) mod app;
 mod build;
-pub(crate) mod clock;
-mod context;
 mod document;
-pub(crate) mod event;
-pub(crate) mod file;
-pub(crate) mod ip;
-pub(crate) mod layout;
-pub(crate) mod link;
-pub(crate) mod lte;
-mod naming;
-mod problem;
-pub(crate) mod radio;
-pub(crate) mod real;
+mod event;
+mod file;
+mod media;
+pub(crate) mod plugins;
 pub(crate) mod record;
 #[cfg(test)]
 mod schema;
-pub(crate) mod sheet;
-mod table;
-pub(crate) mod tcp;
-pub(crate) mod text;
-pub(crate) mod topology;
-pub(crate) mod units;
+mod sections;
+mod topology;
 
 use std::path::{Path, PathBuf};
 
-pub(crate) use build::{Blueprint, Built};
-pub(crate) use context::{Context, Plugins};
-use document::Document;
-pub(crate) use document::read;
-#[cfg(test)]
-use document::read_text;
-pub(crate) use file::{File, NodeSpec};
-pub(crate) use layout::{Layout, Role};
-pub(crate) use problem::{Checked, Problem, Within, require};
+use tapsim_config::{Registry, text};
 
+pub(crate) use self::build::{Blueprint, Built};
+use self::document::Document;
 use crate::Error;
 
 /// The JSON Schema of the scenario file, for editors.
@@ -51,7 +32,7 @@ pub struct Scenario {
     document: Document,
     /// The folder that holds the scenario's file.
     folder: PathBuf,
-    pub(crate) plugins: Plugins,
+    pub(crate) registry: Registry,
 }
 
 impl Scenario {
@@ -78,7 +59,7 @@ impl Scenario {
     }
 
     fn of(document: Document) -> Self {
-        Self { document, folder: PathBuf::new(), plugins: Plugins::default() }
+        Self { document, folder: PathBuf::new(), registry: plugins::built_in() }
     }
 
     /// Changes one value, as `--set KEY=VALUE` does: `set("link.wan.rate", "10Mbit")`.

@@ -1,9 +1,12 @@
 //! Makes `schema.json`, the JSON Schema of the scenario file, from the types that read it. Only
 //! tests compile this, since the derived code would be a tenth of the program.
 
-use serde_json::{Value, json};
+use schemars::SchemaGenerator;
+use serde_json::{Map, Value, json};
+use tapsim_models::medium::MediumKind;
 
-use super::{File, SCHEMA};
+use super::file::File;
+use super::{SCHEMA, plugins};
 
 #[test]
 fn the_stored_schema_is_current() {
@@ -19,7 +22,7 @@ fn the_stored_schema_is_current() {
 }
 
 fn schema() -> Value {
-    let mut schema = schemars::schema_for!(File).to_value();
+    let mut schema = with_media();
     allow_templates(&mut schema);
     let repeat = json!({ "description": "Makes this many copies, with `{i}` counting from 0.", "type": ["integer", "string"] });
     let mut members = vec!["/$defs/NodeSpec".to_owned()];
@@ -36,6 +39,26 @@ fn schema() -> Value {
         "additionalProperties": { "type": ["string", "number", "boolean"] },
     });
     schema
+}
+
+/// The file's own keys, and those that each medium adds to it and to its events.
+fn with_media() -> Value {
+    let (mut generator, registry) = (SchemaGenerator::default(), plugins::built_in());
+    let (mut sections, mut commands) = (Map::new(), Map::new());
+    for (name, kind) in registry.all::<MediumKind>() {
+        sections.insert(name.to_owned(), (kind.schema.reference)(&mut generator).to_value());
+        if let Some(command) = kind.command {
+            commands.append(properties(&mut (command.schema.inline)(&mut generator).to_value()));
+        }
+    }
+    let mut schema = generator.into_root_schema_for::<File>().to_value();
+    properties(&mut schema).extend(sections);
+    properties(&mut schema["$defs"]["EventSpec"]).extend(commands);
+    schema
+}
+
+fn properties(schema: &mut Value) -> &mut Map<String, Value> {
+    schema["properties"].as_object_mut().expect("it describes a table")
 }
 
 /// Lets `"{=...}"` stand wherever a number may.

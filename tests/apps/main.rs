@@ -1,6 +1,7 @@
 //! Applications, LAN services, topologies and `tapsim shell`.
 
 mod lan;
+mod plugged_in;
 mod refusals;
 mod requests;
 mod servers;

@@ -6,7 +6,6 @@ mod support;
 mod commands;
 mod compatibility;
 mod idle_settings;
-mod layers;
 mod manual;
 mod merging;
 mod real_hosts;

@@ -8,11 +8,13 @@ use std::ffi::OsString;
 use std::process::ExitCode;
 use std::sync::Arc;
 
+use tapsim_host as host;
+use tapsim_host::nat::Masquerade;
+
 use self::network::LinkArgs;
 use self::site::Site;
 use super::run::{OutputArgs, Show, execute};
 use super::{print, source};
-use crate::host::{self, nat::Masquerade};
 use crate::run::RunOptions;
 use crate::{Error, Scenario};
 

@@ -4,10 +4,10 @@ use std::fmt::Display;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
+use tapsim_config::units::{Amount, Probability};
+use tapsim_core::engine::{Rate, Span};
 use toml::{Table, Value};
 
-use crate::engine::{Rate, Span};
-use crate::scenario::units::{Amount, Probability};
 use crate::{Error, Scenario};
 
 /// Refuses a value that `T` does not read, and keeps the user's spelling of one that it does.

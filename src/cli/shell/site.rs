@@ -3,12 +3,13 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::Ipv4Net;
+use tapsim_core::wire::ip::V6_MIN_MTU;
+use tapsim_host as host;
+use tapsim_host::Hosts;
+use tapsim_host::nat::{self, Gateway, INTERFACE_PREFIX, Masquerade, Relay, Resolver, Side};
 use toml::{Table, toml};
 
 use crate::Error;
-use crate::host::nat::{self, Gateway, INTERFACE_PREFIX, Masquerade, Relay, Resolver, Side};
-use crate::host::{self, Hosts};
-use crate::wire::ip::V6_MIN_MTU;
 
 pub(super) const SHELL: &str = "shell";
 const HOST: &str = "host";

@@ -5,10 +5,11 @@ mod tables;
 
 use std::path::Path;
 
-use plots::{Plots, Thinner};
 use serde::Serialize;
 use serde_json::Value;
+use tapsim_config::{Checked, Problem};
 
+use self::plots::{Plots, Thinner};
 use super::cell::unguard;
 use super::directory::{MARKS, SERIES, SUMMARY, TOPOLOGY, replace_file};
 use super::names::Label;
@@ -16,7 +17,6 @@ use super::page;
 use super::series::{MARK_COLUMNS, NamedMark, SERIES_COLUMNS};
 use super::stored::{Rows, number, read_csv, read_json};
 use crate::Error;
-use crate::scenario::{Checked, Problem};
 
 /// The page's budgets, which its runs share. A point takes 12 bytes at most, and a row under 1000.
 const MAX_POINTS: usize = 500_000;

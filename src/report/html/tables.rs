@@ -2,6 +2,7 @@
 
 use serde_json::Value;
 
+use crate::report::media;
 use crate::report::text::heaviest_rows;
 
 pub(super) fn flow_totals(summary: &Value) -> serde_json::Map<String, Value> {
@@ -16,8 +17,12 @@ pub(super) fn flow_totals(summary: &Value) -> serde_json::Map<String, Value> {
 /// Keeps the busiest `most` rows of each of the summary's tables, and returns how many each had.
 pub(super) fn shorten(summary: &mut Value, most: usize) -> serde_json::Map<String, Value> {
     let mut counts = serde_json::Map::new();
-    for pointer in ["/links", "/flows", "/apps", "/nodes", "/ports", "/lte/ues", "/lte/cells"] {
-        let Some(table) = summary.pointer_mut(pointer) else { continue };
+    let own = ["/links", "/flows", "/apps", "/nodes", "/ports"].map(str::to_owned);
+    let of_media = media::sections().into_iter().flat_map(|(name, layout)| {
+        layout.tables.iter().map(move |table| format!("/{name}/{table}"))
+    });
+    for pointer in own.into_iter().chain(of_media) {
+        let Some(table) = summary.pointer_mut(&pointer) else { continue };
         let weights: Vec<u64> = match &*table {
             Value::Array(rows) => rows.iter().map(traffic).collect(),
             Value::Object(rows) => rows.values().map(traffic).collect(),
@@ -29,7 +34,7 @@ pub(super) fn shorten(summary: &mut Value, most: usize) -> serde_json::Map<Strin
             Value::Object(rows) => rows.retain(|_, _| is_kept.next() == Some(true)),
             _ => {}
         }
-        counts.insert(pointer.to_owned(), weights.len().into());
+        counts.insert(pointer, weights.len().into());
     }
     counts
 }

@@ -68,7 +68,7 @@ export function quantity(key, value) {
 /** A field's name as a heading, without its unit. */
 export function heading(key) {
   const words = key.replace(/_(bps|per_s|pps|s|dbm|db|m|percent)$/, "").replaceAll("_", " ");
-  const spelled = words.replace(ABBREVIATIONS, (word) => word.toUpperCase());
+  const spelled = words.replace(ABBREVIATIONS, (word) => (word === "ues" ? "UEs" : word.toUpperCase()));
   return spelled.charAt(0).toUpperCase() + spelled.slice(1);
 }
 

@@ -64,8 +64,6 @@ const TABLES = [
   ["Applications", "/apps", appRows],
   ["Flows", "/flows", flowRows],
   ["Links", "/links", linkRows],
-  ["UEs", "/lte/ues", namedRows],
-  ["Cells", "/lte/cells", namedRows],
   ["Ports", "/ports", namedRows],
   ["Nodes", "/nodes", namedRows],
 ];
@@ -93,7 +91,10 @@ function table(title, rows, note) {
 
 export function summaryTables(runs) {
   const across = (rowsOf) => runs.flatMap((run) => rowsOf(run).map((row) => ({ run: runs.length > 1 ? run.name : null, ...row })));
-  const tables = TABLES.map(([title, pointer, toRows]) => {
+  // A medium's tables lie one level down, in its section.
+  const ofMedia = [...new Set(runs.flatMap((run) => Object.keys(run.row_counts)))].filter((pointer) => pointer.split("/").length > 2);
+  const described = TABLES.toSpliced(3, 0, ...ofMedia.map((pointer) => [heading(pointer.split("/").at(-1)), pointer, namedRows]));
+  const tables = described.map(([title, pointer, toRows]) => {
     const entries = (run) => pointer.split("/").slice(1).reduce((value, key) => value?.[key], run.summary) ?? [];
     const isCut = runs.some((run) => run.row_counts[pointer] > Object.keys(entries(run)).length);
     return [title, across((run) => toRows(entries(run))), isCut && "The busiest only; summary.json has them all."];

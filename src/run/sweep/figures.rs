@@ -3,13 +3,16 @@
 use indexmap::IndexMap;
 use serde_json::Value;
 
+use crate::report::media;
+
 pub(super) type Figures = IndexMap<String, f64>;
 
 /// The figures whose names fit one of `patterns`, or all if there is none.
 pub(super) fn of(summary: &Value, patterns: &[String]) -> Figures {
     let mut figures = Figures::new();
-    for section in ["simulated_s", "apps", "links", "nodes", "ports", "lte"] {
-        flatten(section.to_owned(), &summary[section], &mut figures);
+    let own = ["simulated_s", "apps", "links", "nodes", "ports"].map(str::to_owned);
+    for section in own.into_iter().chain(media::sections().into_iter().map(|(name, _)| name)) {
+        flatten(section.clone(), &summary[&section], &mut figures);
     }
     add_flows(&summary["flows"], &mut figures);
     if summary["clock"] == "wall" {

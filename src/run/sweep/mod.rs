@@ -9,20 +9,21 @@ use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::AtomicUsize;
+use std::sync::atomic::Ordering::Relaxed;
 use std::{fs, thread};
 
-use figures::Figures;
-pub(crate) use grid::Axis;
 use indexmap::IndexSet;
 use serde_json::Value;
+use tapsim_core::engine::Time;
+use tapsim_sim::runtime::spec::Mode;
 
+use self::figures::Figures;
+pub(crate) use self::grid::Axis;
 use super::RunOptions;
-use crate::engine::Time;
 use crate::report::directory::{Directory, REPORT, RESOLVED, SUMMARY, file_stem, replace_file};
 use crate::report::results::resolved_text;
 use crate::report::stored::read_json;
-use crate::scenario::clock::Mode;
 use crate::{Error, Scenario};
 
 const MAX_RUNS: usize = 1_000_000;

@@ -1,8 +1,7 @@
 //! Hints for slips in TOML itself, which show only once a problem's whole key is known.
 
-use super::tree::Origin;
-use crate::scenario::Problem;
-use crate::scenario::problem::Step;
+use tapsim_config::tree::Origin;
+use tapsim_config::{Problem, Step};
 
 /// The keys of the top level that are not tables, and so belong to any header above them.
 const PLAIN_KEYS: [&str; 4] = ["format", "seed", "duration", "base_dir"];

@@ -1,24 +1,19 @@
 //! The scenario as a tree of values that remember where they were written.
 
 mod advice;
-mod deserialize;
 mod expression;
 mod set;
 mod template;
-mod tree;
-mod wording;
 
 use std::sync::Arc;
 
 use serde::Deserialize;
+use tapsim_config::tree::{Item, Origin, Value};
+use tapsim_config::{Problem, Registry, Step, keys_of};
 
-pub(crate) use self::deserialize::read;
-#[cfg(test)]
-pub(crate) use self::deserialize::read_text;
 use self::set::Change;
-use self::tree::{Item, Origin, Value};
-use super::problem::Step;
-use super::{File, Problem};
+use super::file::File;
+use super::media::Media;
 use crate::Error;
 use crate::error::Excerpt;
 
@@ -54,7 +49,7 @@ impl Document {
         })
     }
 
-    pub(super) fn to_file(&self) -> Result<File, Error> {
+    pub(super) fn read(&self, registry: &Registry) -> Result<(File, Media), Error> {
         // Checked first, because a later format has keys that this one would merely call unknown.
         if let Some(&Item { value: Value::Integer(format), .. }) = self.root.get("format")
             && format != 1
@@ -63,7 +58,10 @@ impl Document {
             let problem = Problem::new("this tapsim reads scenario format 1 only").hint(hint);
             return Err(self.blame(problem.within("format")));
         }
-        File::deserialize(&self.root).map_err(|problem| self.blame(problem))
+        let media = Media::read(&self.root, keys_of::<File>(), registry);
+        media
+            .and_then(|media| Ok((File::deserialize(&self.root)?, media)))
+            .map_err(|problem| self.blame(problem))
     }
 
     pub(super) fn to_toml(&self) -> toml::Table {

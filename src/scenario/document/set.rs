@@ -1,11 +1,11 @@
 //! `--set KEY=VALUE`: changing the tree by a dotted key.
 
 use rustc_hash::FxHashMap;
+use tapsim_config::tree::{Item, Origin, Value};
+use tapsim_config::{Checked, Problem};
 
 use super::Document;
-use super::tree::{Item, Origin, Value};
 use crate::Error;
-use crate::scenario::{Checked, Problem};
 
 /// Deeper than any scenario goes, and shallow enough to walk by recursion.
 const MAX_DEPTH: usize = 32;

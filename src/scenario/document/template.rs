@@ -1,10 +1,10 @@
 //! Parameters and groups: `[param]`, `repeat = N`, and the `{...}` placeholders that use them.
 
 use rustc_hash::FxHashMap;
+use tapsim_config::Problem;
+use tapsim_config::tree::{Item, Origin, Placed, Value};
 
 use super::expression;
-use super::tree::{Item, Origin, Placed, Value};
-use crate::scenario::Problem;
 
 /// The most entries that groups and ranges may add, in all.
 const MAX_COPIES: usize = 1_000_000;

@@ -2,11 +2,10 @@
 
 use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashSet};
-
-use crate::engine::{Rate, Span};
-use crate::scenario::layout::{MAX_LINKS, MAX_NODES};
-use crate::scenario::naming::check_name;
-use crate::scenario::text::excerpt;
+use tapsim_config::naming::check_name;
+use tapsim_config::text::excerpt;
+use tapsim_core::engine::{Rate, Span};
+use tapsim_stack::layout::{MAX_LINKS, MAX_NODES};
 
 /// What is wrong with a topology file.
 #[derive(Debug, PartialEq, Eq)]

@@ -4,11 +4,11 @@ use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 use rustc_hash::FxHashMap;
+use tapsim_config::naming::{check_name, unused};
+use tapsim_core::engine::{Rate, Span};
 
 use super::graph::{Edge, Fault, Graph, at, within_limits};
 use super::lists::{amount, number};
-use crate::engine::{Rate, Span};
-use crate::scenario::naming::{check_name, unused};
 
 const EARTH_RADIUS_M: f64 = 6_371_000.0;
 const LIGHT_IN_FIBRE_M_PER_S: f64 = 2e8;

@@ -1,7 +1,8 @@
 //! The formats that have a record on each line: Inet, Orbis and Rocketfuel.
 
+use tapsim_config::text::{self, excerpt};
+
 use super::graph::{Edge, Fault, Graph, at, within_limits};
-use crate::scenario::text::{self, excerpt};
 
 const MAP_LINE: &str = "uid @place [+] [bb] (degree) [&externals] -> <uid>... {-uid}... =name rN";
 

@@ -1,13 +1,14 @@
 //! Turns a graph into the scenario's nodes and links.
 
 use rustc_hash::FxHashSet;
+use tapsim_config::naming::check_name;
+use tapsim_config::{Checked, Context, Problem, Within, require};
+use tapsim_core::engine::Span;
+use tapsim_stack::link::spec::{self as link, ChangeSpec, LinkSpec};
+use tapsim_stack::spec::NetworkSpec;
 
 use super::graph::{Edge, Graph, Tier};
 use super::spec::{TopologySpec, Weights};
-use crate::engine::Span;
-use crate::scenario::link::{self, ChangeSpec, LinkSpec};
-use crate::scenario::naming::check_name;
-use crate::scenario::{Checked, Context, File, Problem, Within, require};
 
 /// Leaves room for a path of 4,000 links in 32 bits.
 const LARGEST_METRIC: f64 = 1e6;
@@ -17,7 +18,7 @@ const LONGEST_DELAY: Span = Span::from_secs(3_600);
 pub(super) fn merge(
     graph: &Graph,
     spec: &TopologySpec,
-    file: &mut File,
+    network: &mut NetworkSpec,
     context: &Context,
 ) -> Checked<()> {
     let template = |key: &str, settings: &Option<Box<ChangeSpec>>| {
@@ -33,18 +34,18 @@ pub(super) fn merge(
 
     let prefix = spec.prefix.as_deref().unwrap_or_default();
     let names: Vec<String> = graph.names.iter().map(|name| format!("{prefix}{name}")).collect();
-    file.node.reserve(names.len());
+    network.node.reserve(names.len());
     for name in &names {
         check_name(name).within("prefix")?;
-        file.node.entry(name.clone()).or_default();
+        network.node.entry(name.clone()).or_default();
     }
 
     let index_of = |name: &String| graph.names.get_index_of(name.strip_prefix(prefix)?);
-    let replaced: FxHashSet<[Option<usize>; 2]> = (file.link.iter())
+    let replaced: FxHashSet<[Option<usize>; 2]> = (network.link.iter())
         .map(|link| link.between.each_ref().map(index_of))
         .flat_map(|[first, second]| [[first, second], [second, first]])
         .collect();
-    file.link.reserve_exact(graph.edges.len());
+    network.link.reserve_exact(graph.edges.len());
     for edge in graph.edges.iter().filter(|edge| !replaced.contains(&edge.ends.map(Some))) {
         let special = match edge.tier {
             Tier::Ordinary => None,
@@ -55,7 +56,7 @@ pub(super) fn merge(
         link.between = edge.ends.map(|node| names[node].clone());
         link.name = (edge.tier == Tier::Bottleneck).then(|| format!("{prefix}bottleneck"));
         measures.apply(edge, &mut link);
-        file.link.push(link);
+        network.link.push(link);
     }
     Ok(())
 }

@@ -10,25 +10,30 @@ mod spec;
 use std::path::Path;
 
 use rustc_hash::FxHashSet;
-
-pub(crate) use spec::TopologySpec;
+use tapsim_config::{Checked, Context, Problem, Within, require};
+use tapsim_models::apps::spec::AppSpec;
+use tapsim_stack::spec::NetworkSpec;
 
 use self::graph::{Fault, Graph};
 use self::graphml::Labelled;
+pub(crate) use self::spec::TopologySpec;
 use self::spec::{Format, Names, Shape};
-use super::{Checked, Context, File, Problem, Within, require};
 
 /// Adds the topology's nodes and links after the file's own.
-pub(crate) fn expand(file: &mut File, context: &Context) -> Checked<()> {
-    let Some(spec) = file.topology.clone() else { return Ok(()) };
+pub(crate) fn expand(
+    spec: &TopologySpec,
+    network: &mut NetworkSpec,
+    apps: &[AppSpec],
+    context: &Context,
+) -> Checked<()> {
     let graph = match (spec.kind, &spec.file) {
-        (Some(shape), _) => generated(shape, &spec),
-        (None, Some(path)) => imported(path, &spec, file, context),
+        (Some(shape), _) => generated(shape, spec),
+        (None, Some(path)) => imported(path, spec, network, apps, context),
         (None, None) => {
             Err(Problem::new("a topology needs a `file` to read or a `kind` to generate"))
         }
     };
-    graph.and_then(|graph| merge::merge(&graph, &spec, file, context)).within("topology")
+    merge::merge(&graph?, spec, network, context)
 }
 
 fn generated(shape: Shape, spec: &TopologySpec) -> Checked<Graph> {
@@ -56,7 +61,13 @@ fn generated(shape: Shape, spec: &TopologySpec) -> Checked<Graph> {
     graph.map_err(Problem::new)
 }
 
-fn imported(path: &Path, spec: &TopologySpec, file: &File, context: &Context) -> Checked<Graph> {
+fn imported(
+    path: &Path,
+    spec: &TopologySpec,
+    network: &NetworkSpec,
+    apps: &[AppSpec],
+    context: &Context,
+) -> Checked<Graph> {
     let implied = path.extension().filter(|suffix| suffix.eq_ignore_ascii_case("graphml"));
     let format = spec.format.or(implied.map(|_| Format::Graphml)).ok_or_else(|| {
         Problem::new("the topology file needs a `format`")
@@ -72,7 +83,7 @@ fn imported(path: &Path, spec: &TopologySpec, file: &File, context: &Context) ->
         Format::Inet => lists::inet(&text),
         Format::Orbis => lists::orbis(&text),
         Format::Rocketfuel => lists::rocketfuel(&text),
-        Format::Graphml => graphml::graphml(&text).map(|read| named(read, spec, file)),
+        Format::Graphml => graphml::graphml(&text).map(|read| named(read, spec, network, apps)),
     };
     let checked = graph.and_then(|graph| match graph.names.is_empty() {
         true => Err(Fault { line: 1, cause: "the topology file has no nodes".to_owned() }),
@@ -93,15 +104,14 @@ fn imported(path: &Path, spec: &TopologySpec, file: &File, context: &Context) ->
 }
 
 /// By label, unless the scenario says otherwise or itself calls the nodes by their ids.
-fn named(read: Labelled, spec: &TopologySpec, file: &File) -> Graph {
-    let linked = file
+fn named(read: Labelled, spec: &TopologySpec, network: &NetworkSpec, apps: &[AppSpec]) -> Graph {
+    let linked = network
         .link
         .iter()
         .flat_map(|link| &link.between)
-        .filter(|name| !file.node.contains_key(*name));
-    let hosting =
-        file.app.iter().map(|app| &app.node).filter(|name| !file.node.contains_key(*name));
-    let mentioned = linked.chain(hosting).chain(file.node.keys());
+        .filter(|name| !network.node.contains_key(*name));
+    let hosting = apps.iter().map(|app| &app.node).filter(|name| !network.node.contains_key(*name));
+    let mentioned = linked.chain(hosting).chain(network.node.keys());
     let prefix = spec.prefix.as_deref().unwrap_or_default();
     let labels: FxHashSet<&str> = read.labels.iter().flatten().map(String::as_str).collect();
     let is_id_of_labelled = |name: &str| {

@@ -3,12 +3,10 @@
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use serde::Deserialize;
-
-use crate::engine::Span;
-use crate::scenario::link::ChangeSpec;
-use crate::scenario::units::spelled_like;
-use crate::scenario::{Checked, Problem};
+use serde::{Deserialize, Deserializer};
+use tapsim_config::{Checked, Problem};
+use tapsim_core::engine::Span;
+use tapsim_stack::link::spec::ChangeSpec;
 
 /// Nodes and links that are read from a file or generated.
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -20,6 +18,7 @@ pub(crate) struct TopologySpec {
     /// Its format. A file that ends in `.graphml` needs none.
     pub(super) format: Option<Format>,
     /// What the file's weights are: "metric" (if absent), "ignore", or the delay of one unit.
+    #[cfg_attr(test, schemars(with = "Option<String>"))]
     pub(super) weights: Option<Weights>,
     /// GraphML: which attribute names the nodes.
     pub(super) names: Option<Names>,
@@ -102,7 +101,11 @@ impl FromStr for Weights {
     }
 }
 
-spelled_like!(Weights, "metric");
+impl<'de> Deserialize<'de> for Weights {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        tapsim_core::quantity::from_text(deserializer, "metric")
+    }
+}
 
 impl TopologySpec {
     /// Refuses every key but `own` and those that any topology takes.

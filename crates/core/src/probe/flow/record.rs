@@ -1,0 +1,158 @@
+//! The figures of one flow.
+
+use std::collections::BTreeMap;
+
+use super::tag::Tag;
+use crate::engine::{NodeId, Span, Time};
+use crate::probe::{DropReason, Histogram, Place};
+use crate::wire::ip::FlowKey;
+
+/// A count of packets, and of their bytes from the IP header on.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Volume {
+    pub packets: u64,
+    pub bytes: u64,
+}
+
+impl Volume {
+    #[inline]
+    pub(super) fn add(&mut self, ip_len: u16) {
+        self.packets += 1;
+        self.bytes += u64::from(ip_len);
+    }
+}
+
+/// The packets with one five-tuple that entered the network at one node.
+#[derive(Clone, Debug)]
+pub struct Flow {
+    pub key: FlowKey,
+    pub from: NodeId,
+    /// Where the latest packet arrived.
+    pub to: Option<NodeId>,
+    pub sent: Volume,
+    pub first_sent: Time,
+    pub last_sent: Time,
+    pub received: Volume,
+    pub first_received: Time,
+    pub last_received: Time,
+    pub times_forwarded: u64,
+    /// Packets that arrived after one that was sent later (RFC 4737 §3).
+    pub reordered: u64,
+    /// Arrivals of copies that a link made, which count nowhere else.
+    pub duplicates: u64,
+    pub last_delay: Span,
+    pub delay: Histogram<6>,
+    /// The size of the change in delay from one arrival to the next (RFC 3393).
+    pub jitter: Histogram<4>,
+    pub drops: BTreeMap<(Place, DropReason), Volume>,
+    /// Gaps between arrivals, by their length in steps of [`Flow::INTERRUPTION_BIN`].
+    pub interruptions: BTreeMap<u64, u64>,
+    /// Arrivals by their length in steps of [`Flow::SIZE_BIN`], the latest size first.
+    sizes: Vec<(u16, u64)>,
+    highest_sequence: u32,
+    /// Bit n is set if the packet n before `highest_sequence` has arrived.
+    recently_arrived: u64,
+}
+
+impl Flow {
+    pub const SIZE_BIN: u16 = 20;
+    pub const INTERRUPTION_BIN: Span = Span::from_millis(250);
+    const SHORTEST_INTERRUPTION: Span = Span::from_millis(500);
+
+    pub(super) fn new(now: Time, from: NodeId, key: FlowKey) -> Self {
+        Self {
+            key,
+            from,
+            to: None,
+            sent: Volume::default(),
+            first_sent: now,
+            last_sent: now,
+            received: Volume::default(),
+            first_received: Time::ZERO,
+            last_received: Time::ZERO,
+            times_forwarded: 0,
+            reordered: 0,
+            duplicates: 0,
+            last_delay: Span::ZERO,
+            delay: Histogram::default(),
+            jitter: Histogram::default(),
+            drops: BTreeMap::new(),
+            interruptions: BTreeMap::new(),
+            sizes: Vec::new(),
+            highest_sequence: 0,
+            recently_arrived: 0,
+        }
+    }
+
+    pub fn lost_packets(&self) -> u64 {
+        self.drops.values().map(|dropped| dropped.packets).sum()
+    }
+
+    /// Packets that have neither arrived nor been dropped.
+    pub fn packets_in_flight(&self) -> u64 {
+        self.sent.packets.saturating_sub(self.received.packets + self.lost_packets())
+    }
+
+    /// Arrivals by their length in steps of [`Flow::SIZE_BIN`].
+    pub fn sizes(&self) -> BTreeMap<u64, u64> {
+        self.sizes.iter().map(|&(bin, count)| (u64::from(bin), count)).collect()
+    }
+
+    #[inline]
+    pub(super) fn arrive(&mut self, now: Time, node: NodeId, tag: Tag, delay: Span, hops: u8) {
+        if tag.is_copy {
+            self.duplicates += 1;
+            return;
+        }
+        if !self.is_first_arrival_of(tag) {
+            return;
+        }
+        if self.received.packets == 0 {
+            self.first_received = now;
+        } else {
+            self.jitter.record(delay.max(self.last_delay) - delay.min(self.last_delay));
+            let gap = now - self.last_received;
+            if gap > Self::SHORTEST_INTERRUPTION {
+                let bin = gap.as_nanos() / Self::INTERRUPTION_BIN.as_nanos();
+                *self.interruptions.entry(bin).or_default() += 1;
+            }
+        }
+        self.received.add(tag.ip_len);
+        self.delay.record(delay);
+        self.count_size(tag.ip_len / Self::SIZE_BIN);
+        self.times_forwarded += u64::from(hops);
+        (self.to, self.last_received, self.last_delay) = (Some(node), now, delay);
+    }
+
+    /// False for the further copies that a flooding switch or a shared segment hands out.
+    #[inline]
+    fn is_first_arrival_of(&mut self, tag: Tag) -> bool {
+        let lead = tag.lead_over(self.highest_sequence);
+        if lead > 0 || self.received.packets == 0 {
+            self.highest_sequence = tag.sequence;
+            self.recently_arrived = self.recently_arrived.unbounded_shl(lead as u32) | 1;
+            return true;
+        }
+        let bit = 1u64.unbounded_shl(lead.unsigned_abs());
+        let is_first = self.recently_arrived & bit == 0;
+        self.recently_arrived |= bit;
+        self.reordered += u64::from(is_first);
+        is_first
+    }
+
+    #[inline]
+    fn count_size(&mut self, bin: u16) {
+        if let Some((latest, count)) = self.sizes.first_mut()
+            && *latest == bin
+        {
+            *count += 1;
+            return;
+        }
+        let at = self.sizes.iter().position(|&(known, _)| known == bin).unwrap_or_else(|| {
+            self.sizes.push((bin, 0));
+            self.sizes.len() - 1
+        });
+        self.sizes[at].1 += 1;
+        self.sizes.swap(0, at);
+    }
+}

@@ -1,0 +1,168 @@
+//! What models record into: drop reasons, series, marks, flows and captures.
+
+mod capture;
+mod flow;
+mod histogram;
+mod map;
+mod series;
+
+use std::collections::BTreeMap;
+
+pub use self::capture::{Capture, FrameBatch, FrameSink};
+pub use self::flow::{Flow, FlowMonitor, KnownFlow, MAX_FLOWS, Volume};
+pub use self::histogram::Histogram;
+pub use self::map::{MapCell, RadioMap};
+pub use self::series::{SeriesSampler, Subject};
+use crate::engine::{AppId, End, LinkId, MediumId, NodeId, PortId, Time};
+use crate::wire::{Layer, Packet};
+
+/// Why a packet was dropped, as the summary spells it. Each model declares its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct DropReason(pub &'static str);
+
+impl DropReason {
+    pub const QUEUE_FULL: Self = Self("queue_full");
+    pub const MALFORMED: Self = Self("malformed");
+    pub const BAD_CHECKSUM: Self = Self("bad_checksum");
+    pub const TOO_BIG: Self = Self("too_big");
+    pub const LINK_DOWN: Self = Self("link_down");
+}
+
+/// Where something happened, or what a series describes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Place {
+    /// The traffic that one end of a link sends.
+    Link(LinkId, End),
+    Node(NodeId),
+    Port(PortId),
+    Medium(MediumId),
+    App(AppId),
+}
+
+/// Counts of dropped packets by reason.
+pub type Drops = BTreeMap<DropReason, u64>;
+
+/// Takes one round of samples from the models, which are asked at a fixed interval.
+pub trait Sampler {
+    /// A level as it is now. The name ends in its unit, as in `cwnd_bytes` or `sinr_db`.
+    fn gauge(&mut self, place: Place, metric: &'static str, value: f64);
+    /// A running total, recorded as its change per second: pass bits for `rate_bps`.
+    fn rate(&mut self, place: Place, metric: &'static str, total: u64);
+}
+
+/// Something rare that plots should show.
+#[derive(Clone, Debug)]
+pub struct Mark {
+    pub time: Time,
+    pub place: Place,
+    pub kind: &'static str,
+    pub detail: String,
+}
+
+#[derive(Debug, Default)]
+pub struct Probe {
+    pub flows: FlowMonitor,
+    drops: BTreeMap<Place, Drops>,
+    captures: Vec<Capture>,
+    marks: Vec<Mark>,
+    marks_lost: u64,
+    warnings: Vec<String>,
+}
+
+impl Probe {
+    /// The most marks that wait to be taken.
+    const MAX_MARKS: usize = 100_000;
+    const MAX_WARNINGS: usize = 100;
+
+    /// A packet is dropped. Every drop anywhere comes through here.
+    pub fn dropped(&mut self, _now: Time, place: Place, reason: DropReason, packet: &Packet) {
+        self.count_drops(place, reason, 1);
+        self.flows.dropped(place, reason, packet);
+    }
+
+    /// Drops whose packets are not at hand, such as the kernel's.
+    pub fn count_drops(&mut self, place: Place, reason: DropReason, count: u64) {
+        *self.drops.entry(place).or_default().entry(reason).or_default() += count;
+    }
+
+    pub fn drops_at(&self, place: Place) -> Drops {
+        self.drops.get(&place).cloned().unwrap_or_default()
+    }
+
+    /// Every place that has dropped anything.
+    pub fn drops(&self) -> &BTreeMap<Place, Drops> {
+        &self.drops
+    }
+
+    /// An IP packet enters the network: a simulated node made it, or a real one sent it.
+    #[inline]
+    pub fn originated(&mut self, now: Time, node: NodeId, packet: &mut Packet, layer: Layer) {
+        self.flows.originated(now, node, packet, layer);
+    }
+
+    /// An IP packet leaves the network: it reached its simulated target, or a real node.
+    #[inline]
+    pub fn arrived(&mut self, now: Time, node: NodeId, packet: &mut Packet, layer: Layer) {
+        self.flows.arrived(now, node, packet, layer);
+    }
+
+    /// A link made a second copy of a packet.
+    #[inline]
+    pub fn duplicated(&mut self, copy: &mut Packet) {
+        FlowMonitor::duplicated(copy);
+    }
+
+    /// Shows a frame to the capture of `place`, a link or a port, if there is one.
+    #[inline]
+    pub fn capture(&mut self, now: Time, place: Place, frame: &Packet) {
+        if !self.captures.is_empty() {
+            self.show_to_captures(now, place, frame);
+        }
+    }
+
+    #[inline(never)]
+    fn show_to_captures(&mut self, now: Time, place: Place, frame: &Packet) {
+        self.captures.retain_mut(|capture| capture.show(now, place, frame));
+    }
+
+    pub fn add_capture(&mut self, capture: Capture) {
+        self.captures.push(capture);
+    }
+
+    /// Hands the frames captured so far to their sinks.
+    pub fn flush_captures(&mut self) {
+        self.captures.retain_mut(Capture::flush);
+    }
+
+    /// Flushes the captures, and lets go of their sinks.
+    pub fn close_captures(&mut self) {
+        self.flush_captures();
+        self.captures.clear();
+    }
+
+    /// Notes something rare that plots should show, such as a handover or a route change.
+    pub fn mark(&mut self, now: Time, place: Place, kind: &'static str, detail: String) {
+        if self.marks.len() < Self::MAX_MARKS {
+            self.marks.push(Mark { time: now, place, kind, detail });
+        } else {
+            self.marks_lost += 1;
+        }
+    }
+
+    /// The marks since the last call, and how many more there was no room for.
+    pub fn take_marks(&mut self) -> (Vec<Mark>, u64) {
+        (std::mem::take(&mut self.marks), std::mem::take(&mut self.marks_lost))
+    }
+
+    /// Tells the user something, once.
+    pub fn warn(&mut self, message: String) {
+        if self.warnings.len() < Self::MAX_WARNINGS && !self.warnings.contains(&message) {
+            self.warnings.push(message);
+        }
+    }
+
+    /// Every warning so far, oldest first.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+}

@@ -1,0 +1,256 @@
+//! Everything real in one run: its namespaces, devices and commands.
+
+use std::ffi::OsString;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::process::{Command, Stdio};
+use std::rc::Rc;
+use std::time::Duration;
+use std::{io, thread};
+
+use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
+use tapsim_core::engine::{IdVec, NodeId, PortId};
+use tapsim_core::probe::Drops;
+
+use super::attach::{Port, Site};
+use super::namespace::{Entrance, Maker, Namespace, Reaper, Session};
+use super::open::{Error, Ipv6, Kind, Result, Tried};
+use super::watch::{Bell, Interfaces};
+use super::{Child, Device, Network, NodePlan, Plan, PortPlan, Source};
+
+/// Linux announces a new IPv6 address's multicast group twice, within a few timer ticks.
+const ANNOUNCING: Duration = Duration::from_millis(35);
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Notice {
+    Warning(String),
+    /// The run cannot go on.
+    Failed(String),
+}
+
+struct Node {
+    plan: NodePlan,
+    /// A node in the caller's network can do without, until a command is to run in it.
+    namespace: Result<Namespace>,
+    /// `None` in the caller's network.
+    interfaces: Option<Interfaces>,
+}
+
+/// One of a node's `run` commands.
+struct Job {
+    title: String,
+    child: Child,
+}
+
+/// Dropping it ends every process in the nodes, and then removes the interfaces.
+pub struct Hosts {
+    reaper: Option<Reaper>,
+    jobs: Vec<Job>,
+    /// Each with the index of the node in whose namespace it is, unless that is the caller's.
+    ports: IdVec<PortId, (Port, Option<usize>)>,
+    nodes: Vec<Node>,
+    own_interfaces: Interfaces,
+    environment: Vec<(OsString, OsString)>,
+    bell: Rc<Bell>,
+    watched: Epoll,
+}
+
+impl Hosts {
+    pub fn open(plan: Plan) -> Result<Self> {
+        allow_descriptors(&plan);
+        let mut hosts = Self {
+            reaper: None,
+            jobs: Vec::new(),
+            ports: IdVec::new(),
+            nodes: Vec::new(),
+            own_interfaces: Interfaces::new()?,
+            environment: plan.environment,
+            bell: Rc::new(Bell::new()?),
+            watched: Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC).tried("make a poller")?,
+        };
+        hosts.watch(&*hosts.bell)?;
+        hosts.watch(&hosts.own_interfaces)?;
+        let mut maker = Maker::new(&plan.names);
+        for node in plan.nodes {
+            let title = format!("node `{}`", node.name);
+            hosts.add_node(node, &mut maker).map_err(|error| about(&title, error))?;
+        }
+        let mut borrowed_taps = Vec::new();
+        for port in plan.ports.iter() {
+            let added = hosts.add_port(port, &mut borrowed_taps);
+            added.map_err(|error| about(&format!("port `{}`", port.name), error))?;
+        }
+        let namespaces: Vec<_> = hosts.nodes.iter().flat_map(|node| &node.namespace).collect();
+        hosts.reaper = Reaper::start(&namespaces, borrowed_taps)?;
+        hosts.discard_announcements();
+        Ok(hosts)
+    }
+
+    fn watch(&self, fd: impl AsFd) -> Result<()> {
+        self.watched.add(fd, EpollEvent::new(EpollFlags::EPOLLIN, 0)).tried("watch a descriptor")
+    }
+
+    fn add_node(&mut self, plan: NodePlan, maker: &mut Maker) -> Result<()> {
+        let namespace = maker.make(&plan, &self.bell);
+        let mut interfaces = None;
+        if plan.network != Network::Caller {
+            let inside = namespace.as_ref().map_err(Error::clone)?.visit(Interfaces::new)?;
+            self.watch(interfaces.insert(inside))?;
+        }
+        self.nodes.push(Node { plan, namespace, interfaces });
+        Ok(())
+    }
+
+    fn add_port(&mut self, plan: &PortPlan, borrowed_taps: &mut Vec<OwnedFd>) -> Result<()> {
+        let leads_to = |node: &Node| Some(node.plan.id) == plan.node && node.interfaces.is_some();
+        let home = self.nodes.iter().position(leads_to);
+        let node = home.map(|index| &self.nodes[index]);
+        let interfaces = node.and_then(|node| node.interfaces.as_ref());
+        let site = Site {
+            namespace: node.and_then(|node| node.namespace.as_ref().ok()),
+            netlink: &interfaces.unwrap_or(&self.own_interfaces).netlink,
+            bell: &self.bell,
+        };
+        let port = Port::open(plan, &site)?;
+        if let Source::Interface(request) = &plan.source
+            && matches!(request.kind, Kind::Tap | Kind::Tun)
+            && port.setup().is_none()
+        {
+            borrowed_taps.push(port.device.fd().try_clone_to_owned().tried("copy a descriptor")?);
+        }
+        self.ports.push((port, home));
+        Ok(())
+    }
+
+    /// Keeps the kernel's own first words out of the run's counts and captures.
+    fn discard_announcements(&mut self) {
+        let announces = |port: &Port| port.setup().is_some_and(|setup| setup.ipv6 == Ipv6::Static);
+        if self.ports.iter().any(|(port, _)| announces(port)) {
+            thread::sleep(ANNOUNCING);
+        }
+        for (port, _) in self.ports.iter_mut().filter(|(port, _)| announces(port)) {
+            port.device.receive(&mut Vec::new(), 100, &mut Drops::new());
+        }
+    }
+
+    pub fn device(&mut self, port: PortId) -> &mut Device {
+        &mut self.ports[port].0.device
+    }
+
+    /// Shows a node with several interfaces that the link of one is down or up, so that it can take
+    /// another. A node with one keeps sending, and the link counts what is lost.
+    pub fn set_carrier(&self, port: PortId, is_up: bool) {
+        let (port, home) = &self.ports[port];
+        let has_others = self.ports.iter().filter(|(_, at)| at == home).count() > 1;
+        let interfaces = home.and_then(|index| self.nodes[index].interfaces.as_ref());
+        if let Some(interfaces) = interfaces.filter(|_| has_others) {
+            port.set_carrier(&interfaces.netlink, is_up);
+        }
+    }
+
+    /// Starts the nodes' `run` commands, and waits until they have nothing more to do, so that
+    /// servers among them are listening. Call it before the clock starts.
+    pub fn start_commands(&mut self) -> Result<()> {
+        for node in &self.nodes {
+            for script in &node.plan.run {
+                let title = format!("the `run` command `{script}` of node `{}`", node.plan.name);
+                let child = self.start_job(node, script).map_err(|error| about(&title, error))?;
+                self.jobs.push(Job { title, child });
+            }
+        }
+        if let Some(reaper) = self.reaper.as_ref().filter(|_| !self.jobs.is_empty()) {
+            reaper.members().await_quiet();
+        }
+        Ok(())
+    }
+
+    fn start_job(&self, node: &Node, script: &str) -> Result<Child> {
+        let argv = ["/bin/sh", "-c", script].map(OsString::from);
+        let mut command = self.launch(node, &argv, Session::Own)?;
+        let child = Child::spawn(command.stdin(Stdio::null()).stdout(io::stderr()))?;
+        self.watch(child.fd())?;
+        Ok(child)
+    }
+
+    fn launch(&self, node: &Node, argv: &[OsString], session: Session) -> Result<Command> {
+        let namespace = node.namespace.as_ref().map_err(Error::clone)?;
+        namespace.command(argv, &self.environment_of(node), session)
+    }
+
+    fn environment_of(&self, node: &Node) -> Vec<(OsString, OsString)> {
+        let own = ("TAPSIM_NODE".into(), node.plan.name.as_str().into());
+        self.environment.iter().chain([&own]).chain(&node.plan.environment).cloned().collect()
+    }
+
+    /// Runs a program in a real node, with our standard streams and terminal.
+    pub fn spawn(&mut self, node: NodeId, argv: &[OsString]) -> Result<Child> {
+        let node = self.nodes.iter().find(|it| it.plan.id == node);
+        let node = node.ok_or_else(|| Error::new("commands can run only in a real node"))?;
+        Child::spawn(&mut self.launch(node, argv, Session::Ours)?)
+    }
+
+    /// How another process can get into each real node, by the node's name.
+    pub fn entrances(&self) -> Vec<(String, Entrance)> {
+        let entrance = |node: &Node| {
+            let entrance = node.namespace.as_ref().ok()?.entrance(self.environment_of(node));
+            Some((node.plan.name.clone(), entrance))
+        };
+        self.nodes.iter().filter_map(entrance).collect()
+    }
+
+    /// Readable when there is something to [`attend`](Self::attend) to.
+    pub fn watch_fd(&self) -> BorrowedFd<'_> {
+        self.watched.0.as_fd()
+    }
+
+    pub fn attend(&mut self) -> Vec<Notice> {
+        let inner = self.nodes.iter().enumerate();
+        let inner =
+            inner.filter_map(|(index, node)| Some((Some(index), node.interfaces.as_ref()?)));
+        for (home, interfaces) in inner.chain([(None, &self.own_interfaces)]) {
+            let Some(outages) = interfaces.changes() else { continue };
+            for (port, _) in self.ports.iter_mut().filter(|(_, at)| *at == home) {
+                port.review(&interfaces.netlink, &outages, &self.bell);
+            }
+        }
+        let mut notices: Vec<_> = self.bell.take().into_iter().map(Notice::Warning).collect();
+        self.jobs.retain_mut(|job| {
+            let Some(status) = job.child.try_wait() else { return true };
+            let _ = self.watched.delete(job.child.fd());
+            notices.extend(verdict(&job.title, status));
+            false
+        });
+        notices
+    }
+}
+
+fn about(subject: &str, mut error: Error) -> Error {
+    error.cause = format!("{subject}: {}", error.cause);
+    error
+}
+
+fn verdict(title: &str, status: i32) -> Option<Notice> {
+    let failed = |how: &str| Some(Notice::Failed(format!("{title} {how}")));
+    match (status, status - 128) {
+        (0, _) => None,
+        (126, _) => failed("could not be run (status 126); is it executable?"),
+        (127, _) => failed("was not found (status 127); install it, or give its full path"),
+        // Somebody meant it to stop.
+        (_, libc::SIGHUP | libc::SIGINT | libc::SIGTERM | libc::SIGKILL) => {
+            Some(Notice::Warning(format!("{title} was stopped by signal {}", status - 128)))
+        }
+        _ => failed(&format!("failed with status {status}; if that is expected, add `|| true`")),
+    }
+}
+
+/// Raises the soft limit on descriptors, but only for a run that needs it: commands inherit it, and
+/// some break above 1,024.
+fn allow_descriptors(plan: &Plan) {
+    let jobs: usize = plan.nodes.iter().map(|node| node.run.len()).sum();
+    let needed = (256 + 5 * plan.nodes.len() + 4 * plan.ports.len() + jobs) as libc::rlim_t;
+    if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE)
+        && soft < needed
+    {
+        let _ = setrlimit(Resource::RLIMIT_NOFILE, needed.min(hard), hard);
+    }
+}

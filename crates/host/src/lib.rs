@@ -1,0 +1,28 @@
+//! The only door to the kernel: TAPs, packet sockets, AF_XDP, namespaces and processes.
+#![allow(unsafe_code, reason = "system calls and memory shared with the kernel")]
+
+mod attach;
+mod child;
+mod device;
+mod helper;
+mod hosts;
+mod namespace;
+pub mod nat;
+pub mod open;
+mod plan;
+mod poller;
+mod shared;
+mod trial;
+mod tuning;
+mod watch;
+
+pub use child::Child;
+pub use device::{Device, NOT_READ_IN_TIME};
+pub use helper::find as find_helper;
+pub use hosts::{Hosts, Notice};
+pub use namespace::Entrance;
+pub use open::{Error, Ipv6, Kind, Prefix, Request, Result, Route, Setup, is_interface_name};
+pub use plan::{Conversion, Foreign, Network, NodePlan, Plan, PortPlan, Source};
+pub use poller::{Poller, Ready};
+pub use trial::{is_privileged, try_interface, try_namespace, try_tun_device};
+pub use tuning::tune_thread;

@@ -1,0 +1,98 @@
+//! Lets another process of the same user into a running node.
+
+use std::convert::Infallible;
+use std::ffi::OsString;
+use std::fs::File;
+use std::os::fd::{AsRawFd, OwnedFd, RawFd};
+use std::os::unix::process::CommandExt;
+use std::process;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use socket2::{Domain, Socket, Type};
+
+use super::members::Identity;
+use super::{Namespace, Session};
+use crate::child::cannot_run;
+use crate::open::{Error, Result, Tried};
+
+/// Which of the run's descriptors hold a node's namespaces. It grants nothing: the kernel decides
+/// who may open them through `/proc`.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Entrance {
+    pid: u32,
+    user: Option<Door>,
+    network: Option<Door>,
+    mount: Door,
+    as_invoking_user: bool,
+    environment: Vec<(OsString, OsString)>,
+}
+
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+struct Door {
+    fd: RawFd,
+    inode: Option<u64>,
+}
+
+impl Namespace {
+    pub(crate) fn entrance(&self, environment: Vec<(OsString, OsString)>) -> Entrance {
+        let door = |fd: &OwnedFd| Door { fd: fd.as_raw_fd(), inode: inode(fd) };
+        Entrance {
+            pid: process::id(),
+            user: self.user.as_deref().map(door),
+            network: self.network.as_deref().map(door),
+            mount: door(&self.mount),
+            as_invoking_user: self.as_invoking_user,
+            environment,
+        }
+    }
+}
+
+fn inode(fd: &OwnedFd) -> Option<u64> {
+    Identity::of(fd).ok().map(|identity| identity.1)
+}
+
+impl Entrance {
+    /// Replaces the calling process, which must have one thread, with a program inside the node.
+    /// The program ends with the run.
+    pub fn exec(&self, argv: &[OsString]) -> Error {
+        let Err(error) = self.try_exec(argv);
+        error
+    }
+
+    /// A socket in the node's network. Any thread may ask for one.
+    pub fn socket(&self, domain: Domain, kind: Type) -> Result<OwnedFd> {
+        let make = || Socket::new(domain, kind, None).tried("open a socket in the node");
+        self.namespace()?.visit(make).map(OwnedFd::from)
+    }
+
+    fn namespace(&self) -> Result<Namespace> {
+        Ok(Namespace {
+            user: self.user.map(|door| self.open(door)).transpose()?,
+            network: self.network.map(|door| self.open(door)).transpose()?,
+            owns_network: false,
+            mount: self.open(self.mount)?,
+            hidden_dir: None,
+            as_invoking_user: self.as_invoking_user,
+        })
+    }
+
+    fn try_exec(&self, argv: &[OsString]) -> Result<Infallible> {
+        let mut command = self.namespace()?.command(argv, &self.environment, Session::Replacing)?;
+        let error = command.exec();
+        Err(cannot_run(&command, error).hint_for(
+            &[libc::EPERM],
+            "enter from outside any node, as the user who started the run",
+        ))
+    }
+
+    fn open(&self, door: Door) -> Result<Arc<OwnedFd>> {
+        let hint = "the run must still be going, and have been started by you on this machine";
+        let opened = File::open(format!("/proc/{}/fd/{}", self.pid, door.fd));
+        let fd = opened.map(OwnedFd::from).tried("enter the node").map_err(|it| it.hint(hint))?;
+        if inode(&fd) != door.inode {
+            return Err(Error::new("cannot enter the node: its namespace has gone").hint(hint));
+        }
+        Ok(Arc::new(fd))
+    }
+}

@@ -1,0 +1,79 @@
+//! What the servers that answer requests have in common: a port, connections and a count.
+
+use rustc_hash::FxHashMap;
+use tapsim_core::engine::Time;
+
+use crate::apps::{AppSummary, Application, Error, Event, Sockets, Stream};
+
+/// The protocol that a [`Server`] speaks.
+pub trait Dialogue: Send {
+    /// What it remembers of one connection.
+    type Client: Default + Send;
+
+    /// Whether it listens on UDP as well as on TCP.
+    const TAKES_DATAGRAMS: bool = false;
+
+    /// Goes as far as the connection allows, and returns how many requests that answered.
+    fn serve(&self, stream: Stream, client: &mut Self::Client, sockets: &mut Sockets<'_>) -> u64;
+
+    /// The response to a request that came whole, if it gets one.
+    fn answer(&self, _request: &[u8]) -> Option<Vec<u8>> {
+        None
+    }
+}
+
+pub struct Server<D: Dialogue> {
+    port: u16,
+    dialogue: D,
+    clients: FxHashMap<Stream, D::Client>,
+    served: u64,
+}
+
+impl<D: Dialogue> Server<D> {
+    pub fn new(port: u16, dialogue: D) -> Self {
+        Self { port, dialogue, clients: FxHashMap::default(), served: 0 }
+    }
+}
+
+impl<D: Dialogue> Application for Server<D> {
+    fn start(&mut self, sockets: &mut Sockets<'_>) -> Result<(), Error> {
+        if D::TAKES_DATAGRAMS {
+            sockets.bind(self.port)?;
+        }
+        sockets.listen(self.port)
+    }
+
+    fn handle(&mut self, event: Event, sockets: &mut Sockets<'_>) {
+        match event {
+            Event::Datagram(request) => {
+                if let Some(response) = self.dialogue.answer(&request.to_vec()) {
+                    self.served += 1;
+                    sockets.reply(request, Some(&response));
+                }
+            }
+            Event::Readable(stream) | Event::Writable(stream) | Event::PeerClosed(stream) => {
+                let client = self.clients.entry(stream).or_default();
+                self.served += self.dialogue.serve(stream, client, sockets);
+            }
+            Event::Closed(stream, _) => {
+                self.clients.remove(&stream);
+                sockets.close(stream);
+            }
+            _ => {}
+        }
+    }
+
+    fn stop(&mut self, sockets: &mut Sockets<'_>) {
+        shut_down(sockets);
+    }
+
+    fn summarize(&self, _: Time, summary: &mut AppSummary) {
+        summary.requests_served = Some(self.served);
+    }
+}
+
+/// Ends a server as killing its process would.
+pub(super) fn shut_down(sockets: &mut Sockets<'_>) {
+    sockets.abort_streams();
+    sockets.finish();
+}

@@ -1,0 +1,162 @@
+//! Sends at a constant rate, all the time or in bursts.
+
+use std::net::SocketAddr;
+
+use tapsim_core::engine::{Rate, Serializer, Span, Time};
+use tapsim_stack::SendOptions;
+
+use super::bulk::{conclude, dial, wind_down};
+use crate::apps::counters::Stamp;
+use crate::apps::times::Durations;
+use crate::apps::{
+    AppSummary, Application, Distribution, Error, Event, Protocol, Sockets, Stream, Tag, UdpSocket,
+};
+
+pub struct SourceConfig {
+    pub to: SocketAddr,
+    pub protocol: Protocol,
+    pub rate: Rate,
+    pub size: u32,
+    pub bytes: Option<u64>,
+    /// The lengths of the bursts and of the pauses between them.
+    pub bursts: Option<(Distribution, Distribution)>,
+    pub ttl: Option<u8>,
+    /// How long the last datagram is given to arrive.
+    pub timeout: Span,
+    pub tag: Tag,
+}
+
+#[derive(Clone, Copy)]
+enum Outlet {
+    Datagrams(UdpSocket),
+    Stream(Stream),
+}
+
+pub struct Source {
+    config: SourceConfig,
+    outlet: Option<Outlet>,
+    pace: Serializer,
+    remaining: u64,
+    sequence: u32,
+    next_send: Time,
+    burst_end: Time,
+    ended: bool,
+    round_trips: Durations,
+}
+
+impl Source {
+    pub fn new(config: SourceConfig) -> Self {
+        Self {
+            outlet: None,
+            pace: Serializer::new(config.rate),
+            remaining: config.bytes.unwrap_or(u64::MAX),
+            sequence: 0,
+            next_send: Time::ZERO,
+            burst_end: Time::NEVER,
+            ended: false,
+            round_trips: Durations::default(),
+            config,
+        }
+    }
+
+    fn begin(&mut self, sockets: &mut Sockets<'_>) {
+        self.next_send = sockets.now();
+        if let Some((on, _)) = &self.config.bursts {
+            self.burst_end = sockets.now() + on.draw_span(sockets.rng());
+        }
+        self.on_timer(sockets);
+    }
+
+    fn on_timer(&mut self, sockets: &mut Sockets<'_>) {
+        if self.remaining == 0 {
+            return self.stop(sockets);
+        }
+        if let Some((on, off)) = &self.config.bursts
+            && self.next_send >= self.burst_end
+        {
+            // The clock that spaces the packets stands still during a pause, so that the mean rate
+            // is right even when a burst is shorter than a packet.
+            let pause = off.draw_span(sockets.rng());
+            self.next_send += pause;
+            self.burst_end += pause + on.draw_span(sockets.rng()).max(Span::from_nanos(1));
+        } else {
+            let size = self.remaining.min(self.config.size.into()) as u32;
+            self.send(size, sockets);
+            self.next_send += self.pace.time_for(size);
+        }
+        let is_due = self.next_send < self.burst_end || self.remaining == 0;
+        sockets.set_timer(if is_due { self.next_send } else { self.burst_end });
+    }
+
+    fn send(&mut self, size: u32, sockets: &mut Sockets<'_>) {
+        match self.outlet {
+            Some(Outlet::Datagrams(socket)) => {
+                let stamp =
+                    Stamp { tag: self.config.tag, sequence: self.sequence, sent: sockets.now() };
+                self.sequence = self.sequence.wrapping_add(1);
+                let options = SendOptions { ttl: self.config.ttl, ..SendOptions::default() };
+                // The stack counts a failure as a drop, and the route may come back.
+                let _ = sockets.send_packet(
+                    socket,
+                    self.config.to,
+                    stamp.payload(size as usize),
+                    options,
+                );
+            }
+            Some(Outlet::Stream(stream)) if sockets.writable(stream) > 0 => {
+                sockets.write_zeros(stream, size.into());
+            }
+            // A full send buffer slows the source down, as a blocking write would.
+            _ => return,
+        }
+        self.remaining -= u64::from(size);
+    }
+}
+
+impl Application for Source {
+    fn start(&mut self, sockets: &mut Sockets<'_>) -> Result<(), Error> {
+        match self.config.protocol {
+            Protocol::Tcp => self.outlet = dial(self.config.to, sockets).map(Outlet::Stream),
+            Protocol::Udp => {
+                self.outlet = Some(Outlet::Datagrams(sockets.bind(0)?));
+                self.begin(sockets);
+            }
+        }
+        Ok(())
+    }
+
+    fn handle(&mut self, event: Event, sockets: &mut Sockets<'_>) {
+        match event {
+            Event::Timer => self.on_timer(sockets),
+            Event::Connected(_) => self.begin(sockets),
+            Event::Datagram(echo) => {
+                let stamp = Stamp::read(&echo.inner.payload);
+                if let Some(stamp) = stamp.filter(|stamp| stamp.tag == self.config.tag) {
+                    self.round_trips.record(sockets.now() - stamp.sent);
+                    sockets.task.latest_rtt = Some(sockets.now() - stamp.sent);
+                }
+            }
+            Event::Acknowledged(_) if !self.ended => {}
+            _ => conclude(&event, sockets),
+        }
+    }
+
+    fn stop(&mut self, sockets: &mut Sockets<'_>) {
+        self.ended = true;
+        sockets.set_timer(Time::NEVER);
+        match self.outlet {
+            Some(Outlet::Stream(stream)) => wind_down(stream, sockets),
+            _ => sockets.linger(self.config.timeout),
+        }
+    }
+
+    fn is_finite(&self) -> bool {
+        self.config.bytes.is_some()
+    }
+
+    fn summarize(&self, _: Time, summary: &mut AppSummary) {
+        if let Some(times) = self.round_trips.times() {
+            summary.set_round_trips(times);
+        }
+    }
+}

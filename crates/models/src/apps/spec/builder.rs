@@ -1,0 +1,368 @@
+//! Checks the applications against each other and the network, and makes them.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use tapsim_config::naming::{Numbering, check_name};
+use tapsim_config::units::Bytes;
+use tapsim_config::{Checked, Context, Problem, Within, require};
+use tapsim_core::engine::{AppId, Id, NodeId, Time};
+use tapsim_stack::ip_plan::IpPlan;
+use tapsim_stack::layout::{Layout, Role};
+use tapsim_stack::spec::NetworkSpec;
+use tapsim_stack::tcp::{Config, spec as tcp};
+
+use super::kind::Kind;
+use super::zero_delay::ZeroDelayLoops;
+use super::{AppSpec, services, target, traffic};
+use crate::apps::{
+    Application, ApplicationKind, Dns, Echo, Expectation, Http, Identity, Install, Launch,
+    Protocol, Responder, Server, Service, Settings, Sink, Tag, Target, Zone,
+};
+
+/// As many as [`Tag`] tells apart.
+const MAX_APPS: usize = 1_000_000;
+
+/// What to install where, in order. Application `n` of the file has id `n`.
+pub fn build_all(
+    apps: &[AppSpec],
+    network: &NetworkSpec,
+    layout: &Layout,
+    ip: &IpPlan,
+    context: &Context,
+) -> Checked<Vec<(NodeId, Install)>> {
+    build_from(0, apps, network, layout, ip, context)
+}
+
+/// The same for the file's last application, when the others are already running.
+pub fn build_late(
+    apps: &[AppSpec],
+    network: &NetworkSpec,
+    layout: &Layout,
+    ip: &IpPlan,
+    context: &Context,
+) -> Checked<Vec<(NodeId, Install)>> {
+    // One in the file leaves its node without addresses; it is too late for that now.
+    if let Some(name) = apps.last().and_then(AppSpec::dhcp_client)
+        && layout.nodes[layout.node_id(name)?].addresses().any(|address| address.is_ipv4())
+    {
+        let problem =
+            Problem::new(format!("`{name}` has fixed IPv4 addresses, so it cannot take a lease"));
+        return Err(problem.hint("put the `dhcp-client` in the scenario, with a `start`"));
+    }
+    build_from(apps.len().saturating_sub(1), apps, network, layout, ip, context)
+}
+
+fn build_from(
+    first: usize,
+    apps: &[AppSpec],
+    network: &NetworkSpec,
+    layout: &Layout,
+    ip: &IpPlan,
+    context: &Context,
+) -> Checked<Vec<(NodeId, Install)>> {
+    require(apps.len() <= MAX_APPS, "app", &format!("at most {MAX_APPS} applications"))?;
+    let mut builder = Builder {
+        apps,
+        network,
+        layout,
+        ip,
+        context,
+        claims: Claims::default(),
+        zone: None,
+        zero_delay_loops: None,
+    };
+    builder.plan(0..first)?;
+    let (mut installs, mut expectations) = (Vec::new(), Vec::new());
+    for mut app in builder.plan(first..apps.len())? {
+        let application = builder.make(&app).within(app.id.index()).within("app")?;
+        expectations.append(&mut app.expectations);
+        installs.push((app.node, Install::Run(application, builder.launch(app))));
+    }
+    // Listeners that the scenario declares are in place before any is supplied.
+    installs.append(&mut expectations);
+    Ok(installs)
+}
+
+/// An application whose place in the network has been checked.
+struct Planned<'a> {
+    spec: &'a AppSpec,
+    id: AppId,
+    name: String,
+    kind: Kind,
+    node: NodeId,
+    port: Option<u16>,
+    tcp: Option<Arc<Config>>,
+    target: Option<Target>,
+    expectations: Vec<(NodeId, Install)>,
+}
+
+enum Listener {
+    Declared(Kind),
+    Supplied(Service, Option<Arc<Config>>),
+}
+
+/// The names and ports that are taken.
+#[derive(Default)]
+struct Claims {
+    names: FxHashSet<String>,
+    unnamed: Numbering,
+    /// With the name of the application that has the port, or for which it was opened.
+    ports: FxHashMap<(NodeId, Protocol, u16), (Listener, String)>,
+}
+
+impl Claims {
+    fn given_name(&mut self, name: &str) -> Checked<()> {
+        if self.names.insert(check_name(name)?.to_owned()) {
+            return Ok(());
+        }
+        let problem = Problem::new(format!("another application is already called `{name}`"));
+        Err(problem.hint("give each its own name; in a group, put `{i}` in it"))
+    }
+
+    /// `bulk`, `bulk-2`, `bulk-3`, ...
+    fn default_name(&mut self, kind: &str) -> String {
+        let name = self.unnamed.unused(kind, |name| self.names.contains(name));
+        self.names.insert(name.clone());
+        name
+    }
+}
+
+struct Builder<'a> {
+    apps: &'a [AppSpec],
+    network: &'a NetworkSpec,
+    layout: &'a Layout,
+    ip: &'a IpPlan,
+    context: &'a Context,
+    claims: Claims,
+    zone: Option<Arc<Zone>>,
+    zero_delay_loops: Option<ZeroDelayLoops>,
+}
+
+impl<'a> Builder<'a> {
+    fn plan(&mut self, range: Range<usize>) -> Checked<Vec<Planned<'a>>> {
+        for index in range.clone() {
+            if let Some(name) = &self.apps[index].name {
+                self.claims.given_name(name).within("name").within(index).within("app")?;
+            }
+        }
+        let placed = range.map(|index| self.place(index).within(index).within("app"));
+        let mut apps = placed.collect::<Checked<Vec<_>>>()?;
+        for app in &mut apps {
+            self.arrange_listeners(app).within(app.id.index()).within("app")?;
+        }
+        Ok(apps)
+    }
+
+    fn place(&mut self, index: usize) -> Checked<Planned<'a>> {
+        let spec = &self.apps[index];
+        let kind = Kind::of(spec, &self.context.registry)?;
+        traffic::check_amounts(spec)?;
+        let node = self.simulated_node(&spec.node).within("node")?;
+        let name = spec.name.clone().unwrap_or_else(|| self.claims.default_name(&spec.kind));
+        let port = kind.port(spec)?;
+        for (protocol, port) in served(kind, spec, port) {
+            let claim = (Listener::Declared(kind), name.clone());
+            if let Some((_, other)) = self.claims.ports.insert((node, protocol, port), claim) {
+                let cause =
+                    format!("port {port} of `{}` is already taken, for `{other}`", spec.node);
+                return Err(Problem::new(cause).hint("use another port or node"));
+            }
+        }
+        let resolve = |to| target::resolve(to, (spec, kind, node), self.layout, self.ip);
+        let target = spec.to.as_deref().map(resolve).transpose().within("to")?;
+        if let Some(peer) = target.as_ref().and_then(|target| target.simulated)
+            && traffic::never_pauses(kind, spec)
+            && self
+                .zero_delay_loops
+                .get_or_insert_with(|| ZeroDelayLoops::new(self.network, self.layout))
+                .joins(node, peer)
+        {
+            let problem = Problem::new(
+                "endless traffic over a path with no rate and no delay would stop the clock",
+            );
+            let amount = if kind == Kind::Bulk { "bytes" } else { "count" };
+            return Err(problem
+                .hint(format!("give a link on the way a `rate` or a `delay`, or set `{amount}`"))
+                .within("to"));
+        }
+        if let Some(target) = &target {
+            self.warn_of_short_ttl(spec, node, target);
+        }
+        let tcp =
+            tcp::app_config(node, spec.tcp.as_deref(), self.network, self.context).within("tcp")?;
+        let id = AppId::from_index(index);
+        Ok(Planned { spec, id, name, kind, node, port, tcp, target, expectations: Vec::new() })
+    }
+
+    /// An application's own `ttl` is left alone: it is there to probe the path.
+    fn warn_of_short_ttl(&self, spec: &AppSpec, node: NodeId, target: &Target) {
+        let own = self.network.node[node.index()].ip.as_ref().and_then(|ip| ip.ttl);
+        if let Some(ttl) = own.or(self.network.ip.ttl).filter(|_| spec.ttl.is_none())
+            && self.ip.is_beyond(ttl, node, target.address.ip())
+        {
+            self.context.warn(format!(
+                "with a `ttl` of {ttl}, packets from `{}` expire before they reach `{}`",
+                spec.node, target.label
+            ));
+        }
+    }
+
+    fn simulated_node(&self, name: &str) -> Checked<NodeId> {
+        let node = self.layout.node_id(name)?;
+        let (role, hint) = match self.layout.nodes[node].role {
+            Role::Simulated => return Ok(node),
+            Role::Real => ("real", "start a real program there with the node's `run`"),
+            Role::Switch => ("a switch", "link a host to the switch and put the application there"),
+        };
+        Err(Problem::new(format!("`{name}` is {role}, and applications run on simulated hosts"))
+            .hint(hint))
+    }
+
+    /// Makes sure that a simulated target will listen, in a way that suits `app`.
+    fn arrange_listeners(&mut self, app: &mut Planned<'_>) -> Checked<()> {
+        let Some(Target { simulated: Some(node), address, label, .. }) = &app.target else {
+            return Ok(());
+        };
+        let port = address.port();
+        for service in app.kind.needs(app.spec).filter(|_| port != 0) {
+            let is_stream = service.protocol() == Protocol::Tcp;
+            let settings = app.spec.tcp.as_deref().filter(|_| is_stream);
+            let tcp =
+                tcp::sink_config(*node, settings, self.network, self.context).within("tcp")?;
+            let key = (*node, service.protocol(), port);
+            let supplied = || (Listener::Supplied(service, tcp.clone()), app.name.clone());
+            let (listener, other) = self.claims.ports.entry(key).or_insert_with(supplied);
+            let is_suitable = match listener {
+                Listener::Declared(Kind::PluggedIn) => true,
+                Listener::Declared(kind) => {
+                    (*kind == Kind::Responder) == (service == Service::Responder)
+                }
+                Listener::Supplied(supplied, _) => *supplied == service,
+            };
+            if !is_suitable && app.kind != Kind::PluggedIn {
+                let cause =
+                    format!("`{label}` is taken for `{other}`, which speaks another protocol");
+                return Err(Problem::new(cause).hint("use another port").within("to"));
+            }
+            if let Listener::Supplied(_, shared) = listener
+                && is_stream
+                && !receive_alike([shared, &tcp], *node, self.network, self.context)?
+            {
+                let cause = format!(
+                    "`{other}` also sends to `{label}`, with `tcp` settings that need a different receiver"
+                );
+                return Err(Problem::new(cause)
+                    .hint("give each of them its own port")
+                    .within("to"));
+            }
+            let is_stamped = !is_stream && app.kind != Kind::PluggedIn;
+            let expectation = Expectation {
+                service,
+                port,
+                sender: app.id,
+                tag: is_stamped.then(|| Tag::new(app.id, &app.name)),
+                finite: app.spec.bytes.is_some()
+                    || app.spec.count.is_some()
+                    || app.spec.stop.is_some(),
+                listener: Launch {
+                    identity: None,
+                    target: None,
+                    serves: Vec::new(),
+                    start: Time::ZERO,
+                    stop: Time::NEVER,
+                    traffic_class: app.spec.dscp.unwrap_or_default().traffic_class(),
+                    tcp,
+                    rng: self.context.seed.child("listener").stream(label),
+                },
+            };
+            app.expectations.push((*node, Install::Expect(expectation)));
+        }
+        Ok(())
+    }
+
+    fn make(&mut self, app: &Planned<'_>) -> Checked<Box<dyn Application>> {
+        let Planned { spec, kind, node, .. } = *app;
+        let target = app.target.as_ref().map(|target| target.address);
+        // Each kind has been checked to have whichever of the two it uses.
+        let (to, port) = (target.unwrap_or(([0; 4], 0).into()), app.port.unwrap_or_default());
+        Ok(match kind {
+            Kind::Bulk => Box::new(traffic::bulk(spec, to)),
+            Kind::Udp | Kind::OnOff => {
+                Box::new(traffic::source(spec, kind, to, Tag::new(app.id, &app.name))?)
+            }
+            Kind::Ping => Box::new(traffic::ping(spec, to)?),
+            Kind::Requests => Box::new(traffic::requests(spec, to)?),
+            Kind::Browser => Box::new(traffic::browser(spec, to)?),
+            Kind::Sink => {
+                require(
+                    spec.group.is_none_or(|group| group.is_multicast()),
+                    "group",
+                    "a multicast address",
+                )?;
+                Box::new(Sink::new(port, spec.transport(), spec.group))
+            }
+            Kind::Echo => Box::new(Echo::new(port, spec.transport())),
+            Kind::Responder => Box::new(Server::new(port, Responder)),
+            Kind::HttpServer => {
+                let http = Http { parse_size: |text| Some(text.parse::<Bytes>().ok()?.0) };
+                Box::new(Server::new(port, http))
+            }
+            Kind::DhcpServer => Box::new(services::dhcp_server(
+                spec,
+                node,
+                self.apps,
+                self.network,
+                self.layout,
+                self.ip,
+            )?),
+            Kind::DhcpClient => Box::new(services::dhcp_client(spec, node, self.layout)?),
+            Kind::Dns => {
+                let zone =
+                    self.zone.get_or_insert_with(|| services::zone(self.layout, self.ip).into());
+                Box::new(Server::new(port, Dns::new(Arc::clone(zone), services::domain(spec)?)))
+            }
+            Kind::PluggedIn => {
+                let table = spec.settings.clone().unwrap_or_default().into();
+                let settings = Settings { target, port: spec.port, table };
+                self.context.registry.find::<ApplicationKind>(&spec.kind)?.0(&settings)
+                    .map_err(Problem::new)?
+            }
+        })
+    }
+
+    fn launch(&self, app: Planned<'_>) -> Launch {
+        let Planned { spec, id, name, kind, port, tcp, target, .. } = app;
+        Launch {
+            rng: self.context.seed.child("app").stream(&name),
+            identity: Some(Identity { id, name, kind: spec.kind.clone(), node: spec.node.clone() }),
+            target,
+            serves: served(kind, spec, port).collect(),
+            start: Time::ZERO + spec.start.unwrap_or_default(),
+            stop: spec.stop.map_or(Time::NEVER, |stop| Time::ZERO + stop),
+            traffic_class: spec.dscp.unwrap_or_default().traffic_class(),
+            tcp,
+        }
+    }
+}
+
+fn served(kind: Kind, spec: &AppSpec, port: Option<u16>) -> impl Iterator<Item = (Protocol, u16)> {
+    kind.transports(spec).iter().filter_map(move |&protocol| Some((protocol, port?)))
+}
+
+/// Whether one listener on `node` can stand for both. `None` is the node's own settings.
+fn receive_alike(
+    configs: [&Option<Arc<Config>>; 2],
+    node: NodeId,
+    network: &NetworkSpec,
+    context: &Context,
+) -> Checked<bool> {
+    Ok(match configs {
+        [None, None] => true,
+        [Some(first), Some(second)] => first.same_receiver(second),
+        [Some(only), None] | [None, Some(only)] => {
+            only.same_receiver(&tcp::node_config(node, network, context)?.unwrap_or_default())
+        }
+    })
+}

@@ -1,0 +1,58 @@
+//! Random access (TS 36.321 §5.1). Preambles that collide are not heard.
+
+use tapsim_core::engine::Span;
+
+use crate::lte::timer_queue::Task;
+use crate::lte::{CellId, Lte, SUBFRAME, UeId};
+
+/// Of 64. The rest are handed out for handovers.
+const CONTENTION_PREAMBLES: u64 = 52;
+const RESPONSES_PER_SUBFRAME: usize = 4;
+const RESPONSE_DELAY: Span = Span::from_millis(3);
+/// The end of the response window, and a subframe to prepare the next preamble.
+const RETRY_DELAY: Span = Span::from_millis(7);
+const BACKOFF_SUBFRAMES: u64 = 20;
+const MAX_PREAMBLES: u8 = 50;
+
+pub(in crate::lte) struct Preamble {
+    ue: UeId,
+    /// A dedicated preamble has none, since it cannot collide.
+    index: Option<u64>,
+    attempt: u8,
+    /// The UE's step when it sent the preamble.
+    step: u32,
+}
+
+impl Lte {
+    pub(in crate::lte) fn send_preamble(&mut self, id: UeId, cell: CellId, attempt: u8) {
+        let ue = &mut self.ues[id];
+        let index =
+            (!ue.state.has_dedicated_preamble()).then(|| ue.rng.below(CONTENTION_PREAMBLES));
+        self.cells[cell].preambles.push(Preamble { ue: id, index, attempt, step: ue.step });
+    }
+
+    pub(in crate::lte) fn answer_preambles(&mut self, cell: CellId) {
+        let mut preambles = std::mem::take(&mut self.cells[cell].preambles);
+        preambles.retain(|preamble| preamble.step == self.ues[preamble.ue].step);
+        preambles.sort_by_key(|preamble| preamble.index);
+        let mut responses = 0;
+        for same in preambles.chunk_by(|a, b| a.index.is_some() && a.index == b.index) {
+            if let [Preamble { ue, .. }] = same
+                && responses < RESPONSES_PER_SUBFRAME
+            {
+                responses += 1;
+                self.after(RESPONSE_DELAY, *ue, Task::Response(cell));
+                continue;
+            }
+            for &Preamble { ue, attempt, .. } in same {
+                let backoff = SUBFRAME * self.ues[ue].rng.below(BACKOFF_SUBFRAMES);
+                let retry = Task::Preamble { cell, attempt: attempt + 1 };
+                self.after(
+                    RETRY_DELAY + backoff,
+                    ue,
+                    if attempt < MAX_PREAMBLES { retry } else { Task::GiveUp },
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,322 @@
+//! The LTE part of a run's summary.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use tapsim_core::by_name::ByName;
+use tapsim_core::engine::{Span, Time};
+use tapsim_spectrum::Point;
+
+use super::cell::Cell;
+use super::counters::{Counters, Happening};
+use super::mac::Reporter;
+use super::phy::{MAX_BLOCKS, to_db, to_dbm};
+use super::ue::Ue;
+use super::{CellId, Lte, PerDirection, mobile};
+
+/// The LTE network at the end of a run.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct LteSummary {
+    /// By node.
+    pub ues: ByName<UeSummary>,
+    /// By node.
+    pub cells: ByName<CellSummary>,
+}
+
+/// One cell.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct CellSummary {
+    /// Where it is.
+    pub position_m: [f64; 3],
+    /// How many UEs it serves.
+    pub ues: usize,
+    /// The share of its downlink resource blocks that carried something, over the whole run.
+    pub downlink_load: f64,
+    /// The same for the uplink.
+    pub uplink_load: f64,
+}
+
+/// One UE.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct UeSummary {
+    /// The cell that it is connected to, if any.
+    pub cell: Option<String>,
+    /// Handovers that were completed.
+    pub handovers: u64,
+    /// Handovers that the target refused or did not answer.
+    pub handover_failures: u64,
+    /// How often it lost its connection.
+    pub link_failures: u64,
+    /// How often it attached.
+    pub connections: u64,
+    /// How long its bearers could carry data.
+    pub in_service_s: f64,
+    /// Where it is.
+    pub position_m: [f64; 3],
+    /// The received power of its cell's reference signals.
+    pub rsrp_dbm: Option<f64>,
+    /// Their received quality.
+    pub rsrq_db: Option<f64>,
+    /// The wideband CQI of its first carrier.
+    pub cqi: Option<u8>,
+    /// From the cell to the UE.
+    pub downlink: DirectionSummary,
+    /// From the UE to the cell.
+    pub uplink: DirectionSummary,
+    /// By name; the first is `default`.
+    pub bearers: ByName<BearerSummary>,
+    /// Its attachments, handovers and failures, in order.
+    pub history: Vec<UeEvent>,
+    /// The reports that the scenario asked for, as they reached the cell.
+    pub measurement_reports: Vec<MeasurementSummary>,
+}
+
+/// One direction of a UE's radio link.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct DirectionSummary {
+    /// The size of the transport blocks that the MAC decoded, padding included.
+    pub bytes: u64,
+    /// The same, over the time in service.
+    pub rate_bps: f64,
+    /// The mean over the resource blocks of the latest transmission.
+    pub sinr_db: Option<f64>,
+    /// Of the latest transmission.
+    pub mcs: Option<u8>,
+    /// Of the latest transmission; in the downlink, as if it had filled the carrier.
+    pub power_dbm: Option<f64>,
+    /// Transport blocks sent for the first time.
+    pub harq_blocks: u64,
+    /// Their further transmissions.
+    pub harq_retransmissions: u64,
+    /// Transport blocks that were never decoded.
+    pub harq_failures: u64,
+    /// Every resource block that has been used.
+    pub blocks_used: Vec<u8>,
+    /// Packets that were lost, by reason.
+    pub dropped: BTreeMap<String, u64>,
+}
+
+/// One bearer of a UE.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct BearerSummary {
+    /// Its QoS class.
+    pub qci: u8,
+    /// Whether it is set up.
+    pub active: bool,
+    /// IP bytes delivered to the UE.
+    pub downlink_bytes: u64,
+    /// IP bytes delivered to the cell.
+    pub uplink_bytes: u64,
+}
+
+/// A change in a UE's connection.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct UeEvent {
+    /// When it happened.
+    pub at_s: f64,
+    /// `attach`, `handover`, `handover_failure` or `link_failure`.
+    pub event: String,
+    /// The cell that it joined, was to join, or lost.
+    pub cell: String,
+    /// Where the UE was.
+    pub position_m: [f64; 3],
+    /// The length of the break in service that this ended.
+    pub interruption_s: Option<f64>,
+}
+
+/// A measurement report.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct MeasurementSummary {
+    /// When it reached the cell.
+    pub at_s: f64,
+    /// What triggered it: `a1` to `a5`.
+    pub event: String,
+    /// The UE's own cell.
+    pub serving: Reading,
+    /// The other cells in the report.
+    pub neighbours: Vec<Reading>,
+}
+
+/// One cell in a measurement report, in the steps that a report can express.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Reading {
+    /// Its node.
+    pub cell: String,
+    /// Its reference signals' received power.
+    pub rsrp_dbm: f64,
+    /// Their received quality.
+    pub rsrq_db: f64,
+}
+
+/// A row for each UE.
+pub(super) fn headlines(section: &Value) -> Vec<Vec<String>> {
+    let summary = LteSummary::deserialize(section).unwrap_or_default();
+    let row = |(name, ue): (&str, &UeSummary)| {
+        let cell = ue.cell.as_deref().unwrap_or("-").to_owned();
+        vec![name.to_owned(), cell, ue.handovers.to_string(), ue.detail()]
+    };
+    summary.ues.iter().map(row).collect()
+}
+
+impl UeSummary {
+    /// One line about its radio link.
+    fn detail(&self) -> String {
+        let link = |name: &str, link: &DirectionSummary| {
+            let (sinr_db, mcs) = link.sinr_db.zip(link.mcs)?;
+            Some(format!("{name} {:.2} Mbit/s at {sinr_db:.1} dB, MCS {mcs}", link.rate_bps / 1e6))
+        };
+        let failures =
+            (self.link_failures > 0).then(|| format!("link failures: {}", self.link_failures));
+        let parts: Vec<_> = [link("down", &self.downlink), link("up", &self.uplink), failures]
+            .into_iter()
+            .flatten()
+            .collect();
+        if self.connections == 0 { "never attached".to_owned() } else { parts.join("; ") }
+    }
+}
+
+/// To a thousandth, which hides the noise of single precision.
+pub(super) fn rounded(db: f32) -> f64 {
+    (f64::from(db) * 1e3).round() / 1e3
+}
+
+fn coordinates(point: Point) -> [f64; 3] {
+    [point.x, point.y, point.z]
+}
+
+impl Counters {
+    fn summary(&self, in_service: Span) -> DirectionSummary {
+        let has_sent = self.blocks > 0;
+        DirectionSummary {
+            bytes: self.bytes,
+            rate_bps: if in_service.is_zero() {
+                0.0
+            } else {
+                self.bytes as f64 * 8.0 / in_service.as_secs_f64()
+            },
+            sinr_db: has_sent.then(|| rounded(to_db(self.sinr))),
+            mcs: has_sent.then_some(self.mcs.0),
+            power_dbm: has_sent.then(|| rounded(to_dbm(self.watts))),
+            harq_blocks: self.blocks,
+            harq_retransmissions: self.retransmissions,
+            harq_failures: self.failures,
+            blocks_used: (0..MAX_BLOCKS as u8)
+                .filter(|&block| self.blocks_used >> block & 1 == 1)
+                .collect(),
+            dropped: self
+                .drops
+                .iter()
+                .map(|(reason, count)| (reason.0.to_owned(), *count))
+                .collect(),
+        }
+    }
+}
+
+impl Cell {
+    /// The resource blocks used so far, in units of a whole subframe of the cell.
+    pub(super) fn subframes_filled(&self) -> PerDirection<f64> {
+        let downlink: u64 = self.carriers.iter().map(|carrier| carrier.used_blocks).sum();
+        PerDirection {
+            down: downlink as f64 / (self.grid.blocks * self.carriers.len()) as f64,
+            up: self.uplink.used_blocks as f64 / f64::from(self.config.uplink_blocks),
+        }
+    }
+}
+
+impl Lte {
+    pub(super) fn summarize(&self, now: Time) -> LteSummary {
+        let subframes = now.since_start().as_millis().max(1) as f64;
+        let cell = |(id, cell): (CellId, &Cell)| {
+            let summary = CellSummary {
+                position_m: coordinates(self.air.cell_position(id)),
+                ues: cell.admitted.len(),
+                downlink_load: cell.subframes_filled().down / subframes,
+                uplink_load: cell.subframes_filled().up / subframes,
+            };
+            (cell.config.name.clone(), summary)
+        };
+        LteSummary {
+            ues: self
+                .ues
+                .iter()
+                .map(|ue| (ue.config.name.clone(), self.summarize_ue(ue, now)))
+                .collect(),
+            cells: self.cells.entries().map(cell).collect(),
+        }
+    }
+
+    fn summarize_ue(&self, ue: &Ue, now: Time) -> UeSummary {
+        let name = |cell: CellId| self.cells[cell].config.name.clone();
+        let reading = |reading: &mobile::Reading| Reading {
+            cell: name(reading.cell),
+            rsrp_dbm: reading.rsrp_dbm().into(),
+            rsrq_db: reading.rsrq_db().into(),
+        };
+        let bearers = ue.channels.bearers.entries().map(|(id, bearer)| {
+            let summary = BearerSummary {
+                qci: bearer.config.qci.number(),
+                active: ue.established.contains(id),
+                downlink_bytes: bearer.flows.down.delivered_bytes,
+                uplink_bytes: bearer.flows.up.delivered_bytes,
+            };
+            (bearer.config.name.clone(), summary)
+        });
+        let history = ue.record.events.iter().map(|event| UeEvent {
+            at_s: event.at.as_secs_f64(),
+            event: event.what.name().to_owned(),
+            cell: name(event.cell),
+            position_m: coordinates(event.position),
+            interruption_s: event.interruption.map(Span::as_secs_f64),
+        });
+        let reports = ue.record.reports.iter().map(|(at, report)| MeasurementSummary {
+            at_s: at.as_secs_f64(),
+            event: report.name().to_owned(),
+            serving: reading(&report.serving),
+            neighbours: report.neighbours.iter().map(reading).collect(),
+        });
+        let (cell, in_service) = (ue.cell(), ue.record.time_in_service(now));
+        UeSummary {
+            cell: cell.map(name),
+            handovers: ue.record.count(Happening::Handover),
+            handover_failures: ue.record.count(Happening::HandoverFailure),
+            link_failures: ue.record.count(Happening::LinkFailure),
+            connections: ue.record.count(Happening::Attach),
+            in_service_s: in_service.as_secs_f64(),
+            position_m: coordinates(self.air.ue_position(ue.id)),
+            rsrp_dbm: cell.map(|cell| rounded(self.rsrp_dbm(ue.id, cell))),
+            rsrq_db: cell.map(|cell| rounded(self.rsrq_db(ue.id, cell))),
+            cqi: cell.map(|cell| self.measure_now(ue, cell).0),
+            downlink: ue.counters.down.summary(in_service),
+            uplink: ue.counters.up.summary(in_service),
+            bearers: bearers.collect(),
+            history: history.collect(),
+            measurement_reports: reports.collect(),
+        }
+    }
+
+    /// The wideband CQI and the mean SINR of a UE's first carrier.
+    pub(super) fn measure_now(&self, ue: &Ue, id: CellId) -> (u8, f32) {
+        let (air, errors, link, cell) = (&self.air, &self.errors, &self.link, &self.cells[id]);
+        let reporter = Reporter { air, errors, link, adapter: &cell.adapter, grid: cell.grid };
+        let (quality, sinr) =
+            reporter.measure((ue.id, air.carrier(id, 0)), ue.boost * ue.mimo_gain);
+        (quality.wideband.0, sinr)
+    }
+}

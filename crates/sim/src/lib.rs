@@ -1,0 +1,7 @@
+//! The network of nodes, links and media, and the loops that run it.
+//!
+//! This crate is a part of `tapsim`, whose interface is the only stable one.
+
+pub mod network;
+pub mod real;
+pub mod runtime;

@@ -1,0 +1,97 @@
+//! COMMAND: started once the network is ready, and given time to end when the run does.
+
+use std::os::fd::BorrowedFd;
+
+use nix::sys::signal::Signal;
+use tapsim_core::engine::{Span, Time};
+use tapsim_host as host;
+use tapsim_host::{Child, Hosts, Poller};
+
+use super::drain::{self, Drain};
+use super::{Command, Ending};
+use crate::network::Network;
+
+/// Each step of ending a command, and how long after the step before it comes. The first pause is
+/// for a Ctrl-C that the terminal has already sent to the command as well.
+const ESCALATION: [(Span, Signal); 2] =
+    [(Span::from_millis(200), Signal::SIGTERM), (Span::from_secs(2), Signal::SIGKILL)];
+
+pub(super) enum Supervisor {
+    /// The run has no COMMAND.
+    None,
+    Waiting(Command),
+    Running {
+        child: Child,
+        /// When the current step of [`ESCALATION`] began, and its index.
+        ending: Option<(Time, usize)>,
+    },
+    Ended(Drain),
+}
+
+impl Supervisor {
+    pub(super) fn new(command: Option<Command>) -> Self {
+        command.map_or(Self::None, Self::Waiting)
+    }
+
+    /// From then on only [`Self::poll`] ends the run.
+    pub(super) fn has_started(&self) -> bool {
+        matches!(self, Self::Running { .. } | Self::Ended(_))
+    }
+
+    /// Starts a command that is waiting, and gives the descriptor that is readable once it ends.
+    #[inline]
+    pub(super) fn start_if_ready(
+        &mut self,
+        network: &Network,
+        hosts: &mut Hosts,
+    ) -> Result<Option<BorrowedFd<'_>>, host::Error> {
+        let Self::Waiting(Command { node, argv }) = self else { return Ok(None) };
+        if network.is_ready() {
+            *self = Self::Running { child: hosts.spawn(*node, argv)?, ending: None };
+        }
+        Ok(if let Self::Running { child, .. } = self { Some(child.fd()) } else { None })
+    }
+
+    /// The network keeps running meanwhile, so that the command can close its connections.
+    pub(super) fn ask_to_end(&mut self, now: Time) {
+        if let Self::Running { ending, .. } = self {
+            ending.get_or_insert((now, 0));
+        }
+    }
+
+    /// The longest that [`Self::poll`] should be left uncalled.
+    pub(super) fn patience(&self) -> Span {
+        if matches!(self, Self::Ended(_)) { drain::LOOK } else { Span::MAX }
+    }
+
+    pub(super) fn poll(
+        &mut self,
+        now: Time,
+        network: &Network,
+        poller: &mut Poller,
+    ) -> Option<Ending> {
+        match self {
+            Self::Running { child, ending } => {
+                if let Some(status) = child.try_wait() {
+                    poller.remove(child.fd());
+                    // One that was told to end is not waited for any further.
+                    if ending.is_some() {
+                        return Some(Ending::Command(status));
+                    }
+                    *self = Self::Ended(Drain::new(now, status));
+                } else if let Some((since, step)) = *ending
+                    && let Some(&(pause, signal)) = ESCALATION.get(step)
+                    && now >= since + pause
+                {
+                    child.signal(signal);
+                    *ending = Some((now, step + 1));
+                }
+                None
+            }
+            Self::Ended(drain) => {
+                drain.is_over(now, network).then_some(Ending::Command(drain.status))
+            }
+            Self::None | Self::Waiting(_) => None,
+        }
+    }
+}

@@ -1,0 +1,43 @@
+//! The moments after COMMAND has ended, in which what it sent last is still on its way.
+
+use tapsim_core::engine::{Span, Time};
+
+use crate::network::Network;
+
+/// How often the network is looked at. Empty at two looks running, with no frame through a port in
+/// between, it is drained.
+pub(super) const LOOK: Span = Span::from_millis(10);
+/// Simulated traffic may never let it be empty, so this much silence at the ports is enough too.
+const SILENCE: Span = Span::from_millis(500);
+const LONGEST: Span = Span::from_secs(3);
+
+pub(super) struct Drain {
+    pub(super) status: i32,
+    began: Time,
+    next_look: Time,
+    /// The count of frames through the ports, and when it last moved.
+    traffic: (u64, Time),
+    was_empty: bool,
+}
+
+impl Drain {
+    pub(super) fn new(now: Time, status: i32) -> Self {
+        Self { status, began: now, next_look: now, traffic: (u64::MAX, now), was_empty: false }
+    }
+
+    pub(super) fn is_over(&mut self, now: Time, network: &Network) -> bool {
+        if now < self.next_look {
+            return false;
+        }
+        self.next_look = now + LOOK;
+        let frames = network.frames_through_ports();
+        if frames != self.traffic.0 {
+            self.traffic = (frames, now);
+        }
+        let was_empty = std::mem::replace(&mut self.was_empty, network.is_empty());
+        let silent_for = now - self.traffic.1;
+        (was_empty && self.was_empty && !silent_for.is_zero())
+            || silent_for >= SILENCE
+            || now - self.began >= LONGEST
+    }
+}

@@ -1,0 +1,151 @@
+//! The routes that Linux is given in a real node.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
+
+use ipnet::IpNet;
+use tapsim_core::engine::{IdVec, NodeId};
+
+use super::stack::everything;
+use super::{IpPlan, RoutingKind};
+use crate::Route;
+use crate::routing::{Graph, NextHop};
+
+/// Static routes come before these, and spare default routes after.
+const COMPUTED_METRIC: u32 = 100_000;
+
+/// For each node, its distance and the first hop towards it.
+type FirstHops = IdVec<NodeId, Option<(u64, NextHop)>>;
+
+impl IpPlan {
+    /// A real node's routes, without those to its own subnets. No two to one prefix have the same
+    /// metric. Without `with_default`, the scenario's subnets are listed instead of a default route.
+    pub fn routes_for(&self, node: NodeId, with_default: bool) -> Vec<Route> {
+        let plan = &self.details.nodes[node];
+        let mut given = self.details.routes.unicast(node).to_vec();
+        given.sort_by_key(|route| route.metric);
+        given.iter_mut().zip(1..).for_each(|(route, rank)| route.metric = rank);
+        let mut routes = Vec::new();
+        let is_automatic = plan.routing != RoutingKind::Static && !plan.speaks(false);
+        for v6 in [false, true]
+            .into_iter()
+            .filter(|&v6| is_automatic && !plan.self_configured[usize::from(v6)])
+        {
+            let with_default =
+                with_default && !given.iter().any(|route| route.to == everything(v6));
+            routes.extend(self.computed_routes(node, v6, with_default));
+        }
+        for route in &mut routes {
+            // The radio link of a UE has no neighbours to choose from.
+            if self.graph.port(node, route.iface).is_some_and(|port| port.link.is_none()) {
+                route.via = None;
+            }
+        }
+        // A static route wins even over a longer computed one.
+        routes.retain(|route| {
+            !given.iter().any(|own| own.to.prefix_len() > 0 && own.to.contains(&route.to))
+        });
+        given.extend(routes);
+        given
+    }
+
+    fn computed_routes(&self, node: NodeId, v6: bool, with_default: bool) -> Vec<Route> {
+        let graph = &self.graph;
+        let route = |to, hop: NextHop| Route {
+            metric: COMPUTED_METRIC,
+            ..Route::new(to, hop.iface, hop.via)
+        };
+        if let Some(only) = only_way_out(graph, node, v6).filter(|_| with_default) {
+            return vec![route(everything(v6), only)];
+        }
+        let first_hops = first_hops(graph, node, v6);
+        let nearest = |nodes: &mut dyn Iterator<Item = NodeId>| {
+            nodes.filter_map(|node| first_hops[node]).min().map(|best| best.1)
+        };
+        let mut subnets: BTreeMap<NextHop, Vec<IpNet>> = BTreeMap::new();
+        let mut routes = Vec::new();
+        for segment in graph.segments() {
+            let Some(subnet) = graph.subnet(segment, v6) else { continue };
+            let members = graph.members(segment);
+            if members.iter().any(|member| member.node == node) {
+                continue;
+            }
+            let usual = nearest(&mut graph.routers(segment).iter().map(|router| router.node));
+            usual.into_iter().for_each(|hop| subnets.entry(hop).or_default().push(subnet));
+            // Simulated routers head for an address's owner, so this node must too, or they could loop.
+            for member in members {
+                let own =
+                    first_hops[member.node].map(|best| best.1).filter(|&hop| Some(hop) != usual);
+                routes.extend(
+                    own.zip(member.address(v6)).map(|(hop, address)| route(address.into(), hop)),
+                );
+            }
+        }
+        let mut default =
+            subnets.iter().rev().max_by_key(|(_, subnets)| subnets.len()).map(|(&hop, _)| hop);
+        let mut has_outer_prefixes = false;
+        for (&prefix, exits) in
+            graph.exits().iter().filter(|(prefix, _)| prefix.addr().is_ipv6() == v6)
+        {
+            match nearest(&mut exits.iter().copied()) {
+                Some(hop) if prefix.prefix_len() == 0 => default = Some(hop),
+                Some(hop) => {
+                    has_outer_prefixes = true;
+                    routes.push(Route { metric: COMPUTED_METRIC + 1, ..route(prefix, hop) });
+                }
+                None => {}
+            }
+        }
+        if let Some(hop) = default.filter(|_| with_default) {
+            if !has_outer_prefixes {
+                subnets.remove(&hop);
+            }
+            routes.push(route(everything(v6), hop));
+            // These serve a program that is bound to an interface, and take over if a link fails.
+            let spares = self.default_routes(node, v6, COMPUTED_METRIC + 1).into_iter();
+            routes.extend(spares.filter(|spare| spare.iface != hop.iface));
+        }
+        for (hop, subnets) in subnets {
+            routes.extend(IpNet::aggregate(&subnets).into_iter().map(|subnet| route(subnet, hop)));
+        }
+        routes
+    }
+}
+
+/// The one neighbour that everything from a node has to go through, if there is such a one.
+fn only_way_out(graph: &Graph, node: NodeId, v6: bool) -> Option<NextHop> {
+    let port = graph
+        .ports(node)
+        .next()
+        .filter(|port| graph.ports(node).len() == 1 && port.address(v6).is_some())?;
+    let neighbour = match graph.routers(port.segment) {
+        [router] => router,
+        _ => graph.far_end(node, port.iface)?,
+    };
+    Some(NextHop { iface: port.iface, via: Some(neighbour.address(v6)?) })
+}
+
+fn first_hops(graph: &Graph, start: NodeId, v6: bool) -> FirstHops {
+    let mut best: FirstHops = graph.nodes().map(|_| None).collect();
+    let mut frontier = BinaryHeap::from([Reverse((0, start))]);
+    while let Some(Reverse((distance, node))) = frontier.pop() {
+        let inherited = best[node];
+        if inherited.is_some_and(|(least, _)| least < distance) {
+            continue;
+        }
+        for port in graph.ports(node).filter(|port| port.address(v6).is_some()) {
+            let distance = distance + u64::from(port.cost);
+            for peer in graph.members(port.segment).iter().filter(|peer| peer.node != start) {
+                let via = peer.address(v6);
+                if via.is_some() && best[peer.node].is_none_or(|(least, _)| distance < least) {
+                    let hop = inherited.map_or(NextHop { iface: port.iface, via }, |(_, hop)| hop);
+                    best[peer.node] = Some((distance, hop));
+                    if graph.is_router(peer.node) {
+                        frontier.push(Reverse((distance, peer.node)));
+                    }
+                }
+            }
+        }
+    }
+    best
+}

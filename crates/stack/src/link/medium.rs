@@ -1,0 +1,217 @@
+//! Wires that carry one frame at a time for all their ends: half duplex, and the CSMA bus.
+
+use tapsim_core::engine::{End, Id, LinkId, Rng, Seed, Span, Time};
+use tapsim_core::probe::{DropReason, Probe};
+use tapsim_core::wire::Packet;
+
+use super::sender::Sender;
+use super::{Change, Recorder};
+
+const RETRY_LIMIT: DropReason = DropReason("retry_limit");
+/// IEEE 802.3's gap between frames: 96 bit times.
+const GAP_BYTES: u64 = 12;
+
+/// How a station that finds the bus busy waits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Backoff {
+    /// Never zero.
+    pub slot: Span,
+    /// The attempt from which the window stops doubling; at most 32.
+    pub ceiling: u32,
+    /// The frame is dropped when it has backed off this often.
+    pub retries: u32,
+}
+
+impl Default for Backoff {
+    fn default() -> Self {
+        Self { slot: Span::from_micros(1), ceiling: 10, retries: 1000 }
+    }
+}
+
+impl Backoff {
+    /// From 1 to 2^attempt - 1 slots.
+    fn draw(&self, attempt: u32, rng: &mut Rng) -> Span {
+        self.slot * (1 + rng.below((1 << attempt.min(self.ceiling)) - 1))
+    }
+}
+
+struct Station {
+    attempts: u32,
+    rng: Rng,
+}
+
+/// Carrier sense is instant, so frames never collide: whoever finds the bus busy backs off.
+pub(super) struct Bus {
+    backoff: Backoff,
+    gap: Option<Span>,
+    stations: Vec<Station>,
+    /// The frame being handed to every other end, its sender, and the next end to get it.
+    spreading: Option<(Packet, End, End)>,
+}
+
+impl Bus {
+    pub(super) fn apply(&mut self, change: &Change) {
+        self.backoff = change.backoff.unwrap_or(self.backoff);
+        self.gap = change.gap.or(self.gap);
+    }
+
+    pub(super) fn spread(&mut self, frame: Packet, from: End) {
+        self.spreading = Some((frame, from, End(0)));
+    }
+
+    pub(super) fn next_copy(&mut self) -> Option<(End, Packet)> {
+        let (frame, from, next) = self.spreading.take()?;
+        let mut receivers =
+            (next.0..self.stations.len() as u32).map(End).filter(|&end| end != from);
+        let end = receivers.next()?;
+        self.spreading = receivers.next().map(|next| (frame.clone(), from, next));
+        Some((end, frame))
+    }
+
+    /// Plays out one station's attempts that fall before `until`, while the bus is busy.
+    fn defer(&mut self, until: Time, index: usize, sender: &mut Sender, recorder: &mut Recorder) {
+        let station = &mut self.stations[index];
+        while sender.next_try < until {
+            let at = sender.next_try;
+            if station.attempts < self.backoff.retries && sender.buffer.backlog().packets > 0 {
+                station.attempts += 1;
+                sender.hold(at + self.backoff.draw(station.attempts, &mut station.rng));
+            } else {
+                station.attempts = 0;
+                if let Some(frame) = sender.take(at, recorder) {
+                    recorder.dropped(at, RETRY_LIMIT, &frame);
+                }
+            }
+        }
+    }
+}
+
+/// Shares a half-duplex wire's time equally, by start-time fair queueing. Serving the two queues
+/// in order of arrival instead would bunch ACKs behind the data, and leave the wire idle.
+#[derive(Default)]
+struct Turns {
+    /// Each end's time on the wire so far.
+    used: [Span; 2],
+    /// What the last sender had used. An end that was idle cannot claim to have used less.
+    floor: Span,
+}
+
+impl Turns {
+    fn claim(&self, index: usize) -> Span {
+        self.used[index].max(self.floor)
+    }
+
+    fn charge(&mut self, index: usize, time: Span) {
+        self.floor = self.claim(index);
+        self.used[index] = self.floor + time;
+    }
+}
+
+enum Access {
+    Turns(Turns),
+    Bus(Bus),
+}
+
+pub(super) struct Medium {
+    free_at: Time,
+    access: Access,
+}
+
+impl Medium {
+    pub(super) fn half_duplex(free_at: Time) -> Self {
+        Self { free_at, access: Access::Turns(Turns::default()) }
+    }
+
+    pub(super) fn as_bus(&mut self) -> Option<&mut Bus> {
+        match &mut self.access {
+            Access::Bus(bus) => Some(bus),
+            Access::Turns(_) => None,
+        }
+    }
+
+    pub(super) fn bus(ends: usize, seed: Seed) -> Self {
+        let station = |end: usize| Station {
+            attempts: 0,
+            rng: seed.child("backoff").stream(&end.to_string()),
+        };
+        let stations = (0..ends).map(station).collect();
+        let bus = Bus { backoff: Backoff::default(), gap: None, stations, spreading: None };
+        Self { free_at: Time::ZERO, access: Access::Bus(bus) }
+    }
+
+    /// Frees the medium if no end is sending on it any more, after a change that cut a frame short.
+    pub(super) fn resettle(&mut self, now: Time, ends: &[Sender]) {
+        let busy = |sender: &Sender| match self.access {
+            Access::Turns(_) => sender.wire.free_at,
+            Access::Bus(_) => sender.wire.free_at + sender.wire.delay(now),
+        };
+        self.free_at = self.free_at.min(ends.iter().map(busy).fold(now, Time::max));
+    }
+
+    /// The next time at which the link has something to do or to report.
+    pub(super) fn deadline(&self, now: Time, ends: &[Sender]) -> Time {
+        let spreading = matches!(&self.access, Access::Bus(bus) if bus.spreading.is_some());
+        let next = |sender: &Sender| match sender.owes_room() {
+            true => now,
+            false => sender.next_try.max(self.free_at).min(sender.wire.next_arrival()),
+        };
+        ends.iter().map(next).fold(if spreading { now } else { Time::NEVER }, Time::min)
+    }
+
+    pub(super) fn catch_up(
+        &mut self,
+        now: Time,
+        id: LinkId,
+        ends: &mut [Sender],
+        probe: &mut Probe,
+    ) {
+        loop {
+            if let Access::Bus(bus) = &mut self.access {
+                let until = self.free_at.min(now + Span::from_nanos(1));
+                for (index, sender) in ends.iter_mut().enumerate() {
+                    bus.defer(
+                        until,
+                        index,
+                        sender,
+                        &mut Recorder::new(id, End::from_index(index), probe),
+                    );
+                }
+            }
+            let Some((start, index)) = self.next_turn(now, ends) else { return };
+            let sender = &mut ends[index];
+            let finish = sender.serve(start, &mut Recorder::new(id, End::from_index(index), probe));
+            match (&mut self.access, finish) {
+                (Access::Turns(turns), Some(finish)) => {
+                    turns.charge(index, finish - start);
+                    self.free_at = finish;
+                }
+                // With no rate there is nothing to contend for.
+                (Access::Bus(bus), Some(finish)) if finish > start => {
+                    bus.stations[index].attempts = 0;
+                    self.free_at = finish + sender.wire.delay(finish);
+                    let usual_gap = || sender.wire.mean_rate().time_for(GAP_BYTES);
+                    sender.hold(finish + bus.gap.unwrap_or_else(usual_gap));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Who starts next and when, if that is by `now`.
+    fn next_turn(&self, now: Time, ends: &[Sender]) -> Option<(Time, usize)> {
+        let claim = |(index, sender): (usize, &Sender)| {
+            let start = sender.next_try.max(self.free_at);
+            let used = match &self.access {
+                Access::Turns(turns) => turns.claim(index),
+                Access::Bus(_) => Span::ZERO,
+            };
+            (start <= now && start != Time::NEVER).then_some((
+                start,
+                used,
+                sender.wire.free_at,
+                index,
+            ))
+        };
+        ends.iter().enumerate().filter_map(claim).min().map(|(start, .., index)| (start, index))
+    }
+}

@@ -1,0 +1,109 @@
+//! `trace` and `series`: the files that drive a link, each read once however many links use it.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+use tapsim_config::keys::Keys;
+use tapsim_config::{Checked, Context, Problem, Within, short_or_table, text};
+
+use super::series_csv;
+use crate::link::{Playback, Series, Trace};
+
+short_or_table!(TraceSpec, "verizon.down",
+    "file": "The trace: on each line, the millisecond of a chance to deliver 1504 bytes.",
+    "start": "launch (the default) or first-packet.",
+);
+
+short_or_table!(SeriesSpec, "drive.csv",
+    "file": "The table: a time column, and any of rate, delay and loss.",
+    "start": "launch (the default) or first-packet.",
+    "repeat": "Whether it starts over at its end; false if absent, and the last row holds.",
+);
+
+#[derive(Default)]
+pub(super) struct Recordings {
+    traces: FxHashMap<PathBuf, Arc<Trace>>,
+    series: FxHashMap<(PathBuf, bool), Arc<Series>>,
+    /// What the user should know about the files read so far.
+    pub(super) warnings: Vec<String>,
+}
+
+fn file_and_start(keys: &mut Keys, example: &str) -> Checked<(PathBuf, bool)> {
+    Ok((
+        keys.needed("file", example)?,
+        keys.choice("start", &[("launch", false), ("first-packet", true)])?,
+    ))
+}
+
+impl Recordings {
+    pub(super) fn trace(
+        &mut self,
+        spec: &TraceSpec,
+        context: &Context,
+    ) -> Checked<Playback<Trace>> {
+        Keys::read(&spec.0, "file", |keys| {
+            let (file, on_first_packet) = file_and_start(keys, "\"verizon.down\"")?;
+            if !self.traces.contains_key(&file) {
+                let (text, path) = context.read(&file).within("file")?;
+                self.traces
+                    .insert(file.clone(), Arc::new(parse_trace(&text, &path).within("file")?));
+            }
+            Ok(Playback { recording: Arc::clone(&self.traces[&file]), on_first_packet })
+        })
+    }
+
+    pub(super) fn series(
+        &mut self,
+        spec: &SeriesSpec,
+        context: &Context,
+    ) -> Checked<Playback<Series>> {
+        Keys::read(&spec.0, "file", |keys| {
+            let (file, on_first_packet) = file_and_start(keys, "\"drive.csv\"")?;
+            let key = (file, keys.or("repeat", false)?);
+            if !self.series.contains_key(&key) {
+                let (text, path) = context.read(&key.0).within("file")?;
+                let (series, unread) = series_csv::parse(&text, &path, key.1).within("file")?;
+                if !unread.is_empty() {
+                    self.warnings.push(format!(
+                        "{}: `{}` is not read; the columns of a series are time, rate, delay and loss",
+                        path.display(),
+                        unread.join("`, `")
+                    ));
+                }
+                self.series.insert(key.clone(), Arc::new(series));
+            }
+            Ok(Playback { recording: Arc::clone(&self.series[&key]), on_first_packet })
+        })
+    }
+}
+
+/// Reads a Mahimahi trace. `path` is for messages.
+pub fn parse_trace(text: &str, path: &Path) -> Checked<Trace> {
+    let mut chances: Vec<u32> = Vec::new();
+    for (number, line) in text::lines(text) {
+        let at = parse_chance(line).map_err(|problem| problem.in_file(path, number))?;
+        if let Some(before) = chances.last().filter(|&&before| before > at) {
+            let problem = Problem::new(format!("time goes backwards, from {before} to {at}"));
+            return Err(problem.hint("list the times in ascending order").in_file(path, number));
+        }
+        chances.push(at);
+    }
+    Trace::new(chances).ok_or_else(|| {
+        Problem::new("the trace lasts no time")
+            .hint("it repeats after its last value, which must be above 0; a file holding `1` is 12 Mbit/s")
+            .in_file(path, None)
+    })
+}
+
+fn parse_chance(line: &str) -> Checked<u32> {
+    line.parse().map_err(|_| {
+        let shown = text::excerpt(line);
+        if line.bytes().all(|byte| byte.is_ascii_digit()) {
+            Problem::new(format!("`{shown}` ms is more than 49 days")).hint("count from the start of the trace")
+        } else {
+            Problem::new(format!("`{shown}` is not a whole number of milliseconds"))
+                .hint("a Mahimahi trace has one such number on each line; for a table of rates use `series`")
+        }
+    })
+}

@@ -1,0 +1,125 @@
+//! The disciplines against the rules of their specifications.
+
+mod classful;
+mod codel;
+mod flows;
+mod pie;
+mod red;
+
+use etherparse::PacketBuilder;
+use tapsim_core::engine::{Rate, Rng, Seed, Span};
+use tapsim_core::wire::ip::{self, View};
+use tapsim_core::wire::{Layer, PacketExt, Payload, array, checksum, put16};
+
+use super::*;
+
+/// A UDP frame of `len` bytes from port `flow`, whose checksum is pending.
+pub fn frame(flow: u16, len: usize, traffic_class: u8) -> Packet {
+    let (source, destination) = ([10, 0, 0, 1], [10, 0, 0, 2]);
+    let mut headers = Vec::with_capacity(42);
+    let builder = PacketBuilder::ethernet2([2; 6], [4; 6]).ipv4(source, destination, 64);
+    builder.udp(flow, 9).write(&mut headers, &[]).unwrap();
+    headers[15] = traffic_class;
+    for (at, value) in [(16, len - 14), (24, 0), (38, len - 34)] {
+        put16(&mut headers, at, value as u16);
+    }
+    let sum = !checksum::sum(&headers[14..34]);
+    put16(&mut headers, 24, sum);
+    let mut packet = Packet::new(Payload::zeros(len - 42));
+    packet.prepend(8).copy_from_slice(&headers[34..]);
+    let pseudo = checksum::pseudo_header(source.into(), destination.into(), ip::UDP, len - 34);
+    packet.defer_checksum(checksum::UDP_FIELD, pseudo);
+    packet.prepend(34).copy_from_slice(&headers[..34]);
+    packet
+}
+
+pub fn flow_of(frame: &Packet) -> u16 {
+    u16::from_be_bytes(array(frame.head(), 34))
+}
+
+pub fn ms(millis: u64) -> Time {
+    Time::ZERO + Span::from_millis(millis)
+}
+
+fn is_marked(frame: &Packet) -> bool {
+    View::of(frame, Layer::Ethernet).unwrap().traffic_class & ip::ECN_MASK == ip::CE
+}
+
+fn managed(algorithm: Algorithm, flows: Option<FlowsConfig>, packets: u32) -> Config {
+    Config::Managed { algorithm, flows, limit: Limit::Packets(packets) }
+}
+
+/// A discipline on a link of 8 Mbit/s, where 1000 bytes take a millisecond.
+struct Bench<D: Discipline + ?Sized = dyn Discipline> {
+    queue: Box<D>,
+    now: Time,
+    rng: Rng,
+    marked: u64,
+    drops: Vec<(Time, u16, &'static str)>,
+}
+
+impl Bench {
+    fn of(config: &Config) -> Self {
+        Self::new(config.build())
+    }
+}
+
+impl<D: Discipline + ?Sized> Bench<D> {
+    fn new(queue: Box<D>) -> Self {
+        Self {
+            queue,
+            now: Time::ZERO,
+            rng: Seed::new(1).stream("queue"),
+            marked: 0,
+            drops: Vec::new(),
+        }
+    }
+
+    fn call<T>(&mut self, call: impl FnOnce(&mut D, &mut Context<'_>) -> T) -> T {
+        let context = &mut Context {
+            now: self.now,
+            rate: Rate::from_mbps(8),
+            max_frame: 1514,
+            salt: 1,
+            rng: &mut self.rng,
+            marked: &mut self.marked,
+            on_drop: &mut |frame, reason| self.drops.push((self.now, flow_of(&frame), reason.0)),
+        };
+        call(&mut self.queue, context)
+    }
+
+    fn offer(&mut self, count: usize, frame: &Packet) {
+        for mut frame in std::iter::repeat_n(frame, count).cloned() {
+            frame.meta_mut().enqueued = self.now;
+            self.call(|queue, context| queue.enqueue(frame, context));
+        }
+    }
+
+    fn take(&mut self) -> Option<Packet> {
+        self.call(|queue, context| queue.dequeue(context))
+    }
+
+    /// The flows of the next `count` packets.
+    fn flows(&mut self, count: usize) -> Vec<u16> {
+        std::iter::from_fn(|| self.take()).take(count).map(|frame| flow_of(&frame)).collect()
+    }
+
+    /// For `millis`, offers `arrivals(millisecond)` frames and sends one. Gives how long each waited.
+    fn run(&mut self, millis: u64, frame: &Packet, arrivals: impl Fn(u64) -> usize) -> Vec<Span> {
+        let step = |_| {
+            self.offer(arrivals(self.now.since_start().as_millis()), frame);
+            let waited = self.take().map(|frame| self.now - frame.meta().enqueued);
+            self.now += Span::from_millis(1);
+            waited
+        };
+        (0..millis).filter_map(step).collect()
+    }
+
+    fn drop_millis(&self) -> Vec<u64> {
+        self.drops.iter().map(|drop| drop.0.since_start().as_millis()).collect()
+    }
+
+    fn dropped_flows(&self) -> Vec<u16> {
+        self.drops.iter().map(|drop| drop.1).collect()
+    }
+}

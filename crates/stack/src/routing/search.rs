@@ -1,0 +1,151 @@
+//! Dijkstra's algorithm, run backwards from a target and only as far as anybody has asked.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+
+use tapsim_core::engine::{IdVec, LinkId, NodeId};
+
+use super::graph::{Graph, Member, Target, Wire};
+
+const UNREACHED: u64 = u64::MAX;
+
+/// The graph as one address family finds it now.
+#[derive(Clone, Copy)]
+pub(super) struct Ground<'a> {
+    pub(super) graph: &'a Graph,
+    /// For each link that is up, a name for the part of its segment that it can still reach.
+    pub(super) islands: &'a IdVec<LinkId, Option<LinkId>>,
+    pub(super) v6: bool,
+}
+
+impl<'a> Ground<'a> {
+    pub(super) fn is_usable(&self, member: &Member) -> bool {
+        member.address(self.v6).is_some()
+            && member.link.is_none_or(|link| self.islands[link].is_some())
+    }
+
+    /// Whether two members of a segment can talk.
+    #[inline]
+    fn joins(&self, a: &Member, b: &Member) -> bool {
+        let island = |member: &Member| member.link.and_then(|link| self.islands[link]);
+        a.node != b.node && self.is_usable(a) && self.is_usable(b) && island(a) == island(b)
+    }
+
+    #[inline]
+    fn routers_beside(self, port: &'a Member) -> impl Iterator<Item = &'a Member> {
+        self.graph.routers(port.segment).iter().filter(move |peer| self.joins(port, peer))
+    }
+}
+
+/// One step of a path: out of a node's own interface, to a neighbour's.
+pub(super) type Step<'a> = (&'a Member, &'a Member);
+
+pub(super) struct Search {
+    target: Target,
+    /// From each router to the target. It is final if nothing in the frontier is nearer.
+    distances: Vec<u64>,
+    frontier: BinaryHeap<Reverse<(u64, NodeId)>>,
+}
+
+impl Search {
+    pub(super) fn new(ground: Ground, target: Target) -> Self {
+        let graph = ground.graph;
+        let distances = vec![UNREACHED; graph.router_count()];
+        let mut search = Self { target, distances, frontier: BinaryHeap::new() };
+        match target {
+            Target::Node(node) if graph.is_router(node) => search.offer(graph, node, 0),
+            Target::Node(node) => search.expand(ground, node, 0),
+            Target::Segment(segment) => {
+                for router in
+                    graph.routers(segment).iter().filter(|router| ground.is_usable(router))
+                {
+                    search.offer(graph, router.node, 0);
+                }
+            }
+            Target::Exit(prefix) => {
+                graph.exits()[&prefix].iter().for_each(|&node| search.offer(graph, node, 0));
+            }
+        }
+        search
+    }
+
+    /// The first steps of all the shortest paths from `node`.
+    pub(super) fn steps<'a>(&mut self, ground: Ground<'a>, node: NodeId) -> Vec<Step<'a>> {
+        let graph = ground.graph;
+        // Once a router's own distance is final, so are those of the neighbours on its paths.
+        let own = graph.is_router(node).then(|| self.settle(ground, node));
+        if matches!(own, Some(0 | UNREACHED)) {
+            return Vec::new();
+        }
+        let mut candidates = Vec::new();
+        for port in graph.ports_to_routers(node) {
+            for peer in ground.routers_beside(port) {
+                let rest = match own {
+                    Some(_) => self.distance(graph, peer.node),
+                    None => self.settle(ground, peer.node),
+                };
+                candidates.push((rest.saturating_add(port.cost.into()), (port, peer)));
+            }
+        }
+        if let Target::Node(host) = self.target
+            && !graph.is_router(host)
+        {
+            for peer in graph.ports(host) {
+                let ports = graph.ports_on(node, peer.segment).into_iter();
+                let joined = ports.filter(|port| ground.joins(port, peer));
+                candidates.extend(joined.map(|port| (port.cost.into(), (port, peer))));
+            }
+        }
+        let least =
+            candidates.iter().map(|candidate| candidate.0).min().filter(|&cost| cost != UNREACHED);
+        candidates
+            .into_iter()
+            .filter(|(cost, _)| Some(*cost) == least)
+            .map(|(_, step)| step)
+            .collect()
+    }
+
+    fn distance(&self, graph: &Graph, router: NodeId) -> u64 {
+        graph.router_index(router).map_or(UNREACHED, |index| self.distances[index])
+    }
+
+    /// Goes on until a router's distance is final, and returns it.
+    fn settle(&mut self, ground: Ground, router: NodeId) -> u64 {
+        while let Some(&Reverse((distance, node))) = self.frontier.peek()
+            && distance < self.distance(ground.graph, router)
+        {
+            self.frontier.pop();
+            if distance == self.distance(ground.graph, node) {
+                self.expand(ground, node, distance);
+            }
+        }
+        self.distance(ground.graph, router)
+    }
+
+    fn expand(&mut self, ground: Ground, node: NodeId, distance: u64) {
+        if let Some(wires) = ground.graph.wires(node) {
+            let carries = |wire: &&Wire| {
+                wire.families[usize::from(ground.v6)] && ground.islands[wire.link].is_some()
+            };
+            for wire in wires.iter().filter(carries) {
+                self.offer(ground.graph, wire.peer, distance + u64::from(wire.cost));
+            }
+            return;
+        }
+        for port in ground.graph.ports_to_routers(node) {
+            for peer in ground.routers_beside(port) {
+                self.offer(ground.graph, peer.node, distance + u64::from(peer.cost));
+            }
+        }
+    }
+
+    #[inline]
+    fn offer(&mut self, graph: &Graph, node: NodeId, distance: u64) {
+        if let Some(index) =
+            graph.router_index(node).filter(|&index| distance < self.distances[index])
+        {
+            self.distances[index] = distance;
+            self.frontier.push(Reverse((distance, node)));
+        }
+    }
+}

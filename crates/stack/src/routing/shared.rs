@@ -1,0 +1,151 @@
+//! Shortest-path routes that all nodes share. Nothing is computed until a packet needs it.
+
+use std::collections::VecDeque;
+use std::net::IpAddr;
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use tapsim_core::engine::{Id, IdVec, IfaceId, LinkId, NodeId};
+use tapsim_core::wire::Mac;
+
+use super::NextHop;
+use super::graph::{Graph, Target};
+use super::search::{Ground, Search, Step};
+
+/// The searches that are kept hold about this many distances between them.
+const MAX_DISTANCES: usize = 1 << 22;
+const MAX_SEARCHES: usize = 1 << 16;
+/// How many routers' answers are worked out ahead of one packet, and of all packets together.
+const LOOKAHEAD: usize = 256;
+const MAX_AHEAD: usize = 1 << 18;
+
+/// A target, and whether it is to be reached by IPv6.
+type Goal = (Target, bool);
+
+#[derive(Default)]
+pub struct Routes {
+    graph: Arc<Graph>,
+    islands: IdVec<LinkId, Option<LinkId>>,
+    version: u32,
+    searches: FxHashMap<Goal, Search>,
+    oldest_first: VecDeque<Goal>,
+    /// When there are more goals than room for searches, a search may be gone before its packet
+    /// reaches the next router. The answers along the way wait here.
+    ahead: FxHashMap<(NodeId, Goal), Vec<NextHop>>,
+}
+
+impl Routes {
+    /// Every link starts up.
+    pub fn new(graph: Arc<Graph>) -> Self {
+        let islands = vec![Some(LinkId::default()); graph.link_count()].into();
+        Self { graph, islands, ..Self::default() }
+    }
+
+    /// Changes whenever any route may have.
+    #[inline]
+    pub fn version(&self) -> u32 {
+        self.version
+    }
+
+    pub fn set_link(&mut self, link: LinkId, up: bool) {
+        if self.islands.get(link.index()).is_none_or(|island| island.is_some() == up) {
+            return;
+        }
+        self.islands[link] = up.then_some(link);
+        self.find_islands(link);
+        self.version = self.version.wrapping_add(1);
+        self.searches.clear();
+        self.oldest_first.clear();
+        self.ahead.clear();
+    }
+
+    /// Groups the links of a switched segment by which can still reach each other.
+    fn find_islands(&mut self, changed: LinkId) {
+        let switches = self.graph.switches_around(changed);
+        let mut switches_on: FxHashMap<LinkId, Vec<usize>> = FxHashMap::default();
+        for (switch, links) in switches.iter().enumerate() {
+            for &link in links.iter().filter(|&&link| self.islands[link].is_some()) {
+                switches_on.entry(link).or_default().push(switch);
+            }
+        }
+        let mut seen = vec![false; switches.len()];
+        for first in 0..switches.len() {
+            let (mut pending, mut name) = (vec![first], None);
+            while let Some(switch) = pending.pop() {
+                if std::mem::replace(&mut seen[switch], true) {
+                    continue;
+                }
+                for &link in &switches[switch] {
+                    if let Some(further) = switches_on.remove(&link) {
+                        self.islands[link] = Some(*name.get_or_insert(link));
+                        pending.extend(further);
+                    }
+                }
+            }
+        }
+    }
+
+    /// The Ethernet address of a neighbour that a node knows without asking.
+    pub fn known_neighbour(&self, node: NodeId, iface: IfaceId, address: IpAddr) -> Option<Mac> {
+        let peer = self.graph.far_end(node, iface)?;
+        peer.known_mac.filter(|_| peer.address(address.is_ipv6()) == Some(address))
+    }
+
+    /// The next hops of the shortest paths from `node`. A path to a node's address ends at whichever
+    /// of its interfaces is nearest. `by_default` allows the use of another node's default route.
+    pub fn next_hops(&mut self, node: NodeId, to: IpAddr, by_default: bool) -> Vec<NextHop> {
+        let ground = Ground { graph: &self.graph, islands: &self.islands, v6: to.is_ipv6() };
+        let target = match ground.graph.target_of(to) {
+            None => return Vec::new(),
+            Some(Target::Exit(prefix)) if prefix.prefix_len() == 0 && !by_default => {
+                return Vec::new();
+            }
+            Some(target) => target,
+        };
+        if let Target::Segment(segment) = target
+            && let Some(port) =
+                ground.graph.ports_on(node, segment).iter().find(|port| ground.is_usable(port))
+        {
+            return vec![NextHop { iface: port.iface, via: None }];
+        }
+        let goal = (target, ground.v6);
+        if let Some(hops) = self.ahead.remove(&(node, goal)) {
+            return hops;
+        }
+        if let Some(search) = self.searches.get_mut(&goal) {
+            return hops_of(&search.steps(ground, node), ground.v6);
+        }
+        let mut search = Search::new(ground, target);
+        let steps = search.steps(ground, node);
+        let room = (MAX_DISTANCES / ground.graph.router_count().max(1)).clamp(2, MAX_SEARCHES);
+        if self.searches.len() >= room {
+            self.oldest_first.pop_front().and_then(|oldest| self.searches.remove(&oldest));
+            if self.ahead.len() >= MAX_AHEAD {
+                self.ahead.clear();
+            }
+            let answers = look_ahead(&mut search, ground, &steps);
+            self.ahead.extend(answers.into_iter().map(|(router, hops)| ((router, goal), hops)));
+        }
+        self.searches.insert(goal, search);
+        self.oldest_first.push_back(goal);
+        hops_of(&steps, ground.v6)
+    }
+}
+
+fn hops_of(steps: &[Step], v6: bool) -> Vec<NextHop> {
+    steps.iter().map(|(port, peer)| NextHop { iface: port.iface, via: peer.address(v6) }).collect()
+}
+
+/// The next hops of the routers that follow `first`, nearest first.
+fn look_ahead(search: &mut Search, ground: Ground, first: &[Step]) -> Vec<(NodeId, Vec<NextHop>)> {
+    let mut pending: VecDeque<NodeId> = first.iter().map(|step| step.1.node).collect();
+    let (mut seen, mut answers) = (FxHashSet::default(), Vec::new());
+    while let Some(node) = pending.pop_front().filter(|_| answers.len() < LOOKAHEAD) {
+        if ground.graph.is_router(node) && seen.insert(node) {
+            let steps = search.steps(ground, node);
+            pending.extend(steps.iter().map(|step| step.1.node));
+            answers.push((node, hops_of(&steps, ground.v6)));
+        }
+    }
+    answers
+}

@@ -1,0 +1,358 @@
+//! Distributed Bellman-Ford, for one address family. It is RIP (RFC 2453 §3, RFC 2080 §2) when a
+//! link costs its metric, and load-aware routing when a link also costs the wait in its queue.
+
+mod announce;
+
+use std::collections::BTreeMap;
+use std::net::{IpAddr, SocketAddr};
+
+use ipnet::IpNet;
+use tapsim_core::engine::{IdVec, IfaceId, Rng, Span, Time};
+
+use self::announce::Errand;
+use super::message::{Format, Message, Offer};
+use super::{Lengths, NextHop};
+use crate::link::Load;
+
+const MAX_ROUTES: usize = 1 << 16;
+/// Load-aware costs are too fine to count to infinity by, so its routes end after so many hops.
+const MAX_HOPS: u16 = 64;
+/// The most that a load-aware link can cost, so that no path's cost overflows.
+const MAX_LINK_MICROS: u64 = 60_000_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Dialect {
+    Rip {
+        /// The metric that means unreachable.
+        infinity: u8,
+    },
+    LoadAware {
+        /// The queueing delay that weighs as much as a link metric of 1.
+        metric_unit: Span,
+    },
+}
+
+/// What a router says of a route on the interface that it learned it from (RFC 2453 §3.4.3).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SplitHorizon {
+    /// The same as elsewhere.
+    Off,
+    /// Nothing.
+    Simple,
+    /// That it is unreachable.
+    PoisonReverse,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct VectorSettings {
+    pub dialect: Dialect,
+    pub split_horizon: SplitHorizon,
+    /// Between whole updates, give or take a sixth.
+    pub interval: Span,
+    /// How long a route lasts unless it is repeated.
+    pub timeout: Span,
+    /// How long a dead route is announced as dead.
+    pub garbage: Span,
+    /// The least and the most time from one triggered update to the next.
+    pub triggered: [Span; 2],
+}
+
+/// What the protocol is told of an interface.
+#[derive(Clone, Copy, Debug)]
+pub struct Port {
+    pub metric: u32,
+    /// Whether updates are sent here.
+    pub speaks: bool,
+}
+
+#[derive(Debug)]
+struct PortState {
+    port: Port,
+    up: bool,
+    /// The time that its queue needed to drain when it was last looked at.
+    congestion: Span,
+}
+
+pub struct Sender {
+    pub iface: IfaceId,
+    pub address: SocketAddr,
+    /// Whether it is known to be on the interface's link.
+    pub is_neighbour: bool,
+}
+
+/// Forwarding has to change.
+#[derive(Default)]
+pub struct News {
+    /// Describes the first route that moved or died, if any did.
+    pub rerouted: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Entry {
+    hop: NextHop,
+    /// The router that announced it; `None` for one of the node's own.
+    teacher: Option<IpAddr>,
+    /// The teacher's metric, and that with the link's cost added.
+    offered: u32,
+    metric: u32,
+    tag: u16,
+    /// When a live route dies, or a dead one is forgotten.
+    expires: Time,
+    /// It belongs in the next triggered update.
+    changed: bool,
+}
+
+pub struct DistanceVector {
+    settings: VectorSettings,
+    format: Format,
+    ports: IdVec<IfaceId, PortState>,
+    table: BTreeMap<IpNet, Entry>,
+    lengths: Lengths,
+    next_update: Time,
+    /// No entry expires before this.
+    next_expiry: Time,
+    /// No triggered update goes before this.
+    held_until: Time,
+    has_changes: bool,
+    own_routes_are_stale: bool,
+    errands: Vec<(IfaceId, Errand)>,
+    news: Option<News>,
+    rng: Rng,
+}
+
+impl DistanceVector {
+    /// `ports` has an entry for each interface of the node.
+    pub fn new(settings: VectorSettings, v6: bool, ports: &[Port], rng: Rng) -> Self {
+        let format = match settings.dialect {
+            Dialect::Rip { .. } if v6 => Format::RipNg,
+            Dialect::Rip { .. } => Format::RipV2,
+            Dialect::LoadAware { .. } => Format::LoadAware { v6 },
+        };
+        let ports: IdVec<IfaceId, _> = ports
+            .iter()
+            .map(|&port| PortState { port, up: true, congestion: Span::ZERO })
+            .collect();
+        Self {
+            settings,
+            format,
+            errands: ports.ids().map(|iface| (iface, Errand::Request)).collect(),
+            ports,
+            table: BTreeMap::new(),
+            lengths: Lengths::default(),
+            next_update: Time::ZERO,
+            next_expiry: Time::NEVER,
+            held_until: Time::ZERO,
+            has_changes: false,
+            own_routes_are_stale: true,
+            news: None,
+            rng,
+        }
+    }
+
+    pub fn group(&self) -> SocketAddr {
+        self.format.group()
+    }
+
+    /// The learned route to an address, and the length of its prefix.
+    pub fn next_hop(&self, address: IpAddr) -> Option<(NextHop, u8)> {
+        self.lengths.prefixes_of(address).find_map(|prefix| {
+            let entry = self.table.get(&prefix)?;
+            let usable = entry.teacher.is_some() && entry.metric < self.infinity();
+            usable.then_some((entry.hop, prefix.prefix_len()))
+        })
+    }
+
+    pub fn deadline(&self) -> Time {
+        let triggered = if self.has_changes { self.held_until } else { Time::NEVER };
+        self.next_update.min(self.next_expiry).min(triggered)
+    }
+
+    /// The node's subnets or static routes may have changed.
+    pub fn mark_own_routes_stale(&mut self) {
+        self.own_routes_are_stale = true;
+    }
+
+    pub fn own_routes_are_stale(&self) -> bool {
+        self.own_routes_are_stale
+    }
+
+    /// Replaces the routes that the node announces as its own.
+    pub fn set_own_routes(&mut self, now: Time, routes: impl Iterator<Item = (IpNet, IfaceId)>) {
+        self.own_routes_are_stale = false;
+        let v6 = self.group().is_ipv6();
+        let own: BTreeMap<IpNet, IfaceId> = routes
+            .filter(|&(to, iface)| to.addr().is_ipv6() == v6 && self.ports[iface].up)
+            .collect();
+        self.kill(now, |prefix, entry| entry.teacher.is_none() && !own.contains_key(prefix));
+        for (prefix, iface) in own {
+            let (hop, metric) = (NextHop { iface, via: None }, self.metric_through(iface, 0));
+            let expires = Time::NEVER;
+            self.store(
+                prefix,
+                Entry { hop, teacher: None, offered: 0, metric, tag: 0, expires, changed: false },
+            );
+        }
+    }
+
+    pub fn set_carrier(&mut self, now: Time, iface: IfaceId, up: bool) {
+        self.ports[iface].up = up;
+        self.own_routes_are_stale = true;
+        if up {
+            self.errands.push((iface, Errand::Request));
+            self.errands.push((iface, Errand::Table { to: self.group(), only_changes: false }));
+        } else {
+            self.kill(now, |_, entry| entry.hop.iface == iface);
+        }
+    }
+
+    pub fn wake(&mut self, now: Time, load: impl FnMut(IfaceId) -> Load) {
+        if self.next_expiry <= now {
+            let infinity = self.infinity();
+            self.table.retain(|_, entry| entry.expires > now || entry.metric < infinity);
+            self.kill(now, |_, entry| entry.expires <= now);
+            self.next_expiry =
+                self.table.values().map(|entry| entry.expires).min().unwrap_or(Time::NEVER);
+        }
+        if self.next_update <= now && matches!(self.settings.dialect, Dialect::LoadAware { .. }) {
+            self.weigh_queues(now, load);
+        }
+    }
+
+    /// `is_next_hop` says whether an address that the sender recommends is another's on the link.
+    pub fn receive(
+        &mut self,
+        now: Time,
+        sender: &Sender,
+        bytes: &[u8],
+        is_next_hop: impl Fn(IpAddr) -> bool,
+    ) {
+        let (iface, to) = (sender.iface, sender.address);
+        match self.format.read(bytes) {
+            Some(Message::WholeTableRequest) => {
+                self.errands.push((iface, Errand::Table { to, only_changes: false }));
+            }
+            Some(Message::Request(mut offers)) => {
+                for offer in &mut offers {
+                    offer.metric =
+                        self.table.get(&offer.prefix).map_or(self.infinity(), |entry| entry.metric);
+                }
+                self.errands.push((iface, Errand::Answer { to, offers }));
+            }
+            Some(Message::Response(offers))
+                if sender.is_neighbour && to.port() == self.group().port() =>
+            {
+                for offer in offers {
+                    let via = offer.next_hop.filter(|&hop| is_next_hop(hop)).unwrap_or(to.ip());
+                    self.consider(now, to.ip(), NextHop { iface, via: Some(via) }, &offer);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    pub fn take_news(&mut self) -> Option<News> {
+        self.news.take()
+    }
+
+    /// RFC 2453 §3.9.2.
+    fn consider(&mut self, now: Time, teacher: IpAddr, hop: NextHop, offer: &Offer) {
+        let infinity = self.infinity();
+        if offer.metric == 0 || offer.metric > infinity {
+            return;
+        }
+        let (mut metric, mut tag) = (self.metric_through(hop.iface, offer.metric), offer.tag);
+        if matches!(self.settings.dialect, Dialect::LoadAware { .. }) {
+            tag += 1;
+            metric = if tag > MAX_HOPS { infinity } else { metric };
+        }
+        let is_taken = match self.table.get(&offer.prefix) {
+            None => metric < infinity && self.table.len() < MAX_ROUTES,
+            Some(old) if old.metric == infinity => metric < infinity,
+            Some(Entry { teacher: None, .. }) => false,
+            Some(old) if (old.teacher, old.hop.iface) == (Some(teacher), hop.iface) => true,
+            // An equal route replaces one that is half-way to its timeout.
+            Some(old) if metric == old.metric => old.expires - now <= self.settings.timeout / 2,
+            Some(old) => metric < old.metric,
+        };
+        if is_taken {
+            let lifetime =
+                if metric < infinity { self.settings.timeout } else { self.settings.garbage };
+            let (teacher, offered, expires) = (Some(teacher), offer.metric, now + lifetime);
+            self.store(
+                offer.prefix,
+                Entry { hop, teacher, offered, metric, tag, expires, changed: false },
+            );
+        }
+    }
+
+    /// Puts an entry in the table, and notes what that means for neighbours and for forwarding.
+    fn store(&mut self, prefix: IpNet, mut entry: Entry) {
+        let infinity = self.infinity();
+        let live_hop = |entry: &Entry| (entry.metric < infinity).then_some(entry.hop);
+        let old = self.table.get(&prefix);
+        let (was, is) = (old.and_then(live_hop), live_hop(&entry));
+        entry.changed =
+            was != is || old.is_none_or(|old| old.changed || old.metric != entry.metric);
+        if was != is {
+            let news = self.news.get_or_insert_default();
+            if old.is_some() && news.rerouted.is_none() {
+                news.rerouted = Some(match is {
+                    Some(NextHop { via: Some(via), .. }) => format!("{prefix} via {via}"),
+                    Some(_) => format!("{prefix} on the link"),
+                    None => format!("{prefix} unreachable"),
+                });
+            }
+        }
+        self.has_changes |= entry.changed;
+        self.next_expiry = self.next_expiry.min(entry.expires);
+        self.lengths.insert(prefix);
+        self.table.insert(prefix, entry);
+    }
+
+    /// Starts the deletion of the live routes that are `doomed` (RFC 2453 §3.8).
+    fn kill(&mut self, now: Time, doomed: impl Fn(&IpNet, &Entry) -> bool) {
+        let (metric, expires) = (self.infinity(), now + self.settings.garbage);
+        let dying = self
+            .table
+            .iter()
+            .filter(|(prefix, entry)| entry.metric < metric && doomed(prefix, entry));
+        for (prefix, entry) in dying.map(|(&prefix, &entry)| (prefix, entry)).collect::<Vec<_>>() {
+            self.store(prefix, Entry { metric, expires, ..entry });
+        }
+    }
+
+    /// Prices every link, and so every route, by the present length of its queue.
+    fn weigh_queues(&mut self, now: Time, mut load: impl FnMut(IfaceId) -> Load) {
+        for (iface, state) in self.ports.entries_mut() {
+            let Load { queued_bytes, rate, .. } = load(iface);
+            state.congestion =
+                if queued_bytes == 0 { Span::ZERO } else { rate.time_for(queued_bytes) };
+        }
+        let live = self.table.iter().filter(|(_, entry)| entry.metric < self.infinity());
+        for (prefix, entry) in live.map(|(&prefix, &entry)| (prefix, entry)).collect::<Vec<_>>() {
+            let metric = self.metric_through(entry.hop.iface, entry.offered);
+            let expires =
+                if metric < self.infinity() { entry.expires } else { now + self.settings.garbage };
+            self.store(prefix, Entry { metric, expires, ..entry });
+        }
+    }
+
+    fn infinity(&self) -> u32 {
+        match self.settings.dialect {
+            Dialect::Rip { infinity } => infinity.into(),
+            Dialect::LoadAware { .. } => u32::MAX,
+        }
+    }
+
+    fn metric_through(&self, iface: IfaceId, offered: u32) -> u32 {
+        let PortState { port, congestion, .. } = &self.ports[iface];
+        let cost = match self.settings.dialect {
+            Dialect::Rip { .. } => port.metric,
+            Dialect::LoadAware { metric_unit } => {
+                let time = metric_unit * port.metric.into() + *congestion;
+                time.as_micros().clamp(1, MAX_LINK_MICROS) as u32
+            }
+        };
+        offered.saturating_add(cost).min(self.infinity())
+    }
+}

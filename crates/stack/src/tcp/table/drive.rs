@@ -1,0 +1,96 @@
+//! Lets a connection act, and keeps the table and the application in step with it.
+
+use tapsim_core::engine::Time;
+
+use super::egress::Egress;
+use super::{Holder, Key, Socket, Table};
+use crate::tcp::connection::{Connection, News, State};
+use crate::tcp::{Event, Ip};
+
+/// Beyond this many, connections skip TIME-WAIT. It is below the number of ports, so that a node
+/// that opens connections quickly does not run out.
+const MAX_IN_TIME_WAIT: u32 = 1 << 14;
+
+impl<R: Default> Table<R> {
+    /// Lets a connection act, and then follows up whatever it did.
+    #[inline]
+    pub(super) fn drive<I: Ip<Route = R>>(
+        &mut self,
+        now: Time,
+        index: usize,
+        ip: &mut I,
+        act: impl FnOnce(&mut Connection, &mut Egress<'_, I>),
+    ) {
+        let Some(entry) = self.entries[index].as_deref_mut() else { return };
+        let traffic_class = entry.traffic_class;
+        act(&mut entry.connection, &mut Egress { now, ip, path: &mut entry.path, traffic_class });
+        self.timers.no_later_than(index, entry.connection.deadline());
+        let blocked_by = entry.connection.blocked_by.take();
+        let joins = blocked_by.filter(|&iface| entry.waits_for.replace(iface) != Some(iface));
+        let (socket, state) = (Socket::new(index, entry.generation), entry.connection.state());
+        if state != entry.seen || state == State::Closed {
+            self.follow_state(index);
+        } else if entry.connection.news != News::default() {
+            self.announce(index);
+        }
+        if let Some(iface) = joins {
+            self.block(socket, iface);
+        }
+    }
+
+    fn follow_state(&mut self, index: usize) {
+        let Some(entry) = self.entries[index].as_deref_mut() else { return };
+        if entry.connection.state() == State::TimeWait && self.in_time_wait >= MAX_IN_TIME_WAIT {
+            entry.connection.end(None);
+        }
+        let (socket, state) = (Socket::new(index, entry.generation), entry.connection.state());
+        let before = std::mem::replace(&mut entry.seen, state);
+        self.in_time_wait += u32::from(state == State::TimeWait);
+        self.in_time_wait -= u32::from(before == State::TimeWait);
+        if state == State::Closed && before != State::Closed {
+            self.by_key.remove(&entry.key);
+            self.exhausted.retain(|target| *target != Key { local_port: 0, ..entry.key });
+        }
+        if entry.holder == Holder::Handshake && !state.is_opening() {
+            let port = entry.key.local_port;
+            let opened = (state != State::Closed).then_some(socket);
+            let queued =
+                self.listeners.get_mut(&port).is_some_and(|listener| listener.finish(opened));
+            entry.holder = if queued { Holder::Backlog } else { Holder::Nobody };
+            entry.connection.news.connected = false;
+            self.events.extend(queued.then_some(Event::Incoming(port)));
+        }
+        if state == State::Closed && entry.holder == Holder::Nobody {
+            self.entries[index] = None;
+            self.vacant.push(index);
+            self.timers.set(index, Time::NEVER);
+        }
+        self.announce(index);
+    }
+
+    /// Turns a connection's news into events, once there is an application to hear them.
+    pub(super) fn announce(&mut self, index: usize) {
+        let Some(entry) = self.entries[index].as_deref_mut() else { return };
+        if matches!(entry.holder, Holder::Handshake | Holder::Backlog) {
+            return;
+        }
+        let news = std::mem::take(&mut entry.connection.news);
+        if !matches!(entry.holder, Holder::Application(_)) {
+            return;
+        }
+        let socket = Socket::new(index, entry.generation);
+        let readable = news.readable && !std::mem::replace(&mut entry.readable_queued, true);
+        for (happened, event) in [
+            (news.connected, Event::Connected(socket)),
+            (readable, Event::Readable(socket)),
+            (news.acknowledged, Event::Acknowledged(socket)),
+            (news.writable, Event::Writable(socket)),
+            (news.peer_closed, Event::PeerClosed(socket)),
+            (news.closed, Event::Closed(socket, entry.connection.error())),
+        ] {
+            if happened {
+                self.events.push_back(event);
+            }
+        }
+    }
+}
