@@ -36,7 +36,7 @@ impl EventSpec {
     ) -> Checked<Action> {
         let kinds = context.registry.all::<MediumKind>();
         let commands: Vec<_> =
-            kinds.filter_map(|(name, kind)| Some((name, (kind.command?.names)()))).collect();
+            kinds.filter_map(|(name, kind)| Some((name, kind.command?.keys()))).collect();
         let known = || commands.iter().flat_map(|(_, keys)| keys.iter().copied());
         if let Some(key) = self.command.keys().find(|key| known().all(|known| known != *key)) {
             return Err(Problem::unknown_key(key, Self::OWN_KEYS.into_iter().chain(known())));

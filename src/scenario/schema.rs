@@ -3,7 +3,10 @@
 
 use schemars::SchemaGenerator;
 use serde_json::{Map, Value, json};
+use tapsim_config::Schema;
 use tapsim_models::medium::MediumKind;
+use tapsim_stack::ip_plan::RoutingSpec;
+use tapsim_stack::routing::ProtocolKind;
 
 use super::file::File;
 use super::{SCHEMA, plugins};
@@ -22,7 +25,7 @@ fn the_stored_schema_is_current() {
 }
 
 fn schema() -> Value {
-    let mut schema = with_media();
+    let mut schema = with_kinds();
     allow_templates(&mut schema);
     let repeat = json!({ "description": "Makes this many copies, with `{i}` counting from 0.", "type": ["integer", "string"] });
     let mut members = vec!["/$defs/NodeSpec".to_owned()];
@@ -41,20 +44,36 @@ fn schema() -> Value {
     schema
 }
 
-/// The file's own keys, and those that each medium adds to it and to its events.
-fn with_media() -> Value {
+/// The file's own keys, and those that the registry's kinds add.
+fn with_kinds() -> Value {
     let (mut generator, registry) = (SchemaGenerator::default(), plugins::built_in());
-    let (mut sections, mut commands) = (Map::new(), Map::new());
-    for (name, kind) in registry.all::<MediumKind>() {
-        sections.insert(name.to_owned(), (kind.schema.reference)(&mut generator).to_value());
-        if let Some(command) = kind.command {
-            commands.append(properties(&mut (command.schema.inline)(&mut generator).to_value()));
-        }
-    }
+    let media = || registry.all::<MediumKind>();
+    let protocols = || registry.all::<ProtocolKind>();
+    let section = |(name, kind): (&str, &MediumKind)| {
+        (name.to_owned(), (kind.schema.reference)(&mut generator).to_value())
+    };
+    let sections: Map<_, _> = media().map(section).collect();
+    let additions = [
+        ("EventSpec", keys(media().filter_map(|(_, kind)| kind.command), &mut generator)),
+        ("RoutingSpec", keys(protocols().map(|(_, kind)| kind.schema), &mut generator)),
+    ];
     let mut schema = generator.into_root_schema_for::<File>().to_value();
     properties(&mut schema).extend(sections);
-    properties(&mut schema["$defs"]["EventSpec"]).extend(commands);
+    for (definition, keys) in additions {
+        properties(&mut schema["$defs"][definition]).extend(keys);
+    }
+    let routing = RoutingSpec::PLAIN_KINDS.into_iter().chain(protocols().map(|(name, _)| name));
+    schema["$defs"]["RoutingKind"]["enum"] = routing.collect();
     schema
+}
+
+fn keys(
+    tables: impl Iterator<Item = Schema>,
+    generator: &mut SchemaGenerator,
+) -> Map<String, Value> {
+    tables
+        .flat_map(|table| std::mem::take(properties(&mut (table.inline)(generator).to_value())))
+        .collect()
 }
 
 fn properties(schema: &mut Value) -> &mut Map<String, Value> {

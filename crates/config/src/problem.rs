@@ -58,7 +58,11 @@ impl Problem {
 
     /// A table has `key`, which is none of those that it may have.
     pub fn unknown_key<'a>(key: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
-        Self::unknown("key", key, known).within(key)
+        let mut distinct = Vec::new();
+        known
+            .into_iter()
+            .for_each(|key| distinct.extend((!distinct.contains(&key)).then_some(key)));
+        Self::unknown("key", key, distinct).within(key)
     }
 
     #[inline(never)]

@@ -25,6 +25,11 @@ impl<const BITS: u32> Default for Histogram<BITS> {
 }
 
 impl<const BITS: u32> Histogram<BITS> {
+    /// One that records any value up to `greatest` without allocating.
+    pub fn with_room_for(greatest: Span) -> Self {
+        Self { counts: vec![0; Self::bucket_of(greatest.as_nanos()) + 1], ..Self::default() }
+    }
+
     #[inline]
     fn bucket_of(nanos: u64) -> usize {
         let grains = nanos >> GRAIN_BITS;
@@ -40,19 +45,24 @@ impl<const BITS: u32> Histogram<BITS> {
 
     #[inline]
     pub fn record(&mut self, value: Span) {
+        self.record_times(value, 1);
+    }
+
+    #[inline]
+    pub fn record_times(&mut self, value: Span, times: u64) {
         let nanos = value.as_nanos();
         self.least = self.least.min(nanos);
         self.greatest = self.greatest.max(nanos);
-        self.sum += u128::from(nanos);
+        self.sum += u128::from(nanos) * u128::from(times);
         let bucket = Self::bucket_of(nanos);
         match self.counts.get_mut(bucket.wrapping_sub(self.first_bucket)) {
-            Some(count) => *count += 1,
-            None => self.widen_to(bucket),
+            Some(count) => *count += times,
+            None => self.widen_to(bucket, times),
         }
     }
 
     #[cold]
-    fn widen_to(&mut self, bucket: usize) {
+    fn widen_to(&mut self, bucket: usize, times: u64) {
         if self.counts.is_empty() {
             self.first_bucket = bucket;
         }
@@ -62,7 +72,7 @@ impl<const BITS: u32> Histogram<BITS> {
         } else {
             self.counts.resize(bucket - self.first_bucket + 1, 0);
         }
-        self.counts[bucket - self.first_bucket] = 1;
+        self.counts[bucket - self.first_bucket] = times;
     }
 
     pub fn count(&self) -> u64 {
@@ -76,7 +86,7 @@ impl<const BITS: u32> Histogram<BITS> {
     /// The exact least and greatest value, if there was any.
     pub fn extremes(&self) -> Option<(Span, Span)> {
         let extremes = (Span::from_nanos(self.least), Span::from_nanos(self.greatest));
-        (!self.counts.is_empty()).then_some(extremes)
+        (self.least <= self.greatest).then_some(extremes)
     }
 
     /// The buckets that hold anything: their bounds in nanoseconds, and their counts.

@@ -1,7 +1,7 @@
 //! A cell's state.
 
 use super::config::{CellConfig, LinkConfig};
-use super::mac::{DownlinkCarrier, Preamble, UplinkCarrier};
+use super::mac::{DownlinkCarrier, UplinkCarrier};
 use super::mobile::Control;
 use super::phy::{Adapter, Air, ErrorModel, Grid, to_watts};
 use super::{CellId, UeId};
@@ -16,7 +16,6 @@ pub(super) struct Cell {
     pub(super) watts: f32,
     pub(super) carriers: Vec<DownlinkCarrier>,
     pub(super) uplink: UplinkCarrier,
-    pub(super) preambles: Vec<Preamble>,
     pub(super) adapter: Adapter,
     pub(super) control: Control,
     /// The UEs that have a context here, those on their way in included.
@@ -42,7 +41,6 @@ impl Cell {
             watts: to_watts(config.radio.power_dbm),
             carriers: (0..config.carriers).map(carrier).collect(),
             uplink: UplinkCarrier::new(),
-            preambles: Vec::new(),
             adapter: Adapter::new(link.adaptation, errors, grid.group_size),
             control: Control::new(
                 &config.mobile,

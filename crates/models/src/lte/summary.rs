@@ -11,9 +11,11 @@ use tapsim_spectrum::Point;
 use super::cell::Cell;
 use super::counters::{Counters, Happening};
 use super::mac::Reporter;
-use super::phy::{MAX_BLOCKS, to_db, to_dbm};
+use super::phy::{MAX_BLOCKS, Phy, to_db, to_dbm};
+use super::ran::Ran;
+use super::rrc::{rsrp_dbm_of, rsrq_db_of};
 use super::ue::Ue;
-use super::{CellId, Lte, PerDirection, mobile};
+use super::{CellId, PerDirection, mobile};
 
 /// The LTE network at the end of a run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -240,83 +242,80 @@ impl Cell {
     }
 }
 
-impl Lte {
-    pub(super) fn summarize(&self, now: Time) -> LteSummary {
-        let subframes = now.since_start().as_millis().max(1) as f64;
-        let cell = |(id, cell): (CellId, &Cell)| {
-            let summary = CellSummary {
-                position_m: coordinates(self.air.cell_position(id)),
-                ues: cell.admitted.len(),
-                downlink_load: cell.subframes_filled().down / subframes,
-                uplink_load: cell.subframes_filled().up / subframes,
-            };
-            (cell.config.name.clone(), summary)
+pub(super) fn summarize(ran: &Ran, phy: &Phy, now: Time) -> LteSummary {
+    let subframes = now.since_start().as_millis().max(1) as f64;
+    let cell = |(id, cell): (CellId, &Cell)| {
+        let summary = CellSummary {
+            position_m: coordinates(phy.air.cell_position(id)),
+            ues: cell.admitted.len(),
+            downlink_load: cell.subframes_filled().down / subframes,
+            uplink_load: cell.subframes_filled().up / subframes,
         };
-        LteSummary {
-            ues: self
-                .ues
-                .iter()
-                .map(|ue| (ue.config.name.clone(), self.summarize_ue(ue, now)))
-                .collect(),
-            cells: self.cells.entries().map(cell).collect(),
-        }
+        (cell.config.name.clone(), summary)
+    };
+    LteSummary {
+        ues: ran
+            .ues
+            .iter()
+            .map(|ue| (ue.config.name.clone(), summarize_ue(ran, phy, ue, now)))
+            .collect(),
+        cells: ran.cells.entries().map(cell).collect(),
     }
+}
 
-    fn summarize_ue(&self, ue: &Ue, now: Time) -> UeSummary {
-        let name = |cell: CellId| self.cells[cell].config.name.clone();
-        let reading = |reading: &mobile::Reading| Reading {
-            cell: name(reading.cell),
-            rsrp_dbm: reading.rsrp_dbm().into(),
-            rsrq_db: reading.rsrq_db().into(),
+fn summarize_ue(ran: &Ran, phy: &Phy, ue: &Ue, now: Time) -> UeSummary {
+    let name = |cell: CellId| ran.cells[cell].config.name.clone();
+    let reading = |reading: &mobile::Reading| Reading {
+        cell: name(reading.cell),
+        rsrp_dbm: reading.rsrp_dbm().into(),
+        rsrq_db: reading.rsrq_db().into(),
+    };
+    let bearers = ue.channels.bearers.entries().map(|(id, bearer)| {
+        let summary = BearerSummary {
+            qci: bearer.config.qci.number(),
+            active: ue.established.contains(id),
+            downlink_bytes: bearer.flows.down.delivered_bytes,
+            uplink_bytes: bearer.flows.up.delivered_bytes,
         };
-        let bearers = ue.channels.bearers.entries().map(|(id, bearer)| {
-            let summary = BearerSummary {
-                qci: bearer.config.qci.number(),
-                active: ue.established.contains(id),
-                downlink_bytes: bearer.flows.down.delivered_bytes,
-                uplink_bytes: bearer.flows.up.delivered_bytes,
-            };
-            (bearer.config.name.clone(), summary)
-        });
-        let history = ue.record.events.iter().map(|event| UeEvent {
-            at_s: event.at.as_secs_f64(),
-            event: event.what.name().to_owned(),
-            cell: name(event.cell),
-            position_m: coordinates(event.position),
-            interruption_s: event.interruption.map(Span::as_secs_f64),
-        });
-        let reports = ue.record.reports.iter().map(|(at, report)| MeasurementSummary {
-            at_s: at.as_secs_f64(),
-            event: report.name().to_owned(),
-            serving: reading(&report.serving),
-            neighbours: report.neighbours.iter().map(reading).collect(),
-        });
-        let (cell, in_service) = (ue.cell(), ue.record.time_in_service(now));
-        UeSummary {
-            cell: cell.map(name),
-            handovers: ue.record.count(Happening::Handover),
-            handover_failures: ue.record.count(Happening::HandoverFailure),
-            link_failures: ue.record.count(Happening::LinkFailure),
-            connections: ue.record.count(Happening::Attach),
-            in_service_s: in_service.as_secs_f64(),
-            position_m: coordinates(self.air.ue_position(ue.id)),
-            rsrp_dbm: cell.map(|cell| rounded(self.rsrp_dbm(ue.id, cell))),
-            rsrq_db: cell.map(|cell| rounded(self.rsrq_db(ue.id, cell))),
-            cqi: cell.map(|cell| self.measure_now(ue, cell).0),
-            downlink: ue.counters.down.summary(in_service),
-            uplink: ue.counters.up.summary(in_service),
-            bearers: bearers.collect(),
-            history: history.collect(),
-            measurement_reports: reports.collect(),
-        }
+        (bearer.config.name.clone(), summary)
+    });
+    let history = ue.record.events.iter().map(|event| UeEvent {
+        at_s: event.at.as_secs_f64(),
+        event: event.what.name().to_owned(),
+        cell: name(event.cell),
+        position_m: coordinates(event.position),
+        interruption_s: event.interruption.map(Span::as_secs_f64),
+    });
+    let reports = ue.record.reports.iter().map(|(at, report)| MeasurementSummary {
+        at_s: at.as_secs_f64(),
+        event: report.name().to_owned(),
+        serving: reading(&report.serving),
+        neighbours: report.neighbours.iter().map(reading).collect(),
+    });
+    let (cell, in_service) = (ue.cell(), ue.record.time_in_service(now));
+    UeSummary {
+        cell: cell.map(name),
+        handovers: ue.record.count(Happening::Handover),
+        handover_failures: ue.record.count(Happening::HandoverFailure),
+        link_failures: ue.record.count(Happening::LinkFailure),
+        connections: ue.record.count(Happening::Attach),
+        in_service_s: in_service.as_secs_f64(),
+        position_m: coordinates(phy.air.ue_position(ue.id)),
+        rsrp_dbm: cell.map(|cell| rounded(rsrp_dbm_of(&phy.air, ue.id, cell))),
+        rsrq_db: cell.map(|cell| rounded(rsrq_db_of(&phy.air, ue.id, cell))),
+        cqi: cell.map(|cell| measure_now(ran, phy, ue, cell).0),
+        downlink: ue.counters.down.summary(in_service),
+        uplink: ue.counters.up.summary(in_service),
+        bearers: bearers.collect(),
+        history: history.collect(),
+        measurement_reports: reports.collect(),
     }
+}
 
-    /// The wideband CQI and the mean SINR of a UE's first carrier.
-    pub(super) fn measure_now(&self, ue: &Ue, id: CellId) -> (u8, f32) {
-        let (air, errors, link, cell) = (&self.air, &self.errors, &self.link, &self.cells[id]);
-        let reporter = Reporter { air, errors, link, adapter: &cell.adapter, grid: cell.grid };
-        let (quality, sinr) =
-            reporter.measure((ue.id, air.carrier(id, 0)), ue.boost * ue.mimo_gain);
-        (quality.wideband.0, sinr)
-    }
+/// The wideband CQI and the mean SINR of a UE's first carrier.
+pub(super) fn measure_now(ran: &Ran, phy: &Phy, ue: &Ue, id: CellId) -> (u8, f32) {
+    let (air, errors, link, cell) = (&phy.air, &phy.errors, &phy.link, &ran.cells[id]);
+    let reporter = Reporter { air, errors, link, adapter: &cell.adapter, grid: cell.grid };
+    let (quality, sinr) = reporter.measure((ue.id, air.carrier(id, 0)), ue.boost * ue.mimo_gain);
+    (quality.wideband.0, sinr)
 }

@@ -2,10 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use tapsim_core::engine::{Span, Time};
-use tapsim_core::probe::Probe;
+use tapsim_core::engine::Time;
 
-use super::{CellId, Lte, UeId, next_boundary};
+use super::{CellId, UeId, next_boundary};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Task {
@@ -22,11 +21,11 @@ pub(super) enum Task {
     ReviewBearers,
 }
 
-struct Item {
-    ue: UeId,
-    task: Task,
+pub(super) struct Item {
+    pub(super) ue: UeId,
+    pub(super) task: Task,
     /// The task lapses once the UE has left the state that it had then.
-    step: Option<u32>,
+    pub(super) step: Option<u32>,
 }
 
 #[derive(Default)]
@@ -44,29 +43,8 @@ impl TimerQueue {
         self.added += 1;
         self.items.insert((next_boundary(at), self.added), Item { ue, task, step });
     }
-}
 
-impl Lte {
-    /// Sets a timer that belongs to the UE's present state.
-    pub(super) fn after(&mut self, delay: Span, ue: UeId, task: Task) {
-        self.timer_queue.add(self.now + delay, ue, task, Some(self.ues[ue].step));
-    }
-
-    pub(super) fn run_timers(&mut self, probe: &mut Probe) {
-        while let Some(entry) = self.timer_queue.items.first_entry()
-            && entry.key().0 <= self.now
-        {
-            let Item { ue, task, step } = entry.remove();
-            if step.is_some_and(|step| step != self.ues[ue].step) {
-                continue;
-            }
-            match task {
-                Task::SelectCell => self.select_cell(ue, probe),
-                Task::Preamble { cell, attempt } => self.send_preamble(ue, cell, attempt),
-                Task::Response(cell) => self.gain_access(ue, cell),
-                Task::GiveUp => self.give_up(ue, probe),
-                Task::ReviewBearers => self.review_bearers(ue),
-            }
-        }
+    pub(super) fn pop_due(&mut self, now: Time) -> Option<Item> {
+        Some(self.items.first_entry().filter(|entry| entry.key().0 <= now)?.remove())
     }
 }

@@ -1,4 +1,4 @@
-//! A UE's state, with what its cell and the core hold about it.
+//! A UE's state, with what its cell holds about it.
 
 use std::collections::VecDeque;
 
@@ -9,11 +9,10 @@ use tapsim_core::wire::Packet;
 use super::bearer::{BearerId, BearerSet};
 use super::config::UeConfig;
 use super::counters::{Counters, Record};
-use super::epc::Session;
 use super::mac::{CarrierLink, Channels, UplinkLink};
-use super::mobile::{self, UplinkPower};
+use super::mobile::{PowerConfig, UplinkPower};
 use super::phy::from_db;
-use super::rrc::{Measurements, State};
+use super::rrc::State;
 use super::{CellId, Direction, MTU, PerDirection, UeId};
 use crate::medium::Output;
 
@@ -37,8 +36,6 @@ pub(super) struct Ue {
     pub(super) channels: Channels,
     pub(super) carriers: Vec<CarrierLink>,
     pub(super) uplink: UplinkLink,
-    pub(super) measurements: Option<Box<Measurements>>,
-    pub(super) session: Session,
     /// Its TCP has been told to wait, with this limit on queued packets.
     blocked: Option<usize>,
     /// Cells that have turned it away since it last had none left to try.
@@ -65,11 +62,9 @@ impl Ue {
             channels: Channels::new(&config.bearers),
             carriers: Vec::new(),
             uplink: UplinkLink::new(UplinkPower::new(
-                &mobile::Config::default(),
+                PowerConfig::default().uplink,
                 config.radio.power_dbm,
             )),
-            measurements: None,
-            session: Session::default(),
             blocked: None,
             refused_by: Vec::new(),
             rng: seed.stream(&config.name),

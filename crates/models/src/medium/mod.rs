@@ -11,9 +11,9 @@ use std::net::SocketAddr;
 use serde::Serialize;
 use tapsim_core::engine::{IfaceId, NodeId, StationId, Time};
 use tapsim_core::probe::{Probe, RadioMap, Sampler};
-use tapsim_core::wire::Packet;
+use tapsim_core::wire::{Mac, Packet};
 
-pub use self::spec::{Command, CommandKeys, MediumKind, MediumSpec, SummaryLayout, Surroundings};
+pub use self::spec::{Command, MediumKind, MediumSpec, SummaryLayout, Surroundings};
 
 pub trait Medium: Any {
     /// A node has sent a frame, or a bare IP packet if that is the medium's layer.
@@ -79,6 +79,12 @@ pub enum Output {
     Resume {
         node: NodeId,
         iface: IfaceId,
+    },
+    /// It has given up on a frame to `receiver`, which the node's routing may want to know.
+    Failed {
+        node: NodeId,
+        iface: IfaceId,
+        receiver: Mac,
     },
     /// Sends a datagram of the medium's own, such as a tunnel's, through the node's IP layer.
     SendUdp {

@@ -4,7 +4,7 @@ use std::any::Any;
 use std::sync::Arc;
 
 use tapsim_config::tree::Item;
-use tapsim_config::{Checked, Context, Kind, Problem, Schema, Spec, keys_of};
+use tapsim_config::{Checked, Context, Kind, Problem, Schema, Spec};
 use tapsim_core::engine::MediumId;
 use tapsim_spectrum::Plan;
 use tapsim_stack::layout::{Layout, Segment};
@@ -34,7 +34,7 @@ pub trait MediumSpec {
     /// Makes the medium, once every interface has its addresses.
     fn build(&self, surroundings: Surroundings<'_>) -> Checked<Box<dyn Medium>>;
 
-    /// Reads an `[[event]]` that has this kind's [`CommandKeys`]. Its problems are the event's.
+    /// Reads an `[[event]]` that has the keys of [`MediumKind::command`]. Its problems are the event's.
     fn command(&self, keys: &toml::Value) -> Checked<Command> {
         let _ = keys;
         Err(Problem::new("this medium takes no commands"))
@@ -62,7 +62,8 @@ pub struct MediumKind {
     pub schema: Schema,
     /// The arrays of tables, within its section, that give a node a radio.
     pub radio_tables: &'static [&'static str],
-    pub command: Option<CommandKeys>,
+    /// The keys by which an `[[event]]` addresses it.
+    pub command: Option<Schema>,
     pub summary: SummaryLayout,
 }
 
@@ -75,13 +76,6 @@ pub struct SummaryLayout {
     pub heads: &'static [&'static str],
     /// That table's rows, from the section's JSON.
     pub rows: fn(&serde_json::Value) -> Vec<Vec<String>>,
-}
-
-/// The keys by which an `[[event]]` addresses a kind of medium.
-#[derive(Clone, Copy)]
-pub struct CommandKeys {
-    pub names: fn() -> &'static [&'static str],
-    pub schema: Schema,
 }
 
 impl Kind for MediumKind {
@@ -105,9 +99,6 @@ impl MediumKind {
 
     /// Lets an `[[event]]` have the keys of `C`, all together.
     pub const fn with_command<C: Spec>(self) -> Self {
-        Self {
-            command: Some(CommandKeys { names: keys_of::<C>, schema: Schema::of::<C>() }),
-            ..self
-        }
+        Self { command: Some(Schema::of::<C>()), ..self }
     }
 }

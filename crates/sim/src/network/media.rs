@@ -22,6 +22,11 @@ impl Network {
             match output {
                 Output::Receive { node, iface, packet } => self.deliver(node, iface, packet),
                 Output::Resume { node, iface } => self.resume(node, iface),
+                Output::Failed { node, iface, receiver } => {
+                    self.with_host(node, |host, now, out| {
+                        host.stack_mut().transmission_failed(now, iface, receiver, out);
+                    })
+                }
                 Output::SendUdp { datagram, traffic_class } => {
                     let Datagram { node, from, to, payload } = datagram;
                     self.with_host(node, |host, now, out| {

@@ -1,7 +1,7 @@
 //! How far behind the wall clock the events ran.
 
-use hdrhistogram::Histogram;
 use tapsim_core::engine::{Span, Time};
+use tapsim_core::probe::Histogram;
 
 const DEFAULT_TOLERANCE: Span = Span::from_millis(10);
 
@@ -12,13 +12,14 @@ const WARNING_INTERVAL: Span = Span::from_secs(5);
 
 #[derive(Clone, Debug)]
 pub struct Lateness {
-    /// Nanoseconds, one entry for each event.
-    histogram: Histogram<u64>,
+    /// One entry for each event.
+    histogram: Histogram<7>,
     tolerance: Span,
     max: Span,
     /// The worst lateness in the current second and in the one before.
     recent: [Span; 2],
     second: u64,
+    events: u64,
     events_beyond_tolerance: u64,
     /// Whether the kernel dropped frames because they were not read in time.
     overflowed: bool,
@@ -30,12 +31,12 @@ pub struct Lateness {
 impl Lateness {
     pub(super) fn new(tolerance: Option<Span>) -> Self {
         Self {
-            histogram: Histogram::new_with_max(Span::from_secs(3600).as_nanos(), 2)
-                .expect("the bounds are valid"),
+            histogram: Histogram::with_room_for(Span::from_secs(3600)),
             tolerance: tolerance.unwrap_or(DEFAULT_TOLERANCE),
             max: Span::ZERO,
             recent: [Span::ZERO; 2],
             second: 0,
+            events: 0,
             events_beyond_tolerance: 0,
             overflowed: false,
             backlog: Span::ZERO,
@@ -47,7 +48,8 @@ impl Lateness {
     #[inline]
     pub(super) fn record(&mut self, now: Time, late: Span, events: u64) {
         if events > 0 {
-            self.histogram.saturating_record_n(late.as_nanos(), events);
+            self.events += events;
+            self.histogram.record_times(late, events);
         }
         let second = now.as_nanos() / 1_000_000_000;
         if second != self.second {
@@ -83,7 +85,7 @@ impl Lateness {
 
     /// The lateness that this share of the events did not exceed.
     pub fn quantile(&self, share: f64) -> Span {
-        Span::from_nanos(self.histogram.value_at_quantile(share)).min(self.max)
+        self.histogram.quantile(share)
     }
 
     pub fn max(&self) -> Span {
@@ -101,7 +103,7 @@ impl Lateness {
 
     /// Why the run's timing cannot be trusted, if it cannot.
     pub fn distrust(&self) -> Option<String> {
-        let beyond = self.events_beyond_tolerance as f64 / self.histogram.len().max(1) as f64;
+        let beyond = self.events_beyond_tolerance as f64 / self.events.max(1) as f64;
         let cause = if self.max > self.tolerance * STALL_FACTOR {
             format!("it fell {:.2} s behind the wall clock", self.max.as_secs_f64())
         } else if beyond > 0.01 {
@@ -153,7 +155,7 @@ mod tests {
     #[test]
     fn percentiles_count_events_not_batches() {
         let lateness = after(&[(10, 1), (20, 1), (1_000, 97), (5_000, 1)]);
-        assert!((1_000..1_010).contains(&lateness.quantile(0.5).as_micros()));
+        assert!((995..1_005).contains(&lateness.quantile(0.5).as_micros()));
         assert_eq!(lateness.max(), Span::from_millis(5));
     }
 }

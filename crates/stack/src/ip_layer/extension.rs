@@ -1,17 +1,12 @@
 //! IPv6 extension headers (RFC 8200 §4).
 
-use tapsim_core::engine::{IfaceId, Time};
-use tapsim_core::probe::DropReason;
 use tapsim_core::wire::ip::{self, V6_HEADER_LEN};
-use tapsim_core::wire::{Layer, Packet, PacketExt};
+use tapsim_core::wire::{Packet, PacketExt};
 
 use super::header::Arrival;
-use super::icmp::Message;
-use super::input::Delivery;
-use super::{IpLayer, reasons};
-use crate::NodeContext;
+use super::icmp_message::Message;
 
-const NO_NEXT_HEADER: u8 = 59;
+pub(super) const NO_NEXT_HEADER: u8 = 59;
 const PAD_1: u8 = 0;
 
 /// Why a header cannot be accepted.
@@ -65,61 +60,17 @@ fn byte(packet: &Packet, at: usize) -> Result<u8, Fault> {
     if packet.read_at(at, &mut byte) { Ok(byte[0]) } else { Err(Fault::Truncated) }
 }
 
-impl IpLayer {
-    /// Walks the headers of a datagram for this node as far as its upper-layer protocol.
-    pub(super) fn follow_extensions(
-        &mut self,
-        now: Time,
-        mut arrival: Arrival,
-        mut packet: Packet,
-        out: &mut dyn NodeContext,
-    ) -> Delivery {
-        let iface = arrival.iface?;
-        let mut reassembled = false;
-        loop {
-            let at = arrival.header_len;
-            let len = match arrival.envelope.protocol {
-                ip::HOP_BY_HOP if at == V6_HEADER_LEN => length(&packet, at),
-                ip::DESTINATION_OPTIONS => check_options(&packet, at),
-                ip::ROUTING => check_routing(&packet, at),
-                ip::FRAGMENT if !reassembled => {
-                    (arrival, packet) = self.reassemble_v6(now, arrival, packet, out)?;
-                    reassembled = true;
-                    continue;
-                }
-                NO_NEXT_HEADER => {
-                    out.probe().arrived(now, self.node, &mut packet, Layer::Ip);
-                    return None;
-                }
-                _ => return Some((arrival, packet)),
-            };
-            match len.and_then(|len| Ok((len, byte(&packet, at)?))) {
-                Ok((len, next)) => {
-                    arrival.envelope.protocol = next;
-                    (arrival.protocol_field, arrival.header_len) = (at, at + len);
-                }
-                Err(fault) => {
-                    self.refuse_extension(now, iface, packet, fault, out);
-                    return None;
-                }
-            }
-        }
-    }
-
-    pub(super) fn refuse_extension(
-        &mut self,
-        now: Time,
-        iface: IfaceId,
-        packet: Packet,
-        fault: Fault,
-        out: &mut dyn NodeContext,
-    ) {
-        match fault {
-            Fault::Truncated => self.drop(now, DropReason::MALFORMED, &packet, out),
-            Fault::Unsupported(None) => self.drop(now, reasons::UNSUPPORTED, &packet, out),
-            Fault::Unsupported(Some(message)) => {
-                self.refuse(now, Some(iface), packet, (reasons::UNSUPPORTED, message), out);
-            }
-        }
+/// Moves `arrival` past each header that can be passed over. It stops at a fragment header too.
+pub(super) fn skip_headers(arrival: &mut Arrival, packet: &Packet) -> Result<(), Fault> {
+    loop {
+        let at = arrival.header_len;
+        let len = match arrival.envelope.protocol {
+            ip::HOP_BY_HOP if at == V6_HEADER_LEN => length(packet, at)?,
+            ip::DESTINATION_OPTIONS => check_options(packet, at)?,
+            ip::ROUTING => check_routing(packet, at)?,
+            _ => return Ok(()),
+        };
+        arrival.envelope.protocol = byte(packet, at)?;
+        (arrival.protocol_field, arrival.header_len) = (at, at + len);
     }
 }

@@ -16,6 +16,8 @@ pub(super) const OFFSET_MASK: u16 = 0x1fff;
 /// Where an IPv6 header names the header that follows it.
 pub(super) const NEXT_HEADER_FIELD: usize = 6;
 
+pub(crate) const UDP_HEADER_LEN: usize = 8;
+
 /// The least MTU that IPv4 allows (RFC 791 §3.2).
 pub(super) const V4_MIN_MTU: u16 = 68;
 
@@ -43,6 +45,9 @@ pub(crate) struct Arrival {
     /// It was broadcast or multicast.
     pub(crate) to_many: bool,
 }
+
+/// A whole datagram for this node, with its IP header in front.
+pub(super) type Delivery = Option<(Arrival, Packet)>;
 
 impl Envelope {
     #[inline]
@@ -190,4 +195,32 @@ pub(super) fn check_v6(packet: &mut Packet) -> Result<(), DropReason> {
     }
     packet.truncate(total_len);
     Ok(())
+}
+
+/// Takes one from the time to live of a packet whose header has been checked.
+#[inline]
+pub(super) fn count_hop(packet: &mut Packet, envelope: &Envelope) {
+    let meta = packet.meta_mut();
+    meta.hops = meta.hops.saturating_add(1);
+    let header = &mut packet.head_mut()[..V4_HEADER_LEN];
+    if envelope.source.is_ipv4() {
+        lower_ttl(header);
+    } else {
+        header[7] -= 1;
+    }
+}
+
+#[inline]
+pub(super) fn lower_ttl(v4_header: &mut [u8]) {
+    let old = be16(v4_header, 8);
+    v4_header[8] -= 1;
+    put16(v4_header, 10, checksum::update(be16(v4_header, 10), old, old - 0x100));
+}
+
+/// The envelope of a packet whose header has been checked, or made here.
+pub(super) fn envelope_of(packet: &Packet) -> Envelope {
+    match packet.head() {
+        head if head[0] >> 4 == 6 => Envelope::of_v6(&head[..V6_HEADER_LEN]),
+        head => Envelope::of_v4(&head[..V4_HEADER_LEN]),
+    }
 }

@@ -24,7 +24,7 @@ struct Address {
 }
 
 impl Interface {
-    pub(super) fn new(layer: Layer, mac: Mac, mtu: u16) -> Self {
+    pub(crate) fn new(layer: Layer, mac: Mac, mtu: u16) -> Self {
         Self { mac, mtu, layer, up: true, addresses: Box::default() }
     }
 

@@ -3,13 +3,9 @@
 use std::collections::VecDeque;
 
 use tapsim_core::engine::{Span, Time};
-use tapsim_core::probe::DropReason;
 use tapsim_core::wire::Packet;
 
-use super::IpLayer;
-use super::header::{Arrival, Envelope};
-use super::input::Delivery;
-use crate::NodeContext;
+use super::header::{Arrival, Delivery, Envelope};
 
 /// The MTU that TCP is told of.
 pub(super) const MTU: u16 = 16_384;
@@ -24,28 +20,24 @@ impl Loopback {
     pub(super) fn deadline(&self) -> Time {
         self.0.front().map_or(Time::NEVER, |first| first.0)
     }
-}
 
-impl IpLayer {
-    pub(super) fn loop_back(
+    /// Gives the packet back if the queue is full.
+    pub(super) fn push(
         &mut self,
         now: Time,
         envelope: &Envelope,
         packet: Packet,
-        out: &mut dyn NodeContext,
-    ) {
-        let queue = &mut self.rare().loopback.0;
-        if queue.len() >= LIMIT {
-            return self.drop(now, DropReason::QUEUE_FULL, &packet, out);
+    ) -> Result<(), Packet> {
+        if self.0.len() >= LIMIT {
+            return Err(packet);
         }
-        let due = queue.back().map_or(now, |last| last.0.max(now)) + TIME_PER_PACKET;
-        queue.push_back((due, *envelope, packet));
-        self.arm(due);
+        let due = self.0.back().map_or(now, |last| last.0.max(now)) + TIME_PER_PACKET;
+        self.0.push_back((due, *envelope, packet));
+        Ok(())
     }
 
-    pub(crate) fn next_looped(&mut self, now: Time) -> Delivery {
-        let (_, envelope, packet) =
-            self.rare.as_mut()?.loopback.0.pop_front_if(|first| first.0 <= now)?;
+    pub(super) fn pop(&mut self, now: Time) -> Delivery {
+        let (_, envelope, packet) = self.0.pop_front_if(|first| first.0 <= now)?;
         Some((Arrival::new(envelope, None, false), packet))
     }
 }

@@ -1,273 +1,193 @@
-//! The internet layer of a simulated node: interfaces, IPv4, IPv6 and their control protocols.
+//! The IP layer of a simulated node: interfaces, IPv4, IPv6 and their control protocols.
+//!
+//! Each part owns its state. [`Egress`] routes and sends; ICMP errors, reassembly, autoconfiguration
+//! and the routing protocols lie above it; and [`IpLayer`] hands them their packets and timers.
 
+mod arp;
 mod autoconf;
+mod configure;
+mod control;
+mod discovery;
+mod egress;
 mod extension;
+mod forward;
 mod fragment;
 mod header;
+mod hook;
+mod hop;
 mod icmp;
+mod icmp_message;
 mod input;
 mod interface;
 mod loopback;
 mod multicast;
+mod ndp;
 mod neighbour;
-mod output;
+mod node;
 mod path;
-mod protocols;
+pub(crate) mod reasons;
 mod reassembly;
+mod routing_daemon;
+mod routing_table;
 
-use std::net::IpAddr;
-
-use ipnet::IpNet;
-use tapsim_core::engine::{IdVec, IfaceId, NodeId, Seed, Span, Time};
-use tapsim_core::probe::{DropReason, Place};
-use tapsim_core::wire::{Layer, Mac, Packet, PacketExt};
+use tapsim_core::engine::{IfaceId, NodeId, Seed, Time};
+use tapsim_core::probe::DropReason;
+use tapsim_core::wire::{Mac, Packet};
 
 pub use self::autoconf::Advertising;
 use self::autoconf::Autoconf;
-pub(super) use self::header::Arrival;
-pub use self::icmp::IcmpError;
-pub(super) use self::icmp::{Complaint, Echo, Notice};
-use self::interface::Interface;
+pub(crate) use self::egress::{Egress, Traffic};
+pub use self::egress::{SendOptions, SocketError};
+use self::forward::Transit;
+use self::header::Envelope;
+pub(crate) use self::header::{Arrival, UDP_HEADER_LEN};
+pub use self::hook::{IpHook, Verdict};
+use self::icmp::ErrorSender;
+pub use self::icmp_message::IcmpError;
+use self::icmp_message::Message;
+pub(crate) use self::icmp_message::{Complaint, Echo, Notice};
+pub(crate) use self::interface::Interface;
 pub use self::multicast::{MulticastRoute, has_link_scope};
-use self::neighbour::Neighbours;
-pub use self::output::SendOptions;
-pub(super) use self::output::Traffic;
+use self::node::Node;
+pub use self::node::Settings;
 pub use self::path::FlowRoute;
-use self::path::Paths;
-use super::NodeContext;
-use super::routing::{DistanceVector, Route};
+use self::reassembly::Reassembly;
+use self::routing_daemon::RoutingDaemon;
+use crate::{NodeContext, Routes};
 
-/// Why a node drops a packet, beyond the reasons that links share.
-pub(super) mod reasons {
-    use tapsim_core::probe::DropReason;
-
-    pub const NO_ROUTE: DropReason = DropReason("no_route");
-    pub const TTL_EXPIRED: DropReason = DropReason("ttl_expired");
-    pub const NOT_FORWARDING: DropReason = DropReason("not_forwarding");
-    pub const BAD_ADDRESS: DropReason = DropReason("bad_address");
-    pub const NO_LISTENER: DropReason = DropReason("no_listener");
-    pub const UNSUPPORTED: DropReason = DropReason("unsupported");
-    pub const NO_NEIGHBOUR: DropReason = DropReason("no_neighbour");
-    pub const NEIGHBOUR_QUEUE_FULL: DropReason = DropReason("neighbour_queue_full");
-    pub const REASSEMBLY_FAILED: DropReason = DropReason("reassembly_failed");
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Settings {
-    pub ipv4: bool,
-    pub ipv6: bool,
-    pub forward: bool,
-    /// Whether the shared shortest paths are consulted, for IPv4 and for IPv6.
-    pub computed_routes: [bool; 2],
-    /// Whether flows are spread over routes of equal cost.
-    pub multipath: bool,
-    pub ttl: u8,
-    /// How long a neighbour is trusted before it is asked again.
-    pub neighbour_timeout: Span,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        Self {
-            ipv4: true,
-            ipv6: true,
-            forward: true,
-            computed_routes: [true; 2],
-            multipath: true,
-            ttl: 64,
-            neighbour_timeout: Span::from_secs(120),
-        }
-    }
-}
-
-pub(super) struct IpLayer {
-    node: NodeId,
-    settings: Settings,
-    interfaces: IdVec<IfaceId, Interface>,
-    paths: Paths,
-    /// Never later than the earliest timer of any part.
-    deadline: Time,
-    /// The last identification given to a datagram that may be fragmented.
-    identification: u32,
-    seed: Seed,
-    rare: Option<Box<Rare>>,
-}
-
-/// What most nodes of a large network never need.
-#[derive(Default)]
-struct Rare {
-    routes: Vec<Route>,
-    neighbours: Neighbours,
-    reassembly: reassembly::Reassembly,
-    path_mtus: path::PathMtus,
-    error_budget: icmp::Budget,
-    loopback: loopback::Loopback,
-    multicast: multicast::Multicast,
+/// The boxed parts are made when first needed, since most nodes of a large network never need them.
+pub(crate) struct IpLayer {
+    pub(crate) egress: Egress,
+    errors: ErrorSender,
+    reassembly: Option<Box<Reassembly>>,
     autoconf: Option<Box<Autoconf>>,
-    protocols: Vec<DistanceVector>,
 }
 
 impl IpLayer {
-    pub(super) fn new(node: NodeId, seed: Seed) -> Self {
-        Self {
-            node,
-            settings: Settings::default(),
-            interfaces: IdVec::new(),
-            paths: Paths::default(),
-            deadline: Time::NEVER,
-            identification: 0,
-            seed,
-            rare: None,
-        }
+    pub(crate) fn new(node: NodeId, seed: Seed) -> Self {
+        let egress = Egress::new(Node::new(node, seed));
+        Self { egress, errors: ErrorSender::default(), reassembly: None, autoconf: None }
     }
 
-    pub(super) fn node(&self) -> NodeId {
-        self.node
+    #[inline]
+    pub(crate) fn node(&self) -> &Node {
+        &self.egress.node
     }
 
-    pub(super) fn seed(&self) -> Seed {
-        self.seed
+    pub(crate) fn node_mut(&mut self) -> &mut Node {
+        &mut self.egress.node
     }
 
-    pub(super) fn interfaces(&self) -> &IdVec<IfaceId, Interface> {
-        &self.interfaces
+    pub(crate) fn autoconf(&mut self) -> (&mut Autoconf, &mut Egress) {
+        let seed = self.node().seed;
+        (self.autoconf.get_or_insert_with(|| Box::new(Autoconf::new(seed))), &mut self.egress)
     }
 
-    pub(super) fn addresses(&self) -> impl Iterator<Item = (IfaceId, IpNet)> {
-        let entries = self.interfaces.entries();
-        entries.flat_map(|(iface, interface)| interface.addresses().map(move |net| (iface, net)))
+    #[inline]
+    pub(crate) fn fast_forward(
+        &mut self,
+        now: Time,
+        iface: IfaceId,
+        frame: &mut Packet,
+        routes: &Routes,
+    ) -> Option<IfaceId> {
+        forward::fast_forward(&mut self.egress, now, iface, frame, routes)
     }
 
-    pub(super) fn configure(&mut self, settings: Settings) {
-        self.settings = settings;
-        self.reconfigured();
-    }
-
-    pub(super) fn reserve_interfaces(&mut self, count: usize) {
-        let mut interfaces = Vec::with_capacity(self.interfaces.len() + count);
-        interfaces.extend(std::mem::take(&mut self.interfaces));
-        self.interfaces = interfaces.into();
-    }
-
-    pub(super) fn add_interface(&mut self, layer: Layer, mac: Mac, mtu: u16) -> IfaceId {
-        self.interfaces.push(Interface::new(layer, mac, mtu))
-    }
-
-    pub(super) fn add_address(&mut self, iface: IfaceId, address: IpNet) {
-        self.interfaces[iface].set_address(address, false);
-        self.reconfigured();
-    }
-
-    pub(super) fn remove_address(&mut self, iface: IfaceId, address: IpAddr) {
-        self.interfaces[iface].remove_address(address);
-        self.reconfigured();
-    }
-
-    pub(super) fn add_route(&mut self, route: Route) {
-        let routes = &mut self.rare().routes;
-        if !routes.contains(&route) {
-            routes.push(route);
-            self.reconfigured();
-        }
-    }
-
-    pub(super) fn remove_route(&mut self, route: &Route) {
-        self.rare().routes.retain(|kept| kept != route);
-        self.reconfigured();
-    }
-
-    pub(super) fn set_mtu(&mut self, iface: IfaceId, mtu: u16) {
-        self.interfaces[iface].mtu = mtu;
-        self.paths.forget();
-    }
-
-    pub(super) fn set_carrier(
+    pub(crate) fn set_carrier(
         &mut self,
         now: Time,
         iface: IfaceId,
         up: bool,
         out: &mut dyn NodeContext,
     ) {
-        if std::mem::replace(&mut self.interfaces[iface].up, up) == up {
+        let Egress { node, paths, .. } = &mut self.egress;
+        if std::mem::replace(&mut node.interfaces[iface].up, up) == up {
             return;
         }
-        self.paths.forget();
-        if self.rare.is_none() {
-            return;
+        paths.forget();
+        if !up {
+            paths.neighbours.forget_interface(node, now, iface, out);
+        } else if let Some(autoconf) = &mut self.autoconf {
+            autoconf.restart(node, now, iface);
         }
-        if up {
-            self.restart_autoconf(now, iface);
-        } else {
-            self.forget_neighbours(now, iface, out);
-        }
-        self.tell_protocols_of_carrier(now, iface, up, out);
+        self.daemon().run(now, out, |protocol, _| protocol.set_carrier(now, iface, up));
     }
 
-    #[inline]
-    pub(super) fn deadline(&self) -> Time {
-        self.deadline
+    pub(crate) fn transmission_failed(
+        &mut self,
+        now: Time,
+        iface: IfaceId,
+        receiver: Mac,
+        out: &mut dyn NodeContext,
+    ) {
+        for address in self.egress.paths.neighbours.addresses_of(iface, receiver) {
+            self.daemon()
+                .run(now, out, |protocol, _| protocol.transmission_failed(now, iface, address));
+        }
     }
 
-    pub(super) fn wake(&mut self, now: Time, out: &mut dyn NodeContext) {
+    pub(crate) fn wake(&mut self, now: Time, out: &mut dyn NodeContext) {
         // Each part arms the timer again for what it still waits for.
-        self.deadline = Time::NEVER;
-        self.wake_autoconf(now, out);
-        self.wake_protocols(now, out);
+        self.node_mut().disarm();
+        if let Some(autoconf) = &mut self.autoconf {
+            autoconf.wake(&mut self.egress, now, out);
+        }
+        self.daemon().run(now, out, |protocol, router| protocol.wake(now, router));
         self.wake_neighbours(now, out);
         self.wake_reassembly(now, out);
-        let looped = self.rare().loopback.deadline();
-        self.arm(looped);
+        self.egress.arm_loopback();
     }
 
-    #[cold]
-    pub(super) fn drop(
-        &self,
-        now: Time,
-        reason: DropReason,
-        packet: &Packet,
-        out: &mut dyn NodeContext,
-    ) {
-        out.probe().dropped(now, Place::Node(self.node), reason, packet);
+    fn wake_neighbours(&mut self, now: Time, out: &mut dyn NodeContext) {
+        while let Some(((iface, address), waiting)) =
+            self.egress.paths.neighbours.next_unreachable(&mut self.egress.node, now, out)
+        {
+            for packet in waiting {
+                let refusal = (reasons::NO_NEIGHBOUR, IcmpError::HostUnreachable.into());
+                self.refuse(now, None, packet, refusal, out);
+            }
+            self.daemon()
+                .run(now, out, |protocol, _| protocol.transmission_failed(now, iface, address));
+        }
     }
 
-    /// Ends a packet's journey here, and removes `headers` bytes from its front.
-    #[inline]
-    pub(super) fn accept(
-        &self,
+    fn wake_reassembly(&mut self, now: Time, out: &mut dyn NodeContext) {
+        let Some(reassembly) = &mut self.reassembly else { return };
+        while let Some(fragments) = reassembly.next_expired(&mut self.egress.node, now) {
+            for (arrival, packet) in fragments {
+                // Only the first fragment, if it is here, is complained about.
+                let refusal = (reasons::REASSEMBLY_FAILED, Message::REASSEMBLY_TIMED_OUT);
+                self.errors.refuse(&mut self.egress, now, arrival.iface, packet, refusal, out);
+            }
+        }
+    }
+
+    /// Drops a packet, which starts at its IP header, and tells its sender if that is allowed.
+    pub(crate) fn refuse(
+        &mut self,
         now: Time,
-        packet: &mut Packet,
-        headers: usize,
+        came_in: Option<IfaceId>,
+        packet: Packet,
+        refusal: (DropReason, Message),
         out: &mut dyn NodeContext,
     ) {
-        out.probe().arrived(now, self.node, packet, Layer::Ip);
-        packet.strip(headers);
+        self.errors.refuse(&mut self.egress, now, came_in, packet, refusal, out);
     }
 
     /// How many neighbours, packets waiting for them, and fragments the node holds.
     #[cfg(test)]
-    pub(super) fn holdings(&mut self) -> [usize; 3] {
-        let (neighbours, waiting) = self.rare().neighbours.sizes();
-        [neighbours, waiting, self.rare().reassembly.held()]
+    pub(crate) fn holdings(&self) -> [usize; 3] {
+        let (neighbours, waiting) = self.egress.paths.neighbours.sizes();
+        [neighbours, waiting, self.reassembly.as_ref().map_or(0, |reassembly| reassembly.held())]
     }
 
-    fn arm(&mut self, deadline: Time) {
-        self.deadline = self.deadline.min(deadline);
+    #[inline(always)]
+    fn transit<'a>(&'a mut self, from: IfaceId, envelope: &'a Envelope) -> Transit<'a> {
+        Transit { egress: &mut self.egress, errors: &mut self.errors, from, envelope }
     }
 
-    fn rare(&mut self) -> &mut Rare {
-        self.rare.get_or_insert_default()
-    }
-
-    fn static_routes(&self) -> &[Route] {
-        self.rare.as_ref().map_or(&[], |rare| &rare.routes)
-    }
-
-    /// Addresses or routes have changed.
-    fn reconfigured(&mut self) {
-        self.paths.forget_table();
-        if self.rare.as_ref().is_some_and(|rare| !rare.protocols.is_empty()) {
-            self.rare().protocols.iter_mut().for_each(DistanceVector::mark_own_routes_stale);
-            self.arm(Time::ZERO);
-        }
+    fn daemon(&mut self) -> RoutingDaemon<'_> {
+        RoutingDaemon { egress: &mut self.egress, errors: &mut self.errors }
     }
 }

@@ -11,10 +11,9 @@ use tapsim_core::wire::ip::V6_HEADER_LEN;
 use tapsim_core::wire::{Buffer, Layer, Packet, PacketExt, be16, be32, put16};
 
 use super::fragment::V6_FRAGMENT_HEADER_LEN;
-use super::header::{self, Arrival, FRAGMENT_FIELD, MORE_FRAGMENTS, OFFSET_MASK};
-use super::icmp::Message;
-use super::input::Delivery;
-use super::{IpLayer, reasons};
+use super::header::{self, Arrival, Delivery, FRAGMENT_FIELD, MORE_FRAGMENTS, OFFSET_MASK};
+use super::node::Node;
+use super::reasons;
 use crate::NodeContext;
 
 /// Linux's `ipfrag_time`.
@@ -104,12 +103,11 @@ impl Reassembly {
     pub(super) fn held(&self) -> usize {
         self.fragments
     }
-}
 
-impl IpLayer {
     #[inline(never)]
-    pub(super) fn reassemble_v4(
+    pub(super) fn add_v4(
         &mut self,
+        node: &mut Node,
         now: Time,
         arrival: Arrival,
         packet: Packet,
@@ -120,13 +118,14 @@ impl IpLayer {
         let key = (envelope.source, envelope.destination, envelope.protocol, identification);
         let (offset, more) = (usize::from(field & OFFSET_MASK) * 8, field & MORE_FRAGMENTS != 0);
         let piece = Piece { arrival, packet, data_at: arrival.header_len, offset, more };
-        let pieces = self.collect(now, key, piece, out)?;
-        self.join(now, pieces, out)
+        let pieces = self.collect(node, now, key, piece, out)?;
+        join(node, now, pieces, out)
     }
 
     /// Takes a packet whose fragment header is at `arrival.header_len`.
-    pub(super) fn reassemble_v6(
+    pub(super) fn add_v6(
         &mut self,
+        node: &mut Node,
         now: Time,
         mut arrival: Arrival,
         packet: Packet,
@@ -134,7 +133,7 @@ impl IpLayer {
     ) -> Delivery {
         let mut header = [0; V6_FRAGMENT_HEADER_LEN];
         if !packet.read_at(arrival.header_len, &mut header) {
-            self.drop(now, DropReason::MALFORMED, &packet, out);
+            node.drop(now, DropReason::MALFORMED, &packet, out);
             return None;
         }
         arrival.envelope.protocol = header[0];
@@ -143,14 +142,18 @@ impl IpLayer {
         let data_at = arrival.header_len + V6_FRAGMENT_HEADER_LEN;
         let piece = Piece { arrival, packet, data_at, offset, more };
         // A fragment that is the whole datagram has nothing to do with any other (RFC 6946).
-        let pieces =
-            if offset == 0 && !more { vec![piece] } else { self.collect(now, key, piece, out)? };
-        self.join(now, pieces, out)
+        let pieces = if offset == 0 && !more {
+            vec![piece]
+        } else {
+            self.collect(node, now, key, piece, out)?
+        };
+        join(node, now, pieces, out)
     }
 
     /// Holds a fragment, and returns all of its datagram's once none is missing.
     fn collect(
         &mut self,
+        node: &mut Node,
         now: Time,
         key: Key,
         piece: Piece,
@@ -159,90 +162,89 @@ impl IpLayer {
         let len = piece.end() - piece.offset;
         if len == 0 || (piece.more && !len.is_multiple_of(8)) || piece.end() > usize::from(u16::MAX)
         {
-            self.drop(now, DropReason::MALFORMED, &piece.packet, out);
+            node.drop(now, DropReason::MALFORMED, &piece.packet, out);
             return None;
         }
-        while let Some(serial) = self.rare().reassembly.surplus() {
-            let pieces = self.rare().reassembly.take(serial);
-            self.abandon(now, &pieces, out);
+        while let Some(serial) = self.surplus() {
+            let pieces = self.take(serial);
+            abandon(node, now, &pieces, out);
         }
         let expires = now + TIMEOUT;
-        self.arm(expires);
-        let table = &mut self.rare().reassembly;
-        let serial = *table.serials.entry(key).or_insert_with(|| {
-            table.begun += 1;
-            table.begun
+        node.arm(expires);
+        let serial = *self.serials.entry(key).or_insert_with(|| {
+            self.begun += 1;
+            self.begun
         });
         let fresh = || Partial { key, expires, pieces: Vec::new(), data_len: 0, total_len: None };
-        let partial = table.partials.entry(serial).or_insert_with(fresh);
+        let partial = self.partials.entry(serial).or_insert_with(fresh);
         match partial.fit(&piece) {
             Fit::At(index) => {
-                (table.fragments, table.bytes) =
-                    (table.fragments + 1, table.bytes + piece.packet.len());
+                (self.fragments, self.bytes) =
+                    (self.fragments + 1, self.bytes + piece.packet.len());
                 partial.data_len += len;
                 partial.total_len = partial.total_len.or((!piece.more).then(|| piece.end()));
                 partial.pieces.insert(index, piece);
-                return (partial.total_len == Some(partial.data_len)).then(|| table.take(serial));
+                return (partial.total_len == Some(partial.data_len)).then(|| self.take(serial));
             }
-            Fit::Duplicate => self.abandon(now, &[piece], out),
+            Fit::Duplicate => abandon(node, now, &[piece], out),
             Fit::Conflict => {
-                let mut pieces = table.take(serial);
+                let mut pieces = self.take(serial);
                 pieces.push(piece);
-                self.abandon(now, &pieces, out);
+                abandon(node, now, &pieces, out);
             }
         }
         None
     }
 
-    /// Makes the datagram that a full set of fragments came from.
-    fn join(&mut self, now: Time, mut pieces: Vec<Piece>, out: &mut dyn NodeContext) -> Delivery {
-        let (arrival, data_len) = (pieces.first()?.arrival, pieces.last()?.end());
-        let v6 = arrival.envelope.source.is_ipv6();
-        let total_len = arrival.header_len + data_len;
-        let Ok(stated_len) = u16::try_from(total_len - if v6 { V6_HEADER_LEN } else { 0 }) else {
-            self.abandon(now, &pieces, out);
+    /// The fragments of the oldest datagram, if its time is up.
+    pub(super) fn next_expired(
+        &mut self,
+        node: &mut Node,
+        now: Time,
+    ) -> Option<impl Iterator<Item = (Arrival, Packet)> + use<>> {
+        let (&serial, partial) = self.partials.first_key_value()?;
+        if partial.expires > now {
+            node.arm(partial.expires);
             return None;
-        };
-        let mut buffer = Buffer::new(total_len);
-        let (header, data) = buffer.bytes_mut().split_at_mut(arrival.header_len);
-        pieces[0].packet.read_at(0, header);
-        if v6 {
-            put16(header, 4, stated_len);
-            header[arrival.protocol_field] = arrival.envelope.protocol;
-        } else {
-            put16(header, 2, stated_len);
-            put16(header, FRAGMENT_FIELD, 0);
-            header::seal_v4(header);
         }
-        for piece in &mut pieces {
-            piece.packet.finish_checksum();
-            piece.packet.read_at(piece.data_at, &mut data[piece.offset..piece.end()]);
-            if piece.offset > 0 {
-                out.probe().arrived(now, self.node, &mut piece.packet, Layer::Ip);
-            }
-        }
-        let mut whole = Packet::new(buffer.freeze());
-        *whole.meta_mut() = *pieces[0].packet.meta();
-        Some((arrival, whole))
+        Some(self.take(serial).into_iter().map(|piece| (piece.arrival, piece.packet)))
     }
+}
 
-    fn abandon(&self, now: Time, pieces: &[Piece], out: &mut dyn NodeContext) {
-        for piece in pieces {
-            self.drop(now, reasons::REASSEMBLY_FAILED, &piece.packet, out);
+/// Makes the datagram that a full set of fragments came from.
+fn join(node: &Node, now: Time, mut pieces: Vec<Piece>, out: &mut dyn NodeContext) -> Delivery {
+    let (arrival, data_len) = (pieces.first()?.arrival, pieces.last()?.end());
+    let v6 = arrival.envelope.source.is_ipv6();
+    let total_len = arrival.header_len + data_len;
+    let Ok(stated_len) = u16::try_from(total_len - if v6 { V6_HEADER_LEN } else { 0 }) else {
+        abandon(node, now, &pieces, out);
+        return None;
+    };
+    let mut buffer = Buffer::new(total_len);
+    let (header, data) = buffer.bytes_mut().split_at_mut(arrival.header_len);
+    pieces[0].packet.read_at(0, header);
+    if v6 {
+        put16(header, 4, stated_len);
+        header[arrival.protocol_field] = arrival.envelope.protocol;
+    } else {
+        put16(header, 2, stated_len);
+        put16(header, FRAGMENT_FIELD, 0);
+        header::seal_v4(header);
+    }
+    for piece in &mut pieces {
+        piece.packet.finish_checksum();
+        piece.packet.read_at(piece.data_at, &mut data[piece.offset..piece.end()]);
+        if piece.offset > 0 {
+            out.probe().arrived(now, node.id, &mut piece.packet, Layer::Ip);
         }
     }
+    let mut whole = Packet::new(buffer.freeze());
+    *whole.meta_mut() = *pieces[0].packet.meta();
+    Some((arrival, whole))
+}
 
-    pub(super) fn wake_reassembly(&mut self, now: Time, out: &mut dyn NodeContext) {
-        while let Some((&serial, partial)) = self.rare().reassembly.partials.first_key_value() {
-            let expires = partial.expires;
-            if expires > now {
-                return self.arm(expires);
-            }
-            for Piece { arrival, packet, .. } in self.rare().reassembly.take(serial) {
-                // Only the first fragment, if it is here, is complained about.
-                let refusal = (reasons::REASSEMBLY_FAILED, Message::REASSEMBLY_TIMED_OUT);
-                self.refuse(now, arrival.iface, packet, refusal, out);
-            }
-        }
+fn abandon(node: &Node, now: Time, pieces: &[Piece], out: &mut dyn NodeContext) {
+    for piece in pieces {
+        node.drop(now, reasons::REASSEMBLY_FAILED, &piece.packet, out);
     }
 }

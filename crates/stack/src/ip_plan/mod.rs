@@ -25,7 +25,7 @@ use tapsim_core::engine::{IdVec, IfaceId, NodeId};
 use tapsim_core::wire::Mac;
 
 pub use self::addressing::assign_addresses;
-use self::nodes::{NodePlan, node_spec, self_configured};
+use self::nodes::{NodePlan, Routing, node_spec, self_configured};
 pub use self::spec::{
     AddressSpec, IpSpec, NodeIpSpec, NodeRoutingSpec, RouteSpec, RoutingKind, RoutingSpec,
 };
@@ -53,13 +53,13 @@ struct Details {
 /// Checks everything about IP, once the interfaces have their addresses.
 pub fn plan(network: &NetworkSpec, layout: &Layout, context: &Context) -> Checked<IpPlan> {
     let segments = segments::Segments::new(network, layout);
-    let nodes = nodes::plan(network, layout, &segments)?;
+    let nodes = nodes::plan(network, layout, &segments, &context.registry)?;
     let advertisers = advertising::plan(network, layout, &segments, &nodes)?;
     let open = segments.of_port.iter().copied().collect();
     let mut graph = graph::build(network, layout, segments, &nodes, &advertisers)?;
     let routes = routes::read(network, layout, &graph)?;
     graph.set_exits(routes.exits(layout, &graph));
-    protocol::check(network, layout, &graph, &nodes)?;
+    protocol::check(network, layout, &graph, &nodes, &context.registry)?;
     protocol::warn_of_idle_multipath(network, layout, &nodes, context);
     let components = OnceLock::new();
     let details = Arc::new(Details { nodes, routes, advertisers, open, components });

@@ -1,19 +1,62 @@
 //! What each node does: whether it forwards, how it routes, and where its addresses come from.
 
 use rustc_hash::FxHashSet;
-use tapsim_config::{Checked, Either, Problem, Within, require};
+use tapsim_config::{Checked, Either, Problem, Registry, Within, require};
 use tapsim_core::engine::{Id, IdVec, NodeId};
 
 use super::segments::{Segments, Sets};
-use super::spec::{NodeIpSpec, RoutingKind};
+use super::spec::{NodeIpSpec, RoutingKind, RoutingSpec};
 use crate::layout::{Layout, MediumLayout, Role};
+use crate::routing::ProtocolKind;
 use crate::spec::{NetworkSpec, NodeSpec};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Routing {
+    Computed,
+    Static,
+    Protocol {
+        /// Its place among the registry's protocols.
+        number: u16,
+        is_standard: bool,
+    },
+}
+
+impl Routing {
+    pub(super) fn named(RoutingKind(name): &RoutingKind, registry: &Registry) -> Checked<Self> {
+        let protocols = || registry.all::<ProtocolKind>();
+        match (name.as_str(), protocols().zip(0..).find(|((other, _), _)| other == name)) {
+            ("computed", _) => Ok(Self::Computed),
+            ("static", _) => Ok(Self::Static),
+            (_, Some(((_, kind), number))) => {
+                Ok(Self::Protocol { number, is_standard: kind.is_standard })
+            }
+            (_, None) => {
+                let known = RoutingSpec::PLAIN_KINDS.into_iter().chain(protocols().map(|it| it.0));
+                Err(Problem::unknown("choice", name, known))
+            }
+        }
+    }
+
+    pub(super) fn protocol(self, registry: &Registry) -> Option<(&str, &ProtocolKind)> {
+        let Self::Protocol { number, .. } = self else { return None };
+        registry.all().nth(number.into())
+    }
+
+    pub(super) fn is_protocol(self) -> bool {
+        matches!(self, Self::Protocol { .. })
+    }
+
+    /// Whether it is a protocol that real routers can speak.
+    pub(super) fn is_standard(self) -> bool {
+        matches!(self, Self::Protocol { is_standard: true, .. })
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct NodePlan {
     pub(super) role: Role,
     pub(super) forwards: bool,
-    pub(super) routing: RoutingKind,
+    pub(super) routing: Routing,
     /// It was given its own kind of routing, rather than the scenario's.
     pub(super) chose_routing: bool,
     /// It gets its IPv4 addresses by DHCP, and its IPv6 ones from router advertisements.
@@ -25,7 +68,7 @@ pub(super) struct NodePlan {
 impl NodePlan {
     /// Whether it takes part in a routing protocol. Plain hosts use a default route instead.
     pub(super) fn speaks(&self, is_router: bool) -> bool {
-        matches!(self.routing, RoutingKind::Rip | RoutingKind::LoadAware)
+        self.routing.is_protocol()
             && (self.chose_routing
                 || (is_router && self.role == Role::Simulated && !self.is_mobile))
     }
@@ -55,27 +98,34 @@ pub(super) fn plan(
     network: &NetworkSpec,
     layout: &Layout,
     segments: &Segments,
+    registry: &Registry,
 ) -> Checked<IdVec<NodeId, NodePlan>> {
     check_scenario(network).within("ip")?;
     let self_configured = [false, true].map(|v6| self_configured(network, layout, v6));
+    let usual = network.routing.kind.as_ref().map(|kind| Routing::named(kind, registry));
+    let usual = usual.unwrap_or(Ok(Routing::Computed)).within("kind").within("routing")?;
     let mut plans = IdVec::new();
     for (node, details) in layout.nodes.entries() {
         let spec = node_spec(network, node);
         check_node(network, spec, details.role).within(&details.name).within("node")?;
         let own_kind = spec.routing.as_deref().and_then(|routing| match routing {
-            Either::Short(kind) => Some(*kind),
-            Either::Long(table) => table.kind,
+            Either::Short(kind) => Some(Routing::named(kind, registry)),
+            Either::Long(table) => {
+                Some(Routing::named(table.kind.as_ref()?, registry).within("kind"))
+            }
         });
+        let own_kind =
+            own_kind.transpose().within("routing").within(&details.name).within("node")?;
         let self_configured = self_configured.each_ref().map(|nodes| nodes.contains(&node));
         let usually_forwards = match details.role {
             Role::Simulated => !self_configured[1],
-            Role::Real => own_kind == Some(RoutingKind::Rip),
+            Role::Real => own_kind.is_some_and(Routing::is_standard),
             Role::Switch => false,
         };
         plans.push(NodePlan {
             role: details.role,
             forwards: forward_key(spec).unwrap_or(usually_forwards),
-            routing: own_kind.or(network.routing.kind).unwrap_or_default(),
+            routing: own_kind.unwrap_or(usual),
             chose_routing: own_kind.is_some(),
             self_configured,
             is_mobile: false,

@@ -1,84 +1,31 @@
-//! The settings of the routing protocols, from `[routing]` and a node's own `routing`.
+//! Sorts the keys of `[routing]` and of a node's own `routing` by the protocol that they are for.
 
-use tapsim_config::{Checked, Context, Either, Problem, Within, require};
-use tapsim_core::engine::{IdVec, NodeId, Span};
+use tapsim_config::{Checked, Context, Either, Problem, Registry, Within};
+use tapsim_core::engine::{IdVec, NodeId};
 
-use super::spec::{RoutingKind, RoutingSpec, SplitHorizonSpec};
-use super::{NodePlan, node_spec};
+use super::spec::RoutingSpec;
+use super::{NodePlan, Routing, node_spec};
 use crate::layout::{Layout, Role};
-use crate::routing::{Dialect, Graph, SplitHorizon, VectorSettings};
+use crate::routing::{Graph, ProtocolKind, ProtocolSpec};
 use crate::spec::NetworkSpec;
 
-const LEAST_INTERVAL: Span = Span::from_millis(1);
-
-fn own_table(network: &NetworkSpec, node: NodeId) -> Option<&RoutingSpec> {
+pub(super) fn own_table(network: &NetworkSpec, node: NodeId) -> Option<&RoutingSpec> {
     match node_spec(network, node).routing.as_deref()? {
         Either::Long(table) => Some(table),
         Either::Short(_) => None,
     }
 }
 
-/// A key's value for one node.
-pub(super) fn key<T>(
-    network: &NetworkSpec,
-    node: NodeId,
-    of: impl Fn(&RoutingSpec) -> Option<T>,
-) -> Option<T> {
-    own_table(network, node).and_then(&of).or_else(|| of(&network.routing))
-}
-
-pub(super) fn settings(
-    network: &NetworkSpec,
-    node: NodeId,
-    kind: RoutingKind,
-) -> Checked<VectorSettings> {
-    let (dialect, interval, triggered) = if kind == RoutingKind::Rip {
-        // RFC 2453 §3.8 and §3.10.1.
-        let infinity = key(network, node, |spec| spec.infinity).unwrap_or(16);
-        require((2..u8::MAX).contains(&infinity), "infinity", "from 2 to 254")?;
-        let interval = key(network, node, |spec| spec.interval).unwrap_or(Span::from_secs(30));
-        (Dialect::Rip { infinity }, interval, [interval / 30, interval / 6])
-    } else {
-        let metric_unit =
-            key(network, node, |spec| spec.metric_unit).unwrap_or(Span::from_millis(1));
-        require(
-            (Span::from_micros(1)..=Span::from_secs(60)).contains(&metric_unit),
-            "metric_unit",
-            "from 1us to 60s",
-        )?;
-        let interval = key(network, node, |spec| spec.interval).unwrap_or(Span::from_secs(5));
-        (
-            Dialect::LoadAware { metric_unit },
-            interval,
-            [Span::from_millis(1), Span::from_millis(10)],
-        )
-    };
-    let settings = VectorSettings {
-        dialect,
-        split_horizon: match key(network, node, |spec| spec.split_horizon) {
-            Some(SplitHorizonSpec::Off) => SplitHorizon::Off,
-            Some(SplitHorizonSpec::Simple) => SplitHorizon::Simple,
-            Some(SplitHorizonSpec::PoisonReverse) | None => SplitHorizon::PoisonReverse,
-        },
-        interval,
-        timeout: key(network, node, |spec| spec.timeout).unwrap_or(interval * 6),
-        garbage: key(network, node, |spec| spec.garbage).unwrap_or(interval * 4),
-        triggered: key(network, node, |spec| spec.triggered).unwrap_or(triggered),
-    };
-    require(interval >= LEAST_INTERVAL, "interval", "at least 1ms")?;
-    require(
-        settings.timeout > interval,
-        "timeout",
-        &format!("longer than `interval`, which is {interval}"),
-    )?;
-    require(!settings.garbage.is_zero(), "garbage", "more than zero")?;
-    let [least, most] = settings.triggered;
-    require(
-        !least.is_zero() && least <= most,
-        "triggered",
-        "two times above zero, the shorter first",
-    )?;
-    Ok(settings)
+/// A protocol's keys for one node: its own, and those of the scenario that the protocol has.
+pub(super) fn read(
+    protocol: &ProtocolKind,
+    scenario: &RoutingSpec,
+    own: Option<&RoutingSpec>,
+) -> Checked<Box<dyn ProtocolSpec>> {
+    let mut keys = scenario.keys.clone();
+    keys.extend(own.into_iter().flat_map(|own| own.keys.clone()));
+    keys.retain(|key, _| protocol.schema.has(key));
+    (protocol.read)(&keys.into())
 }
 
 /// Refuses settings that are out of range, or that nothing would use.
@@ -87,46 +34,43 @@ pub(super) fn check(
     layout: &Layout,
     graph: &Graph,
     nodes: &IdVec<NodeId, NodePlan>,
+    registry: &Registry,
 ) -> Checked<()> {
-    let mut in_use = Vec::from_iter(network.routing.kind);
+    let scenario = &network.routing;
+    for (_, protocol) in registry.all() {
+        read(protocol, scenario, None).within("routing")?;
+    }
+    let mut in_use = Vec::from_iter(scenario.kind.as_ref().map(|kind| kind.0.as_str()));
     for (node, plan) in nodes.entries() {
         let blame = |problem: Problem| {
             problem.within("routing").within(&layout.nodes[node].name).within("node")
         };
-        let speaks = plan.speaks(graph.is_router(node));
+        let own = own_table(network, node);
         if plan.role == Role::Real {
-            check_real(own_table(network, node), plan).map_err(blame)?;
+            check_real(own, plan, registry).map_err(blame)?;
             continue;
         }
-        if let Some(table) = own_table(network, node) {
-            check_used(table, if speaks { std::slice::from_ref(&plan.routing) } else { &[] })
-                .map_err(blame)?;
+        let running =
+            plan.routing.protocol(registry).filter(|_| plan.speaks(graph.is_router(node)));
+        if let Some(own) = own {
+            check_used(own, running.map(|(name, _)| name).as_slice(), registry).map_err(blame)?;
         }
-        if !speaks {
-            continue;
+        let Some((name, protocol)) = running else { continue };
+        let spec = read(protocol, scenario, own).and_then(|spec| spec.check().map(|()| spec));
+        let spec =
+            spec.map_err(
+                |problem| if own.is_some() { blame(problem) } else { problem.within("routing") },
+            )?;
+        if !in_use.contains(&name) {
+            in_use.push(name);
         }
-        let settings =
-            settings(network, node, plan.routing).map_err(|problem| {
-                match own_table(network, node) {
-                    Some(_) => blame(problem),
-                    None => problem.within("routing"),
-                }
-            })?;
-        if !in_use.contains(&plan.routing) {
-            in_use.push(plan.routing);
-        }
-        let Dialect::Rip { infinity } = settings.dialect else { continue };
-        if let Some(link) =
-            graph.ports(node).find_map(|port| port.link.filter(|_| port.cost >= infinity.into()))
-        {
-            let problem =
-                Problem::new(format!("to RIP, a metric of {infinity} or more means unreachable"));
-            let problem =
-                problem.hint("lower it, or raise `infinity` in `[routing]`").within("metric");
-            return Err(layout.links[link].blame(problem));
+        for (link, metric) in graph.ports(node).filter_map(|port| Some((port.link?, port.cost))) {
+            spec.check_metric(metric)
+                .within("metric")
+                .map_err(|problem| layout.links[link].blame(problem))?;
         }
     }
-    check_used(&network.routing, &in_use).within("routing")
+    check_used(scenario, &in_use, registry).within("routing")
 }
 
 /// `multipath` chooses among computed and static routes, which a protocol's node may lack.
@@ -136,7 +80,7 @@ pub(super) fn warn_of_idle_multipath(
     nodes: &IdVec<NodeId, NodePlan>,
     context: &Context,
 ) {
-    let is_computed = |plan: &NodePlan| plan.routing == RoutingKind::Computed;
+    let is_computed = |plan: &NodePlan| plan.routing == Routing::Computed;
     let is_idle_in = |(node, plan): (NodeId, &NodePlan)| {
         own_table(network, node).is_some_and(|table| table.multipath.is_some())
             && !is_computed(plan)
@@ -152,35 +96,37 @@ pub(super) fn warn_of_idle_multipath(
     }
 }
 
-fn check_real(table: Option<&RoutingSpec>, plan: &NodePlan) -> Checked<()> {
+fn check_real(table: Option<&RoutingSpec>, plan: &NodePlan, registry: &Registry) -> Checked<()> {
     let hint = "write `routing = \"rip\"` and start a daemon with `run`, or `routing = \"static\"`";
-    if plan.chose_routing && plan.routing == RoutingKind::LoadAware {
-        return Err(Problem::new("only simulated nodes have load-aware routing").hint(hint));
+    if let Some((name, protocol)) = plan.routing.protocol(registry)
+        && plan.chose_routing
+        && !protocol.is_standard
+    {
+        return Err(Problem::new(format!("only simulated nodes have {name} routing")).hint(hint));
     }
-    if table.is_some_and(|table| table.multipath.is_some() || check_used(table, &[]).is_err()) {
+    if table.is_some_and(|table| table.multipath.is_some() || !table.keys.is_empty()) {
         return Err(Problem::new("a real node's `routing` can only be a kind").hint(hint));
     }
     Ok(())
 }
 
-fn check_used(spec: &RoutingSpec, running: &[RoutingKind]) -> Checked<()> {
-    use RoutingKind::{LoadAware, Rip};
-    let either = (&[Rip, LoadAware][..], "\"rip\"` or `\"load-aware\"");
-    let keys = [
-        ("split_horizon", spec.split_horizon.is_some(), either),
-        ("interval", spec.interval.is_some(), either),
-        ("timeout", spec.timeout.is_some(), either),
-        ("garbage", spec.garbage.is_some(), either),
-        ("triggered", spec.triggered.is_some(), either),
-        ("infinity", spec.infinity.is_some(), (&[Rip], "\"rip\"")),
-        ("metric_unit", spec.metric_unit.is_some(), (&[LoadAware], "\"load-aware\"")),
-    ];
-    for (key, is_given, (users, names)) in keys {
-        if is_given && !users.iter().any(|user| running.contains(user)) {
+fn check_used(spec: &RoutingSpec, running: &[&str], registry: &Registry) -> Checked<()> {
+    let protocols = || registry.all::<ProtocolKind>();
+    for key in spec.keys.keys() {
+        let owners: Vec<_> =
+            protocols().filter(|(_, kind)| kind.schema.has(key)).map(|it| it.0).collect();
+        if owners.is_empty() {
+            let known = protocols().flat_map(|(_, kind)| kind.schema.keys().iter().copied());
+            return Err(Problem::unknown_key(key, ["kind", "multipath"].into_iter().chain(known)));
+        }
+        if !owners.iter().any(|owner| running.contains(owner)) {
             let problem = Problem::new(format!(
                 "`{key}` belongs to a routing protocol that does not run here"
             ));
-            return Err(problem.hint(format!("add `kind = {names}`, or remove it")).within(key));
+            let names = owners.join("\"` or `\"");
+            return Err(problem
+                .hint(format!("add `kind = \"{names}\"`, or remove it"))
+                .within(key));
         }
     }
     Ok(())

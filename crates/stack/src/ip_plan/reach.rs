@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use tapsim_core::engine::{Id, IdVec, NodeId};
 
 use super::segments::Sets;
-use super::{IpPlan, RoutingKind};
+use super::{IpPlan, Routing};
 use crate::Route;
 use crate::layout::Role;
 use crate::routing::{Graph, SegmentId};
@@ -99,8 +99,8 @@ impl IpPlan {
     fn finds_way(&self, node: NodeId, to: IpAddr) -> bool {
         let (graph, v6) = (&self.graph, to.is_ipv6());
         match self.details.nodes[node].routing {
-            RoutingKind::Static => return false,
-            RoutingKind::Rip if self.may_hear_of_anything() => return true,
+            Routing::Static => return false,
+            routing if routing.is_standard() && self.may_hear_of_anything() => return true,
             _ => {}
         }
         let components =
@@ -125,7 +125,7 @@ impl IpPlan {
         }
     }
 
-    /// Whether something outside the simulation could announce routes by RIP.
+    /// Whether something outside the simulation could announce routes.
     fn may_hear_of_anything(&self) -> bool {
         !self.details.open.is_empty()
             || self.details.nodes.iter().any(|plan| plan.role == Role::Real)

@@ -1,15 +1,14 @@
 //! The routes that Linux is given in a real node.
 
-use std::cmp::Reverse;
-use std::collections::{BTreeMap, BinaryHeap};
+use std::collections::BTreeMap;
 
 use ipnet::IpNet;
-use tapsim_core::engine::{IdVec, NodeId};
+use tapsim_core::engine::{Id, IdVec, NodeId};
 
 use super::stack::everything;
-use super::{IpPlan, RoutingKind};
+use super::{IpPlan, Routing};
 use crate::Route;
-use crate::routing::{Graph, NextHop};
+use crate::routing::{Dijkstra, Graph, NextHop};
 
 /// Static routes come before these, and spare default routes after.
 const COMPUTED_METRIC: u32 = 100_000;
@@ -26,7 +25,7 @@ impl IpPlan {
         given.sort_by_key(|route| route.metric);
         given.iter_mut().zip(1..).for_each(|(route, rank)| route.metric = rank);
         let mut routes = Vec::new();
-        let is_automatic = plan.routing != RoutingKind::Static && !plan.speaks(false);
+        let is_automatic = plan.routing != Routing::Static && !plan.speaks(false);
         for v6 in [false, true]
             .into_iter()
             .filter(|&v6| is_automatic && !plan.self_configured[usize::from(v6)])
@@ -36,7 +35,7 @@ impl IpPlan {
             routes.extend(self.computed_routes(node, v6, with_default));
         }
         for route in &mut routes {
-            // The radio link of a UE has no neighbours to choose from.
+            // A radio link to a gateway has no neighbours to choose from.
             if self.graph.port(node, route.iface).is_some_and(|port| port.link.is_none()) {
                 route.via = None;
             }
@@ -127,22 +126,20 @@ fn only_way_out(graph: &Graph, node: NodeId, v6: bool) -> Option<NextHop> {
 
 fn first_hops(graph: &Graph, start: NodeId, v6: bool) -> FirstHops {
     let mut best: FirstHops = graph.nodes().map(|_| None).collect();
-    let mut frontier = BinaryHeap::from([Reverse((0, start))]);
-    while let Some(Reverse((distance, node))) = frontier.pop() {
-        let inherited = best[node];
-        if inherited.is_some_and(|(least, _)| least < distance) {
+    let mut search = Dijkstra::new(best.len());
+    search.relax(start, start.index(), 0);
+    while let Some((node, distance)) = search.settle_next(Dijkstra::UNREACHED) {
+        if node != start && !graph.is_router(node) {
             continue;
         }
+        let inherited = best[node];
         for port in graph.ports(node).filter(|port| port.address(v6).is_some()) {
             let distance = distance + u64::from(port.cost);
-            for peer in graph.members(port.segment).iter().filter(|peer| peer.node != start) {
+            for peer in graph.members(port.segment) {
                 let via = peer.address(v6);
-                if via.is_some() && best[peer.node].is_none_or(|(least, _)| distance < least) {
+                if via.is_some() && search.relax(peer.node, peer.node.index(), distance) {
                     let hop = inherited.map_or(NextHop { iface: port.iface, via }, |(_, hop)| hop);
                     best[peer.node] = Some((distance, hop));
-                    if graph.is_router(peer.node) {
-                        frontier.push(Reverse((distance, peer.node)));
-                    }
                 }
             }
         }

@@ -71,52 +71,28 @@ pub struct AdvertiseSpec {
     pub other: Option<bool>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+/// `computed` (shortest paths, known to every node at once), `static` (only what `[[route]]`
+/// gives), or the name of a protocol.
+#[derive(Clone, Debug, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
-#[serde(rename_all = "kebab-case")]
-pub enum RoutingKind {
-    /// Shortest paths, known to every node at once.
-    #[default]
-    Computed,
-    /// Only what `[[route]]` gives.
-    Static,
-    /// RIPv2 and RIPng.
-    Rip,
-    /// A distance-vector protocol whose costs grow with the queues.
-    LoadAware,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
-#[serde(rename_all = "kebab-case")]
-pub enum SplitHorizonSpec {
-    Off,
-    Simple,
-    PoisonReverse,
-}
+pub struct RoutingKind(pub(super) String);
 
 /// How routes are found.
 #[derive(Clone, Debug, Default, Deserialize)]
-#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
-#[serde(deny_unknown_fields)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema), schemars(deny_unknown_fields))]
 pub struct RoutingSpec {
     pub kind: Option<RoutingKind>,
     /// Whether flows are spread over computed or static routes of equal cost; true if absent.
     pub multipath: Option<bool>,
-    /// What is said of a route on the link it was learned from; `poison-reverse` if absent.
-    pub split_horizon: Option<SplitHorizonSpec>,
-    /// The time between whole updates: 30 s for `rip`, 5 s for `load-aware`.
-    pub interval: Option<Span>,
-    /// How long a route lasts without an update; six intervals if absent.
-    pub timeout: Option<Span>,
-    /// How long a dead route is announced as dead; four intervals if absent.
-    pub garbage: Option<Span>,
-    /// The least and the most time between triggered updates.
-    pub triggered: Option<[Span; 2]>,
-    /// The RIP metric that means unreachable; 16 if absent.
-    pub infinity: Option<u8>,
-    /// For `load-aware`, the queueing delay that weighs as much as a metric of 1; 1 ms if absent.
-    pub metric_unit: Option<Span>,
+    /// The protocols' own keys.
+    #[serde(flatten)]
+    #[cfg_attr(feature = "schema", schemars(skip))]
+    pub keys: toml::Table,
+}
+
+impl RoutingSpec {
+    /// The kinds that need no protocol.
+    pub const PLAIN_KINDS: [&str; 2] = ["computed", "static"];
 }
 
 /// A node's `routing`: a kind, or a table whose keys override those of `[routing]`.

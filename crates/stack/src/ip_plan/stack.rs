@@ -1,12 +1,12 @@
 //! Sets up the stack of a simulated node.
 
 use ipnet::{IpNet, Ipv4Net, Ipv6Net};
-use tapsim_config::{Checked, Context};
+use tapsim_config::{Checked, Context, Registry};
 use tapsim_core::engine::{IfaceId, NodeId, Seed};
 
-use super::{IpPlan, RoutingKind, node_spec, protocol};
+use super::{IpPlan, Routing, node_spec, protocol};
 use crate::layout::{Attachment, Layout, Role};
-use crate::routing::{DistanceVector, Member, Port};
+use crate::routing::{Member, Port};
 use crate::spec::NetworkSpec;
 use crate::tcp::spec::node_config;
 use crate::{Route, Settings, Stack};
@@ -61,7 +61,7 @@ impl IpPlan {
             stack.add_multicast_route(route.clone());
         }
         if plan.speaks(self.graph.is_router(node)) {
-            self.start_protocols(&mut stack, network, seed)?;
+            self.start_protocols(&mut stack, network, &context.registry, seed)?;
         }
         Ok(stack)
     }
@@ -75,8 +75,10 @@ impl IpPlan {
             forward: plan.forwards,
             computed_routes: plan
                 .self_configured
-                .map(|own| !own && plan.routing == RoutingKind::Computed),
-            multipath: protocol::key(network, node, |spec| spec.multipath)
+                .map(|own| !own && plan.routing == Routing::Computed),
+            multipath: protocol::own_table(network, node)
+                .and_then(|table| table.multipath)
+                .or(network.routing.multipath)
                 .unwrap_or(usual.multipath),
             ttl: own_ttl.or(network.ip.ttl).unwrap_or(usual.ttl),
             neighbour_timeout: network.ip.neighbour_timeout.unwrap_or(usual.neighbour_timeout),
@@ -101,7 +103,7 @@ impl IpPlan {
                 routes.extend(on_star.map(default));
             } else if plan.speaks(self.graph.is_router(node)) {
                 routes.extend(on_star.flat_map(|port| self.routes_behind_mobile(port, v6)));
-            } else if matches!(plan.routing, RoutingKind::Rip | RoutingKind::LoadAware) {
+            } else if plan.routing.is_protocol() {
                 routes.extend(self.default_routes(node, v6, u32::MAX / 2));
             }
         }
@@ -134,10 +136,17 @@ impl IpPlan {
         gateways.zip(metric..).map(route).collect()
     }
 
-    fn start_protocols(&self, stack: &mut Stack, network: &NetworkSpec, seed: Seed) -> Checked<()> {
+    fn start_protocols(
+        &self,
+        stack: &mut Stack,
+        network: &NetworkSpec,
+        registry: &Registry,
+        seed: Seed,
+    ) -> Checked<()> {
         let node = stack.node();
         let kind = self.details.nodes[node].routing;
-        let settings = protocol::settings(network, node, kind)?;
+        let Some((_, protocol)) = kind.protocol(registry) else { return Ok(()) };
+        let spec = protocol::read(protocol, &network.routing, protocol::own_table(network, node))?;
         for v6 in [false, true].into_iter().filter(|&v6| network.ip.has(v6)) {
             let port = |iface| match self.graph.port(node, IfaceId(iface as u32)) {
                 Some(port) => Port {
@@ -148,21 +157,21 @@ impl IpPlan {
             };
             let ports: Vec<Port> = (0..stack.interface_count()).map(port).collect();
             let rng = seed.stream(if v6 { "routing6" } else { "routing" });
-            stack.run_protocol(DistanceVector::new(settings, v6, &ports, rng));
+            stack.run_protocol(spec.start(v6, &ports, rng));
         }
         Ok(())
     }
 
     /// Whether anybody on an interface's segment may be listening to a protocol.
-    fn has_audience(&self, port: &Member, kind: RoutingKind) -> bool {
+    fn has_audience(&self, port: &Member, kind: Routing) -> bool {
         let listens = |peer: &Member| {
             let plan = &self.details.nodes[peer.node];
             match plan.role {
-                Role::Real => kind == RoutingKind::Rip,
+                Role::Real => kind.is_standard(),
                 _ => plan.routing == kind && plan.speaks(self.graph.is_router(peer.node)),
             }
         };
-        (kind == RoutingKind::Rip && self.details.open.contains(&port.segment))
+        (kind.is_standard() && self.details.open.contains(&port.segment))
             || self
                 .graph
                 .members(port.segment)

@@ -1,13 +1,11 @@
-//! Dijkstra's algorithm, run backwards from a target and only as far as anybody has asked.
-
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+//! Shortest paths, found backwards from a target and only as far as anybody has asked.
 
 use tapsim_core::engine::{IdVec, LinkId, NodeId};
 
+use super::Dijkstra;
 use super::graph::{Graph, Member, Target, Wire};
 
-const UNREACHED: u64 = u64::MAX;
+const UNREACHED: u64 = Dijkstra::UNREACHED;
 
 /// The graph as one address family finds it now.
 #[derive(Clone, Copy)]
@@ -42,16 +40,14 @@ pub(super) type Step<'a> = (&'a Member, &'a Member);
 
 pub(super) struct Search {
     target: Target,
-    /// From each router to the target. It is final if nothing in the frontier is nearer.
-    distances: Vec<u64>,
-    frontier: BinaryHeap<Reverse<(u64, NodeId)>>,
+    /// From each router to the target.
+    distances: Dijkstra,
 }
 
 impl Search {
     pub(super) fn new(ground: Ground, target: Target) -> Self {
         let graph = ground.graph;
-        let distances = vec![UNREACHED; graph.router_count()];
-        let mut search = Self { target, distances, frontier: BinaryHeap::new() };
+        let mut search = Self { target, distances: Dijkstra::new(graph.router_count()) };
         match target {
             Target::Node(node) if graph.is_router(node) => search.offer(graph, node, 0),
             Target::Node(node) => search.expand(ground, node, 0),
@@ -106,18 +102,15 @@ impl Search {
     }
 
     fn distance(&self, graph: &Graph, router: NodeId) -> u64 {
-        graph.router_index(router).map_or(UNREACHED, |index| self.distances[index])
+        graph.router_index(router).map_or(UNREACHED, |index| self.distances.distance(index))
     }
 
     /// Goes on until a router's distance is final, and returns it.
     fn settle(&mut self, ground: Ground, router: NodeId) -> u64 {
-        while let Some(&Reverse((distance, node))) = self.frontier.peek()
-            && distance < self.distance(ground.graph, router)
+        while let Some((node, distance)) =
+            self.distances.settle_next(self.distance(ground.graph, router))
         {
-            self.frontier.pop();
-            if distance == self.distance(ground.graph, node) {
-                self.expand(ground, node, distance);
-            }
+            self.expand(ground, node, distance);
         }
         self.distance(ground.graph, router)
     }
@@ -141,11 +134,8 @@ impl Search {
 
     #[inline]
     fn offer(&mut self, graph: &Graph, node: NodeId, distance: u64) {
-        if let Some(index) =
-            graph.router_index(node).filter(|&index| distance < self.distances[index])
-        {
-            self.distances[index] = distance;
-            self.frontier.push(Reverse((distance, node)));
+        if let Some(index) = graph.router_index(node) {
+            self.distances.relax(node, index, distance);
         }
     }
 }

@@ -1,9 +1,10 @@
 //! Random access (TS 36.321 §5.1). Preambles that collide are not heard.
 
-use tapsim_core::engine::Span;
+use tapsim_core::engine::{IdVec, Span};
 
+use crate::lte::ran::Ran;
 use crate::lte::timer_queue::Task;
-use crate::lte::{CellId, Lte, SUBFRAME, UeId};
+use crate::lte::{CellId, SUBFRAME, UeId};
 
 /// Of 64. The rest are handed out for handovers.
 const CONTENTION_PREAMBLES: u64 = 52;
@@ -14,7 +15,7 @@ const RETRY_DELAY: Span = Span::from_millis(7);
 const BACKOFF_SUBFRAMES: u64 = 20;
 const MAX_PREAMBLES: u8 = 50;
 
-pub(in crate::lte) struct Preamble {
+struct Preamble {
     ue: UeId,
     /// A dedicated preamble has none, since it cannot collide.
     index: Option<u64>,
@@ -23,17 +24,34 @@ pub(in crate::lte) struct Preamble {
     step: u32,
 }
 
-impl Lte {
-    pub(in crate::lte) fn send_preamble(&mut self, id: UeId, cell: CellId, attempt: u8) {
-        let ue = &mut self.ues[id];
-        let index =
-            (!ue.state.has_dedicated_preamble()).then(|| ue.rng.below(CONTENTION_PREAMBLES));
-        self.cells[cell].preambles.push(Preamble { ue: id, index, attempt, step: ue.step });
+/// The preambles that each cell has heard in this subframe.
+pub(in crate::lte) struct RandomAccess(IdVec<CellId, Vec<Preamble>>);
+
+impl RandomAccess {
+    pub(super) fn new(cells: usize) -> Self {
+        Self((0..cells).map(|_| Vec::new()).collect())
     }
 
-    pub(in crate::lte) fn answer_preambles(&mut self, cell: CellId) {
-        let mut preambles = std::mem::take(&mut self.cells[cell].preambles);
-        preambles.retain(|preamble| preamble.step == self.ues[preamble.ue].step);
+    pub(in crate::lte) fn send_preamble(
+        &mut self,
+        ran: &mut Ran,
+        id: UeId,
+        cell: CellId,
+        attempt: u8,
+    ) {
+        let ue = &mut ran.ues[id];
+        let index =
+            (!ue.state.has_dedicated_preamble()).then(|| ue.rng.below(CONTENTION_PREAMBLES));
+        self.0[cell].push(Preamble { ue: id, index, attempt, step: ue.step });
+    }
+
+    #[inline]
+    pub(super) fn answer_preambles(&mut self, ran: &mut Ran, cell: CellId) {
+        if self.0[cell].is_empty() {
+            return;
+        }
+        let mut preambles = std::mem::take(&mut self.0[cell]);
+        preambles.retain(|preamble| preamble.step == ran.ues[preamble.ue].step);
         preambles.sort_by_key(|preamble| preamble.index);
         let mut responses = 0;
         for same in preambles.chunk_by(|a, b| a.index.is_some() && a.index == b.index) {
@@ -41,13 +59,13 @@ impl Lte {
                 && responses < RESPONSES_PER_SUBFRAME
             {
                 responses += 1;
-                self.after(RESPONSE_DELAY, *ue, Task::Response(cell));
+                ran.after(RESPONSE_DELAY, *ue, Task::Response(cell));
                 continue;
             }
             for &Preamble { ue, attempt, .. } in same {
-                let backoff = SUBFRAME * self.ues[ue].rng.below(BACKOFF_SUBFRAMES);
+                let backoff = SUBFRAME * ran.ues[ue].rng.below(BACKOFF_SUBFRAMES);
                 let retry = Task::Preamble { cell, attempt: attempt + 1 };
-                self.after(
+                ran.after(
                     RETRY_DELAY + backoff,
                     ue,
                     if attempt < MAX_PREAMBLES { retry } else { Task::GiveUp },

@@ -3,6 +3,7 @@
 
 use tapsim_core::engine::{IdVec, Span, Time};
 
+use super::Demand;
 use super::harq::{TransportBlock, Verdict};
 use crate::lte::bearer::{Bearer, BearerId, BearerSet, Channel, Flow};
 use crate::lte::config::BearerConfig;
@@ -16,19 +17,6 @@ use crate::lte::{CellId, Direction, PerDirection, UeId};
 const STATUS_PATIENCE: Span = Span::from_millis(20);
 /// A bearer that is being held to a rate sends no crumbs smaller than this.
 const LEAST_PORTION: u32 = 64;
-
-/// In bytes. `total` includes the other two.
-#[derive(Clone, Copy, Debug, Default)]
-pub(in crate::lte) struct Demand {
-    pub(super) total: u32,
-    pub(super) signalling: u32,
-    pub(super) guaranteed: u32,
-    /// The part of `guaranteed` that is within the guaranteed rates.
-    pub(super) conforming: u32,
-    /// Those rates, in bytes per subframe.
-    pub(super) guarantee: f32,
-    pub(super) head_delay: Span,
-}
 
 /// An SDU that has come out of RLC, or been lost in it.
 pub(in crate::lte) struct Arrival {

@@ -2,8 +2,6 @@
 
 use tapsim_core::engine::{Span, Time};
 
-use super::Config;
-
 /// The unbroken frames that make one out-of-sync indication, and one in-sync indication.
 const OUT_OF_SYNC_FRAMES: u32 = 20;
 const IN_SYNC_FRAMES: u32 = 10;
@@ -36,8 +34,8 @@ pub struct LinkMonitor {
 }
 
 impl LinkMonitor {
-    pub fn new(config: &Config) -> Self {
-        Self { config: config.link_failure, streak: 0, t310_expires: None }
+    pub fn new(config: Option<LinkFailureConfig>) -> Self {
+        Self { config, streak: 0, t310_expires: None }
     }
 
     /// Takes in the mean SINR of one 10 ms frame. Returns whether the link has failed.
@@ -73,7 +71,7 @@ mod tests {
 
     /// The millisecond of failure, given spells of so many frames at one SINR.
     fn failure(spells: &[(usize, f32)]) -> Option<u64> {
-        let mut monitor = LinkMonitor::new(&Config::default());
+        let mut monitor = LinkMonitor::new(Some(LinkFailureConfig::default()));
         let frames =
             spells.iter().flat_map(|&(frames, sinr_db)| std::iter::repeat_n(sinr_db, frames));
         let mut timed = (1..).map(|frame| 10 * frame).zip(frames);

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 use tapsim_core::engine::{Id, Span, Time};
 
-use super::{Config, Purpose, Reading, Report};
+use super::{Purpose, Reading, Report};
 use crate::lte::CellId;
 
 /// `maxCellReport` of TS 36.331.
@@ -194,8 +194,12 @@ pub struct Meter {
 }
 
 impl Meter {
-    pub fn new(config: &Config, serving: CellId) -> Self {
-        let MeasurementConfig { period, rsrp_filter, rsrq_filter, .. } = config.measurement;
+    pub(super) fn new(
+        config: &MeasurementConfig,
+        triggers: Vec<(Purpose, Trigger)>,
+        serving: CellId,
+    ) -> Self {
+        let MeasurementConfig { period, rsrp_filter, rsrq_filter, .. } = *config;
         // The coefficient assumes a value every 200 ms; at other rates the time constant is kept.
         let weight = |k: u8| {
             let kept = 1.0 - 0.5f32.powf(f32::from(k) / 4.0);
@@ -211,7 +215,7 @@ impl Meter {
             serving,
             weights: [weight(rsrp_filter), weight(rsrq_filter)],
             filtered: Vec::new(),
-            watches: config.triggers().into_iter().map(watch).collect(),
+            watches: triggers.into_iter().map(watch).collect(),
             deadline: Time::NEVER,
         }
     }
@@ -292,6 +296,7 @@ impl Meter {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::lte::mobile::Config;
 
     /// Feeds the RSRPs of each 200 ms, serving cell first, and lists the reports by millisecond.
     fn run(trigger: Trigger, filter: u8, levels: &[&[f32]]) -> Vec<(u64, Report)> {
@@ -301,7 +306,7 @@ mod tests {
             ..MeasurementConfig::default()
         };
         let config = Config { handover: None, measurement, ..Config::default() };
-        let mut meter = Meter::new(&config, CellId(0));
+        let mut meter = config.meter(CellId(0));
         let mut reports = Vec::new();
         for ms in 200..200 * (levels.len() as u64 + 1) {
             let now = Time::ZERO + Span::from_millis(ms);

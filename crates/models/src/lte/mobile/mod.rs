@@ -19,6 +19,7 @@ pub use self::power::{ABSOLUTE_STEPS_DB, Loop, PowerConfig, UplinkPower, UplinkP
 use self::report::Purpose;
 pub use self::report::{Reading, Report};
 pub use self::reuse::{Adaptation, Bands, ReuseConfig, ZonePower, block_range};
+use super::CellId;
 pub use super::phy::group_size;
 
 /// One cell's settings, which its UEs follow too.
@@ -57,6 +58,10 @@ impl Config {
     /// Whether uplink grants carry power commands.
     pub fn closed_loop(&self) -> bool {
         self.power.uplink.is_some_and(|uplink| uplink.feedback != Loop::Open)
+    }
+
+    pub fn meter(&self, serving: CellId) -> Meter {
+        Meter::new(&self.measurement, self.triggers(), serving)
     }
 
     /// Every report that the cell asks of its UEs.

@@ -1,7 +1,5 @@
 //! Uplink power control (TS 36.213 5.1): the UE's formula and the cell's commands.
 
-use super::Config;
-
 /// What the four commands mean (table 5.1.1.1-2).
 const ACCUMULATED_STEPS_DB: [f32; 4] = [-1.0, 0.0, 1.0, 3.0];
 pub const ABSOLUTE_STEPS_DB: [f32; 4] = [-4.0, -1.0, 1.0, 4.0];
@@ -67,8 +65,8 @@ pub struct UplinkPower {
 }
 
 impl UplinkPower {
-    pub fn new(config: &Config, fixed_dbm: f32) -> Self {
-        Self { config: config.power.uplink, fixed_dbm, correction_db: 0.0 }
+    pub fn new(config: Option<UplinkPowerConfig>, fixed_dbm: f32) -> Self {
+        Self { config, fixed_dbm, correction_db: 0.0 }
     }
 
     pub fn pusch_dbm(&self, blocks: u8, path_loss_db: f32) -> f32 {
@@ -161,7 +159,7 @@ mod tests {
 
     fn ue(uplink: UplinkPowerConfig) -> UplinkPower {
         let power = PowerConfig { uplink: Some(uplink), ..PowerConfig::default() };
-        UplinkPower::new(&Config { power, ..Config::default() }, 10.0)
+        UplinkPower::new(power.uplink, 10.0)
     }
 
     fn with(feedback: Loop) -> UplinkPower {
@@ -179,7 +177,10 @@ mod tests {
         ue.command(3, 10, 100.0);
         assert_eq!([60.0, 120.0, 220.0].map(|loss| ue.pusch_dbm(10, loss)), [-40.0, -20.0, 23.0]);
         assert_eq!(ue.srs_dbm(100, 120.0), -13.0);
-        assert_eq!(UplinkPower::new(&Config::default(), 10.0).pusch_dbm(10, 120.0), 10.0);
+        assert_eq!(
+            UplinkPower::new(PowerConfig::default().uplink, 10.0).pusch_dbm(10, 120.0),
+            10.0
+        );
     }
 
     #[test]

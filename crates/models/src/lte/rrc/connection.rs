@@ -3,14 +3,15 @@
 use tapsim_core::engine::{Span, Time};
 use tapsim_core::probe::Probe;
 
-use super::{Message, State};
+use super::{Message, Rrc, State, rsrp_dbm_of};
 use crate::lte::bearer::BearerSet;
 use crate::lte::counters::Happening;
 use crate::lte::epc::Signal;
 use crate::lte::mac::{CarrierLink, UplinkLink};
 use crate::lte::mobile::UplinkPower;
+use crate::lte::ran::Ran;
 use crate::lte::timer_queue::Task;
-use crate::lte::{CellId, Lte, UeId, reason};
+use crate::lte::{CellId, UeId, reason};
 
 /// The time to find the synchronisation signals and read the master information block.
 const FIRST_SEARCH: Span = Span::from_millis(10);
@@ -26,187 +27,215 @@ const ATTACH_TIMEOUT: Span = Span::from_secs(15);
 /// The grant in a random access response. The confirmation of a handover needs twice as much.
 const MESSAGE_3_BYTES: u32 = 7;
 
-impl Lte {
-    pub(in crate::lte) fn switch_on(&mut self, id: UeId) {
-        let ue = &self.ues[id];
-        self.timer_queue.add(ue.config.start + FIRST_SEARCH, id, Task::SelectCell, None);
+impl Rrc<'_> {
+    pub(in crate::lte) fn switch_on(&mut self, ran: &mut Ran, id: UeId) {
+        let ue = &ran.ues[id];
+        ran.timer_queue.add(ue.config.start + FIRST_SEARCH, id, Task::SelectCell, None);
         for change in ue.config.bearers.iter().flat_map(|bearer| [bearer.start, bearer.stop]) {
             if change > Time::ZERO && change < Time::NEVER {
-                self.timer_queue.add(change, id, Task::ReviewBearers, None);
+                ran.timer_queue.add(change, id, Task::ReviewBearers, None);
             }
         }
     }
 
     /// Camps on the strongest suitable cell (TS 36.304 §5.2.3), and waits for its broadcast.
-    pub(in crate::lte) fn select_cell(&mut self, id: UeId, probe: &mut Probe) {
-        self.expire_waiting(id, probe);
-        let ue = &self.ues[id];
-        let suitable = self.cells.entries().filter_map(|(cell_id, cell)| {
-            let rsrp_dbm = self.rsrp_dbm(id, cell_id);
+    pub(in crate::lte) fn select_cell(&mut self, ran: &mut Ran, id: UeId, probe: &mut Probe) {
+        self.epc.gateways.expire_waiting(ran, id, probe);
+        let ue = &ran.ues[id];
+        let suitable = ran.cells.entries().filter_map(|(cell_id, cell)| {
+            let rsrp_dbm = rsrp_dbm_of(self.air, id, cell_id);
             let is_open =
                 cell.is_open_to(ue.config.closed_group) && !ue.refused_by.contains(&cell_id);
             (is_open && rsrp_dbm > cell.config.min_rsrp_dbm).then_some((cell_id, rsrp_dbm))
         });
         let strongest = suitable.reduce(|best, other| if other.1 > best.1 { other } else { best });
         let forced = ue.config.first_cell.filter(|_| ue.record.count(Happening::Attach) == 0);
-        let ue = &mut self.ues[id];
+        let ue = &mut ran.ues[id];
         let Some(cell) = forced.or(strongest.map(|(cell, _)| cell)) else {
             ue.refused_by.clear();
             ue.record.has_failed = true;
-            return self.after(SEARCH_PERIOD, id, Task::SelectCell);
+            return ran.after(SEARCH_PERIOD, id, Task::SelectCell);
         };
-        ue.enter(self.now, State::Connecting { cell, restarts: 0 });
+        ue.enter(ran.now, State::Connecting { cell, restarts: 0 });
         let (first, period) = SYSTEM_INFORMATION;
-        let periods = (self.now.since_start() - first).as_nanos().div_ceil(period.as_nanos());
-        let wait = first + period * periods - self.now.since_start();
-        self.after(wait, id, Task::Preamble { cell, attempt: 1 });
+        let periods = (ran.now.since_start() - first).as_nanos().div_ceil(period.as_nanos());
+        let wait = first + period * periods - ran.now.since_start();
+        ran.after(wait, id, Task::Preamble { cell, attempt: 1 });
     }
 
     /// Random access has succeeded: the cell's MAC takes the UE on.
-    pub(in crate::lte) fn gain_access(&mut self, id: UeId, cell: CellId) {
-        let (ue, config) = (&mut self.ues[id], &self.cells[cell].config);
+    pub(in crate::lte) fn gain_access(&mut self, ran: &mut Ran, id: UeId, cell: CellId) {
+        let (ue, config) = (&mut ran.ues[id], &ran.cells[cell].config);
         (ue.serving, ue.boost, ue.reported_at) = (Some(cell), 1.0, None);
-        ue.carriers = vec![CarrierLink::new(self.now)];
-        ue.uplink = UplinkLink::new(UplinkPower::new(&config.mobile, ue.config.radio.power_dbm));
+        ue.carriers = vec![CarrierLink::new(ran.now)];
+        ue.uplink = UplinkLink::new(UplinkPower::new(
+            config.mobile.power.uplink,
+            ue.config.radio.power_dbm,
+        ));
         let is_handover = ue.state.has_dedicated_preamble();
-        ue.uplink.grant_access(self.now, MESSAGE_3_BYTES * if is_handover { 2 } else { 1 });
+        ue.uplink.grant_access(ran.now, MESSAGE_3_BYTES * if is_handover { 2 } else { 1 });
         if is_handover {
-            self.signal(id, Message::HandoverComplete);
+            ran.signal(id, Message::HandoverComplete);
         } else {
-            self.signal(id, Message::ConnectionRequest);
-            self.after(CONNECTION_TIMEOUT, id, Task::GiveUp);
+            ran.signal(id, Message::ConnectionRequest);
+            ran.after(CONNECTION_TIMEOUT, id, Task::GiveUp);
         }
     }
 
     /// The request or its answer was lost, so contention resolution times out (TS 36.321 §5.1.5).
-    pub(in crate::lte) fn restart_access(&mut self, id: UeId, probe: &mut Probe) {
-        let State::Connecting { cell, restarts } = self.ues[id].state else { return };
+    pub(in crate::lte) fn restart_access(&mut self, ran: &mut Ran, id: UeId, probe: &mut Probe) {
+        let State::Connecting { cell, restarts } = ran.ues[id].state else { return };
         if restarts >= MAX_RESTARTS {
-            return self.give_up(id, probe);
+            return self.give_up(ran, id, probe);
         }
-        self.leave_the_air(id);
-        let ue = &mut self.ues[id];
-        ue.enter(self.now, State::Connecting { cell, restarts: restarts + 1 });
+        self.leave_the_air(ran, id);
+        let ue = &mut ran.ues[id];
+        ue.enter(ran.now, State::Connecting { cell, restarts: restarts + 1 });
         let wait = CONTENTION_WAIT + CONTENTION_WAIT.mul_f64(ue.rng.uniform());
-        self.after(wait, id, Task::Preamble { cell, attempt: 1 });
+        ran.after(wait, id, Task::Preamble { cell, attempt: 1 });
     }
 
-    pub(super) fn begin_attach(&mut self, id: UeId, cell: CellId) {
-        let ue = &mut self.ues[id];
+    pub(super) fn begin_attach(&mut self, ran: &mut Ran, id: UeId, cell: CellId) {
+        let ue = &mut ran.ues[id];
         ue.anchor = Some(cell);
         ue.refused_by.clear();
-        ue.enter(self.now, State::Attaching);
-        self.after(ATTACH_TIMEOUT, id, Task::GiveUp);
-        self.start_measuring(id, cell);
-        self.send_signal(id, cell, Signal::InitialUe);
+        ue.enter(ran.now, State::Attaching);
+        ran.after(ATTACH_TIMEOUT, id, Task::GiveUp);
+        self.measurer.start(ran, id, cell);
+        self.epc.send_signal(ran, id, cell, Signal::InitialUe);
     }
 
     /// The core has told the cell which bearers the UE is to have.
-    pub(in crate::lte) fn order_bearers(&mut self, id: UeId, cell: CellId, bearers: BearerSet) {
-        if self.ues[id].serving == Some(cell) {
-            self.signal(id, Message::Reconfiguration(bearers));
+    pub(in crate::lte) fn order_bearers(
+        &mut self,
+        ran: &mut Ran,
+        id: UeId,
+        cell: CellId,
+        bearers: BearerSet,
+    ) {
+        if ran.ues[id].serving == Some(cell) {
+            ran.signal(id, Message::Reconfiguration(bearers));
         }
     }
 
-    pub(super) fn reconfigure(&mut self, id: UeId, bearers: BearerSet, probe: &mut Probe) {
-        let ue = &mut self.ues[id];
+    pub(super) fn reconfigure(
+        &mut self,
+        ran: &mut Ran,
+        id: UeId,
+        bearers: BearerSet,
+        probe: &mut Probe,
+    ) {
+        let ue = &mut ran.ues[id];
         for released in ue.channels.bearers.ids().filter(|&bearer| !bearers.contains(bearer)) {
             if ue.established.contains(released)
-                || ue.config.bearers[released.0 as usize].stop <= self.now
+                || ue.config.bearers[released.0 as usize].stop <= ran.now
             {
-                ue.flush(self.now, released, reason::BEARER_RELEASED, probe);
+                ue.flush(ran.now, released, reason::BEARER_RELEASED, probe);
             }
         }
         ue.established = bearers;
-        ue.open_bearers(self.now);
-        ue.offer_room(&mut self.outputs);
-        self.signal(id, Message::ReconfigurationComplete);
+        ue.open_bearers(ran.now);
+        ue.offer_room(&mut ran.outputs);
+        ran.signal(id, Message::ReconfigurationComplete);
     }
 
-    pub(super) fn confirm_bearers(&mut self, id: UeId, cell: CellId, probe: &mut Probe) {
-        if self.ues[id].state == State::Attaching {
-            self.resume_data(id, cell, State::Connected);
-            self.note(id, Happening::Attach, None, cell, probe);
+    pub(super) fn confirm_bearers(
+        &mut self,
+        ran: &mut Ran,
+        id: UeId,
+        cell: CellId,
+        probe: &mut Probe,
+    ) {
+        if ran.ues[id].state == State::Attaching {
+            self.resume_data(ran, id, cell, State::Connected);
+            self.note(ran, id, Happening::Attach, None, cell, probe);
         }
-        self.send_signal(id, cell, Signal::BearersReady(self.ues[id].established));
+        self.epc.send_signal(ran, id, cell, Signal::BearersReady(ran.ues[id].established));
     }
 
     /// Opens the UE's bearers, and adds the cell's further carriers.
-    pub(super) fn resume_data(&mut self, id: UeId, cell: CellId, state: State) {
-        let ue = &mut self.ues[id];
-        ue.enter(self.now, state);
-        let carriers = self.cells[cell].carriers.len().min(ue.config.max_carriers);
-        ue.carriers.resize_with(carriers, || CarrierLink::new(self.now));
+    pub(super) fn resume_data(&mut self, ran: &mut Ran, id: UeId, cell: CellId, state: State) {
+        let ue = &mut ran.ues[id];
+        ue.enter(ran.now, state);
+        let carriers = ran.cells[cell].carriers.len().min(ue.config.max_carriers);
+        ue.carriers.resize_with(carriers, || CarrierLink::new(ran.now));
         ue.reported_at = None;
-        self.wake(id);
+        ran.wake(id);
     }
 
     /// Takes the UE out of its cell's MAC.
-    pub(super) fn leave_the_air(&mut self, id: UeId) {
-        let ue = &mut self.ues[id];
+    pub(super) fn leave_the_air(&mut self, ran: &mut Ran, id: UeId) {
+        let ue = &mut ran.ues[id];
         if let Some(cell) = ue.serving.take() {
-            self.cells[cell].unschedule(id);
-            self.cells[cell].dismiss(id);
+            ran.cells[cell].unschedule(id);
+            ran.cells[cell].dismiss(id);
         }
-        (ue.is_awake, ue.measurements) = (false, None);
+        ue.is_awake = false;
+        self.measurer.stop(id);
         ue.channels.reset_signalling();
     }
 
-    pub(super) fn take_rejection(&mut self, id: UeId, cell: CellId, probe: &mut Probe) {
-        let refused_by = &mut self.ues[id].refused_by;
+    pub(super) fn take_rejection(
+        &mut self,
+        ran: &mut Ran,
+        id: UeId,
+        cell: CellId,
+        probe: &mut Probe,
+    ) {
+        let refused_by = &mut ran.ues[id].refused_by;
         if !refused_by.contains(&cell) {
             refused_by.push(cell);
         }
-        self.give_up(id, probe);
+        self.give_up(ran, id, probe);
     }
 
     /// A procedure has run out of time, or RLC out of retransmissions.
-    pub(in crate::lte) fn give_up(&mut self, id: UeId, probe: &mut Probe) {
-        let ue = &self.ues[id];
+    pub(in crate::lte) fn give_up(&mut self, ran: &mut Ran, id: UeId, probe: &mut Probe) {
+        let ue = &ran.ues[id];
         match ue.state {
             State::Idle => {}
             State::Connecting { .. } => {
-                self.leave_the_air(id);
-                let ue = &mut self.ues[id];
+                self.leave_the_air(ran, id);
+                let ue = &mut ran.ues[id];
                 ue.record.has_failed = true;
 
-                ue.enter(self.now, State::Idle);
-                self.after(FIRST_SEARCH, id, Task::SelectCell);
+                ue.enter(ran.now, State::Idle);
+                ran.after(FIRST_SEARCH, id, Task::SelectCell);
             }
-            State::Preparing { target } => self.cancel_handover(id, target, probe),
-            State::Switching => self.finish_switch(id, probe),
+            State::Preparing { target } => self.cancel_handover(ran, id, target, probe),
+            State::Switching => self.finish_switch(ran, id, probe),
             State::Attaching => {
                 probe.warn(format!(
                     "`{}` reached a cell but was not attached in {ATTACH_TIMEOUT}: check the links between the cells and the gateway",
                     ue.config.name
                 ));
-                self.fail_link(id, probe);
+                self.fail_link(ran, id, probe);
             }
             State::Connected | State::Leaving { .. } | State::Joining { .. } => {
-                self.fail_link(id, probe)
+                self.fail_link(ran, id, probe)
             }
         }
     }
 
     /// Radio link failure: the UE goes back to idle and starts again (§5.3.11.3).
-    pub(in crate::lte) fn fail_link(&mut self, id: UeId, probe: &mut Probe) {
-        let ue = &self.ues[id];
+    pub(in crate::lte) fn fail_link(&mut self, ran: &mut Ran, id: UeId, probe: &mut Probe) {
+        let ue = &ran.ues[id];
         let Some(cell) = ue.serving.or(ue.anchor) else { return };
         if let State::Preparing { target } | State::Leaving { target } = ue.state {
-            self.cells[target].dismiss(id);
+            ran.cells[target].dismiss(id);
         }
-        self.leave_the_air(id);
-        self.cells[cell].dismiss(id);
-        self.send_signal(id, cell, Signal::ContextRelease);
-        let ue = &mut self.ues[id];
+        self.leave_the_air(ran, id);
+        ran.cells[cell].dismiss(id);
+        self.epc.send_signal(ran, id, cell, Signal::ContextRelease);
+        let ue = &mut ran.ues[id];
         for bearer in ue.channels.bearers.ids() {
-            ue.flush(self.now, bearer, reason::LINK_FAILURE, probe);
+            ue.flush(ran.now, bearer, reason::LINK_FAILURE, probe);
         }
         (ue.anchor, ue.established, ue.record.has_failed) = (None, BearerSet::default(), true);
-        ue.session.end_connection();
-        ue.enter(self.now, State::Idle);
-        ue.offer_room(&mut self.outputs);
-        self.note(id, Happening::LinkFailure, None, cell, probe);
-        self.after(SEARCH_PERIOD, id, Task::SelectCell);
+        self.epc.end_connection(id);
+        ue.enter(ran.now, State::Idle);
+        ue.offer_room(&mut ran.outputs);
+        self.note(ran, id, Happening::LinkFailure, None, cell, probe);
+        ran.after(SEARCH_PERIOD, id, Task::SelectCell);
     }
 }

@@ -3,15 +3,16 @@
 
 use std::collections::VecDeque;
 
-use tapsim_core::engine::{Span, Time};
+use tapsim_core::engine::Span;
 use tapsim_core::probe::Probe;
 
-use super::{Message, State};
+use super::{Message, Rrc, State};
 use crate::lte::counters::Happening;
-use crate::lte::epc::Signal;
+use crate::lte::epc::{self, Signal};
 use crate::lte::mobile::Report;
+use crate::lte::ran::Ran;
 use crate::lte::timer_queue::Task;
-use crate::lte::{CellId, Direction, Lte, UeId, reason};
+use crate::lte::{CellId, Direction, UeId, reason};
 
 /// TRELOCprep, T304, and the wait for the old path to drain.
 const PREPARATION_TIMEOUT: Span = Span::from_millis(2000);
@@ -27,14 +28,13 @@ pub struct Handover {
     pub cell: CellId,
 }
 
-impl Lte {
-    pub fn handover(
+impl Rrc<'_> {
+    pub(in crate::lte) fn handover(
         &mut self,
-        now: Time,
+        ran: &mut Ran,
         &Handover { ue: id, cell: target }: &Handover,
     ) -> Result<(), String> {
-        self.now = now;
-        let ue = &self.ues[id];
+        let ue = &ran.ues[id];
         let obstacle = match ue.serving.filter(|_| ue.state == State::Connected) {
             None if matches!(
                 ue.state,
@@ -45,124 +45,151 @@ impl Lte {
             }
             None => "another handover was under way",
             Some(source) if source == target => "it was there already",
-            Some(source) if !self.cells[source].config.neighbours.contains(&target) => {
+            Some(source) if !ran.cells[source].config.neighbours.contains(&target) => {
                 "that is not among its cell's `neighbours`"
             }
             Some(source) => {
-                self.request_handover(id, source, target);
+                self.request_handover(ran, id, source, target);
                 return Ok(());
             }
         };
-        let (ue, cell) = (&ue.config.name, &self.cells[target].config.name);
+        let (now, ue, cell) = (ran.now, &ue.config.name, &ran.cells[target].config.name);
         Err(format!("`{ue}` was not handed over to `{cell}` at {now}: {obstacle}"))
     }
 
-    pub(super) fn take_report(&mut self, id: UeId, cell: CellId, report: &Report) {
-        let ue = &mut self.ues[id];
+    pub(super) fn take_report(&mut self, ran: &mut Ran, id: UeId, cell: CellId, report: &Report) {
+        let ue = &mut ran.ues[id];
         if report.is_for_user() {
-            ue.record.note_report(self.now, report);
+            ue.record.note_report(ran.now, report);
         }
-        let target = self.cells[cell].control.report(id, report);
-        self.timers.look_at_cells(self.cells[cell].control.deadline());
+        let target = ran.cells[cell].control.report(id, report);
+        self.measurer.look_at_cells(ran.cells[cell].control.deadline());
         if let (Some(target), State::Connected) = (target, ue.state) {
-            self.request_handover(id, cell, target);
+            self.request_handover(ran, id, cell, target);
         }
     }
 
-    fn request_handover(&mut self, id: UeId, source: CellId, target: CellId) {
-        self.ues[id].enter(self.now, State::Preparing { target });
-        self.after(PREPARATION_TIMEOUT, id, Task::GiveUp);
-        self.send_signal(id, source, Signal::HandoverRequest { target });
+    fn request_handover(&mut self, ran: &mut Ran, id: UeId, source: CellId, target: CellId) {
+        ran.ues[id].enter(ran.now, State::Preparing { target });
+        ran.after(PREPARATION_TIMEOUT, id, Task::GiveUp);
+        self.epc.send_signal(ran, id, source, Signal::HandoverRequest { target });
     }
 
     /// The target's admission control.
-    pub(in crate::lte) fn consider_handover(&mut self, id: UeId, source: CellId, target: CellId) {
-        let (ue, cell) = (&self.ues[id], &mut self.cells[target]);
+    pub(in crate::lte) fn consider_handover(
+        &mut self,
+        ran: &mut Ran,
+        id: UeId,
+        source: CellId,
+        target: CellId,
+    ) {
+        let (ue, cell) = (&ran.ues[id], &mut ran.cells[target]);
         if ue.state == (State::Preparing { target }) {
             let is_admitted = cell.config.admit_handover
                 && cell.is_open_to(ue.config.closed_group)
                 && cell.admit(id);
-            self.send_signal(id, target, Signal::HandoverAnswer { source, is_admitted });
+            self.epc.send_signal(ran, id, target, Signal::HandoverAnswer { source, is_admitted });
         }
     }
 
-    pub(super) fn cancel_handover(&mut self, id: UeId, target: CellId, probe: &mut Probe) {
-        self.cells[target].dismiss(id);
-        self.ues[id].enter(self.now, State::Connected);
-        self.note(id, Happening::HandoverFailure, self.ues[id].serving, target, probe);
+    pub(super) fn cancel_handover(
+        &mut self,
+        ran: &mut Ran,
+        id: UeId,
+        target: CellId,
+        probe: &mut Probe,
+    ) {
+        ran.cells[target].dismiss(id);
+        ran.ues[id].enter(ran.now, State::Connected);
+        self.note(ran, id, Happening::HandoverFailure, ran.ues[id].serving, target, probe);
     }
 
     /// The source has the target's answer. It commands the UE, and forwards its downlink buffers.
     pub(in crate::lte) fn command_handover(
         &mut self,
+        ran: &mut Ran,
         id: UeId,
         [source, target]: [CellId; 2],
         is_admitted: bool,
         probe: &mut Probe,
     ) {
-        let ue = &mut self.ues[id];
+        let ue = &mut ran.ues[id];
         if ue.state != (State::Preparing { target }) {
             return;
         }
         if !is_admitted {
-            return self.cancel_handover(id, target, probe);
+            return self.cancel_handover(ran, id, target, probe);
         }
         ue.anchor = Some(target);
-        ue.enter(self.now, State::Leaving { target });
+        ue.enter(ran.now, State::Leaving { target });
         for bearer_id in ue.established.iter() {
-            let bearer = &mut self.ues[id].channels.bearers[bearer_id];
+            let bearer = &mut ran.ues[id].channels.bearers[bearer_id];
             bearer.early = Some(VecDeque::new());
             let is_lossless = bearer.is_lossless();
             for (packet, count) in bearer.flows[Direction::Down].reestablish() {
                 if count.is_some() && !is_lossless {
-                    self.ues[id].drop_packet(
-                        self.now,
+                    ran.ues[id].drop_packet(
+                        ran.now,
                         Direction::Down,
                         reason::HANDOVER,
                         &packet,
                         probe,
                     );
                 } else {
-                    self.forward((id, bearer_id), [source, target], count, packet);
+                    epc::forward(ran, (id, bearer_id), [source, target], count, packet);
                 }
             }
         }
-        self.after(EXECUTION_TIMEOUT, id, Task::GiveUp);
-        self.signal(id, Message::HandoverCommand);
+        ran.after(EXECUTION_TIMEOUT, id, Task::GiveUp);
+        ran.signal(id, Message::HandoverCommand);
     }
 
     /// The UE has the command. It will send again what the source did not acknowledge.
-    pub(super) fn leave(&mut self, id: UeId, source: CellId, target: CellId, probe: &mut Probe) {
-        self.leave_the_air(id);
-        let ue = &mut self.ues[id];
+    pub(super) fn leave(
+        &mut self,
+        ran: &mut Ran,
+        id: UeId,
+        source: CellId,
+        target: CellId,
+        probe: &mut Probe,
+    ) {
+        self.leave_the_air(ran, id);
+        let ue = &mut ran.ues[id];
         for bearer in ue.established.iter() {
             for (packet, count) in ue.channels.bearers[bearer].flows[Direction::Up].reestablish() {
                 if count.is_some() && !ue.channels.bearers[bearer].is_lossless() {
-                    ue.drop_packet(self.now, Direction::Up, reason::HANDOVER, &packet, probe);
+                    ue.drop_packet(ran.now, Direction::Up, reason::HANDOVER, &packet, probe);
                 } else {
-                    ue.channels.bearers[bearer].flows[Direction::Up].push(self.now, packet, count);
+                    ue.channels.bearers[bearer].flows[Direction::Up].push(ran.now, packet, count);
                 }
             }
         }
-        ue.enter(self.now, State::Joining { source });
-        self.after(RETUNING, id, Task::Preamble { cell: target, attempt: 1 });
-        self.after(EXECUTION_TIMEOUT, id, Task::GiveUp);
+        ue.enter(ran.now, State::Joining { source });
+        ran.after(RETUNING, id, Task::Preamble { cell: target, attempt: 1 });
+        ran.after(EXECUTION_TIMEOUT, id, Task::GiveUp);
     }
 
     /// The target has heard the UE, and asks the core to switch the path.
-    pub(super) fn arrive(&mut self, id: UeId, source: CellId, target: CellId, probe: &mut Probe) {
-        self.resume_data(id, target, State::Switching);
-        self.note(id, Happening::Handover, Some(source), target, probe);
-        self.after(SWITCH_TIMEOUT, id, Task::GiveUp);
-        self.start_measuring(id, target);
-        self.send_signal(id, target, Signal::BearersReady(self.ues[id].established));
+    pub(super) fn arrive(
+        &mut self,
+        ran: &mut Ran,
+        id: UeId,
+        source: CellId,
+        target: CellId,
+        probe: &mut Probe,
+    ) {
+        self.resume_data(ran, id, target, State::Switching);
+        self.note(ran, id, Happening::Handover, Some(source), target, probe);
+        ran.after(SWITCH_TIMEOUT, id, Task::GiveUp);
+        self.measurer.start(ran, id, target);
+        self.epc.send_signal(ran, id, target, Signal::BearersReady(ran.ues[id].established));
     }
 
     /// Every end marker has arrived, or the wait for them is over.
-    pub(in crate::lte) fn finish_switch(&mut self, id: UeId, probe: &mut Probe) {
-        for bearer in self.ues[id].channels.bearers.ids() {
-            self.release_early((id, bearer), probe);
+    pub(in crate::lte) fn finish_switch(&mut self, ran: &mut Ran, id: UeId, probe: &mut Probe) {
+        for bearer in ran.ues[id].channels.bearers.ids() {
+            epc::release_early(ran, (id, bearer), probe);
         }
-        self.ues[id].enter(self.now, State::Connected);
+        ran.ues[id].enter(ran.now, State::Connected);
     }
 }

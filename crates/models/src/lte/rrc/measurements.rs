@@ -2,13 +2,13 @@
 //! the radio link has failed.
 
 use tapsim_core::engine::{IdVec, Span, Time};
-use tapsim_core::probe::Probe;
 
 use super::Message;
-use crate::lte::epc::Signal;
+use crate::lte::epc::{Epc, Signal};
 use crate::lte::mobile::{LinkMonitor, Measurement, Meter};
-use crate::lte::phy::{to_db, to_dbm};
-use crate::lte::{CellId, Lte, UeId};
+use crate::lte::phy::{Air, to_db, to_dbm};
+use crate::lte::ran::Ran;
+use crate::lte::{CellId, UeId};
 
 const FRAME: Span = Span::from_millis(10);
 const SUBCARRIERS: f32 = 12.0;
@@ -21,40 +21,13 @@ fn next_multiple(now: Time, period: Span) -> Time {
 }
 
 /// A connected UE's measurements.
-pub(in crate::lte) struct Measurements {
+struct Measurements {
     monitor: LinkMonitor,
     meter: Option<Meter>,
     window_ends: Time,
     samples: u32,
     /// Over the window, for each cell: its power per block, and the total on its band.
     sums: IdVec<CellId, [f32; 2]>,
-}
-
-/// When some UE's or some cell's turn next comes.
-pub(in crate::lte) struct MeasurementTimers {
-    frame: Time,
-    meters: Time,
-    cells: Time,
-    measurements: Vec<Measurement>,
-}
-
-impl MeasurementTimers {
-    pub(in crate::lte) fn new() -> Self {
-        Self {
-            frame: Time::NEVER,
-            meters: Time::NEVER,
-            cells: Time::ZERO,
-            measurements: Vec::new(),
-        }
-    }
-
-    pub(in crate::lte) fn deadline(&self) -> Time {
-        self.frame.min(self.meters).min(self.cells)
-    }
-
-    pub(in crate::lte) fn look_at_cells(&mut self, at: Time) {
-        self.cells = self.cells.min(at);
-    }
 }
 
 fn rsrp_dbm(per_block: f32) -> f32 {
@@ -66,54 +39,92 @@ fn rsrq_db(per_block: f32, total_per_block: f32) -> f32 {
     to_db(per_block / (2.0 * total_per_block))
 }
 
-impl Lte {
-    pub(in crate::lte) fn rsrp_dbm(&self, ue: UeId, cell: CellId) -> f32 {
-        rsrp_dbm(self.air.reference_power(ue, cell))
+pub(in crate::lte) fn rsrp_dbm_of(air: &Air, ue: UeId, cell: CellId) -> f32 {
+    rsrp_dbm(air.reference_power(ue, cell))
+}
+
+pub(in crate::lte) fn rsrq_db_of(air: &Air, ue: UeId, cell: CellId) -> f32 {
+    let own = air.reference_power(ue, cell);
+    rsrq_db(own, own + air.control_interference(ue, air.carrier(cell, 0)))
+}
+
+pub(in crate::lte) struct Measurer {
+    ues: IdVec<UeId, Option<Box<Measurements>>>,
+    /// When some UE next samples a frame, some UE next reports, and some cell next tells its load.
+    frame: Time,
+    meters: Time,
+    cells: Time,
+    /// Kept between windows for its memory only.
+    results: Vec<Measurement>,
+}
+
+impl Measurer {
+    pub(in crate::lte) fn new(ues: usize) -> Self {
+        let ues = (0..ues).map(|_| None).collect();
+        Self {
+            ues,
+            frame: Time::NEVER,
+            meters: Time::NEVER,
+            cells: Time::ZERO,
+            results: Vec::new(),
+        }
     }
 
-    pub(in crate::lte) fn rsrq_db(&self, ue: UeId, cell: CellId) -> f32 {
-        let own = self.air.reference_power(ue, cell);
-        rsrq_db(own, own + self.air.control_interference(ue, self.air.carrier(cell, 0)))
+    pub(in crate::lte) fn deadline(&self) -> Time {
+        self.frame.min(self.meters).min(self.cells)
     }
 
-    pub(super) fn start_measuring(&mut self, id: UeId, cell: CellId) {
-        let config = &self.cells[cell].config.mobile;
-        self.ues[id].measurements = Some(Box::new(Measurements {
-            monitor: LinkMonitor::new(config),
-            meter: config.measures().then(|| Meter::new(config, cell)),
-            window_ends: next_multiple(self.now, config.measurement_period()),
+    pub(super) fn look_at_cells(&mut self, at: Time) {
+        self.cells = self.cells.min(at);
+    }
+
+    pub(super) fn start(&mut self, ran: &Ran, id: UeId, cell: CellId) {
+        let config = &ran.cells[cell].config.mobile;
+        self.ues[id] = Some(Box::new(Measurements {
+            monitor: LinkMonitor::new(config.link_failure),
+            meter: config.measures().then(|| config.meter(cell)),
+            window_ends: next_multiple(ran.now, config.measurement_period()),
             samples: 0,
-            sums: vec![[0.0; 2]; self.cells.len()].into(),
+            sums: vec![[0.0; 2]; ran.cells.len()].into(),
         }));
-        self.timers.frame = self.timers.frame.min(next_multiple(self.now, FRAME));
+        self.frame = self.frame.min(next_multiple(ran.now, FRAME));
     }
 
-    pub(in crate::lte) fn measurements(&mut self, probe: &mut Probe) {
-        let now = self.now;
-        if self.timers.frame <= now {
-            let next = self.ues.ids().map(|ue| self.measure_frame(ue, probe)).min();
-            self.timers.frame = next.unwrap_or(Time::NEVER);
+    pub(super) fn stop(&mut self, id: UeId) {
+        self.ues[id] = None;
+    }
+
+    /// Samples a radio frame if that is due, and returns the UEs whose links have failed.
+    pub(super) fn measure_frames(&mut self, ran: &Ran, air: &Air) -> Vec<UeId> {
+        let mut failed = Vec::new();
+        if self.frame <= ran.now {
+            let next = ran.ues.ids().map(|ue| self.measure_frame(ran, air, ue, &mut failed)).min();
+            self.frame = next.unwrap_or(Time::NEVER);
         }
-        if self.timers.meters <= now {
-            let next = self.ues.ids().map(|ue| self.send_reports(ue)).min();
-            self.timers.meters = next.unwrap_or(Time::NEVER);
+        failed
+    }
+
+    pub(super) fn report(&mut self, ran: &mut Ran, epc: &mut Epc) {
+        if self.meters <= ran.now {
+            let next = ran.ues.ids().map(|ue| self.send_reports(ran, ue)).min();
+            self.meters = next.unwrap_or(Time::NEVER);
         }
-        if self.timers.cells <= now {
-            let next = self.cells.ids().map(|cell| self.send_load_information(cell)).min();
-            self.timers.cells = next.unwrap_or(Time::NEVER);
+        if self.cells <= ran.now {
+            let next = ran.cells.ids().map(|cell| send_load_information(ran, epc, cell)).min();
+            self.cells = next.unwrap_or(Time::NEVER);
         }
     }
 
     /// Takes one UE's sample of a radio frame, and returns when it needs the next.
-    fn measure_frame(&mut self, id: UeId, probe: &mut Probe) -> Time {
-        let (now, air, ue) = (self.now, &self.air, &mut self.ues[id]);
-        let (Some(serving), Some(measurements)) = (ue.serving, &mut ue.measurements) else {
+    fn measure_frame(&mut self, ran: &Ran, air: &Air, id: UeId, failed: &mut Vec<UeId>) -> Time {
+        let (now, ue) = (ran.now, &ran.ues[id]);
+        let (Some(serving), Some(measurements)) = (ue.serving, &mut self.ues[id]) else {
             return Time::NEVER;
         };
         let sinr_db =
             to_db(air.control_sinr(id, air.carrier(serving, 0))) + ue.config.mimo.control_gain_db;
         if measurements.monitor.frame(now, sinr_db) {
-            self.fail_link(id, probe);
+            failed.push(id);
             return Time::NEVER;
         }
         let is_steady = air.is_static() && measurements.monitor.is_calm(sinr_db);
@@ -131,7 +142,7 @@ impl Lte {
         }
         measurements.samples += 1;
         if measurements.window_ends <= now {
-            let results = &mut self.timers.measurements;
+            let results = &mut self.results;
             results.clear();
             for (cell, sums) in measurements.sums.entries_mut() {
                 let [own, on_band] = std::mem::take(sums);
@@ -141,35 +152,33 @@ impl Lte {
                 }
             }
             meter.measure(now, results);
-            self.timers.meters = self.timers.meters.min(meter.deadline());
+            self.meters = self.meters.min(meter.deadline());
             measurements.samples = 0;
             measurements.window_ends =
-                next_multiple(now, self.cells[serving].config.mobile.measurement_period());
+                next_multiple(now, ran.cells[serving].config.mobile.measurement_period());
         }
         // Sampling stays on frame boundaries, because the link monitor counts frames.
         next_frame.min(next_multiple(measurements.window_ends - Span::from_nanos(1), FRAME))
     }
 
-    fn send_reports(&mut self, id: UeId) -> Time {
+    fn send_reports(&mut self, ran: &mut Ran, id: UeId) -> Time {
         loop {
-            let Some(Measurements { meter: Some(meter), .. }) =
-                self.ues[id].measurements.as_deref_mut()
-            else {
+            let Some(Measurements { meter: Some(meter), .. }) = self.ues[id].as_deref_mut() else {
                 return Time::NEVER;
             };
-            match meter.poll(self.now) {
-                Some(report) => self.signal(id, Message::MeasurementReport(report)),
+            match meter.poll(ran.now) {
+                Some(report) => ran.signal(id, Message::MeasurementReport(report)),
                 None => return meter.deadline(),
             }
         }
     }
+}
 
-    fn send_load_information(&mut self, cell: CellId) -> Time {
-        if let Some(blocks) = self.cells[cell].control.poll(self.now) {
-            for neighbour in self.cells[cell].config.neighbours.clone() {
-                self.send_signal(UeId(0), cell, Signal::LoadInformation { neighbour, blocks });
-            }
+fn send_load_information(ran: &mut Ran, epc: &mut Epc, cell: CellId) -> Time {
+    if let Some(blocks) = ran.cells[cell].control.poll(ran.now) {
+        for neighbour in ran.cells[cell].config.neighbours.clone() {
+            epc.send_signal(ran, UeId(0), cell, Signal::LoadInformation { neighbour, blocks });
         }
-        self.cells[cell].control.deadline()
     }
+    ran.cells[cell].control.deadline()
 }

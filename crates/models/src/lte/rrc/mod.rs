@@ -6,125 +6,58 @@
 mod connection;
 mod handover;
 mod measurements;
+mod message;
 
 use tapsim_core::probe::{Place, Probe};
 
 pub use self::handover::Handover;
-pub(super) use self::measurements::{MeasurementTimers, Measurements};
-use super::bearer::{BearerSet, Channel};
+pub(super) use self::measurements::{Measurer, rsrp_dbm_of, rsrq_db_of};
+pub(super) use self::message::{Message, State};
 use super::counters::{Event, Happening};
-use super::mobile::Report;
-use super::{CellId, Direction, Lte, UeId};
+use super::epc::{Epc, Signal};
+use super::phy::Air;
+use super::ran::Ran;
+use super::{CellId, UeId};
 
-/// Where a UE and the network are with each other.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum State {
-    /// Switched off, or looking for a cell.
-    Idle,
-    /// In random access, or waiting for the connection set-up.
-    Connecting {
-        cell: CellId,
-        restarts: u8,
-    },
-    /// Connected, and waiting for the core to set up its bearers.
-    Attaching,
-    Connected,
-    /// The source has asked the target to take the UE.
-    Preparing {
-        target: CellId,
-    },
-    /// The source has stopped data, and its command is on the way to the UE.
-    Leaving {
-        target: CellId,
-    },
-    /// The UE is accessing the target.
-    Joining {
-        source: CellId,
-    },
-    /// Data flows again, but the core's path still leads through the source.
-    Switching,
+/// The procedures, with the parts that they drive. Their own state is each UE's [`State`].
+pub(super) struct Rrc<'a> {
+    pub(super) air: &'a Air,
+    pub(super) epc: &'a mut Epc,
+    pub(super) measurer: &'a mut Measurer,
 }
 
-impl State {
-    pub(super) fn carries_data(self) -> bool {
-        matches!(self, Self::Connected | Self::Preparing { .. } | Self::Switching)
-    }
-
-    pub(super) fn has_dedicated_preamble(self) -> bool {
-        matches!(self, Self::Joining { .. })
-    }
-}
-
-#[derive(Clone)]
-pub(super) enum Message {
-    ConnectionRequest,
-    ConnectionSetup,
-    ConnectionReject,
-    SetupComplete,
-    Reconfiguration(BearerSet),
-    ReconfigurationComplete,
-    MeasurementReport(Report),
-    HandoverCommand,
-    HandoverComplete,
-}
-
-impl Message {
-    /// The channel and the direction that the message takes, and its size in bytes.
-    pub(super) fn carriage(&self) -> (Channel, Direction, u32) {
-        /// PDCP's header and integrity code on a signalling bearer.
-        const PDCP: u32 = 5;
-        let dedicated = |direction, len| (Channel::Dedicated, direction, len + PDCP);
-        match self {
-            Self::ConnectionRequest => (Channel::Common, Direction::Up, 6),
-            Self::ConnectionSetup => (Channel::Common, Direction::Down, 18),
-            Self::ConnectionReject => (Channel::Common, Direction::Down, 2),
-            Self::SetupComplete => dedicated(Direction::Up, 40),
-            Self::Reconfiguration(bearers) => {
-                dedicated(Direction::Down, 30 + 12 * bearers.0.count_ones())
-            }
-            Self::MeasurementReport(report) => dedicated(Direction::Up, report.size() as u32),
-            Self::HandoverCommand => dedicated(Direction::Down, 60),
-            Self::ReconfigurationComplete | Self::HandoverComplete => dedicated(Direction::Up, 2),
-        }
-    }
-}
-
-impl Lte {
-    fn signal(&mut self, ue: UeId, message: Message) {
-        self.ues[ue].channels.signal(self.now, message);
-        self.wake(ue);
-    }
-
+impl Rrc<'_> {
     /// A message has crossed the air, in either direction.
     pub(super) fn take_message(
         &mut self,
+        ran: &mut Ran,
         ue: UeId,
         cell: CellId,
         message: Message,
         probe: &mut Probe,
     ) {
-        if self.ues[ue].serving != Some(cell) {
+        if ran.ues[ue].serving != Some(cell) {
             return;
         }
-        match (message, self.ues[ue].state) {
+        match (message, ran.ues[ue].state) {
             (Message::ConnectionRequest, _) => {
-                let is_admitted = self.cells[cell].admit(ue);
-                self.signal(
+                let is_admitted = ran.cells[cell].admit(ue);
+                ran.signal(
                     ue,
                     if is_admitted { Message::ConnectionSetup } else { Message::ConnectionReject },
                 );
             }
-            (Message::ConnectionSetup, _) => self.signal(ue, Message::SetupComplete),
-            (Message::ConnectionReject, _) => self.take_rejection(ue, cell, probe),
-            (Message::SetupComplete, _) => self.begin_attach(ue, cell),
-            (Message::Reconfiguration(bearers), _) => self.reconfigure(ue, bearers, probe),
-            (Message::ReconfigurationComplete, _) => self.confirm_bearers(ue, cell, probe),
-            (Message::MeasurementReport(report), _) => self.take_report(ue, cell, &report),
+            (Message::ConnectionSetup, _) => ran.signal(ue, Message::SetupComplete),
+            (Message::ConnectionReject, _) => self.take_rejection(ran, ue, cell, probe),
+            (Message::SetupComplete, _) => self.begin_attach(ran, ue, cell),
+            (Message::Reconfiguration(bearers), _) => self.reconfigure(ran, ue, bearers, probe),
+            (Message::ReconfigurationComplete, _) => self.confirm_bearers(ran, ue, cell, probe),
+            (Message::MeasurementReport(report), _) => self.take_report(ran, ue, cell, &report),
             (Message::HandoverCommand, State::Leaving { target }) => {
-                self.leave(ue, cell, target, probe)
+                self.leave(ran, ue, cell, target, probe)
             }
             (Message::HandoverComplete, State::Joining { source }) => {
-                self.arrive(ue, source, cell, probe)
+                self.arrive(ran, ue, source, cell, probe)
             }
             (Message::HandoverCommand | Message::HandoverComplete, _) => {}
         }
@@ -133,15 +66,16 @@ impl Lte {
     /// Adds to the UE's history, and marks the plots. `from` is the cell that it has left.
     fn note(
         &mut self,
+        ran: &mut Ran,
         id: UeId,
         what: Happening,
         from: Option<CellId>,
         cell: CellId,
         probe: &mut Probe,
     ) {
-        let ue = &mut self.ues[id];
+        let ue = &mut ran.ues[id];
         let since = ue.record.out_of_service_since.take_if(|_| ue.state.carries_data());
-        let (at, position) = (self.now, self.air.ue_position(id));
+        let (at, position) = (ran.now, self.air.ue_position(id));
         ue.record.note(Event {
             at,
             what,
@@ -150,7 +84,39 @@ impl Lte {
             interruption: since.map(|since| at - since),
         });
         let names: Vec<&str> =
-            from.into_iter().chain([cell]).map(|cell| &*self.cells[cell].config.name).collect();
+            from.into_iter().chain([cell]).map(|cell| &*ran.cells[cell].config.name).collect();
         probe.mark(at, Place::Node(ue.config.radio.node), what.name(), names.join(" -> "));
+    }
+
+    /// A message from the core or from another cell has reached a cell.
+    pub(super) fn take_signal(
+        &mut self,
+        ran: &mut Ran,
+        ue: UeId,
+        cell: CellId,
+        signal: Signal,
+        probe: &mut Probe,
+    ) {
+        match signal {
+            Signal::LoadInformation { neighbour, blocks } => {
+                let control = &mut ran.cells[neighbour].control;
+                control.load_information(cell, blocks);
+                self.measurer.look_at_cells(control.deadline());
+            }
+            Signal::SetBearers(bearers) => self.order_bearers(ran, ue, cell, bearers),
+            Signal::HandoverRequest { target } => self.consider_handover(ran, ue, cell, target),
+            Signal::HandoverAnswer { source, is_admitted } => {
+                self.command_handover(ran, ue, [source, cell], is_admitted, probe);
+            }
+            Signal::InitialUe | Signal::BearersReady(_) | Signal::ContextRelease => {}
+        }
+    }
+
+    /// Takes the measurements and sends the reports that are due.
+    pub(super) fn measure(&mut self, ran: &mut Ran, probe: &mut Probe) {
+        for ue in self.measurer.measure_frames(ran, self.air) {
+            self.fail_link(ran, ue, probe);
+        }
+        self.measurer.report(ran, self.epc);
     }
 }

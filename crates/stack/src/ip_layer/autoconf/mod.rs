@@ -7,12 +7,14 @@ use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv6Addr};
 
 use ipnet::IpNet;
-use tapsim_core::engine::{IfaceId, Rng, Time};
+use tapsim_core::engine::{IfaceId, Rng, Seed, Time};
 use tapsim_core::wire::Layer;
 
 pub use self::router::Advertising;
-use super::IpLayer;
+use super::discovery;
+use super::egress::Egress;
 use super::neighbour::RETRANSMIT;
+use super::node::Node;
 use crate::NodeContext;
 use crate::routing::Route;
 
@@ -30,7 +32,7 @@ enum Task {
     ExpireRoute(IpNet, Option<IpAddr>),
 }
 
-pub(super) struct Autoconf {
+pub(crate) struct Autoconf {
     tasks: BTreeMap<(IfaceId, Task), Time>,
     /// The interfaces that take their configuration from routers.
     listening: Vec<IfaceId>,
@@ -38,29 +40,41 @@ pub(super) struct Autoconf {
     rng: Rng,
 }
 
-impl IpLayer {
-    pub(crate) fn add_tentative_address(&mut self, now: Time, iface: IfaceId, net: IpNet) {
-        if self.interfaces[iface].layer == Layer::Ip {
-            return self.add_address(iface, net);
+impl Autoconf {
+    pub(super) fn new(seed: Seed) -> Self {
+        let (tasks, listening, advertisers) = Default::default();
+        Self { tasks, listening, advertisers, rng: seed.stream("autoconfiguration") }
+    }
+
+    pub(crate) fn add_tentative_address(
+        &mut self,
+        egress: &mut Egress,
+        now: Time,
+        iface: IfaceId,
+        net: IpNet,
+    ) {
+        if egress.node.interfaces[iface].layer == Layer::Ip {
+            return egress.add_address(iface, net);
         }
-        self.interfaces[iface].set_address(net, true);
-        self.schedule(iface, Task::Probe(net), now);
+        egress.node.interfaces[iface].set_address(net, true);
+        self.schedule(&mut egress.node, iface, Task::Probe(net), now);
     }
 
     /// Somebody else has, or also wants, an address. If it is tentative here, it is given up.
-    pub(super) fn notice_rival(
+    pub(super) fn notice_duplicate(
         &mut self,
+        egress: &mut Egress,
         iface: IfaceId,
         address: Ipv6Addr,
         out: &mut dyn NodeContext,
     ) {
-        let interface = &self.interfaces[iface];
+        let interface = &egress.node.interfaces[iface];
         let Some(net) = interface.tentative_addresses().find(|net| net.addr() == address) else {
             return;
         };
-        self.remove_address(iface, net.addr());
+        egress.remove_address(iface, net.addr());
         for task in [Task::Probe(net), Task::Confirm(net)] {
-            self.autoconf().tasks.remove(&(iface, task));
+            self.tasks.remove(&(iface, task));
         }
         out.probe().warn(format!(
             "a simulated node gave up the address {address}, which another host on its link has; \
@@ -69,60 +83,50 @@ impl IpLayer {
     }
 
     /// The carrier is back, and what was sent meanwhile was lost.
-    pub(super) fn restart_autoconf(&mut self, now: Time, iface: IfaceId) {
-        let Some(autoconf) = &self.rare().autoconf else { return };
+    pub(super) fn restart(&mut self, node: &mut Node, now: Time, iface: IfaceId) {
         let (listens, advertises) =
-            (autoconf.listening.contains(&iface), autoconf.advertisers.contains_key(&iface));
+            (self.listening.contains(&iface), self.advertisers.contains_key(&iface));
         if listens {
-            self.schedule(iface, Task::Solicit(0), now);
+            self.schedule(node, iface, Task::Solicit(0), now);
         }
         if advertises {
-            self.schedule(iface, Task::Advertise, now);
+            self.schedule(node, iface, Task::Advertise, now);
         }
-        for net in self.interfaces[iface].tentative_addresses().collect::<Vec<_>>() {
-            self.autoconf().tasks.remove(&(iface, Task::Confirm(net)));
-            self.schedule(iface, Task::Probe(net), now);
+        for net in node.interfaces[iface].tentative_addresses().collect::<Vec<_>>() {
+            self.tasks.remove(&(iface, Task::Confirm(net)));
+            self.schedule(node, iface, Task::Probe(net), now);
         }
     }
 
-    pub(super) fn wake_autoconf(&mut self, now: Time, out: &mut dyn NodeContext) {
-        let Some(autoconf) = &mut self.rare().autoconf else { return };
-        let due: Vec<_> = autoconf.tasks.extract_if(.., |_, due| *due <= now).collect();
+    pub(super) fn wake(&mut self, egress: &mut Egress, now: Time, out: &mut dyn NodeContext) {
+        let due: Vec<_> = self.tasks.extract_if(.., |_, due| *due <= now).collect();
         for ((iface, task), _) in due {
             match task {
-                Task::ExpireAddress(address) => self.remove_address(iface, address),
-                Task::ExpireRoute(to, via) => self.remove_route(&Route::new(to, iface, via)),
-                _ if !self.interfaces[iface].up => {}
+                Task::ExpireAddress(address) => egress.remove_address(iface, address),
+                Task::ExpireRoute(to, via) => egress.remove_route(&Route::new(to, iface, via)),
+                _ if !egress.node.interfaces[iface].up => {}
                 Task::Probe(net) => {
                     if let IpAddr::V6(address) = net.addr() {
-                        self.probe_for_duplicate(now, iface, address, out);
+                        discovery::probe_for_duplicate(egress, now, iface, address, out);
                     }
-                    self.schedule(iface, Task::Confirm(net), now + RETRANSMIT);
+                    self.schedule(&mut egress.node, iface, Task::Confirm(net), now + RETRANSMIT);
                 }
                 Task::Confirm(net) => {
-                    if self.interfaces[iface].tentative_addresses().any(|own| own == net) {
-                        self.add_address(iface, net);
+                    if egress.node.interfaces[iface].tentative_addresses().any(|own| own == net) {
+                        egress.add_address(iface, net);
                     }
                 }
-                Task::Solicit(attempts) => self.solicit_routers(now, iface, attempts, out),
-                Task::Advertise => self.advertise_to_all(now, iface, out),
+                Task::Solicit(attempts) => self.solicit_routers(egress, now, iface, attempts, out),
+                Task::Advertise => self.advertise_to_all(egress, now, iface, out),
             }
         }
-        let next = self.autoconf().tasks.values().min().copied();
-        self.arm(next.unwrap_or(Time::NEVER));
+        let next = self.tasks.values().min().copied();
+        egress.node.arm(next.unwrap_or(Time::NEVER));
     }
 
-    fn autoconf(&mut self) -> &mut Autoconf {
-        let rng = self.seed.stream("autoconfiguration");
-        self.rare().autoconf.get_or_insert_with(|| {
-            let (tasks, advertisers) = Default::default();
-            Box::new(Autoconf { tasks, listening: Vec::new(), advertisers, rng })
-        })
-    }
-
-    fn schedule(&mut self, iface: IfaceId, task: Task, due: Time) {
-        self.autoconf().tasks.insert((iface, task), due);
-        self.arm(due);
+    fn schedule(&mut self, node: &mut Node, iface: IfaceId, task: Task, due: Time) {
+        self.tasks.insert((iface, task), due);
+        node.arm(due);
     }
 }
 

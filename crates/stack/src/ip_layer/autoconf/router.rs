@@ -5,12 +5,14 @@ use std::net::Ipv6Addr;
 use ipnet::IpNet;
 use tapsim_core::engine::{IfaceId, Span, Time};
 
-use super::{MTU_OPTION, Task, prefix_option};
+use super::{Autoconf, MTU_OPTION, Task, prefix_option};
 use crate::NodeContext;
-use crate::ip_layer::IpLayer;
-use crate::ip_layer::neighbour::discovery::{
-    ALL_NODES, Discovery, ROUTER_ADVERTISEMENT, SOURCE_MAC_OPTION,
+use crate::ip_layer::discovery;
+use crate::ip_layer::egress::Egress;
+use crate::ip_layer::ndp::{
+    ALL_NODES, Discovery, ROUTER_ADVERTISEMENT, SOURCE_MAC_OPTION, append_own_mac,
 };
+use crate::ip_layer::node::Node;
 
 /// MAX_INITIAL_RTR_ADVERTISEMENTS, MAX_INITIAL_RTR_ADVERT_INTERVAL and MIN_DELAY_BETWEEN_RAS (§10).
 const INITIAL_COUNT: u8 = 3;
@@ -51,70 +53,73 @@ pub(super) struct Advertiser {
     last_sent: Time,
 }
 
-impl IpLayer {
-    pub(crate) fn advertise(&mut self, iface: IfaceId, advertising: Advertising) {
+impl Autoconf {
+    pub(crate) fn advertise(&mut self, node: &mut Node, iface: IfaceId, advertising: Advertising) {
         let advertiser = Advertiser { advertising, sent: 0, last_sent: Time::ZERO };
-        self.autoconf().advertisers.insert(iface, advertiser);
-        self.schedule(iface, Task::Advertise, Time::ZERO);
+        self.advertisers.insert(iface, advertiser);
+        self.schedule(node, iface, Task::Advertise, Time::ZERO);
     }
 
     pub(super) fn advertise_to_all(
         &mut self,
+        egress: &mut Egress,
         now: Time,
         iface: IfaceId,
         out: &mut dyn NodeContext,
     ) {
-        let autoconf = self.autoconf();
-        let Some(advertiser) = autoconf.advertisers.get_mut(&iface) else { return };
+        let Some(advertiser) = self.advertisers.get_mut(&iface) else { return };
         (advertiser.sent, advertiser.last_sent) = (advertiser.sent.saturating_add(1), now);
         let advertising = advertiser.advertising;
-        let gap = advertising.interval.mul_f64(autoconf.rng.between(0.33, 1.0));
+        let gap = advertising.interval.mul_f64(self.rng.between(0.33, 1.0));
         let gap = if advertiser.sent < INITIAL_COUNT { gap.min(INITIAL_INTERVAL) } else { gap };
-        self.schedule(iface, Task::Advertise, now + gap);
-        self.send_advertisement(now, iface, ALL_NODES, &advertising, out);
+        self.schedule(&mut egress.node, iface, Task::Advertise, now + gap);
+        self.send_advertisement(egress, now, iface, ALL_NODES, &advertising, out);
     }
 
     pub(in crate::ip_layer) fn receive_router_solicitation(
         &mut self,
+        egress: &mut Egress,
         now: Time,
         message: &Discovery,
         out: &mut dyn NodeContext,
     ) {
         let iface = message.iface;
-        let Some(autoconf) = self.rare.as_ref().and_then(|rare| rare.autoconf.as_ref()) else {
-            return;
-        };
-        let Some(&Advertiser { advertising, last_sent, .. }) = autoconf.advertisers.get(&iface)
-        else {
+        let Some(&Advertiser { advertising, last_sent, .. }) = self.advertisers.get(&iface) else {
             return;
         };
         if message.source.is_unspecified() {
-            let planned = autoconf.tasks.get(&(iface, Task::Advertise)).copied();
+            let planned = self.tasks.get(&(iface, Task::Advertise)).copied();
             let soonest = now.max(last_sent + LEAST_GAP);
-            self.schedule(iface, Task::Advertise, soonest.min(planned.unwrap_or(Time::NEVER)));
+            self.schedule(
+                &mut egress.node,
+                iface,
+                Task::Advertise,
+                soonest.min(planned.unwrap_or(Time::NEVER)),
+            );
         } else {
             // A unicast answer disturbs nobody else, and so need not wait (RFC 7772 §5.1).
-            self.learn_sender(now, message, out);
-            self.send_advertisement(now, iface, message.source, &advertising, out);
+            discovery::learn_sender(egress, now, message, out);
+            self.send_advertisement(egress, now, iface, message.source, &advertising, out);
         }
     }
 
     fn send_advertisement(
         &mut self,
+        egress: &mut Egress,
         now: Time,
         iface: IfaceId,
         to: Ipv6Addr,
         advertising: &Advertising,
         out: &mut dyn NodeContext,
     ) {
-        let interface = &self.interfaces[iface];
+        let interface = &egress.node.interfaces[iface];
         let flags = (MANAGED_FLAG * u8::from(advertising.managed))
             | (OTHER_FLAG * u8::from(advertising.other));
-        let mut message = vec![ROUTER_ADVERTISEMENT, 0, 0, 0, self.settings.ttl, flags];
+        let mut message = vec![ROUTER_ADVERTISEMENT, 0, 0, 0, egress.node.settings.ttl, flags];
         message.extend(advertising.router_lifetime.to_be_bytes());
         // The reachable time and the retransmission timer are left to the hosts.
         message.extend([0; 8]);
-        self.append_own_mac(&mut message, iface, SOURCE_MAC_OPTION);
+        append_own_mac(&mut message, &egress.node.interfaces[iface], SOURCE_MAC_OPTION);
         message.extend([MTU_OPTION, 1, 0, 0]);
         message.extend(u32::from(interface.mtu).to_be_bytes());
         for address in interface.addresses() {
@@ -128,6 +133,7 @@ impl IpLayer {
             }
             message.extend(prefix.network().octets());
         }
-        self.send_discovery(now, iface, (interface.link_local(), to, None), &message, out);
+        let ends = (interface.link_local(), to, None);
+        discovery::send(egress, now, iface, ends, &message, out);
     }
 }

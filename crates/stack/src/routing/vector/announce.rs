@@ -5,25 +5,25 @@ use std::net::SocketAddr;
 use ipnet::IpNet;
 use tapsim_core::engine::{IfaceId, Time};
 
+use super::message::{Offer, RESPONSE};
 use super::{DistanceVector, Entry, SplitHorizon};
-use crate::routing::message::{Offer, RESPONSE};
-
-pub struct Outgoing {
-    pub iface: IfaceId,
-    pub to: SocketAddr,
-    pub bytes: Vec<u8>,
-}
+use crate::routing::{Outgoing, Router};
 
 /// What is waiting to be sent on an interface.
-pub(super) enum Errand {
+pub(super) enum Pending {
     Request,
     Table { to: SocketAddr, only_changes: bool },
     Answer { to: SocketAddr, offers: Vec<Offer> },
 }
 
 impl DistanceVector {
-    /// The messages that are due.
-    pub fn take_messages(&mut self, now: Time, mtu: impl Fn(IfaceId) -> u16) -> Vec<Outgoing> {
+    /// Adds the messages that are due.
+    pub(super) fn announce(
+        &mut self,
+        now: Time,
+        router: &dyn Router,
+        messages: &mut Vec<Outgoing>,
+    ) {
         let periodic = self.next_update <= now;
         let updates = periodic || (self.has_changes && self.held_until <= now);
         if periodic {
@@ -34,38 +34,39 @@ impl DistanceVector {
             self.held_until = now + least + (most - least).mul_f64(self.rng.uniform());
         }
         if updates {
-            let update = || Errand::Table { to: self.format.group(), only_changes: !periodic };
-            self.errands.extend(self.ports.ids().map(|iface| (iface, update())));
+            let update = || Pending::Table { to: self.format.group(), only_changes: !periodic };
+            self.pending.extend(self.ports.ids().map(|iface| (iface, update())));
         }
-        let mut messages = Vec::new();
-        for (iface, errand) in std::mem::take(&mut self.errands) {
+        for (iface, pending) in std::mem::take(&mut self.pending) {
             if !self.ports[iface].up || !self.ports[iface].port.speaks {
                 continue;
             }
-            let (to, offers) = match errand {
-                Errand::Request => {
-                    messages.push(Outgoing {
+            let (to, offers) = match pending {
+                Pending::Request => {
+                    messages.push(self.outgoing(
                         iface,
-                        to: self.group(),
-                        bytes: self.format.whole_table_request(),
-                    });
+                        self.format.group(),
+                        self.format.whole_table_request(),
+                    ));
                     continue;
                 }
-                Errand::Table { to, only_changes } => (to, self.offers_on(iface, only_changes)),
-                Errand::Answer { to, offers } => (to, offers),
+                Pending::Table { to, only_changes } => (to, self.offers_on(iface, only_changes)),
+                Pending::Answer { to, offers } => (to, offers),
             };
-            let parts = offers.chunks(self.format.capacity(mtu(iface)));
-            messages.extend(parts.map(|part| Outgoing {
-                iface,
-                to,
-                bytes: self.format.write(RESPONSE, part),
-            }));
+            let parts = offers.chunks(self.format.capacity(router.mtu(iface)));
+            messages.extend(
+                parts.map(|part| self.outgoing(iface, to, self.format.write(RESPONSE, part))),
+            );
         }
         if updates {
             self.has_changes = false;
             self.table.values_mut().for_each(|entry| entry.changed = false);
         }
-        messages
+    }
+
+    fn outgoing(&self, iface: IfaceId, to: SocketAddr, bytes: Vec<u8>) -> Outgoing {
+        let ttl = if to.is_ipv4() && to.ip().is_multicast() { 1 } else { 255 };
+        Outgoing { iface, from_port: self.format.group().port(), to, ttl, bytes }
     }
 
     fn offers_on(&self, iface: IfaceId, only_changes: bool) -> Vec<Offer> {
@@ -73,7 +74,7 @@ impl DistanceVector {
             let leads_back = entry.hop.iface == iface;
             let metric = match self.settings.split_horizon {
                 SplitHorizon::Simple if leads_back => return None,
-                SplitHorizon::PoisonReverse if leads_back && entry.teacher.is_none() => {
+                SplitHorizon::PoisonReverse if leads_back && entry.advertiser.is_none() => {
                     return None;
                 }
                 SplitHorizon::PoisonReverse if leads_back => self.infinity(),

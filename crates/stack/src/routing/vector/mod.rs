@@ -2,18 +2,24 @@
 //! link costs its metric, and load-aware routing when a link also costs the wait in its queue.
 
 mod announce;
+mod message;
+mod spec;
 
 use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
 
 use ipnet::IpNet;
+use serde::Deserialize;
 use tapsim_core::engine::{IdVec, IfaceId, Rng, Span, Time};
 
-use self::announce::Errand;
-use super::message::{Format, Message, Offer};
-use super::{Lengths, NextHop};
+use self::announce::Pending;
+use self::message::{Format, Message, Offer};
+pub(super) use self::spec::{LoadAwareSpec, RipSpec};
+use super::{Incoming, Lengths, NextHop, Port, Requests, Router, RoutingProtocol};
 use crate::link::Load;
 
+/// RIP's usual administrative distance.
+const DISTANCE: u8 = 120;
 const MAX_ROUTES: usize = 1 << 16;
 /// Load-aware costs are too fine to count to infinity by, so its routes end after so many hops.
 const MAX_HOPS: u16 = 64;
@@ -33,7 +39,9 @@ pub enum Dialect {
 }
 
 /// What a router says of a route on the interface that it learned it from (RFC 2453 §3.4.3).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
 pub enum SplitHorizon {
     /// The same as elsewhere.
     Off,
@@ -57,14 +65,6 @@ pub struct VectorSettings {
     pub triggered: [Span; 2],
 }
 
-/// What the protocol is told of an interface.
-#[derive(Clone, Copy, Debug)]
-pub struct Port {
-    pub metric: u32,
-    /// Whether updates are sent here.
-    pub speaks: bool,
-}
-
 #[derive(Debug)]
 struct PortState {
     port: Port,
@@ -73,26 +73,12 @@ struct PortState {
     congestion: Span,
 }
 
-pub struct Sender {
-    pub iface: IfaceId,
-    pub address: SocketAddr,
-    /// Whether it is known to be on the interface's link.
-    pub is_neighbour: bool,
-}
-
-/// Forwarding has to change.
-#[derive(Default)]
-pub struct News {
-    /// Describes the first route that moved or died, if any did.
-    pub rerouted: Option<String>,
-}
-
 #[derive(Clone, Copy, Debug)]
 struct Entry {
     hop: NextHop,
     /// The router that announced it; `None` for one of the node's own.
-    teacher: Option<IpAddr>,
-    /// The teacher's metric, and that with the link's cost added.
+    advertiser: Option<IpAddr>,
+    /// The advertiser's metric, and that with the link's cost added.
     offered: u32,
     metric: u32,
     tag: u16,
@@ -115,8 +101,11 @@ pub struct DistanceVector {
     held_until: Time,
     has_changes: bool,
     own_routes_are_stale: bool,
-    errands: Vec<(IfaceId, Errand)>,
-    news: Option<News>,
+    pending: Vec<(IfaceId, Pending)>,
+    /// The prefixes whose next hop has changed since the last poll.
+    changed: Vec<IpNet>,
+    /// Describes the first of those that moved or died.
+    rerouted: Option<String>,
     rng: Rng,
 }
 
@@ -135,7 +124,7 @@ impl DistanceVector {
         Self {
             settings,
             format,
-            errands: ports.ids().map(|iface| (iface, Errand::Request)).collect(),
+            pending: ports.ids().map(|iface| (iface, Pending::Request)).collect(),
             ports,
             table: BTreeMap::new(),
             lengths: Lengths::default(),
@@ -144,118 +133,40 @@ impl DistanceVector {
             held_until: Time::ZERO,
             has_changes: false,
             own_routes_are_stale: true,
-            news: None,
+            changed: Vec::new(),
+            rerouted: None,
             rng,
         }
     }
 
-    pub fn group(&self) -> SocketAddr {
-        self.format.group()
-    }
-
-    /// The learned route to an address, and the length of its prefix.
-    pub fn next_hop(&self, address: IpAddr) -> Option<(NextHop, u8)> {
-        self.lengths.prefixes_of(address).find_map(|prefix| {
-            let entry = self.table.get(&prefix)?;
-            let usable = entry.teacher.is_some() && entry.metric < self.infinity();
-            usable.then_some((entry.hop, prefix.prefix_len()))
-        })
-    }
-
-    pub fn deadline(&self) -> Time {
-        let triggered = if self.has_changes { self.held_until } else { Time::NEVER };
-        self.next_update.min(self.next_expiry).min(triggered)
-    }
-
-    /// The node's subnets or static routes may have changed.
-    pub fn mark_own_routes_stale(&mut self) {
-        self.own_routes_are_stale = true;
-    }
-
-    pub fn own_routes_are_stale(&self) -> bool {
-        self.own_routes_are_stale
-    }
-
     /// Replaces the routes that the node announces as its own.
-    pub fn set_own_routes(&mut self, now: Time, routes: impl Iterator<Item = (IpNet, IfaceId)>) {
+    fn set_own_routes(&mut self, now: Time, routes: impl Iterator<Item = (IpNet, IfaceId)>) {
         self.own_routes_are_stale = false;
         let v6 = self.group().is_ipv6();
         let own: BTreeMap<IpNet, IfaceId> = routes
             .filter(|&(to, iface)| to.addr().is_ipv6() == v6 && self.ports[iface].up)
             .collect();
-        self.kill(now, |prefix, entry| entry.teacher.is_none() && !own.contains_key(prefix));
+        self.kill(now, |prefix, entry| entry.advertiser.is_none() && !own.contains_key(prefix));
         for (prefix, iface) in own {
             let (hop, metric) = (NextHop { iface, via: None }, self.metric_through(iface, 0));
             let expires = Time::NEVER;
             self.store(
                 prefix,
-                Entry { hop, teacher: None, offered: 0, metric, tag: 0, expires, changed: false },
+                Entry {
+                    hop,
+                    advertiser: None,
+                    offered: 0,
+                    metric,
+                    tag: 0,
+                    expires,
+                    changed: false,
+                },
             );
         }
     }
 
-    pub fn set_carrier(&mut self, now: Time, iface: IfaceId, up: bool) {
-        self.ports[iface].up = up;
-        self.own_routes_are_stale = true;
-        if up {
-            self.errands.push((iface, Errand::Request));
-            self.errands.push((iface, Errand::Table { to: self.group(), only_changes: false }));
-        } else {
-            self.kill(now, |_, entry| entry.hop.iface == iface);
-        }
-    }
-
-    pub fn wake(&mut self, now: Time, load: impl FnMut(IfaceId) -> Load) {
-        if self.next_expiry <= now {
-            let infinity = self.infinity();
-            self.table.retain(|_, entry| entry.expires > now || entry.metric < infinity);
-            self.kill(now, |_, entry| entry.expires <= now);
-            self.next_expiry =
-                self.table.values().map(|entry| entry.expires).min().unwrap_or(Time::NEVER);
-        }
-        if self.next_update <= now && matches!(self.settings.dialect, Dialect::LoadAware { .. }) {
-            self.weigh_queues(now, load);
-        }
-    }
-
-    /// `is_next_hop` says whether an address that the sender recommends is another's on the link.
-    pub fn receive(
-        &mut self,
-        now: Time,
-        sender: &Sender,
-        bytes: &[u8],
-        is_next_hop: impl Fn(IpAddr) -> bool,
-    ) {
-        let (iface, to) = (sender.iface, sender.address);
-        match self.format.read(bytes) {
-            Some(Message::WholeTableRequest) => {
-                self.errands.push((iface, Errand::Table { to, only_changes: false }));
-            }
-            Some(Message::Request(mut offers)) => {
-                for offer in &mut offers {
-                    offer.metric =
-                        self.table.get(&offer.prefix).map_or(self.infinity(), |entry| entry.metric);
-                }
-                self.errands.push((iface, Errand::Answer { to, offers }));
-            }
-            Some(Message::Response(offers))
-                if sender.is_neighbour && to.port() == self.group().port() =>
-            {
-                for offer in offers {
-                    let via = offer.next_hop.filter(|&hop| is_next_hop(hop)).unwrap_or(to.ip());
-                    self.consider(now, to.ip(), NextHop { iface, via: Some(via) }, &offer);
-                }
-            }
-            _ => {}
-        }
-    }
-
-    pub fn take_news(&mut self) -> Option<News> {
-        self.news.take()
-    }
-
     /// RFC 2453 §3.9.2.
-    fn consider(&mut self, now: Time, teacher: IpAddr, hop: NextHop, offer: &Offer) {
+    fn consider(&mut self, now: Time, advertiser: IpAddr, hop: NextHop, offer: &Offer) {
         let infinity = self.infinity();
         if offer.metric == 0 || offer.metric > infinity {
             return;
@@ -268,8 +179,8 @@ impl DistanceVector {
         let is_taken = match self.table.get(&offer.prefix) {
             None => metric < infinity && self.table.len() < MAX_ROUTES,
             Some(old) if old.metric == infinity => metric < infinity,
-            Some(Entry { teacher: None, .. }) => false,
-            Some(old) if (old.teacher, old.hop.iface) == (Some(teacher), hop.iface) => true,
+            Some(Entry { advertiser: None, .. }) => false,
+            Some(old) if (old.advertiser, old.hop.iface) == (Some(advertiser), hop.iface) => true,
             // An equal route replaces one that is half-way to its timeout.
             Some(old) if metric == old.metric => old.expires - now <= self.settings.timeout / 2,
             Some(old) => metric < old.metric,
@@ -277,10 +188,10 @@ impl DistanceVector {
         if is_taken {
             let lifetime =
                 if metric < infinity { self.settings.timeout } else { self.settings.garbage };
-            let (teacher, offered, expires) = (Some(teacher), offer.metric, now + lifetime);
+            let (advertiser, offered, expires) = (Some(advertiser), offer.metric, now + lifetime);
             self.store(
                 offer.prefix,
-                Entry { hop, teacher, offered, metric, tag, expires, changed: false },
+                Entry { hop, advertiser, offered, metric, tag, expires, changed: false },
             );
         }
     }
@@ -294,9 +205,9 @@ impl DistanceVector {
         entry.changed =
             was != is || old.is_none_or(|old| old.changed || old.metric != entry.metric);
         if was != is {
-            let news = self.news.get_or_insert_default();
-            if old.is_some() && news.rerouted.is_none() {
-                news.rerouted = Some(match is {
+            self.changed.push(prefix);
+            if old.is_some() && self.rerouted.is_none() {
+                self.rerouted = Some(match is {
                     Some(NextHop { via: Some(via), .. }) => format!("{prefix} via {via}"),
                     Some(_) => format!("{prefix} on the link"),
                     None => format!("{prefix} unreachable"),
@@ -354,5 +265,102 @@ impl DistanceVector {
             }
         };
         offered.saturating_add(cost).min(self.infinity())
+    }
+}
+
+impl RoutingProtocol for DistanceVector {
+    fn group(&self) -> SocketAddr {
+        self.format.group()
+    }
+
+    /// The learned route to an address, and the length of its prefix.
+    fn next_hop(&self, address: IpAddr) -> Option<(NextHop, u8)> {
+        self.lengths.prefixes_of(address).find_map(|prefix| {
+            let entry = self.table.get(&prefix)?;
+            let usable = entry.advertiser.is_some() && entry.metric < self.infinity();
+            usable.then_some((entry.hop, prefix.prefix_len()))
+        })
+    }
+
+    fn deadline(&self) -> Time {
+        let triggered = if self.has_changes { self.held_until } else { Time::NEVER };
+        self.next_update.min(self.next_expiry).min(triggered)
+    }
+
+    fn set_carrier(&mut self, now: Time, iface: IfaceId, up: bool) {
+        self.ports[iface].up = up;
+        self.own_routes_are_stale = true;
+        if up {
+            self.pending.push((iface, Pending::Request));
+            self.pending.push((iface, Pending::Table { to: self.group(), only_changes: false }));
+        } else {
+            self.kill(now, |_, entry| entry.hop.iface == iface);
+        }
+    }
+
+    fn distance(&self) -> u8 {
+        DISTANCE
+    }
+
+    fn own_routes_changed(&mut self) {
+        self.own_routes_are_stale = true;
+    }
+
+    fn wake(&mut self, now: Time, router: &mut dyn Router) {
+        if self.next_expiry <= now {
+            let infinity = self.infinity();
+            self.table.retain(|_, entry| entry.expires > now || entry.metric < infinity);
+            self.kill(now, |_, entry| entry.expires <= now);
+            self.next_expiry =
+                self.table.values().map(|entry| entry.expires).min().unwrap_or(Time::NEVER);
+        }
+        if self.next_update <= now && matches!(self.settings.dialect, Dialect::LoadAware { .. }) {
+            self.weigh_queues(now, |iface| router.load(iface));
+        }
+    }
+
+    fn receive(&mut self, now: Time, message: &Incoming<'_>, router: &mut dyn Router) {
+        let &Incoming { iface, from: to, ttl, to_many, bytes } = message;
+        // RFC 2453 §3.9.2 and RFC 2080 §2.4.2.
+        let is_from_neighbour = router.is_neighbour(iface, to.ip())
+            && match to {
+                SocketAddr::V4(_) => true,
+                SocketAddr::V6(from) => {
+                    from.ip().is_unicast_link_local() && (!to_many || ttl == 255)
+                }
+            };
+        match self.format.read(bytes) {
+            Some(Message::WholeTableRequest) => {
+                self.pending.push((iface, Pending::Table { to, only_changes: false }));
+            }
+            Some(Message::Request(mut offers)) => {
+                for offer in &mut offers {
+                    offer.metric =
+                        self.table.get(&offer.prefix).map_or(self.infinity(), |entry| entry.metric);
+                }
+                self.pending.push((iface, Pending::Answer { to, offers }));
+            }
+            Some(Message::Response(offers))
+                if is_from_neighbour && to.port() == self.group().port() =>
+            {
+                for offer in offers {
+                    let via = offer
+                        .next_hop
+                        .filter(|&hop| router.is_neighbour(iface, hop))
+                        .unwrap_or(to.ip());
+                    self.consider(now, to.ip(), NextHop { iface, via: Some(via) }, &offer);
+                }
+            }
+            _ => {}
+        }
+    }
+
+    fn poll(&mut self, now: Time, router: &mut dyn Router, requests: &mut Requests) {
+        if self.own_routes_are_stale {
+            self.set_own_routes(now, router.own_routes().into_iter());
+        }
+        self.announce(now, router, &mut requests.messages);
+        requests.changed.append(&mut self.changed);
+        requests.marks.extend(self.rerouted.take());
     }
 }

@@ -1,6 +1,11 @@
 //! Single subframes on a frequency-selective channel, where the schedulers differ most.
 
+use tapsim_core::engine::Time;
+
 use super::*;
+use crate::lte::UeId;
+use crate::lte::mac::Demand;
+use crate::lte::phy::{Cqi, Grid, Quality};
 
 /// A saturated UE on six groups of one block.
 fn candidate(ue: u32, wideband: u8, subbands: [u8; 6], average: f32) -> Candidate {

@@ -21,14 +21,6 @@ pub struct TokenLimits {
     pub credit_threshold: f32,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Account {
-    pool: f32,
-    /// Contributed less borrowed.
-    balance: f32,
-    is_barred: bool,
-}
-
 pub(super) struct TokenBank {
     limits: TokenLimits,
     /// In the time domain, one UE has the subframe.

@@ -1,25 +1,24 @@
 //! The uplink, subframe by subframe: scheduling requests, buffer status reports, and decoding at
 //! the cell. HARQ is synchronous: a failed block returns on the same resource blocks.
 
+mod carrier;
 mod grants;
-
-use std::collections::VecDeque;
-use std::ops::Range;
 
 use tapsim_core::engine::{Span, Time};
 
-pub(in crate::lte) use self::grants::Claim;
-use super::harq::{PROCESSES, ROUND_TRIP, TransportBlock, Verdict};
-use super::{Calendar, PROCESSING, subframe_number};
-use crate::lte::mobile::UplinkPower;
-use crate::lte::phy::{Emission, MAX_BLOCKS, Mcs, to_db, to_watts};
+use self::carrier::{BufferStatus, Grant, REPORT_RETRY, mask_of};
+pub(in crate::lte) use self::carrier::{UplinkCarrier, UplinkLink};
+pub(super) use self::grants::UplinkScheduler;
+use super::calendar::{PROCESSING, subframe_number};
+use super::harq::{PROCESSES, ROUND_TRIP, Verdict};
+use super::multiplex::Arrival;
+use crate::lte::phy::{Emission, MAX_BLOCKS, Phy, to_db, to_watts};
+use crate::lte::ran::Ran;
 use crate::lte::ue::Ue;
-use crate::lte::{CellId, Direction, Lte, SUBFRAME, UeId};
+use crate::lte::{CellId, Direction, SUBFRAME, UeId};
 
 /// What the cell grants on a scheduling request, which does not say how much waits.
 const REQUEST_BYTES: u32 = 128;
-/// A UE with data and no grant asks again after this long, in case its report was lost.
-const REPORT_RETRY: Span = Span::from_millis(40);
 /// Of the outer loop of link adaptation.
 const MARGIN_STEP_DB: f32 = 0.5;
 const MAX_MARGIN_DB: f32 = 15.0;
@@ -34,100 +33,6 @@ const BUFFER_LEVELS: [u32; 63] = [
 
 fn buffer_level(bytes: u32) -> u32 {
     BUFFER_LEVELS[BUFFER_LEVELS[..62].partition_point(|&level| level < bytes)]
-}
-
-/// A buffer status report, or what the cell makes of a scheduling request.
-#[derive(Clone, Copy, Default)]
-struct BufferStatus {
-    /// All that had been granted to the UE when it reported. Later grants count against the report.
-    granted: u64,
-    bytes: u32,
-    guaranteed_bytes: u32,
-}
-
-struct Grant {
-    ue: UeId,
-    blocks: Range<usize>,
-    mcs: Mcs,
-    /// For a new block: all that has been granted to the UE, with this grant.
-    granted: Option<u64>,
-}
-
-/// A cell's side of the uplink.
-pub(in crate::lte) struct UplinkCarrier {
-    calendar: Calendar<Grant>,
-    /// Whose turn it is when not every UE fits into a subframe.
-    next: UeId,
-    pub(in crate::lte) used_blocks: u64,
-}
-
-impl UplinkCarrier {
-    pub(in crate::lte) fn new() -> Self {
-        Self { calendar: Calendar::new(), next: UeId(0), used_blocks: 0 }
-    }
-
-    pub(in crate::lte) fn is_quiet(&self) -> bool {
-        self.calendar.is_empty()
-    }
-
-    pub(in crate::lte) fn forget(&mut self, ue: UeId) {
-        self.calendar.retain(|grant| grant.ue != ue);
-    }
-}
-
-/// One UE's uplink, as it and its cell see it.
-pub(in crate::lte) struct UplinkLink {
-    /// The cell's view: the latest report, those on their way, and all bytes granted.
-    status: BufferStatus,
-    reports: VecDeque<(Time, BufferStatus)>,
-    granted: u64,
-    /// The channel gain at the latest sounding, and at the one before, which the cell goes by.
-    soundings: [f32; 2],
-    margin_db: f32,
-    /// The subframe of the latest grant for new data.
-    last_grant: Time,
-    /// The UE's view: it need not ask for a grant before this.
-    covered_until: Time,
-    power: UplinkPower,
-    processes: Box<[(TransportBlock, BufferStatus); PROCESSES]>,
-}
-
-impl UplinkLink {
-    pub(in crate::lte) fn new(power: UplinkPower) -> Self {
-        Self {
-            status: BufferStatus::default(),
-            reports: VecDeque::new(),
-            granted: 0,
-            soundings: [0.0; 2],
-            margin_db: 0.0,
-            last_grant: Time::ZERO,
-            covered_until: Time::ZERO,
-            power,
-            processes: Box::default(),
-        }
-    }
-
-    /// The grant in a random access response.
-    pub(in crate::lte) fn grant_access(&mut self, now: Time, bytes: u32) {
-        self.status = BufferStatus { granted: self.granted, bytes, guaranteed_bytes: 0 };
-        self.covered_until = now + REPORT_RETRY;
-    }
-
-    pub(in crate::lte) fn is_quiet(&self) -> bool {
-        self.reports.is_empty() && self.owed(self.status.bytes) == 0
-    }
-
-    pub(super) fn sound(&mut self, gain: f32, has_slept: bool) {
-        self.soundings = [gain, if has_slept { gain } else { self.soundings[0] }];
-    }
-
-    fn owed(&self, reported: u32) -> u32 {
-        (self.status.granted + u64::from(reported)).saturating_sub(self.granted) as u32
-    }
-
-    fn watts_per_block(&self, blocks: usize, path_loss_db: f32) -> f32 {
-        to_watts(self.power.pusch_dbm(blocks as u8, path_loss_db)) / blocks as f32
-    }
 }
 
 impl Ue {
@@ -155,107 +60,88 @@ impl Ue {
     }
 }
 
-fn mask_of(blocks: &Range<usize>) -> u128 {
-    ((1 << blocks.len()) - 1) << blocks.start
+/// The UEs that have a grant for the subframe that now begins fill it.
+pub(super) fn send(ran: &mut Ran, id: CellId) {
+    let now = ran.now;
+    for grant in ran.cells[id].uplink.calendar.at(now).iter() {
+        let Some(granted) = grant.granted else { continue };
+        let ue = &mut ran.ues[grant.ue];
+        let (block, status) = &mut ue.uplink.processes[subframe_number(now) as usize % PROCESSES];
+        block.begin(grant.mcs.uplink_equivalent(), grant.blocks.len(), 1);
+        ue.channels.fill(now, Direction::Up, block);
+        let left = ue.channels.demand(now, Direction::Up);
+        let (bytes, guaranteed_bytes) = (buffer_level(left.total), buffer_level(left.conforming));
+        *status = BufferStatus { granted, bytes, guaranteed_bytes };
+        ue.uplink.covered_until = if bytes > 0 { now + REPORT_RETRY } else { now };
+        ue.offer_room(&mut ran.outputs);
+    }
 }
 
-impl Lte {
-    /// The UEs that have a grant for the subframe that now begins fill it.
-    pub(in crate::lte) fn send_uplink(&mut self, id: CellId) {
-        let now = self.now;
-        for grant in self.cells[id].uplink.calendar.at(now).iter() {
-            let Some(granted) = grant.granted else { continue };
-            let ue = &mut self.ues[grant.ue];
-            let (block, status) =
-                &mut ue.uplink.processes[subframe_number(now) as usize % PROCESSES];
-            block.begin(grant.mcs.uplink_equivalent(), grant.blocks.len(), 1);
-            ue.channels.fill(now, Direction::Up, block);
-            let left = ue.channels.demand(now, Direction::Up);
-            let (bytes, guaranteed_bytes) =
-                (buffer_level(left.total), buffer_level(left.conforming));
-            *status = BufferStatus { granted, bytes, guaranteed_bytes };
-            ue.uplink.covered_until = if bytes > 0 { now + REPORT_RETRY } else { now };
-            ue.offer_room(&mut self.outputs);
-        }
+/// Puts the subframe that has just ended on the air.
+pub(super) fn radiate(phy: &mut Phy, ran: &mut Ran, id: CellId) {
+    phy.air.emissions(id).clear();
+    for grant in ran.cells[id].uplink.calendar.at(ran.now - SUBFRAME).iter() {
+        let path_loss_db = -to_db(phy.air.mean_gain(grant.ue, id));
+        let watts_per_block =
+            ran.ues[grant.ue].uplink.watts_per_block(grant.blocks.len(), path_loss_db);
+        phy.air.emissions(id).push(Emission {
+            ue: grant.ue,
+            blocks: grant.blocks.clone(),
+            watts_per_block,
+        });
     }
+}
 
-    /// Puts the subframe that has just ended on the air.
-    pub(in crate::lte) fn radiate_uplink(&mut self, id: CellId) {
-        self.air.emissions(id).clear();
-        for grant in self.cells[id].uplink.calendar.at(self.now - SUBFRAME).iter() {
-            let path_loss_db = -to_db(self.air.mean_gain(grant.ue, id));
-            let watts_per_block =
-                self.ues[grant.ue].uplink.watts_per_block(grant.blocks.len(), path_loss_db);
-            self.air.emissions(id).push(Emission {
-                ue: grant.ue,
-                blocks: grant.blocks.clone(),
-                watts_per_block,
-            });
-        }
+/// A cell decodes the subframe that has just ended.
+pub(super) fn receive(phy: &mut Phy, arrivals: &mut Vec<Arrival>, ran: &mut Ran, id: CellId) {
+    let (now, sent_at, cell) = (ran.now, ran.now - SUBFRAME, &mut ran.cells[id]);
+    if cell.uplink.calendar.at(sent_at).is_empty() {
+        return;
     }
-
-    /// A cell decodes the subframe that has just ended.
-    pub(in crate::lte) fn receive_uplink(&mut self, id: CellId) {
-        let (now, sent_at, cell) = (self.now, self.now - SUBFRAME, &mut self.cells[id]);
-        if cell.uplink.calendar.at(sent_at).is_empty() {
-            return;
+    let mut sinr = [0.0; MAX_BLOCKS];
+    phy.air.uplink_sinr(id, &mut sinr);
+    let mut grants = std::mem::take(cell.uplink.calendar.at(sent_at));
+    for (grant, emission) in grants.drain(..).zip(phy.air.emissions(id).iter()) {
+        let ue = &mut ran.ues[grant.ue];
+        let (link, sinr) = (&mut ue.uplink, &sinr[grant.blocks.clone()]);
+        let (block, status) = &mut link.processes[subframe_number(sent_at) as usize % PROCESSES];
+        let is_missed = ue.rng.chance(ue.config.block_loss);
+        let information = (!is_missed).then(|| phy.errors.information(block.mcs, sinr));
+        let verdict = block.decode(information, &phy.errors, &phy.link, &mut ue.rng);
+        if block.transmissions == 1 && !is_missed {
+            link.margin_db = verdict.steer(link.margin_db, MARGIN_STEP_DB).min(MAX_MARGIN_DB);
         }
-        let mut sinr = [0.0; MAX_BLOCKS];
-        self.air.uplink_sinr(id, &mut sinr);
-        let mut grants = std::mem::take(cell.uplink.calendar.at(sent_at));
-        for (grant, emission) in grants.drain(..).zip(self.air.emissions(id).iter()) {
-            let ue = &mut self.ues[grant.ue];
-            let (link, sinr) = (&mut ue.uplink, &sinr[grant.blocks.clone()]);
-            let (block, status) =
-                &mut link.processes[subframe_number(sent_at) as usize % PROCESSES];
-            let is_missed = ue.rng.chance(ue.config.block_loss);
-            let information = (!is_missed).then(|| self.errors.information(block.mcs, sinr));
-            let verdict = block.decode(information, &self.errors, &self.link, &mut ue.rng);
-            if block.transmissions == 1 && !is_missed {
-                link.margin_db = verdict.steer(link.margin_db, MARGIN_STEP_DB).min(MAX_MARGIN_DB);
-            }
 
-            cell.uplink.used_blocks += block.blocks as u64;
-            let counters = &mut ue.counters[Direction::Up];
-            counters.count(block.transmissions, verdict, block.bytes());
-            counters.observe(
-                grant.mcs,
-                sinr,
-                mask_of(&grant.blocks),
-                emission.watts_per_block * block.blocks as f32,
-            );
-            if verdict == Verdict::Decoded {
-                link.reports.push_back((now + PROCESSING, *status));
-            }
-            if verdict == Verdict::Retransmit {
-                cell.uplink
-                    .calendar
-                    .at(sent_at + ROUND_TRIP)
-                    .push(Grant { granted: None, ..grant });
-            } else {
-                ue.channels.conclude(
-                    now,
-                    (ue.id, id, Direction::Up),
-                    (block, verdict),
-                    &mut self.arrivals,
-                );
-            }
-            ue.wake(&mut cell.awake);
+        cell.uplink.used_blocks += block.blocks as u64;
+        let counters = &mut ue.counters[Direction::Up];
+        counters.count(block.transmissions, verdict, block.bytes());
+        counters.observe(
+            grant.mcs,
+            sinr,
+            mask_of(&grant.blocks),
+            emission.watts_per_block * block.blocks as f32,
+        );
+        if verdict == Verdict::Decoded {
+            link.reports.push_back((now + PROCESSING, *status));
         }
-        *cell.uplink.calendar.at(sent_at) = grants;
+        if verdict == Verdict::Retransmit {
+            cell.uplink.calendar.at(sent_at + ROUND_TRIP).push(Grant { granted: None, ..grant });
+        } else {
+            ue.channels.conclude(now, (ue.id, id, Direction::Up), (block, verdict), arrivals);
+        }
+        ue.wake(&mut cell.awake);
     }
+    *cell.uplink.calendar.at(sent_at) = grants;
+}
 
-    /// Tells frequency reuse what a UE's sounding signal shows on each block.
-    pub(in crate::lte) fn report_uplink_quality(&mut self, id: CellId, ue: UeId) {
-        let (cell, link) = (&mut self.cells[id], &self.ues[ue].uplink);
-        let (blocks, path_loss_db) =
-            (cell.config.uplink_blocks, -to_db(self.air.mean_gain(ue, id)));
-        let received = to_watts(link.power.srs_dbm(blocks, path_loss_db)) / f32::from(blocks)
-            * link.soundings[0];
-        let cqis =
-            self.air.usual_interference(id).map(|usual| cell.adapter.flat(received / usual).0);
-        cell.control.uplink_quality(ue, &cqis[..blocks.into()]);
-    }
+/// Tells frequency reuse what a UE's sounding signal shows on each block.
+pub(super) fn report_quality(phy: &Phy, ran: &mut Ran, id: CellId, ue: UeId) {
+    let (cell, link) = (&mut ran.cells[id], &ran.ues[ue].uplink);
+    let (blocks, path_loss_db) = (cell.config.uplink_blocks, -to_db(phy.air.mean_gain(ue, id)));
+    let received =
+        to_watts(link.power.srs_dbm(blocks, path_loss_db)) / f32::from(blocks) * link.soundings[0];
+    let cqis = phy.air.usual_interference(id).map(|usual| cell.adapter.flat(received / usual).0);
+    cell.control.uplink_quality(ue, &cqis[..blocks.into()]);
 }
 
 #[cfg(test)]

@@ -8,7 +8,8 @@ use rustc_hash::FxHashMap;
 use tapsim_core::engine::IfaceId;
 use tapsim_core::wire::{Packet, ip};
 
-use super::{IcmpError, Stack};
+use super::Stack;
+use crate::{IcmpError, SocketError};
 
 /// Linux's `ip_local_port_range`.
 const EPHEMERAL: RangeInclusive<u16> = 32_768..=60_999;
@@ -29,18 +30,6 @@ impl SocketId {
     pub(super) fn port(self) -> u16 {
         self.0 as u16
     }
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum SocketError {
-    #[error("the port is in use")]
-    PortInUse,
-    #[error("no port is free")]
-    NoFreePort,
-    #[error("there is no route to the target")]
-    NoRoute,
-    #[error("the packet does not fit in {mtu} bytes")]
-    TooBig { mtu: u16 },
 }
 
 #[derive(Debug)]
@@ -104,7 +93,7 @@ impl Stack {
         self.bind_ephemeral(SocketId::ping, owner)
     }
 
-    /// Gives every datagram for `port` to [`super::NodeContext::divert`].
+    /// Gives every datagram for `port` to [`crate::NodeContext::divert`].
     pub fn divert_udp(&mut self, port: u16) {
         self.bind(SocketId::udp(port), Binding::Diverted);
     }

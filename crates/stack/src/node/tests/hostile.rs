@@ -47,7 +47,7 @@ fn reseal(datagram: &mut [u8]) {
 }
 
 /// A network in which every protocol is at work, with node 1 in the middle of it.
-fn busy(protocol: routing::VectorSettings) -> Lab {
+fn busy(protocol: crate::routing::vector::VectorSettings) -> Lab {
     let mut lab = autoconf::advertised(Advertising::default());
     lab.stacks[1].autoconfigure(IfaceId(0));
     lab.stacks[0].advertise(IfaceId(0), Advertising::default());

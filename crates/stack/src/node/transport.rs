@@ -7,8 +7,9 @@ use tapsim_core::engine::{IfaceId, Seed, Time};
 use tapsim_core::probe::DropReason;
 use tapsim_core::wire::{Packet, be16, be32};
 
-use super::ip_layer::{Arrival, Complaint, FlowRoute, IpLayer};
-use super::{IcmpError, NodeContext, Stack, tcp};
+use super::Stack;
+use crate::ip_layer::{Arrival, Complaint, Egress, FlowRoute, reasons};
+use crate::{IcmpError, NodeContext, tcp};
 
 pub type Tcp = tcp::Tcp<FlowRoute>;
 type Path = tcp::Path<FlowRoute>;
@@ -19,7 +20,7 @@ pub(super) fn new_tcp(seed: Seed) -> Tcp {
 }
 
 /// Everything below TCP.
-struct Below<'a>(&'a mut IpLayer, &'a mut dyn NodeContext);
+struct Below<'a>(&'a mut Egress, &'a mut dyn NodeContext);
 
 impl tcp::Ip for Below<'_> {
     type Route = FlowRoute;
@@ -47,14 +48,14 @@ impl tcp::Ip for Below<'_> {
     }
 
     fn dropped(&mut self, now: Time, reason: DropReason, segment: &Packet) {
-        self.0.drop(now, reason, segment, self.1);
+        self.0.node.drop(now, reason, segment, self.1);
     }
 }
 
 impl Stack {
     /// Replaces the node's TCP defaults. It is for set-up, since it forgets every connection.
     pub fn set_tcp_config(&mut self, config: Arc<tcp::Config>) {
-        self.tcp = Tcp::new(config, self.ip_layer.seed().child("tcp"));
+        self.tcp = Tcp::new(config, self.ip_layer.node().seed.child("tcp"));
     }
 
     #[inline]
@@ -75,20 +76,20 @@ impl Stack {
         owner: u32,
         out: &mut dyn NodeContext,
     ) -> Result<tcp::Socket, tcp::Error> {
-        self.tcp.connect(now, remote, config, owner, &mut Below(&mut self.ip_layer, out))
+        self.tcp.connect(now, remote, config, owner, &mut Below(&mut self.ip_layer.egress, out))
     }
 
     pub fn tcp_flush(&mut self, now: Time, out: &mut dyn NodeContext) {
-        self.tcp.flush(now, &mut Below(&mut self.ip_layer, out));
+        self.tcp.flush(now, &mut Below(&mut self.ip_layer.egress, out));
     }
 
     /// An interface that had no room for TCP has some again.
     pub fn resume(&mut self, now: Time, iface: IfaceId, out: &mut dyn NodeContext) {
-        self.tcp.resume(now, iface, &mut Below(&mut self.ip_layer, out));
+        self.tcp.resume(now, iface, &mut Below(&mut self.ip_layer.egress, out));
     }
 
     pub(super) fn wake_tcp(&mut self, now: Time, out: &mut dyn NodeContext) {
-        self.tcp.wake(now, &mut Below(&mut self.ip_layer, out));
+        self.tcp.wake(now, &mut Below(&mut self.ip_layer.egress, out));
     }
 
     #[inline]
@@ -101,11 +102,11 @@ impl Stack {
     ) {
         let envelope = &arrival.envelope;
         if arrival.to_many || envelope.source.is_unspecified() {
-            return self.ip_layer.drop(now, super::reasons::BAD_ADDRESS, &packet, out);
+            return self.ip_layer.node().drop(now, reasons::BAD_ADDRESS, &packet, out);
         }
-        self.ip_layer.accept(now, &mut packet, arrival.header_len, out);
+        self.ip_layer.node().accept(now, &mut packet, arrival.header_len, out);
         let (source, destination) = (envelope.source, envelope.destination);
-        let below = &mut Below(&mut self.ip_layer, out);
+        let below = &mut Below(&mut self.ip_layer.egress, out);
         self.tcp.receive(now, source, destination, envelope.traffic_class, packet, below);
     }
 
@@ -125,7 +126,7 @@ impl Stack {
         let header = &complaint.transport_header;
         let local = SocketAddr::new(complaint.about.source, be16(header, 0));
         let remote = SocketAddr::new(complaint.about.destination, be16(header, 2));
-        let below = &mut Below(&mut self.ip_layer, out);
+        let below = &mut Below(&mut self.ip_layer.egress, out);
         self.tcp.icmp_error(now, local, remote, be32(header, 4), error, below);
     }
 }

@@ -6,13 +6,10 @@ use tapsim_core::engine::Time;
 use tapsim_core::probe::DropReason;
 use tapsim_core::wire::{Meta, Packet, PacketExt, be16};
 
-use super::ip_layer::{Arrival, Traffic, reasons};
 use super::socket::Binding;
-use super::{
-    Datagram, IcmpError, NodeContext, SendOptions, SocketError, SocketEventKind, SocketId, Stack,
-};
-
-pub(super) const HEADER_LEN: usize = 8;
+use super::{Datagram, SocketEventKind, SocketId, Stack};
+use crate::ip_layer::{Arrival, Traffic, UDP_HEADER_LEN as HEADER_LEN, reasons};
+use crate::{IcmpError, NodeContext, SendOptions, SocketError};
 
 impl Stack {
     /// Sends a datagram, in fragments if need be. A failure is counted as a drop.
@@ -26,7 +23,13 @@ impl Stack {
         options: &SendOptions,
         out: &mut dyn NodeContext,
     ) -> Result<(), SocketError> {
-        self.ip_layer.send_udp(now, (socket.port(), to), payload, (options, Traffic::Flow), out)
+        self.ip_layer.egress.send_udp(
+            now,
+            (socket.port(), to),
+            payload,
+            (options, Traffic::Flow),
+            out,
+        )
     }
 
     /// Sends a tunnelled packet, which keeps its place in the flow monitor and is not copied.
@@ -42,7 +45,7 @@ impl Stack {
         let source = Some(from.ip()).filter(|source| !source.is_unspecified());
         let options = SendOptions { source, traffic_class, ..SendOptions::default() };
         // A failure has been counted as a drop, and a tunnel has nobody else to tell.
-        let _ = self.ip_layer.send_udp(
+        let _ = self.ip_layer.egress.send_udp(
             now,
             (from.port(), to),
             payload,
@@ -60,12 +63,12 @@ impl Stack {
     ) {
         let (from, to) = match addresses(arrival, &mut packet) {
             Ok(addresses) => addresses,
-            Err(reason) => return self.ip_layer.drop(now, reason, &packet, out),
+            Err(reason) => return self.ip_layer.node().drop(now, reason, &packet, out),
         };
         let socket = SocketId::udp(to.port());
         match self.binding(socket) {
             Some(Binding::Owner(owner)) => {
-                self.ip_layer.accept(now, &mut packet, arrival.header_len + HEADER_LEN, out);
+                self.ip_layer.node().accept(now, &mut packet, arrival.header_len + HEADER_LEN, out);
                 *packet.meta_mut() = Meta::default();
                 let datagram = Datagram {
                     from,
@@ -83,8 +86,14 @@ impl Stack {
                 out.divert(now, from, to, packet);
             }
             None if self.ip_layer.routes_on_port(to.port()) => {
-                self.ip_layer.accept(now, &mut packet, arrival.header_len + HEADER_LEN, out);
-                self.ip_layer.receive_routing(now, arrival, from, &packet.parts().concat(), out);
+                self.ip_layer.node().accept(now, &mut packet, arrival.header_len + HEADER_LEN, out);
+                self.ip_layer.receive_routing(
+                    now,
+                    arrival,
+                    (from, to),
+                    &packet.parts().concat(),
+                    out,
+                );
             }
             None if arrival.to_many => {}
             None => {

@@ -73,7 +73,9 @@ fn what_was_advertised_lasts_only_while_it_is_repeated() {
     let mut state_at = |time| {
         lab.run_until(time);
         let has_route = lab
-            .on(0, |stack, now, world| stack.ip_layer.source_for(now, address("fd00:1::2"), world))
+            .on(0, |stack, now, world| {
+                stack.ip_layer.egress.source_for(now, address("fd00:1::2"), world)
+            })
             .is_some();
         (has_route, lab.stacks[0].owns(address(STATELESS)))
     };

@@ -3,8 +3,10 @@
 mod autoconf;
 mod forwarding;
 mod fragments;
+mod hooks;
 mod hostile;
 mod neighbours;
+mod on_demand;
 mod protocols;
 
 use std::collections::VecDeque;
@@ -15,10 +17,12 @@ use etherparse::{
 };
 use ipnet::IpNet;
 use tapsim_core::engine::{Id, Span};
-use tapsim_core::probe::{DropReason, Place};
+use tapsim_core::probe::{DropReason, Place, Probe};
 use tapsim_core::wire::PacketExt;
 
 use super::*;
+use crate::link::Load;
+use crate::{IcmpError, SendOptions, SocketError};
 
 const DELAY: Span = Span::from_millis(1);
 

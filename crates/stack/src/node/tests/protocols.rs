@@ -1,7 +1,8 @@
 use tapsim_core::engine::Rate;
 
 use super::*;
-use crate::routing::{Dialect, DistanceVector, Port, SplitHorizon, VectorSettings};
+use crate::routing::Port;
+use crate::routing::vector::{Dialect, DistanceVector, SplitHorizon, VectorSettings};
 
 /// RFC 2453 §3.8 and §3.10.1.
 pub(super) const RIP: VectorSettings = VectorSettings {
@@ -24,8 +25,8 @@ pub(super) fn start(lab: &mut Lab, settings: VectorSettings) {
     for stack in &mut lab.stacks {
         let ports = vec![Port { metric: 1, speaks: true }; stack.interface_count()];
         for v6 in [false, true] {
-            let rng = stack.ip_layer.seed().stream(&v6.to_string());
-            stack.run_protocol(DistanceVector::new(settings, v6, &ports, rng));
+            let rng = stack.ip_layer.node().seed.stream(&v6.to_string());
+            stack.run_protocol(Box::new(DistanceVector::new(settings, v6, &ports, rng)));
         }
     }
 }
@@ -44,7 +45,7 @@ fn row(nodes: usize, settings: VectorSettings) -> Lab {
 /// The node's own address on the link by which it would send to a subnet, in each family.
 fn exits(lab: &mut Lab, node: usize, subnet: usize) -> [Option<IpAddr>; 2] {
     Lab::addresses(subnet, 9).map(|to| {
-        lab.on(node, |stack, now, world| stack.ip_layer.source_for(now, to.addr(), world))
+        lab.on(node, |stack, now, world| stack.ip_layer.egress.source_for(now, to.addr(), world))
     })
 }
 

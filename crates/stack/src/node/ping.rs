@@ -5,9 +5,10 @@ use std::net::IpAddr;
 use tapsim_core::engine::Time;
 use tapsim_core::wire::{Packet, be16, ip};
 
-use super::ip_layer::{Arrival, Complaint, Echo, Notice, Traffic};
 use super::socket::Binding;
-use super::{NodeContext, SendOptions, SocketError, SocketEventKind, SocketId, Stack, reasons};
+use super::{SocketEventKind, SocketId, Stack};
+use crate::ip_layer::{Arrival, Complaint, Echo, Notice, Traffic, reasons};
+use crate::{NodeContext, SendOptions, SocketError};
 
 impl Stack {
     /// Sends an echo request. A failure is counted as a drop.
@@ -23,7 +24,7 @@ impl Stack {
         out: &mut dyn NodeContext,
     ) -> Result<(), SocketError> {
         let protocol = Echo { identifier: socket.port(), sequence }.request(to, &mut payload);
-        self.ip_layer.send(now, (to, protocol), payload, (options, Traffic::Flow), out)
+        self.ip_layer.egress.send(now, (to, protocol), payload, (options, Traffic::Flow), out)
     }
 
     pub(super) fn receive_icmp(
@@ -38,7 +39,7 @@ impl Stack {
             Some(Notice::EchoReply(Echo { identifier, sequence }, payload)) => {
                 let socket = SocketId::ping(identifier);
                 let Some(Binding::Owner(owner)) = self.binding(socket) else {
-                    return self.ip_layer.drop(now, reasons::NO_LISTENER, &payload, out);
+                    return self.ip_layer.node().drop(now, reasons::NO_LISTENER, &payload, out);
                 };
                 let reply = SocketEventKind::EchoReply { from, sequence, payload };
                 self.announce(owner, socket, reply);

@@ -1,0 +1,59 @@
+//! The channel reports of a UE.
+
+use tapsim_core::engine::Time;
+
+use crate::lte::config::LinkConfig;
+use crate::lte::mac::calendar::{PROCESSING, subframe_number};
+use crate::lte::phy::{Adapter, Air, CarrierId, ErrorModel, Grid, MAX_BLOCKS, Quality};
+use crate::lte::ue::Ue;
+use crate::lte::{CellId, UeId};
+
+/// What turns the state of the air into a channel report.
+pub(in crate::lte) struct Reporter<'a> {
+    pub(in crate::lte) air: &'a Air,
+    pub(in crate::lte) errors: &'a ErrorModel,
+    pub(in crate::lte) adapter: &'a Adapter,
+    pub(in crate::lte) link: &'a LinkConfig,
+    pub(in crate::lte) grid: Grid,
+}
+
+impl Reporter<'_> {
+    /// The report of a UE whose data arrives with `gain`, and its mean SINR.
+    pub(in crate::lte) fn measure(&self, path: (UeId, CarrierId), gain: f32) -> (Quality, f32) {
+        let (mut sinr, blocks) = ([0.0; MAX_BLOCKS], self.grid.blocks);
+        self.air.downlink_sinr(path, 0..blocks, (gain, self.link.cqi_from_control), &mut sinr);
+        let mean = sinr[..blocks].iter().sum::<f32>() / blocks as f32;
+        (self.adapter.report(self.errors, &self.grid, &sinr), mean)
+    }
+
+    /// Makes a UE's periodic reports and soundings, and passes those that have arrived to the
+    /// scheduler. A UE with nothing to do is not followed, so on waking it gets the report that it
+    /// would have made. Returns whether it measured.
+    pub(in crate::lte) fn update(&self, now: Time, ue: &mut Ue, cell: CellId) -> bool {
+        let turn = subframe_number(now) + u64::from(ue.id.0);
+        let has_slept = ue.reported_at.is_none_or(|at| now - at > self.link.cqi_period);
+        let is_due = has_slept || turn.is_multiple_of(self.link.cqi_period.as_millis());
+        let gain = ue.boost * ue.mimo_gain;
+        for (index, link) in ue.carriers.iter_mut().enumerate() {
+            let carrier = self.air.carrier(cell, index);
+            if is_due {
+                let state = self.air.downlink_stamp(ue.id, carrier).map(|stamp| (stamp, gain));
+                if state.is_none() || state != link.measured {
+                    link.measured = state;
+                    link.reports
+                        .push_back((now + PROCESSING, self.measure((ue.id, carrier), gain).0));
+                }
+            }
+            while let Some((_, quality)) =
+                link.reports.pop_front_if(|(at, _)| *at <= now || has_slept)
+            {
+                link.quality = quality;
+            }
+        }
+        if is_due {
+            ue.reported_at = Some(now);
+            ue.uplink.sound(self.air.sound(ue.id, cell), has_slept);
+        }
+        is_due
+    }
+}
