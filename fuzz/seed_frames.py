@@ -1,5 +1,6 @@
 """A conversation in each protocol, for `frames`. The target mends lengths and checksums."""
 
+from collections.abc import Iterator
 from ipaddress import ip_address
 from struct import pack
 
@@ -10,15 +11,15 @@ ICMP, TCP, UDP, ICMP6 = 1, 6, 17, 58
 FIN, SYN, RST, ACK = 1, 2, 4, 16
 
 
-def raw(address):
+def raw(address: str) -> bytes:
     return ip_address(address).packed
 
 
-def record(frame, pause=2, offload=b""):
+def record(frame: bytes, pause: int = 2, offload: bytes = b"") -> bytes:
     return pack("!BH", (0xC0 if offload else 0x40) | pause, len(offload + frame)) + offload + frame
 
 
-def ip(source, to, protocol, data, fragment=0, ttl=255):
+def ip(source: str, to: str, protocol: int, data: bytes, fragment: int = 0, ttl: int = 255) -> bytes:
     """A destination of zeros stands for whoever answered last."""
     mac = b"\xff" * 6 if raw(to)[0] in (224, 255) else bytes(6)
     if ":" in to:
@@ -28,26 +29,26 @@ def ip(source, to, protocol, data, fragment=0, ttl=255):
     return mac + MAC + header + raw(source) + raw(to) + data
 
 
-def udp(ports, data):
+def udp(ports: tuple[int, int], data: bytes) -> bytes:
     return pack("!4H", *ports, 8 + len(data), 0) + data
 
 
-def tcp(port, sequence, ack, flags, options=b"", data=b""):
+def tcp(port: int, sequence: int, ack: int, flags: int, options: bytes = b"", data: bytes = b"") -> bytes:
     offset = (20 + len(options)) // 4 << 4
     return pack("!HHIIBBHI", 40000, port, sequence, ack, offset, flags, 9000, 0) + options + data
 
 
-def greeting():
+def greeting() -> bytes:
     arp = pack("!HHHBBH", 0x806, 1, 0x800, 6, 4, 1) + MAC + raw(V4["us"]) + bytes(6) + raw(V4["router"])
     solicitation = pack("!BxHI", 135, 0, 0) + raw(V6["router"]) + b"\1\1" + MAC
     return record(b"\xff" * 6 + MAC + arp, 8) + record(ip(V6["us"], V6["router"], ICMP6, solicitation))
 
 
-def in_family(hosts):
-    def to(host, protocol, data, **keys):
+def in_family(hosts: dict[str, str]) -> Iterator[bytes]:
+    def to(host: str, protocol: int, data: bytes, **keys: int) -> bytes:
         return ip(hosts["us"], hosts[host], protocol, data, **keys)
 
-    def connection(host, port, data, offload=b""):
+    def connection(host: str, port: int, data: bytes, offload: bytes = b"") -> bytes:
         syn = tcp(port, 0, 0, SYN, bytes.fromhex("020401000402080a000000010000000001030307"))
         rest = [tcp(port, 1 + len(data), 100, ACK), tcp(port, 1 + len(data), 100, ACK | FIN)]
         opening = record(to(host, TCP, syn), 4) + record(to(host, TCP, tcp(port, 1, 1, ACK, data=data)), 4, offload)
@@ -69,7 +70,7 @@ def in_family(hosts):
     yield connection("server", 7, bytes(350), segments) + record(to("server", TCP, tcp(7, 352, 1, RST)))
 
 
-def others():
+def others() -> Iterator[bytes]:
     us, router = V4["us"], V4["router"]
     whole = pack("!BxHHH", 8, 0, 1, 1) + bytes(24)
     yield record(ip(us, router, ICMP, whole[:16], 0x2000)) + record(ip(us, router, ICMP, whole[16:], 2))
@@ -77,14 +78,15 @@ def others():
     yield record(ip(V6["us"], V6["router"], 0, bytes.fromhex("3c00010400000000" "2b00010400000000" "3b00000000000000")))
     prefix = pack("!4B3I", 3, 4, 64, 0xC0, 900, 600, 0) + raw("fd09::")
     advertisement = pack("!BxHBxHII", 134, 0, 64, 1800, 0, 0) + prefix + pack("!BBHI", 5, 1, 0, 1400)
-    yield record(ip("fe80::9", "ff02::1", ICMP6, advertisement)) + record(ip("fe80::9", "ff02::2", ICMP6, b"\x85" + bytes(7)))
+    solicitation = record(ip("fe80::9", "ff02::2", ICMP6, b"\x85" + bytes(7)))
+    yield record(ip("fe80::9", "ff02::1", ICMP6, advertisement)) + solicitation
     for command in (1, 2):
         route = pack("!BBHHH", command, 2, 0, 2, 0) + raw("10.9.0.0") + raw("255.255.0.0") + pack("!II", 0, 3)
         route6 = pack("!BBH", command, 1, 0) + raw("fd09::") + pack("!HBB", 0, 64, 3)
         yield record(ip(us, "224.0.0.9", UDP, udp((520, 520), route))) + record(
             ip("fe80::9", "ff02::9", UDP, udp((521, 521), route6)))
 
-    def dhcp(operation, kind, ports):
+    def dhcp(operation: int, kind: int, ports: tuple[int, int]) -> bytes:
         options = bytes([99, 130, 83, 99, 53, 1, kind, 50, 4, 10, 1, 0, 101, 54, 4, 10, 1, 0, 1, 255])
         message = pack("!4BI20x", operation, 1, 6, 0, 7) + MAC + bytes(202) + options
         return record(ip("0.0.0.0", "255.255.255.255", UDP, udp(ports, message)))
@@ -92,7 +94,7 @@ def others():
     yield dhcp(1, 1, (68, 67)) + dhcp(1, 3, (68, 67)) + dhcp(1, 7, (68, 67)) + dhcp(2, 2, (67, 68))
 
 
-def through_lte():
+def through_lte() -> Iterator[bytes]:
     inner = ip(V4["phone"], V4["server"], UDP, udp((5, 7), b"up"))[14:]
     pdu = pack("!BBHI", 0x34, 255, 8 + len(inner), 0x135) + bytes.fromhex("000000c001000100") + inner
     for message in (pdu, pack("!BBHII", 0x32, 1, 4, 0, 0), pack("!BBHI", 0x30, 254, 0, 0x135)):
@@ -100,7 +102,7 @@ def through_lte():
     yield record(ip(V4["us"], V4["phone"], ICMP, pack("!BxHHH", 8, 0, 1, 1)))
 
 
-def conversations():
+def conversations() -> list[bytes]:
     wired = [*in_family(V4), *in_family(V6), *others()]
     attached = record(b"", 12) + greeting()
     return [b"W" + greeting() + it for it in wired] + [b"L" + attached + it for it in through_lte()]

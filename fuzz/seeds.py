@@ -2,6 +2,7 @@
 
 import json
 import random
+from collections.abc import Callable
 from pathlib import Path
 
 import seed_frames
@@ -10,11 +11,11 @@ ROOT = Path(__file__).resolve().parent.parent
 STORED = ROOT / "tests/compatibility/format-1"
 
 
-def texts(*items):
+def texts(*items: str) -> Callable[[], list[bytes]]:
     return lambda: [item.encode() for item in items] + [items[0].encode("utf-16")]
 
 
-def scenarios():
+def scenarios() -> list[bytes]:
     files = [*ROOT.glob("examples/*.toml"), *STORED.glob("*/scenario.toml")]
     changes = b"\n--set param.flows=2\n--set link.0.queue={kind='red'}\n--set node.left.ip.ttl=3"
     # The city takes too long to set up.
@@ -22,7 +23,7 @@ def scenarios():
     return small + [(ROOT / "examples/dumbbell.toml").read_bytes() + changes]
 
 
-def results():
+def results() -> list[bytes]:
     summary = {"format": 1, "links": {"wan": {"offered": 2}}, "flows": [{"tx_bytes": 9}]}
     series = b"".join((STORED / "tcp/series.csv").read_bytes().splitlines(keepends=True)[:40])
     marks = (STORED / "mobility/marks.csv").read_bytes()[:1000]
@@ -31,8 +32,8 @@ def results():
     return [bytes([choice]) + content for choice, content in enumerate(files)] + [b"\2" + resaved]
 
 
-def helper():
-    setup = {"mac": None, "mtu": 1500, "addresses": ["10.1.0.1/24"], "routes": [], "neighbours": [],
+def helper() -> list[bytes]:
+    setup: dict[str, object] = {"mac": None, "mtu": 1500, "addresses": ["10.1.0.1/24"], "routes": [], "neighbours": [],
              "bridge": "br0", "ipv6": "Silent", "forwards": False, "owns_namespace": False}
     request = {"kind": "tap", "interface": "tap%d", "may_exist": False, "create": setup}
     return [f"{json.dumps(request)}\n* tap tap* 10.0.0.0/8 # lab\n* bridge br0\n%0 raw eth1\n".encode()]
@@ -45,7 +46,7 @@ GRAPHML = """<?xml version="1.0"?><graphml>
 <node id="1"><data key="y">48</data><data key="x">2</data></node>
 <edge source="0" target="1"><data key="s">1e9</data></edge></graph></graphml>"""
 
-FOR_TARGET = {
+FOR_TARGET: dict[str, Callable[[], list[bytes]]] = {
     "frames": seed_frames.conversations,
     "scenario": scenarios,
     "settings": lambda: [random.Random(seed).randbytes(8 + seed % 8) for seed in range(200)],

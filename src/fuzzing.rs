@@ -100,7 +100,7 @@ fn run(network: &mut Network, until: Time, heard: &mut Heard) {
     };
     // A frame may ask the web server for terabytes.
     for _ in 0..10 {
-        let is_done = network.run(until, 200);
+        let is_done = network.run_until(until, 200);
         if !network.write_ports(&mut write) && is_done {
             return;
         }

@@ -1,12 +1,10 @@
 #![no_main]
 
-#[path = "../../src/host/open/mod.rs"]
-#[expect(dead_code, unused_imports, reason = "nothing is opened")]
-mod open;
 #[path = "../../emu-helpers/policy.rs"]
 mod policy;
 
 use policy::{Caller, Policy};
+use tapsim_host::open;
 
 const ALLOW_LIST: &str = "helper.allow";
 

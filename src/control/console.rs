@@ -155,7 +155,7 @@ impl Console<'_> {
         }
         let Blueprint { spec, layout, context, app_names, .. } = &mut *self.blueprint;
         let plan = ip_plan::plan(&spec.network, layout, context)?;
-        spec.apps.push(read(&table.clone().into())?);
+        spec.apps.push(read::<app::AppSpec>(&table.clone().into())?.read(&context.registry)?);
         let installs = app::build_late(&spec.apps, &spec.network, layout, &plan, context);
         let installs = installs.inspect_err(|_| drop(spec.apps.pop()))?;
         for (node, install) in installs {

@@ -43,10 +43,10 @@ struct Bin {
     count: u64,
 }
 
-pub(super) fn write(flows: &[Flow], names: Names, out: impl Write) -> io::Result<()> {
+pub(super) fn write(flows: &[&Flow], names: Names, out: impl Write) -> io::Result<()> {
     let mut xml = Document(Writer::new_with_indent(out, b' ', 2));
     xml.0.write_event(Event::Decl(BytesDecl::new("1.0", None, None)))?;
-    let numbered = || (1..).zip(flows);
+    let numbered = || (1..).zip(flows.iter().copied());
     xml.element("FlowMonitor", &[], |xml| {
         xml.element("FlowStats", &[], |xml| {
             numbered().try_for_each(|(id, flow)| write_stats(xml, id, flow))
@@ -181,9 +181,9 @@ fn write_tuple(xml: &mut Document<impl Write>, id: u32, flow: &Flow) -> io::Resu
 }
 
 /// One probe for each node and IP version at which a flow begins or ends.
-fn write_probes(xml: &mut Document<impl Write>, flows: &[Flow], names: Names) -> io::Result<()> {
+fn write_probes(xml: &mut Document<impl Write>, flows: &[&Flow], names: Names) -> io::Result<()> {
     let mut probes = BTreeMap::<(NodeId, bool), Vec<(u32, Volume, u128)>>::new();
-    for (id, flow) in (1..).zip(flows) {
+    for (id, flow) in (1..).zip(flows.iter().copied()) {
         let is_v6 = flow.key.source.is_ipv6();
         probes.entry((flow.from, is_v6)).or_default().push((id, flow.sent, 0));
         if let Some(to) = flow.to {

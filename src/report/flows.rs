@@ -108,8 +108,11 @@ impl Distribution {
     }
 }
 
-pub(super) fn summarize(flows: &[Flow], names: Names) -> Vec<FlowSummary> {
-    flows.iter().zip(1..).map(|(flow, id)| summarize_one(id, flow, names)).collect()
+pub(crate) fn summarize<'a>(
+    flows: impl Iterator<Item = &'a Flow>,
+    names: Names,
+) -> Vec<FlowSummary> {
+    flows.zip(1..).map(|(flow, id)| summarize_one(id, flow, names)).collect()
 }
 
 fn summarize_one(id: u32, flow: &Flow, names: Names) -> FlowSummary {

@@ -4,7 +4,7 @@ pub(crate) mod cell;
 pub(crate) mod directory;
 pub(crate) mod feed;
 mod flowmon;
-mod flows;
+pub(crate) mod flows;
 pub(crate) mod history;
 pub(crate) mod html;
 pub(crate) mod media;

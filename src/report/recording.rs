@@ -58,7 +58,8 @@ impl Recording {
     }
 
     pub(crate) fn turn(&mut self, network: &mut Network, blueprint: &Blueprint) {
-        if network.now() >= self.deadline() {
+        // Until an instant is over, the flows that began in it may change their numbers.
+        if network.now() >= self.deadline() && network.deadline() > network.now() {
             self.sample(network, blueprint);
         }
         if network.now() >= self.next_flush {

@@ -152,7 +152,7 @@ impl Results {
     ) -> Result<(), Error> {
         drop(self.reserve);
         let file = |name| self.directory.file(name);
-        let flows = network.probe().flows.flows();
+        let flows: &Vec<_> = &network.probe().flows.flows().collect();
         let outcomes = [
             replace_file(&file(directory::SUMMARY), |out| {
                 out.write_all(summary.to_json().as_bytes())

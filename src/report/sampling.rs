@@ -93,7 +93,7 @@ impl Sampling {
                 let label = match subject {
                     Subject::Place(place) => names.place(place),
                     Subject::Flow(index) => {
-                        names.flow(index, &network.probe().flows.flows()[index], &self.owners)
+                        names.flow(index, network.probe().flows.flow(index), &self.owners)
                     }
                 };
                 let name = SeriesName { label, metric: metric.to_owned() };

@@ -69,7 +69,7 @@ impl Scenario {
         let base_dir = self.folder.join(file.base_dir.clone().unwrap_or_default());
         let context = Context::new(Seed::new(seed), base_dir, self.registry.clone());
         self.document.undone_changes().into_iter().for_each(|warning| context.warn(warning));
-        Sections::new(file, media)
+        Sections::new(file, media, &self.registry)
             .and_then(|spec| build(spec, context, seed, document.event_settings()))
             .map_err(|problem| document.blame(problem))
     }
@@ -93,7 +93,7 @@ fn build(
     let is_real =
         !layout.ports.is_empty() || layout.nodes.iter().any(|node| node.role == Role::Real);
     let clock = spec.clock.resolve(is_real).within("clock")?;
-    tcp::check(&spec.network, spec.apps.iter().map(|app| &app.tcp), &context)?;
+    tcp::check(&spec.network, spec.apps.iter().map(app::App::tcp), &context)?;
 
     let links = link::build_all(&spec.network, &layout, &context)?;
     let ip = ip_plan::plan(&spec.network, &layout, &context)?;

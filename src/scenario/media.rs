@@ -3,7 +3,7 @@
 use tapsim_config::tree::Item;
 use tapsim_config::{Checked, Context, Problem, Registry, Within};
 use tapsim_core::engine::{IdVec, MediumId};
-use tapsim_models::apps::spec::AppSpec;
+use tapsim_models::apps::spec::App;
 use tapsim_models::medium::{Medium, MediumKind, MediumSpec, Surroundings};
 use tapsim_spectrum::Plan;
 use tapsim_spectrum::spec::Radios;
@@ -63,7 +63,7 @@ impl Media {
         &self,
         layout: &Layout,
         plan: &Plan,
-        apps: &[AppSpec],
+        apps: &[App],
         context: &Context,
     ) -> Checked<IdVec<MediumId, Box<dyn Medium>>> {
         let media = self.0.entries().map(|(id, (name, spec))| {

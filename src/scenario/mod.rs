@@ -5,11 +5,16 @@ mod document;
 mod event;
 mod file;
 mod media;
+#[cfg(test)]
+mod partition_tests;
 pub(crate) mod plugins;
 pub(crate) mod record;
-#[cfg(test)]
 mod schema;
+#[cfg(test)]
+mod schema_maker;
 mod sections;
+#[cfg(test)]
+mod token_ring;
 mod topology;
 
 use std::path::{Path, PathBuf};
@@ -18,10 +23,8 @@ use tapsim_config::{Registry, text};
 
 pub(crate) use self::build::{Blueprint, Built};
 use self::document::Document;
+pub(crate) use self::schema::SCHEMA;
 use crate::Error;
-
-/// The JSON Schema of the scenario file, for editors.
-pub(crate) const SCHEMA: &str = include_str!("schema.json");
 
 /// A description of a network and of what happens in it.
 ///

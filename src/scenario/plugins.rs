@@ -7,8 +7,7 @@ use serde::de::DeserializeOwned;
 use tapsim_config::Registry;
 use tapsim_models::apps::{Application, ApplicationKind, Settings};
 use tapsim_sim::real::Descriptor;
-use tapsim_stack::queue::Discipline;
-use tapsim_stack::queue::spec::QueueKind;
+use tapsim_stack::queue::{Discipline, QueueKind};
 use tapsim_stack::tcp::congestion::{CongestionControl, CongestionKind};
 
 use super::Scenario;

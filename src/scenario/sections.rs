@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use indexmap::IndexMap;
-use tapsim_config::{Checked, Within};
+use tapsim_config::{Checked, Registry, Within};
 use tapsim_core::engine::{Id, NodeId, Span};
-use tapsim_models::apps::spec::AppSpec;
+use tapsim_models::apps::spec::App;
 use tapsim_sim::real::{HostSpec, PortSpec, RealNodeSpec};
 use tapsim_sim::runtime::spec::ClockSpec;
 use tapsim_spectrum::spec::{RadioSpec, Site};
@@ -22,7 +22,7 @@ pub(crate) struct Sections {
     pub(crate) clock: ClockSpec,
     pub(crate) network: NetworkSpec,
     pub(crate) host: HostSpec,
-    pub(crate) apps: Vec<AppSpec>,
+    pub(crate) apps: Vec<App>,
     pub(crate) events: Vec<EventSpec>,
     pub(super) topology: Option<TopologySpec>,
     pub(super) media: Media,
@@ -32,8 +32,11 @@ pub(crate) struct Sections {
 }
 
 impl Sections {
-    pub(super) fn new(file: File, media: Media) -> Checked<Self> {
-        let dhcp_clients = file.app.iter().filter_map(AppSpec::dhcp_client).map(str::to_owned);
+    pub(super) fn new(file: File, media: Media, registry: &Registry) -> Checked<Self> {
+        let apps =
+            file.app.into_iter().enumerate().map(|(index, app)| app.read(registry).within(index));
+        let apps = apps.collect::<Checked<Vec<_>>>().within("app")?;
+        let dhcp_clients = apps.iter().filter(|app| app.takes_lease()).map(|app| app.node.clone());
         let network = NetworkSpec {
             node: IndexMap::with_capacity(file.node.len()),
             link: file.link,
@@ -51,7 +54,7 @@ impl Sections {
             clock: file.clock,
             network,
             host: HostSpec { nodes: BTreeMap::new(), ports: file.port },
-            apps: file.app,
+            apps,
             events: file.event,
             topology: file.topology,
             media,

@@ -4,7 +4,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
 use crate::support::{Scenario, output, tapsim};
 
@@ -32,12 +32,19 @@ fn assert_has_the_fields_of(stored: &Value, fresh: &Value, place: &str) {
             }
         }
         (Value::Array(stored), Value::Array(fresh)) => {
-            if let Some((stored, fresh)) = stored.first().zip(fresh.first()) {
+            if let Some(stored) = stored.first() {
+                let fresh = fresh.first().unwrap_or_else(|| panic!("{place} is empty"));
                 assert_has_the_fields_of(stored, fresh, place);
             }
         }
         _ => assert_eq!(std::mem::discriminant(stored), std::mem::discriminant(fresh), "{place}"),
     }
+}
+
+#[test]
+#[should_panic(expected = "/flows is empty")]
+fn an_array_that_has_become_empty_is_noticed() {
+    assert_has_the_fields_of(&json!({ "flows": [{ "id": 1 }] }), &json!({ "flows": [] }), "");
 }
 
 #[test]

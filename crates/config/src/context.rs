@@ -1,5 +1,10 @@
 //! What every part of a scenario may need while it is built.
 
+#![expect(
+    clippy::disallowed_types,
+    reason = "warnings are collected only while a network is built"
+)]
+
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 

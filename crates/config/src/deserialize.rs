@@ -1,11 +1,13 @@
 //! Reads typed settings out of the tree, with errors in a user's words and under the right key.
 //!
 //! Every setting is read straight from an [`Item`], so that its derived code is compiled once and
-//! no key is lost from an error's path. Three conventions stand in for serde's buffering forms:
+//! no key is lost from an error's path. These conventions stand in for serde's buffering forms:
 //!
 //! - An enum with data is a table whose `kind` names the variant.
+//! - If it is renamed `first-by-default`, a table with no `kind` is the first variant.
 //! - An enum renamed `by-shape` takes the variant called `plain`, `array` or `table`.
 //! - A newtype renamed `kinded` takes a bare name for a table with that `kind`.
+//! - A struct called `shorthand` takes a plain value for a table that has it under each field.
 
 use serde::de::value::StrDeserializer;
 use serde::de::{self, DeserializeOwned, DeserializeSeed, Unexpected, Visitor};
@@ -91,13 +93,22 @@ impl<'de> de::Deserializer<'de> for &Item {
 
     fn deserialize_struct<V: Visitor<'de>>(
         self,
-        _: &str,
-        _: &[&str],
+        name: &str,
+        fields: &[&str],
         visitor: V,
     ) -> Checked<V::Value> {
-        // serde would fill the fields from an array by position.
         match &self.value {
+            Value::Table(_) if name == "shorthand" => visitor.visit_newtype_struct(self),
+            _ if name == "shorthand" => {
+                let entries = fields.iter().map(|&key| (key.to_owned(), self.clone()));
+                let table = Item { value: Value::Table(entries.collect()), origin: self.origin };
+                // The user wrote none of these keys.
+                visitor
+                    .visit_newtype_struct(&table)
+                    .map_err(|problem| Problem { steps: Vec::new(), ..problem })
+            }
             Value::Table(entries) => visitor.visit_map(Entries(entries)),
+            // serde would fill the fields from an array by position.
             _ => Err(self.mistaken_for("a table, written `[name]` or `{ key = value }`")),
         }
     }
@@ -108,7 +119,9 @@ impl<'de> de::Deserializer<'de> for &Item {
         choices: &'static [&'static str],
         visitor: V,
     ) -> Checked<V::Value> {
-        visitor.visit_enum(Variant::of(self, name == "by-shape", choices)?)
+        let mut variant = Variant::of(self, name == "by-shape", choices)?;
+        variant.needs_kind = name != "first-by-default";
+        visitor.visit_enum(variant)
     }
 
     serde::forward_to_deserialize_any! {
@@ -148,6 +161,7 @@ struct Variant<'a> {
     choices: &'static [&'static str],
     /// Whether the variant holds the whole item, and not just the keys beside its `kind`.
     is_whole: bool,
+    needs_kind: bool,
 }
 
 impl<'a> Variant<'a> {
@@ -165,13 +179,13 @@ impl<'a> Variant<'a> {
             // What is wrong depends on whether the variants have data, which any one will show.
             (_, None) => choices.first().copied().unwrap_or_default(),
         };
-        Ok(Self { item, name, choices, is_whole: by_shape })
+        Ok(Self { item, name, choices, is_whole: by_shape, needs_kind: true })
     }
 
     fn other_keys(&self) -> Checked<Item> {
         match &self.item.value {
             Value::Text(_) => Ok(Item::table(Origin::Nowhere)),
-            Value::Table(entries) if self.item.get(KIND).is_some() => {
+            Value::Table(entries) if !self.needs_kind || self.item.get(KIND).is_some() => {
                 let others = entries.iter().filter(|entry| entry.0 != KIND).cloned();
                 Ok(Item { value: Value::Table(others.collect()), origin: Origin::Nowhere })
             }

@@ -10,6 +10,7 @@ const MAX_FILE_BYTES: u64 = 256 << 20;
 
 /// Reads a text file in UTF-8 or UTF-16, with or without a byte-order mark. Every kind of line
 /// ending becomes `\n`.
+#[expect(clippy::disallowed_types, reason = "this is how every file is read")]
 pub fn read(path: &Path) -> Checked<String> {
     let unreadable =
         |error: std::io::Error| Problem::new(format!("cannot read {}: {error}", path.display()));

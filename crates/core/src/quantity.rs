@@ -6,6 +6,7 @@ use std::str::FromStr;
 use serde::{Deserializer, de};
 
 use crate::engine::{Rate, Span};
+use crate::math;
 
 /// Ten years: far beyond any run, and far enough from overflow that times can be added freely.
 const LONGEST: Span = Span::from_secs(10 * 365 * 24 * 3600);
@@ -51,8 +52,8 @@ pub fn prefix(unit: &str) -> (f64, &str) {
     let power = unit.chars().next().and_then(|first| "kmgt".find(first.to_ascii_lowercase()));
     let Some(power) = power else { return (1.0, unit) };
     match unit[1..].strip_prefix('i') {
-        Some(rest) => (1024f64.powi(power as i32 + 1), rest),
-        None => (1000f64.powi(power as i32 + 1), &unit[1..]),
+        Some(rest) => (math::powi(1024f64, power as i32 + 1), rest),
+        None => (math::powi(1000f64, power as i32 + 1), &unit[1..]),
     }
 }
 

@@ -2,12 +2,14 @@
 
 use std::f64::consts::LN_10;
 
+use tapsim_core::math;
+
 #[inline]
 pub fn from_db(decibels: f64) -> f64 {
-    (decibels * (LN_10 / 10.0)).exp()
+    math::exp(decibels * (LN_10 / 10.0))
 }
 
 #[inline]
 pub fn to_db(ratio: f64) -> f64 {
-    10.0 * ratio.log10()
+    10.0 * math::log10(ratio)
 }

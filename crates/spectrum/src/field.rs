@@ -4,6 +4,7 @@ use std::array;
 use std::f64::consts::{PI, TAU};
 
 use tapsim_core::engine::Rng;
+use tapsim_core::math;
 
 use super::Point;
 
@@ -33,7 +34,7 @@ impl Field {
             // This correlation has the share 1 - 1 / sqrt(1 + (k reach)^2) of its power below the
             // wavenumber k. One wave stands for each equal share.
             let above = 1.0 - (wave as f64 + rng.uniform()) / WAVES as f64;
-            let wavenumber = (above.powi(-2) - 1.0).sqrt() / reach;
+            let wavenumber = (math::powi(above, -2) - 1.0).sqrt() / reach;
             let per_step = wavenumber / TAU * TURN / STEPS_PER_METRE;
             Point::polar(per_step, first_angle + golden_angle * wave as f64)
         });
@@ -64,7 +65,7 @@ impl Field {
     pub(super) fn uniform(&self, site: u32, place: Point) -> f64 {
         // Page's approximation of the normal distribution, good to 0.0002.
         let value = self.value(site, place);
-        1.0 / (1.0 + (-1.5976 * value * (1.0 + 0.04417 * value * value)).exp())
+        1.0 / (1.0 + math::exp(-1.5976 * value * (1.0 + 0.04417 * value * value)))
     }
 }
 

@@ -3,6 +3,7 @@
 use std::ops::{Add, Index, IndexMut, Mul, Sub};
 
 use tapsim_core::engine::Rng;
+use tapsim_core::math;
 
 /// A position, or a velocity or acceleration.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -20,8 +21,8 @@ impl Point {
     }
 
     /// The level vector of this length, `angle` radians anticlockwise from the x axis.
-    pub fn polar(length: f64, angle: f64) -> Self {
-        let (sin, cos) = angle.sin_cos();
+    pub(crate) fn polar(length: f64, angle: f64) -> Self {
+        let (sin, cos) = math::sin_cos(angle);
         Self::new(length * cos, length * sin, 0.0)
     }
 
@@ -32,12 +33,12 @@ impl Point {
 
     /// The length as seen from above.
     #[inline]
-    pub fn ground_length(self) -> f64 {
+    pub(crate) fn ground_length(self) -> f64 {
         (self.x * self.x + self.y * self.y).sqrt()
     }
 
     #[inline]
-    pub fn distance(self, other: Self) -> f64 {
+    pub(crate) fn distance(self, other: Self) -> f64 {
         (self - other).length()
     }
 }
@@ -128,7 +129,7 @@ impl Area {
         point
     }
 
-    pub fn random_point(&self, rng: &mut Rng) -> Point {
+    pub(crate) fn random_point(&self, rng: &mut Rng) -> Point {
         let [x, y, z] = [0, 1, 2].map(|axis| rng.between(self.min[axis], self.max[axis]));
         Point::new(x, y, z)
     }
@@ -165,3 +166,6 @@ impl Area {
         (enters.after < leaves && leaves > 0.0).then_some(enters)
     }
 }
+
+/// Metres per second.
+pub(crate) const SPEED_OF_LIGHT: f64 = 299_792_458.0;

@@ -2,6 +2,7 @@
 //! Nothing here knows which technology sends the signal.
 //!
 //! This crate is a part of `tapsim`, whose interface is the only stable one.
+#![cfg_attr(test, allow(clippy::disallowed_methods, clippy::disallowed_types))]
 
 mod antenna;
 mod buildings;
@@ -26,12 +27,9 @@ pub use channel::{BandId, Channel, PathId, RadioId};
 pub use coverage::Transmitter;
 pub use decibel::{from_db, to_db};
 pub use fading::{BLOCK_HERTZ, Doppler, Fading, Profile};
+use geometry::SPEED_OF_LIGHT;
 pub use geometry::{Area, Point};
 pub use mobility::spec::MobilitySpec;
 pub use placement::Placement;
 pub use placement::spec::PositionSpec;
 pub use plan::Plan;
-pub use spec::{RadioSpec, Radios, Site, plan};
-
-/// Metres per second.
-const SPEED_OF_LIGHT: f64 = 299_792_458.0;

@@ -92,13 +92,16 @@ pub struct PortLayout {
     pub iface: IfaceId,
 }
 
+/// An interface on a medium.
+pub type Station = (NodeId, IfaceId);
+
 /// A medium as IP sees it: one subnet of each family, and the interfaces on it.
 #[derive(Debug)]
 pub struct MediumLayout {
     /// Also the name of its section in the scenario.
     pub name: String,
     pub segment: Segment,
-    pub stations: IdVec<StationId, (NodeId, IfaceId)>,
+    pub stations: IdVec<StationId, Station>,
 }
 
 /// What every interface on a medium has in common.
@@ -124,7 +127,7 @@ pub enum Reach {
 
 impl MediumLayout {
     /// The gateway, if the other stations reach only that, and those stations.
-    pub fn star(&self) -> Option<(&(NodeId, IfaceId), &[(NodeId, IfaceId)])> {
+    pub fn star(&self) -> Option<(&Station, &[Station])> {
         self.stations.split_first().filter(|_| self.segment.reach == Reach::Gateway)
     }
 }

@@ -1,6 +1,7 @@
 //! Wired networks and the simulated node: links, queues, switches, IP, UDP, TCP and routing.
 //!
 //! This crate is a part of `tapsim`, whose interface is the only stable one.
+#![cfg_attr(test, allow(clippy::disallowed_methods, clippy::disallowed_types))]
 
 mod context;
 pub mod device;
@@ -29,5 +30,6 @@ pub use self::switch::Switch;
 /// Adds this crate's kinds.
 pub fn register(registry: &mut Registry) {
     tcp::congestion::register(registry);
+    queue::register(registry);
     routing::register(registry);
 }

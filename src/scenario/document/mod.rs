@@ -3,6 +3,7 @@
 mod advice;
 mod expression;
 mod set;
+mod short_form;
 mod template;
 
 use std::sync::Arc;

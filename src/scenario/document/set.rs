@@ -4,7 +4,7 @@ use rustc_hash::FxHashMap;
 use tapsim_config::tree::{Item, Origin, Value};
 use tapsim_config::{Checked, Problem};
 
-use super::Document;
+use super::{Document, short_form};
 use crate::Error;
 
 /// Deeper than any scenario goes, and shallow enough to walk by recursion.
@@ -131,19 +131,17 @@ fn split(key: &str) -> Checked<Vec<String>> {
 
 /// Turns a short form at `path` into its table: `loss = "1%"` into `loss = { rate = "1%" }`.
 fn lengthen(item: &mut Item, path: &[String], origin: Origin) {
-    let keys: &[&str] = match (&item.value, path.last().map(String::as_str)) {
-        (Value::Flag(true), _) => &[],
-        (Value::Text(text), Some("real")) if text == "netns" => &[],
-        (Value::Text(_), Some("loss" | "reorder")) if path[0] != "radio" => &["rate"],
-        (Value::Text(_), Some("jitter")) => &["amount"],
-        (Value::Text(_), Some("trace" | "series")) => &["file"],
-        (Value::Text(_), Some("backoff")) => &["slot"],
-        (Value::Text(_), Some("gbr" | "mbr")) => &["downlink", "uplink"],
-        (Value::Text(_), _) => &["kind"],
-        _ => return,
+    let keys = match &item.value {
+        Value::Table(_) | Value::Array(_) | Value::Flag(false) => return,
+        Value::Flag(true) => Vec::new(),
+        plain => match short_form::keys_at(path) {
+            Some(keys) => keys,
+            None if matches!(plain, Value::Text(_)) => vec!["kind".to_owned()],
+            None => return,
+        },
     };
     let short = std::mem::replace(item, Item::table(origin));
-    item.value = Value::Table(keys.iter().map(|&key| (key.to_owned(), short.clone())).collect());
+    item.value = Value::Table(keys.into_iter().map(|key| (key, short.clone())).collect());
 }
 
 fn descend<'a>(item: &'a mut Item, step: &str, origin: Origin) -> Checked<&'a mut Item> {

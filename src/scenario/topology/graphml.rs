@@ -6,6 +6,7 @@ use quick_xml::{Reader, XmlVersion};
 use rustc_hash::FxHashMap;
 use tapsim_config::naming::{check_name, unused};
 use tapsim_core::engine::{Rate, Span};
+use tapsim_core::math;
 
 use super::graph::{Edge, Fault, Graph, at, within_limits};
 use super::lists::{amount, number};
@@ -64,9 +65,9 @@ impl Attributes {
     fn flight_to(&self, other: &Self) -> Option<Span> {
         let (from, to) = (self.latitude?.to_radians(), other.latitude?.to_radians());
         let across = (other.longitude? - self.longitude?).to_radians();
-        let haversine = |angle: f64| (angle / 2.0).sin().powi(2);
-        let chord = haversine(to - from) + from.cos() * to.cos() * haversine(across);
-        let metres = 2.0 * EARTH_RADIUS_M * chord.sqrt().min(1.0).asin();
+        let haversine = |angle: f64| math::powi(math::sin(angle / 2.0), 2);
+        let chord = haversine(to - from) + math::cos(from) * math::cos(to) * haversine(across);
+        let metres = 2.0 * EARTH_RADIUS_M * math::asin(chord.sqrt().min(1.0));
         Some(Span::from_secs_f64(metres / LIGHT_IN_FIBRE_M_PER_S))
     }
 }

@@ -11,7 +11,7 @@ use std::path::Path;
 
 use rustc_hash::FxHashSet;
 use tapsim_config::{Checked, Context, Problem, Within, require};
-use tapsim_models::apps::spec::AppSpec;
+use tapsim_models::apps::spec::App;
 use tapsim_stack::spec::NetworkSpec;
 
 use self::graph::{Fault, Graph};
@@ -23,7 +23,7 @@ use self::spec::{Format, Names, Shape};
 pub(crate) fn expand(
     spec: &TopologySpec,
     network: &mut NetworkSpec,
-    apps: &[AppSpec],
+    apps: &[App],
     context: &Context,
 ) -> Checked<()> {
     let graph = match (spec.kind, &spec.file) {
@@ -65,7 +65,7 @@ fn imported(
     path: &Path,
     spec: &TopologySpec,
     network: &NetworkSpec,
-    apps: &[AppSpec],
+    apps: &[App],
     context: &Context,
 ) -> Checked<Graph> {
     let implied = path.extension().filter(|suffix| suffix.eq_ignore_ascii_case("graphml"));
@@ -104,7 +104,7 @@ fn imported(
 }
 
 /// By label, unless the scenario says otherwise or itself calls the nodes by their ids.
-fn named(read: Labelled, spec: &TopologySpec, network: &NetworkSpec, apps: &[AppSpec]) -> Graph {
+fn named(read: Labelled, spec: &TopologySpec, network: &NetworkSpec, apps: &[App]) -> Graph {
     let linked = network
         .link
         .iter()

@@ -5,6 +5,8 @@ use std::f64::consts::TAU;
 use rand_chacha::ChaCha8Rng;
 use rand_core::{Rng as _, SeedableRng};
 
+use crate::math;
+
 /// The run's seed, narrowed to one component by the names on the way to it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Seed {
@@ -86,17 +88,17 @@ impl Rng {
 
     /// Exponential with the given mean.
     pub fn exponential(&mut self, mean: f64) -> f64 {
-        -mean * (1.0 - self.uniform()).ln()
+        -mean * math::ln(1.0 - self.uniform())
     }
 
     /// Normal with the given mean and standard deviation (Box-Muller).
     pub fn normal(&mut self, mean: f64, deviation: f64) -> f64 {
-        mean + deviation * self.exponential(2.0).sqrt() * (TAU * self.uniform()).cos()
+        mean + deviation * self.exponential(2.0).sqrt() * math::cos(TAU * self.uniform())
     }
 
     /// Pareto with the given least value and shape.
     pub fn pareto(&mut self, least: f64, shape: f64) -> f64 {
-        least * (1.0 - self.uniform()).powf(-1.0 / shape)
+        least * math::powf(1.0 - self.uniform(), -1.0 / shape)
     }
 }
 

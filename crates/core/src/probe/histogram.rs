@@ -54,7 +54,11 @@ impl<const BITS: u32> Histogram<BITS> {
         self.least = self.least.min(nanos);
         self.greatest = self.greatest.max(nanos);
         self.sum += u128::from(nanos) * u128::from(times);
-        let bucket = Self::bucket_of(nanos);
+        self.add(Self::bucket_of(nanos), times);
+    }
+
+    #[inline]
+    fn add(&mut self, bucket: usize, times: u64) {
         match self.counts.get_mut(bucket.wrapping_sub(self.first_bucket)) {
             Some(count) => *count += times,
             None => self.widen_to(bucket, times),
@@ -73,6 +77,15 @@ impl<const BITS: u32> Histogram<BITS> {
             self.counts.resize(bucket - self.first_bucket + 1, 0);
         }
         self.counts[bucket - self.first_bucket] = times;
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        for (bucket, &count) in (other.first_bucket..).zip(&other.counts) {
+            self.add(bucket, count);
+        }
+        (self.least, self.greatest) =
+            (self.least.min(other.least), self.greatest.max(other.greatest));
+        self.sum += other.sum;
     }
 
     pub fn count(&self) -> u64 {

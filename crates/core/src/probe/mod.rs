@@ -4,6 +4,8 @@ mod capture;
 mod flow;
 mod histogram;
 mod map;
+mod parcel;
+mod place;
 mod series;
 
 use std::collections::BTreeMap;
@@ -12,32 +14,11 @@ pub use self::capture::{Capture, FrameBatch, FrameSink};
 pub use self::flow::{Flow, FlowMonitor, KnownFlow, MAX_FLOWS, Volume};
 pub use self::histogram::Histogram;
 pub use self::map::{MapCell, RadioMap};
+pub use self::parcel::Parcel;
+pub use self::place::{DropReason, Place};
 pub use self::series::{SeriesSampler, Subject};
-use crate::engine::{AppId, End, LinkId, MediumId, NodeId, PortId, Time};
+use crate::engine::{NodeId, Time};
 use crate::wire::{Layer, Packet};
-
-/// Why a packet was dropped, as the summary spells it. Each model declares its own.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct DropReason(pub &'static str);
-
-impl DropReason {
-    pub const QUEUE_FULL: Self = Self("queue_full");
-    pub const MALFORMED: Self = Self("malformed");
-    pub const BAD_CHECKSUM: Self = Self("bad_checksum");
-    pub const TOO_BIG: Self = Self("too_big");
-    pub const LINK_DOWN: Self = Self("link_down");
-}
-
-/// Where something happened, or what a series describes.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Place {
-    /// The traffic that one end of a link sends.
-    Link(LinkId, End),
-    Node(NodeId),
-    Port(PortId),
-    Medium(MediumId),
-    App(AppId),
-}
 
 /// Counts of dropped packets by reason.
 pub type Drops = BTreeMap<DropReason, u64>;
@@ -112,7 +93,7 @@ impl Probe {
         FlowMonitor::duplicated(copy);
     }
 
-    /// Shows a frame to the capture of `place`, a link or a port, if there is one.
+    /// Shows a frame to the capture of `place`, a link, a port or a medium, if there is one.
     #[inline]
     pub fn capture(&mut self, now: Time, place: Place, frame: &Packet) {
         if !self.captures.is_empty() {
@@ -159,6 +140,19 @@ impl Probe {
         if self.warnings.len() < Self::MAX_WARNINGS && !self.warnings.contains(&message) {
             self.warnings.push(message);
         }
+    }
+
+    /// Adds what another partition has recorded. Its captures end.
+    pub fn merge(&mut self, mut other: Self) {
+        other.close_captures();
+        self.flows.merge(other.flows);
+        for (place, drops) in other.drops {
+            drops.into_iter().for_each(|(reason, count)| self.count_drops(place, reason, count));
+        }
+        self.marks.extend(other.marks);
+        self.marks.sort_by_key(|mark| (mark.time, mark.place));
+        self.marks_lost += other.marks_lost;
+        other.warnings.into_iter().for_each(|warning| self.warn(warning));
     }
 
     /// Every warning so far, oldest first.

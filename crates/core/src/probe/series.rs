@@ -9,7 +9,7 @@ use crate::engine::Time;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Subject {
     Place(Place),
-    /// An index into the flow monitor's table.
+    /// A place among the flow monitor's flows.
     Flow(usize),
 }
 
@@ -116,7 +116,7 @@ impl SeriesSampler {
         let flows = probe.flows.flows();
         self.has_left_out |= flows.len() > self.limit;
         self.flow_totals.resize(flows.len().min(self.limit), FlowTotals::default());
-        for (index, flow) in flows.iter().enumerate().take(self.limit) {
+        for (index, flow) in flows.enumerate().take(self.limit) {
             let before = self.flow_totals[index];
             let (sent, received) = (flow.sent.packets, flow.received.packets);
             let is_active = (sent, received) != (before.sent, before.received);

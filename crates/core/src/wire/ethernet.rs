@@ -77,7 +77,7 @@ impl Header {
         Some(Self { destination, source, ethertype: be16(bytes, 12) })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn prepend_to(self, packet: &mut Packet) {
         let bytes = packet.prepend(HEADER_LEN);
         bytes[..6].copy_from_slice(&self.destination.0);

@@ -190,6 +190,19 @@ impl Packet {
         true
     }
 
+    /// `read_at` for bytes that are not all in the head.
+    fn read_across(&self, at: usize, out: &mut [u8]) -> bool {
+        if at.saturating_add(out.len()) > self.len() {
+            return false;
+        }
+        let [head, payload] = self.parts();
+        let in_head = head.get(at..).unwrap_or_default();
+        let (first, second) = out.split_at_mut(in_head.len().min(out.len()));
+        first.copy_from_slice(&in_head[..first.len()]);
+        second.copy_from_slice(&payload[at.saturating_sub(head.len())..][..second.len()]);
+        true
+    }
+
     /// Makes room by moving the head into a copy of the payload.
     #[cold]
     fn spill(&mut self) {
@@ -278,7 +291,7 @@ impl PacketExt for Packet {
         Some(&mut self.head_mut()[..len])
     }
 
-    #[inline]
+    #[inline(always)]
     fn prepend(&mut self, len: usize) -> &mut [u8] {
         if usize::from(self.body().head_len) + len > Self::HEADROOM {
             assert!(len <= Self::HEADROOM);
@@ -310,15 +323,12 @@ impl PacketExt for Packet {
         [self.head(), self.payload().as_slice()]
     }
 
+    #[inline]
     fn read_at(&self, at: usize, out: &mut [u8]) -> bool {
-        if at.saturating_add(out.len()) > self.len() {
-            return false;
+        match self.head().get(at..).and_then(|rest| rest.get(..out.len())) {
+            Some(bytes) => out.copy_from_slice(bytes),
+            None => return self.read_across(at, out),
         }
-        let [head, payload] = self.parts();
-        let in_head = head.get(at..).unwrap_or_default();
-        let (first, second) = out.split_at_mut(in_head.len().min(out.len()));
-        first.copy_from_slice(&in_head[..first.len()]);
-        second.copy_from_slice(&payload[at.saturating_sub(head.len())..][..second.len()]);
         true
     }
 

@@ -1,5 +1,5 @@
 //! The steps that need privilege: opening a TAP, a packet socket or XDP sockets, and setting up a
-//! new interface. The helper binary is built from this folder too, so nothing here may use the
+//! new interface. The helper binary runs this code with capabilities, so nothing here may use the
 //! rest of the crate.
 
 mod bpf;
@@ -8,6 +8,7 @@ pub mod message;
 pub mod netlink;
 pub mod nftables;
 pub mod packet;
+mod request;
 mod setup;
 pub mod sys;
 pub mod tun;
@@ -16,47 +17,10 @@ pub mod xdp;
 use std::os::fd::OwnedFd;
 
 pub use error::{Error, Result, Tried};
-use netlink::{Link, Netlink};
-use serde::{Deserialize, Serialize};
+use netlink::Netlink;
+use request::missing;
+pub use request::{Facts, Kind, Opened, Request};
 pub use setup::{Ipv6, Prefix, Route, Setup};
-
-#[derive(Clone, Debug, Deserialize, Serialize)]
-#[serde(deny_unknown_fields)]
-pub struct Request {
-    pub kind: Kind,
-    /// For a new interface it may hold `%d`, which the kernel replaces with a free number.
-    pub interface: String,
-    /// Whether the interface may exist already. If it does, it is left as it is.
-    pub may_exist: bool,
-    /// How to make the interface if there is none. Without this it has to exist.
-    pub create: Option<Setup>,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Kind {
-    Tap,
-    Tun,
-    Raw,
-    Xdp,
-    /// Opens nothing, and masquerades what the machine forwards from the interface.
-    Nat,
-}
-
-pub struct Opened {
-    pub facts: Facts,
-    /// What carries the frames: one descriptor, or for XDP a memory file and a socket per queue.
-    pub carriers: Vec<OwnedFd>,
-    /// What only has to stay open meanwhile. The helper keeps these to itself.
-    pub anchors: Vec<OwnedFd>,
-}
-
-#[derive(Debug, Deserialize, Serialize)]
-pub struct Facts {
-    pub index: u32,
-    pub created: bool,
-    pub warnings: Vec<String>,
-}
 
 /// Opens an interface of the current network namespace. `before_binding` sees the XDP carriers
 /// while their rings can still be mapped on every kernel.
@@ -85,17 +49,6 @@ pub fn open(
             Ok(Opened { facts: Facts::existing(&link), carriers, anchors })
         }
     }
-}
-
-impl Facts {
-    fn existing(link: &Link) -> Self {
-        Self { index: link.index, created: false, warnings: Vec::new() }
-    }
-}
-
-fn missing(name: &str) -> Error {
-    Error::new(format!("there is no interface called `{name}`"))
-        .hint("create it first; `ip link` lists those there are")
 }
 
 /// Whether `name` can be an interface's, and is safe as a part of a path.

@@ -126,7 +126,7 @@ impl Netlink {
         self.look_up(LinkUnspec::new_with_name(name).build())
     }
 
-    pub fn by_index(&self, index: u32) -> Result<Option<Link>> {
+    pub(crate) fn by_index(&self, index: u32) -> Result<Option<Link>> {
         self.look_up(LinkUnspec::new_with_index(index).build())
     }
 

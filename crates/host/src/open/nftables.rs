@@ -110,12 +110,12 @@ impl Table {
     }
 
     /// The table lasts for as long as this stays open.
-    pub fn into_socket(self) -> OwnedFd {
+    pub(crate) fn into_socket(self) -> OwnedFd {
         self.socket
     }
 
     /// `iifname FROM oifname != "PREFIX*" drop`
-    pub fn forward_only(&self, from: &str, to_prefix: &str) -> io::Result<()> {
+    pub(crate) fn forward_only(&self, from: &str, to_prefix: &str) -> io::Result<()> {
         let [load, is_from] = arrives_on(from);
         let rule = [
             load,
@@ -128,7 +128,7 @@ impl Table {
     }
 
     /// The name of a table that drops whatever forwarded IPv4 its rules do not accept.
-    pub fn find_closed_firewall(&self) -> io::Result<Option<String>> {
+    pub(crate) fn find_closed_firewall(&self) -> io::Result<Option<String>> {
         let kind = SUBSYSTEM << 8 | libc::NFT_MSG_GETCHAIN as u16;
         let mut found = None;
         self.exchange(

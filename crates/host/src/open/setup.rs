@@ -158,7 +158,7 @@ impl Setup {
     }
 
     /// Adds what the kernel forgets whenever the interface goes down.
-    pub fn add_routes(&self, netlink: &Netlink, index: u32) -> Result<()> {
+    pub(crate) fn add_routes(&self, netlink: &Netlink, index: u32) -> Result<()> {
         let manner = if self.owns_namespace { NLM_F_APPEND } else { NLM_F_EXCL };
         for route in &self.routes {
             match add_route(netlink, index, route, manner) {

@@ -27,18 +27,18 @@ pub struct Geometry {
 }
 
 impl Geometry {
-    pub const TRANSMIT_FRAMES: usize = 1_024;
+    pub(crate) const TRANSMIT_FRAMES: usize = 1_024;
 
     pub fn new(queues: usize) -> Self {
         Self { receive_frames: if queues <= 4 { 4_096 } else { 1_024 }, queues }
     }
 
     /// Where the area of `queue` starts. The one after the last starts where the file ends.
-    pub fn area_start(self, queue: usize) -> usize {
+    pub(crate) fn area_start(self, queue: usize) -> usize {
         (queue * self.receive_frames + queue.min(1) * Self::TRANSMIT_FRAMES) * FRAME_LEN
     }
 
-    pub fn total_len(self) -> usize {
+    pub(crate) fn total_len(self) -> usize {
         self.area_start(self.queues)
     }
 }

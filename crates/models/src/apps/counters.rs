@@ -7,7 +7,6 @@ use tapsim_core::engine::{AppId, Seed, Span, Time};
 use tapsim_core::probe::{Place, Sampler};
 use tapsim_core::wire::{Packet, PacketExt, Payload, array, be32, put32};
 
-use super::task::Count;
 use super::{Expectation, Protocol, Service};
 
 /// The most flows remembered by their address. Later senders are counted by their ACKs.
@@ -192,6 +191,20 @@ impl Counters {
                 sampler.gauge(place, "delay_s", receipt.latest_delay.as_secs_f64());
             }
         }
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Count {
+    pub(super) packets: u64,
+    pub(super) bytes: u64,
+}
+
+impl Count {
+    #[inline]
+    pub(super) fn add(&mut self, bytes: usize) {
+        self.packets += 1;
+        self.bytes += bytes as u64;
     }
 }
 

@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use tapsim_core::engine::{Rng, Span};
+use tapsim_core::math;
 
 /// Values are bytes or nanoseconds.
 #[derive(Clone, Debug, PartialEq)]
-pub enum Shape {
+pub(crate) enum Shape {
     Constant(f64),
     Uniform {
         low: f64,
@@ -34,7 +35,7 @@ pub enum Shape {
 
 impl Shape {
     /// The least and the greatest value that can be drawn.
-    pub fn support(&self) -> (f64, f64) {
+    pub(crate) fn support(&self) -> (f64, f64) {
         match *self {
             Self::Constant(value) => (value, value),
             Self::Uniform { low, high } => (low, high),
@@ -51,8 +52,8 @@ impl Shape {
             Self::Exponential { mean } => rng.exponential(mean),
             Self::Normal { mean, deviation } => rng.normal(mean, deviation),
             Self::LogNormal { mean, deviation } => {
-                let variance = (deviation / mean).powi(2).ln_1p();
-                rng.normal(mean.ln() - variance / 2.0, variance.sqrt()).exp()
+                let variance = math::ln_1p(math::powi(deviation / mean, 2));
+                math::exp(rng.normal(math::ln(mean) - variance / 2.0, variance.sqrt()))
             }
             Self::Pareto { least, shape } => rng.pareto(least, shape),
             Self::Empirical(ref points) => {
@@ -68,7 +69,7 @@ impl Shape {
 
 /// A shape, truncated: a value outside the bounds is drawn again.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Distribution {
+pub(crate) struct Distribution {
     pub shape: Shape,
     pub min: f64,
     pub max: f64,
@@ -78,15 +79,15 @@ impl Distribution {
     /// Bounds that leave almost nothing must not hold up the run; the nearer bound then serves.
     const MAX_DRAWS: usize = 1_000;
 
-    pub fn new(shape: Shape) -> Self {
+    pub(crate) fn new(shape: Shape) -> Self {
         Self { shape, min: 0.0, max: f64::INFINITY }
     }
 
-    pub fn constant(value: u64) -> Self {
+    pub(crate) fn constant(value: u64) -> Self {
         Self::new(Shape::Constant(value as f64))
     }
 
-    pub fn exponential(mean: Span) -> Self {
+    pub(crate) fn exponential(mean: Span) -> Self {
         Self::new(Shape::Exponential { mean: mean.as_nanos() as f64 })
     }
 

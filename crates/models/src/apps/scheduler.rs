@@ -5,21 +5,13 @@ use tapsim_core::engine::{Id, IdVec, Time, Timers};
 use tapsim_core::probe::{Place, Sampler};
 use tapsim_stack::{NodeContext, SocketEvent, SocketEventKind, Stack, tcp};
 
-use super::counters::Counters;
-use super::streams::{Streams, Totals};
+use super::shared::Shared;
+use super::streams::Totals;
 use super::task::{Phase, Task, TaskId};
 use super::{
     Application, Datagram, Error, Event, Install, Launch, Protocol, Responder, Server, Service,
     Sink, Sockets, Stream, UdpSocket,
 };
-
-/// What a node's applications have in common.
-#[derive(Debug, Default)]
-pub(super) struct Shared {
-    pub(super) streams: Streams,
-    pub(super) counters: Counters,
-    pub(super) unfinished: u32,
-}
 
 pub(super) struct Scheduler {
     tasks: IdVec<TaskId, (Task, Box<dyn Application>)>,
@@ -165,6 +157,7 @@ impl Scheduler {
         }
     }
 
+    #[inline]
     fn on_datagram_event(&mut self, event: SocketEvent, turn: &mut Turn<'_>) {
         let id = TaskId(event.owner);
         let task = &mut self.tasks[id].0;

@@ -7,12 +7,12 @@ use tapsim_core::engine::{Rng, Span, Time};
 use tapsim_core::wire::{Packet, PacketExt, Payload};
 use tapsim_stack::{NodeContext, SendOptions, Stack};
 
-use super::scheduler::Shared;
+use super::shared::Shared;
 use super::task::{Phase, Task, TaskId};
 use super::{Datagram, Error, Stream, UdpSocket};
 
 /// The most that a UDP or ICMP payload can hold over IPv4.
-pub const LARGEST_DATAGRAM: usize = 65_507;
+pub(crate) const LARGEST_DATAGRAM: usize = 65_507;
 
 const RETRY_INTERVAL: Span = Span::from_millis(100);
 /// How long DHCP, a routing protocol or an LTE attach may take to provide a route.

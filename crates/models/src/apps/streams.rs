@@ -3,8 +3,8 @@
 use tapsim_core::engine::{Span, Time};
 use tapsim_stack::{Stack, tcp};
 
-use super::counters::{Flow, FlowKey};
-use super::task::{Count, TaskId};
+use super::counters::{Count, Flow, FlowKey};
+use super::task::TaskId;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Held {

@@ -6,6 +6,7 @@ use tapsim_core::define_id;
 use tapsim_core::engine::{Span, Time};
 use tapsim_stack::SocketId;
 
+use super::counters::Count;
 use super::streams::Totals;
 use super::{Error, Launch};
 
@@ -25,20 +26,6 @@ pub(super) enum Phase {
     /// It has sent its last packet. It hears replies until the timer ends it.
     Lingering,
     Done,
-}
-
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Count {
-    pub(super) packets: u64,
-    pub(super) bytes: u64,
-}
-
-impl Count {
-    #[inline]
-    pub(super) fn add(&mut self, bytes: usize) {
-        self.packets += 1;
-        self.bytes += bytes as u64;
-    }
 }
 
 #[derive(Debug)]

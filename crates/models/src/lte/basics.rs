@@ -12,9 +12,9 @@ define_id!(
     UeId
 );
 
-pub const SUBFRAME: Span = Span::from_millis(1);
+pub(crate) const SUBFRAME: Span = Span::from_millis(1);
 /// Of the UEs' and the gateway's interfaces.
-pub const MTU: u16 = 1500;
+pub(crate) const MTU: u16 = 1500;
 
 /// The first subframe boundary at or after `time`.
 pub(super) fn next_boundary(time: Time) -> Time {

@@ -8,7 +8,7 @@ use tapsim_spectrum::{Antenna, Plan};
 
 use super::{Adaptation, CellId, Filter, PerDirection, RlcMode, SchedulerKind, UeId, mobile};
 
-pub struct Config {
+pub(crate) struct Config {
     pub seed: Seed,
     pub plan: Plan,
     pub link: LinkConfig,
@@ -19,7 +19,7 @@ pub struct Config {
 
 /// The settings of PHY and MAC that all cells share.
 #[derive(Clone, Copy)]
-pub struct LinkConfig {
+pub(crate) struct LinkConfig {
     pub adaptation: Adaptation,
     /// The downlink corrects CQI by how often transport blocks fail.
     pub outer_loop: bool,
@@ -34,13 +34,13 @@ pub struct LinkConfig {
 
 /// One end of a tunnel.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Endpoint {
+pub(crate) struct Endpoint {
     pub node: NodeId,
     pub address: IpAddr,
 }
 
 #[derive(Clone, Copy)]
-pub struct CoreConfig {
+pub(crate) struct CoreConfig {
     /// The PGW's node, and its interface towards the UEs.
     pub gateway: (NodeId, IfaceId),
     /// The SGW's and the PGW's end of S5, if the SGW has a node of its own.
@@ -48,14 +48,14 @@ pub struct CoreConfig {
 }
 
 #[derive(Clone, Copy)]
-pub struct RadioConfig {
+pub(crate) struct RadioConfig {
     pub node: NodeId,
     pub antenna: Antenna,
     pub power_dbm: f32,
     pub noise_figure_db: f32,
 }
 
-pub struct CellConfig {
+pub(crate) struct CellConfig {
     pub name: String,
     pub radio: RadioConfig,
     pub downlink_hertz: f64,
@@ -77,13 +77,13 @@ pub struct CellConfig {
 
 /// The MIMO model: a gain in SINR, and a number of layers.
 #[derive(Clone, Copy)]
-pub struct Mimo {
+pub(crate) struct Mimo {
     pub gain_db: f32,
     pub control_gain_db: f32,
     pub layers: u32,
 }
 
-pub struct UeConfig {
+pub(crate) struct UeConfig {
     pub name: String,
     pub radio: RadioConfig,
     pub iface: IfaceId,
@@ -103,7 +103,7 @@ pub struct UeConfig {
 }
 
 #[derive(Clone)]
-pub struct BearerConfig {
+pub(crate) struct BearerConfig {
     pub name: String,
     pub qci: Qci,
     pub rlc: RlcMode,
@@ -117,20 +117,20 @@ pub struct BearerConfig {
 
 /// A QoS class of TS 23.203 table 6.1.7, 1 to 9.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Qci(u8);
+pub(crate) struct Qci(u8);
 
 impl Qci {
-    pub const BEST_EFFORT: Self = Self(9);
+    pub(crate) const BEST_EFFORT: Self = Self(9);
 
-    pub fn new(number: u8) -> Option<Self> {
+    pub(crate) fn new(number: u8) -> Option<Self> {
         (1..=9).contains(&number).then_some(Self(number))
     }
 
-    pub fn number(self) -> u8 {
+    pub(crate) fn number(self) -> u8 {
         self.0
     }
 
-    pub fn is_guaranteed(self) -> bool {
+    pub(crate) fn is_guaranteed(self) -> bool {
         self.0 <= 4
     }
 

@@ -3,7 +3,7 @@
 use std::ops::{Index, IndexMut};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Direction {
+pub(crate) enum Direction {
     Down,
     Up,
 }
@@ -20,13 +20,13 @@ impl Direction {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct PerDirection<T> {
+pub(crate) struct PerDirection<T> {
     pub down: T,
     pub up: T,
 }
 
 impl<T> PerDirection<T> {
-    pub fn from_fn(mut make: impl FnMut(Direction) -> T) -> Self {
+    pub(crate) fn from_fn(mut make: impl FnMut(Direction) -> T) -> Self {
         Self { down: make(Direction::Down), up: make(Direction::Up) }
     }
 }

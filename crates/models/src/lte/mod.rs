@@ -7,6 +7,7 @@
 mod basics;
 mod bearer;
 mod cell;
+mod channel;
 mod config;
 mod counters;
 mod direction;
@@ -32,8 +33,8 @@ use tapsim_core::probe::{Place, Probe, RadioMap, Sampler};
 use tapsim_core::wire::Packet;
 
 use self::basics::{CellId, MTU, SUBFRAME, UeId, next_boundary};
-use self::bearer::{Channel, MAX_BEARERS};
 use self::cell::Cell;
+use self::channel::{Channel, MAX_BEARERS};
 use self::config::Config;
 use self::direction::{Direction, PerDirection};
 use self::epc::{Epc, Filter, TUNNEL_OVERHEAD};

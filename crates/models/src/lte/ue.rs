@@ -6,7 +6,7 @@ use tapsim_core::engine::{Rng, Seed, Time};
 use tapsim_core::probe::{DropReason, Place, Probe};
 use tapsim_core::wire::Packet;
 
-use super::bearer::{BearerId, BearerSet};
+use super::channel::{BearerId, BearerSet};
 use super::config::UeConfig;
 use super::counters::{Counters, Record};
 use super::mac::{CarrierLink, Channels, UplinkLink};

@@ -11,7 +11,7 @@ use tapsim_stack::layout::{Layout, Segment};
 use tapsim_stack::spec::NetworkSpec;
 
 use super::Medium;
-use crate::apps::spec::AppSpec;
+use crate::apps::spec::App;
 
 /// A medium's section. The caller places each problem under the section's name.
 pub trait MediumSpec {
@@ -51,7 +51,7 @@ pub struct Surroundings<'a> {
     pub layout: &'a Layout,
     /// Where the radios are, and what lies between them.
     pub plan: &'a Plan,
-    pub apps: &'a [AppSpec],
+    pub apps: &'a [App],
     pub context: &'a Context,
 }
 

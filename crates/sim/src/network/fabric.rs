@@ -114,6 +114,10 @@ impl Fabric {
         self.timers.no_later_than(Slot::FIRST_MEDIUM + medium.index(), deadline);
     }
 
+    pub(super) fn disarm_medium(&mut self, medium: MediumId) {
+        self.timers.set(Slot::FIRST_MEDIUM + medium.index(), Time::NEVER);
+    }
+
     #[inline]
     pub(super) fn seen_from(&mut self, node: NodeId) -> &mut dyn NodeContext {
         self.viewer = node;

@@ -1,40 +1,37 @@
-//! Owns the nodes and links, and dispatches events to them.
+//! Owns the nodes, links and media of one partition, and dispatches events to them.
 
+mod change;
 mod fabric;
+mod hook;
 mod media;
+mod node;
+mod partition;
 mod port;
 mod rows;
+#[cfg(test)]
+mod tests;
 
 use std::collections::VecDeque;
 
-use tapsim_core::engine::{End, Id, IdVec, IfaceId, LinkId, MediumId, NodeId, PortId, Time};
-use tapsim_core::probe::{Probe, Sampler};
+use tapsim_core::engine::{End, IdVec, IfaceId, LinkId, MediumId, NodeId, PortId, Time};
+use tapsim_core::probe::{Place, Probe, Sampler};
 use tapsim_core::wire::Packet;
 use tapsim_models::apps::{Host, Install};
 use tapsim_models::medium::{Command, Medium};
+use tapsim_stack::device::Device;
 use tapsim_stack::layout::Attachment;
 use tapsim_stack::link::{self, Link, LinkEvent};
-use tapsim_stack::{NodeContext, Routes, Switch};
+use tapsim_stack::{NodeContext, Routes};
 
 use self::fabric::{Fabric, Slot};
+pub use self::hook::FrameHook;
+pub use self::node::Node;
+pub use self::partition::{Crossing, Uncuttable};
 pub use self::port::{Port, PortSettings};
 use self::rows::Rows;
 
 /// What a link's end leads to.
 type Endpoint = (NodeId, IfaceId);
-
-pub enum Node {
-    Host(Box<Host>),
-    Switch(Box<Switch>),
-    /// Each interface is a port, and Linux does the rest.
-    Real(IdVec<IfaceId, PortId>),
-}
-
-impl Node {
-    fn as_host(&self) -> Option<&Host> {
-        if let Self::Host(host) = self { Some(host) } else { None }
-    }
-}
 
 /// A change to the running network.
 #[derive(Clone, Debug)]
@@ -63,11 +60,14 @@ pub struct Network {
     /// Frames from the kernel, each waiting for the network's time to reach its stamp.
     inbox: VecDeque<(Time, PortId, Packet)>,
     carrier_changes: VecDeque<(PortId, bool)>,
+    hooks: Vec<Box<dyn FrameHook>>,
+    /// The ends of links that lead to other partitions.
+    boundary: Vec<(LinkId, End)>,
     now: Time,
     events: u64,
-    /// Finite applications that are not done.
+    /// The finite applications of this partition that are not done.
     unfinished: u32,
-    /// Set when [`Self::run`] should give its caller a look.
+    /// Set when [`Self::run_until`] should give its caller a look.
     interrupted: bool,
 }
 
@@ -83,6 +83,8 @@ impl Network {
             schedule: schedule.into(),
             inbox: VecDeque::new(),
             carrier_changes: VecDeque::new(),
+            hooks: Vec::new(),
+            boundary: Vec::new(),
             now: Time::ZERO,
             events: 0,
             unfinished: 0,
@@ -98,6 +100,7 @@ impl Network {
         network.divert_ports();
         for node in network.nodes.ids() {
             network.with_host(node, |_, _, _| {});
+            network.with_device(node, |_, _, _| {});
         }
         network.fabric.media.ids().for_each(|medium| network.fabric.arm_medium(medium));
         network
@@ -118,7 +121,7 @@ impl Network {
         self.events
     }
 
-    pub fn apps_are_finished(&self) -> bool {
+    pub(crate) fn apps_are_finished(&self) -> bool {
         self.unfinished == 0
     }
 
@@ -134,7 +137,7 @@ impl Network {
 
     /// Runs the events due by `until`. False if it stopped short: after `budget` events, because a
     /// port has much to write, or because the last finite application finished.
-    pub fn run(&mut self, until: Time, budget: u64) -> bool {
+    pub fn run_until(&mut self, until: Time, budget: u64) -> bool {
         let stop_at = self.events.saturating_add(budget);
         self.interrupted = false;
         loop {
@@ -189,28 +192,18 @@ impl Network {
     #[inline(never)]
     fn wake(&mut self, node: NodeId, slot: usize) {
         self.fabric.timers.set(slot, Time::NEVER);
-        self.with_host(node, Host::wake);
-    }
-
-    #[inline(never)]
-    fn poll_schedule(&mut self) {
-        while let Some((_, action)) = self.schedule.pop_front_if(|event| event.0 <= self.now) {
-            if let Err(obstacle) = self.apply(&action) {
-                self.fabric.probe.warn(obstacle);
-            }
+        match self.nodes[node] {
+            Node::Host(_) => self.with_host(node, Host::wake),
+            _ => self.with_device(node, |device, now, out| device.wake(now, out)),
         }
-        self.rearm_schedule();
-    }
-
-    fn rearm_schedule(&mut self) {
-        self.fabric
-            .timers
-            .set(Slot::SCHEDULE, self.schedule.front().map_or(Time::NEVER, |event| event.0));
     }
 
     /// Takes a frame to a node, and on through any routers that it reaches in no time.
     fn deliver(&mut self, mut node: NodeId, mut iface: IfaceId, mut packet: Packet) {
         loop {
+            if !self.hooks.is_empty() && !self.passes_hooks(node, iface, &mut packet) {
+                return;
+            }
             let onward = match &mut self.nodes[node] {
                 Node::Host(host) => {
                     host.stack_mut().fast_forward(self.now, iface, &mut packet, &self.fabric.routes)
@@ -220,6 +213,9 @@ impl Network {
                 }
                 Node::Real(ports) => {
                     return self.fabric.send_to_port(self.now, ports[iface], packet);
+                }
+                Node::Device(_) | Node::Remote => {
+                    return self.receive_without_ip(node, iface, packet);
                 }
             };
             let Some(onward) = onward else { return self.receive(node, iface, packet) };
@@ -237,29 +233,30 @@ impl Network {
     }
 
     #[inline(never)]
+    fn receive_without_ip(&mut self, node: NodeId, iface: IfaceId, frame: Packet) {
+        assert!(!matches!(self.nodes[node], Node::Remote), "a partition ran past its lookahead");
+        self.with_device(node, |device, now, out| device.receive(now, iface, frame, out));
+    }
+
+    fn with_device(
+        &mut self,
+        node: NodeId,
+        call: impl FnOnce(&mut dyn Device, Time, &mut dyn NodeContext),
+    ) {
+        if let Node::Device(device) = &mut self.nodes[node] {
+            call(&mut **device, self.now, self.fabric.seen_from(node));
+            self.fabric.arm_node(node, device.deadline());
+        }
+    }
+
+    #[inline(never)]
     fn resume(&mut self, node: NodeId, iface: IfaceId) {
         self.with_host(node, |host, now, out| host.resume(now, iface, out));
     }
 
-    fn set_carrier(&mut self, node: NodeId, iface: IfaceId, up: bool) {
-        match &mut self.nodes[node] {
-            Node::Host(_) => {
-                self.with_host(node, |host, now, out| host.set_carrier(now, iface, up, out))
-            }
-            Node::Switch(switch) => switch.set_carrier(self.now, iface, up),
-            Node::Real(ports) => self.carrier_changes.push_back((ports[iface], up)),
-        }
-    }
-
-    /// The next change of carrier that a real node has not been shown.
-    #[inline]
-    pub fn next_carrier_change(&mut self) -> Option<(PortId, bool)> {
-        self.carrier_changes.pop_front()
-    }
-
     /// Calls into a simulated node, and then looks after its timer and its applications' count.
     #[inline]
-    pub fn with_host(
+    pub(crate) fn with_host(
         &mut self,
         node: NodeId,
         call: impl FnOnce(&mut Host, Time, &mut dyn NodeContext),
@@ -274,43 +271,24 @@ impl Network {
         }
     }
 
+    /// Adds a hook after those that the network has.
+    pub fn add_hook(&mut self, hook: Box<dyn FrameHook>) {
+        self.hooks.push(hook);
+    }
+
+    #[cold]
+    fn passes_hooks(&mut self, node: NodeId, iface: IfaceId, frame: &mut Packet) -> bool {
+        let verdict =
+            self.hooks.iter_mut().try_for_each(|hook| hook.arriving(self.now, node, iface, frame));
+        verdict
+            .inspect_err(|&reason| {
+                self.fabric.probe.dropped(self.now, Place::Node(node), reason, frame)
+            })
+            .is_ok()
+    }
+
     pub fn install(&mut self, node: NodeId, app: Install) {
         self.with_host(node, |host, _, _| host.install(app));
-    }
-
-    /// Makes a change now, or says why that cannot be done.
-    pub fn apply(&mut self, action: &Action) -> Result<(), String> {
-        match action {
-            Action::Link(id, change) => self.change_link(*id, change),
-            Action::Medium(id, command) => self.command_medium(*id, command)?,
-        }
-        Ok(())
-    }
-
-    fn change_link(&mut self, id: LinkId, change: &link::Change) {
-        let link = &mut self.fabric.links[id];
-        let was_up = link.is_up();
-        link.apply(self.now, change, &mut self.fabric.probe);
-        let is_up = link.is_up();
-        self.fabric.arm_link(id);
-        for (end, (node, iface)) in self.ends_of(id) {
-            let mtu = self.fabric.links[id].mtu(end);
-            self.with_host(node, |host, _, _| host.stack_mut().set_mtu(iface, mtu));
-        }
-        if is_up != was_up {
-            self.announce_carrier(id, is_up);
-        }
-    }
-
-    fn announce_carrier(&mut self, link: LinkId, up: bool) {
-        self.fabric.routes.set_link(link, up);
-        for (_, (node, iface)) in self.ends_of(link) {
-            self.set_carrier(node, iface, up);
-        }
-    }
-
-    fn ends_of(&self, link: LinkId) -> Vec<(End, Endpoint)> {
-        (0..).map(End::from_index).zip(self.endpoints.row(link).iter().copied()).collect()
     }
 
     pub fn probe(&self) -> &Probe {

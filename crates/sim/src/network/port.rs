@@ -121,12 +121,12 @@ impl Network {
     }
 
     /// Tells a simulated node the MTU that its `[[port]]` turned out to have.
-    pub fn set_port_mtu(&mut self, id: PortId, mtu: u16) {
+    pub(crate) fn set_port_mtu(&mut self, id: PortId, mtu: u16) {
         let Port { node, iface, .. } = self.fabric.ports[id];
         self.with_host(node, |host, _, _| host.stack_mut().set_mtu(iface, mtu));
     }
 
-    pub fn frames_through_ports(&self) -> u64 {
+    pub(crate) fn frames_through_ports(&self) -> u64 {
         self.fabric.ports.iter().map(|port| port.received + port.sent).sum()
     }
 
@@ -140,7 +140,7 @@ impl Network {
             && links.iter().all(|link| link.held() == 0)
     }
 
-    pub fn can_take_input(&self) -> bool {
+    pub(crate) fn can_take_input(&self) -> bool {
         self.inbox.len() < INBOX_LIMIT
     }
 

@@ -120,13 +120,16 @@ impl schemars::JsonSchema for RealSpec {
     }
 
     fn json_schema(generator: &mut schemars::SchemaGenerator) -> schemars::Schema {
-        Either::<Short, Keys>::json_schema(generator)
+        let mut schema = Either::<Short, Keys>::json_schema(generator);
+        // `"netns"` is short for an empty table.
+        schema.insert("x-short-for".to_owned(), Vec::<String>::new().into());
+        schema
     }
 }
 
 impl RealSpec {
     /// Whether we make the node's interfaces, and give them their addresses and routes.
-    pub fn sets_address(&self) -> bool {
+    pub(crate) fn sets_address(&self) -> bool {
         self.0.interface.is_none()
             && matches!(self.tap_mode(), None | Some(TapMode::ConfigureLocal))
     }

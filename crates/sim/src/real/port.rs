@@ -1,9 +1,12 @@
 //! `[[port]]`: a simulated node's interface on the real world.
 
+use std::os::fd::OwnedFd;
+use std::sync::Arc;
+
 use ipnet::IpNet;
 use serde::Deserialize;
 use tapsim_config::units::Amount;
-use tapsim_config::{Checked, Either, Problem, require};
+use tapsim_config::{Checked, Either, Kind, Problem, require};
 use tapsim_core::engine::{Id, PortId, Span, Time};
 use tapsim_core::wire::{Layer, Mac};
 use tapsim_stack::ip_plan::AddressSpec;
@@ -186,4 +189,11 @@ pub fn port_settings(port: PortId, ports: &[PortSpec]) -> PortSettings {
         start: spec.start.map_or(usual.start, |start| Time::ZERO + start),
         stop: spec.stop.map_or(usual.stop, |stop| Time::ZERO + stop),
     }
+}
+
+/// A descriptor that a program has attached. Its name in the registry is that of its port.
+pub struct Descriptor(pub Arc<OwnedFd>);
+
+impl Kind for Descriptor {
+    const FAMILY: &'static str = "descriptor";
 }

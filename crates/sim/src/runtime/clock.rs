@@ -1,4 +1,5 @@
 //! The wall clock, in the run's own time.
+#![expect(clippy::disallowed_types, reason = "this is the wall clock")]
 
 use std::time::Instant;
 

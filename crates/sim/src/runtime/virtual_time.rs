@@ -15,7 +15,7 @@ pub fn run_virtual(
 ) -> Ending {
     loop {
         let until = limits.end.min(observer.deadline());
-        let is_done = network.run(until, EVENTS_PER_TURN);
+        let is_done = network.run_until(until, EVENTS_PER_TURN);
         // Without a duration the run ends at its last event, however often it is sampled.
         if limits.end == Time::NEVER && network.deadline() == Time::NEVER {
             return limits.reached(network).unwrap_or(Ending::Idle);

@@ -1,4 +1,5 @@
 //! The loop that follows the wall clock: poll, run what is due, write, sleep, and spin the rest.
+#![expect(clippy::disallowed_types, reason = "this is the wall clock")]
 
 use std::time::Instant;
 
@@ -25,7 +26,7 @@ const SPIN: (Span, Span) = (Span::from_micros(20), Span::from_micros(250));
 /// How long a run that is behind may go on catching up once its duration has passed.
 const OVERTIME: Span = Span::from_secs(1);
 
-const COMPANION: u32 = u32::MAX;
+const OBSERVER: u32 = u32::MAX;
 const HOSTS: u32 = u32::MAX - 1;
 const COMMAND: u32 = u32::MAX - 2;
 
@@ -86,7 +87,7 @@ impl<'a> WallLoop<'a> {
         let ports = Ports::new(port_count, hosts, &mut poller, network)?;
         poller.add(hosts.watch_fd(), HOSTS)?;
         if let Some(fd) = observer.fd() {
-            poller.add(fd, COMPANION)?;
+            poller.add(fd, OBSERVER)?;
         }
         host::tune_thread(settings.cpu, settings.realtime_priority)?;
         Ok(Self {
@@ -134,7 +135,7 @@ impl<'a> WallLoop<'a> {
         let until = now.min(self.pause());
         let late = now - self.network.deadline().min(self.next_heartbeat);
         let events_before = self.network.events();
-        if self.network.run(until, EVENT_BATCH) {
+        if self.network.run_until(until, EVENT_BATCH) {
             self.network.advance_to(until);
         }
         let more_to_write = self.ports.write(self.hosts, &mut self.poller, self.network);

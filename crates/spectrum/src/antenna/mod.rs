@@ -2,6 +2,8 @@
 
 pub(crate) mod spec;
 
+use tapsim_core::math;
+
 use super::Point;
 
 /// The shape of an antenna's beam. Widths are degrees between the half-power points.
@@ -17,16 +19,16 @@ pub enum Pattern {
 
 impl Pattern {
     /// The element of TR 38.901 table 7.3-1, whose peak gain is [`Self::THREE_GPP_GAIN_DB`].
-    pub const THREE_GPP: Self =
+    pub(crate) const THREE_GPP: Self =
         Self::Parabolic { width: 65.0, vertical_width: Some(65.0), max_attenuation_db: 30.0 };
-    pub const THREE_GPP_GAIN_DB: f64 = 8.0;
+    pub(crate) const THREE_GPP_GAIN_DB: f64 = 8.0;
 
     pub fn cosine(width: f64, vertical_width: Option<f64>) -> Self {
         let exponent = |width: f64| {
             if width >= 360.0 {
                 0.0
             } else {
-                -3.0 / (20.0 * (width / 4.0).to_radians().cos().log10())
+                -3.0 / (20.0 * math::log10(math::cos((width / 4.0).to_radians())))
             }
         };
         Self::Cosine {
@@ -51,19 +53,22 @@ impl Antenna {
     /// The gain in the direction of the vector `towards`.
     pub fn gain_db(&self, towards: Point) -> f64 {
         let sideways = || {
-            let angle = towards.y.atan2(towards.x).to_degrees() - self.azimuth;
+            let angle = math::atan2(towards.y, towards.x).to_degrees() - self.azimuth;
             (angle + 180.0).rem_euclid(360.0) - 180.0
         };
-        let upwards = || towards.z.atan2(towards.ground_length()).to_degrees() + self.downtilt;
+        let upwards =
+            || math::atan2(towards.z, towards.ground_length()).to_degrees() + self.downtilt;
         let attenuation = match self.pattern {
             Pattern::Isotropic => 0.0,
             Pattern::Cosine { horizontal_exponent, vertical_exponent } => {
-                let fall = |angle: f64| -20.0 * (angle / 2.0).to_radians().cos().max(1e-30).log10();
+                let fall = |angle: f64| {
+                    -20.0 * math::log10(math::cos((angle / 2.0).to_radians()).max(1e-30))
+                };
                 horizontal_exponent * fall(sideways()) + vertical_exponent * fall(upwards())
             }
             Pattern::Parabolic { width, vertical_width, max_attenuation_db } => {
-                let vertical = vertical_width.map_or(0.0, |width| (upwards() / width).powi(2));
-                (12.0 * ((sideways() / width).powi(2) + vertical)).min(max_attenuation_db)
+                let vertical = vertical_width.map_or(0.0, |width| math::powi(upwards() / width, 2));
+                (12.0 * (math::powi(sideways() / width, 2) + vertical)).min(max_attenuation_db)
             }
         };
         self.gain_db - attenuation

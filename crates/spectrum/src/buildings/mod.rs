@@ -60,7 +60,7 @@ impl Building {
     }
 
     /// The space of one room, counted from zero.
-    pub fn room_bounds(&self, room: [u32; 3]) -> Area {
+    pub(crate) fn room_bounds(&self, room: [u32; 3]) -> Area {
         let mut bounds = self.bounds;
         for (axis, (index, count)) in room.into_iter().zip(self.divisions).enumerate() {
             let side = self.bounds.size()[axis] / f64::from(count);

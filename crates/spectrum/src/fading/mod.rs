@@ -5,6 +5,7 @@ pub(crate) mod spec;
 use std::f64::consts::{PI, TAU};
 
 use tapsim_core::engine::Rng;
+use tapsim_core::math;
 
 use super::from_db;
 
@@ -116,7 +117,7 @@ impl Trace {
 type Phasor = (f32, f32);
 
 fn phasor(length: f64, angle: f64) -> Phasor {
-    ((length * angle.cos()) as f32, (length * angle.sin()) as f32)
+    ((length * math::cos(angle)) as f32, (length * math::sin(angle)) as f32)
 }
 
 fn multipath(profile: Profile, blocks: usize, rng: &mut Rng) -> Vec<f32> {
@@ -145,7 +146,7 @@ fn rayleigh_process(circle: &[Phasor], rng: &mut Rng) -> Vec<Phasor> {
     let mut process = vec![(0.0, 0.0); ROWS];
     for ray in 0..RAYS_PER_TAP {
         let direction = PI * (ray as f64 + rng.uniform()) / RAYS_PER_TAP as f64;
-        let turns = (direction.cos() * (ROWS / ROWS_PER_CYCLE) as f64).round();
+        let turns = (math::cos(direction) * (ROWS / ROWS_PER_CYCLE) as f64).round();
         let stride = (ROWS as f64 + turns) as usize;
         let mut step = rng.below(ROWS as u64) as usize;
         for sum in &mut process {
@@ -159,13 +160,13 @@ fn rayleigh_process(circle: &[Phasor], rng: &mut Rng) -> Vec<Phasor> {
 /// A gamma variate of unit scale (Marsaglia and Tsang, 2000).
 fn gamma(shape: f64, rng: &mut Rng) -> f64 {
     if shape < 1.0 {
-        return gamma(shape + 1.0, rng) * (1.0 - rng.uniform()).powf(1.0 / shape);
+        return gamma(shape + 1.0, rng) * math::powf(1.0 - rng.uniform(), 1.0 / shape);
     }
     let d = shape - 1.0 / 3.0;
     loop {
         let x = rng.normal(0.0, 1.0);
-        let v = (1.0 + x / (9.0 * d).sqrt()).powi(3);
-        if v > 0.0 && rng.uniform().ln() < x * x / 2.0 + d - d * v + d * v.ln() {
+        let v = math::powi(1.0 + x / (9.0 * d).sqrt(), 3);
+        if v > 0.0 && math::ln(rng.uniform()) < x * x / 2.0 + d - d * v + d * math::ln(v) {
             return d * v;
         }
     }

@@ -4,6 +4,7 @@ use std::f64::consts::{PI, TAU};
 use std::sync::Arc;
 
 use tapsim_core::engine::Rng;
+use tapsim_core::math;
 
 use super::{Leg, Waypoint};
 use crate::geometry::Crossing;
@@ -151,8 +152,8 @@ impl Roamer {
             self.stride_ends = now + self.change_course(now == 0.0);
         }
         let [speed, direction, pitch] = self.state;
-        let mut velocity = Point::polar(speed * pitch.cos(), direction);
-        velocity.z = speed * pitch.sin();
+        let mut velocity = Point::polar(speed * math::cos(pitch), direction);
+        velocity.z = speed * math::sin(pitch);
         let mut ends = self.stride_ends;
         if let Some(Crossing { after, axis }) = self.obstacle(here, velocity)
             && now + after < ends
@@ -219,7 +220,7 @@ impl Roamer {
     fn steady_state_leg(&mut self, speed: Interval, pause: Interval) -> Leg {
         let Self { area, rng, .. } = self;
         let mean_slowness = match speed.high > speed.low {
-            true => (speed.high / speed.low).ln() / (speed.high - speed.low),
+            true => math::ln(speed.high / speed.low) / (speed.high - speed.low),
             false => 1.0 / speed.low,
         };
         let diagonal = area.size().length();
@@ -227,11 +228,11 @@ impl Roamer {
             let (from, to) = (area.random_point(rng), area.random_point(rng));
             let caught = rng.between(0.0, pause.mean() + diagonal * mean_slowness);
             if caught < pause.mean() {
-                let whole = rng.between(pause.low.powi(2), pause.high.powi(2)).sqrt();
+                let whole = rng.between(math::powi(pause.low, 2), math::powi(pause.high, 2)).sqrt();
                 return Leg::rest(0.0, rng.between(0.0, whole), from);
             }
             if caught <= pause.mean() + from.distance(to) * mean_slowness {
-                let speed = speed.low * (speed.high / speed.low).powf(rng.uniform());
+                let speed = speed.low * math::powf(speed.high / speed.low, rng.uniform());
                 return trip(0.0, from + (to - from) * rng.uniform(), to, speed);
             }
         }

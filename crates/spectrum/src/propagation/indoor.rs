@@ -1,5 +1,7 @@
 //! The models that take buildings into account.
 
+use tapsim_core::math;
+
 use super::{Ray, Streets, outdoor};
 use crate::Purpose;
 
@@ -22,7 +24,10 @@ pub(super) fn itu1238(ray: &Ray) -> Option<f64> {
         floors => first_floor + further_floor * f64::from(floors - 1),
     };
     Some(
-        20.0 * ray.megahertz().log10() + per_decade * ray.distance.max(1.0).log10() + floors - 28.0,
+        20.0 * math::log10(ray.megahertz())
+            + per_decade * math::log10(ray.distance.max(1.0))
+            + floors
+            - 28.0,
     )
 }
 

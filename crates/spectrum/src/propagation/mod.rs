@@ -2,25 +2,25 @@
 
 mod indoor;
 mod outdoor;
+mod ray;
 pub(crate) mod spec;
 mod three_gpp;
 
 use std::collections::BTreeMap;
-use std::f64::consts::PI;
 use std::sync::Arc;
 
 use tapsim_core::engine::{NodeId, Seed};
+use tapsim_core::math;
 
 pub use self::outdoor::{Streets, Terrain};
+pub(crate) use self::ray::Ends;
+use self::ray::{LEAST_LENGTH, Ray};
 pub use self::three_gpp::{Scene, Sight, ThreeGpp};
-use super::buildings::Indoors;
+use super::Building;
 use super::field::Field;
-use super::{Building, Point, SPEED_OF_LIGHT};
 
 /// The loss that stands for no reception. Powers that have suffered it still fit an `f32`.
 pub const OUT_OF_REACH_DB: f64 = 250.0;
-/// Distances and heights count as at least this many metres, which keeps logarithms finite.
-const LEAST_LENGTH: f64 = 0.01;
 
 /// One model in a chain. Lengths are metres.
 #[derive(Clone, Debug, PartialEq)]
@@ -80,10 +80,10 @@ pub enum Loss {
 }
 
 impl Loss {
-    pub const FREE_SPACE: Self = Self::Friis { min_loss_db: 0.0 };
+    pub(crate) const FREE_SPACE: Self = Self::Friis { min_loss_db: 0.0 };
 
     /// Whether the formula means nothing for a radio at ground level.
-    pub fn needs_heights(&self) -> bool {
+    pub(crate) fn needs_heights(&self) -> bool {
         match self {
             Self::TwoRay { height } => *height == 0.0,
             Self::ThreeGpp(model) => !model.scene.is_indoors(),
@@ -96,7 +96,7 @@ impl Loss {
         }
     }
 
-    pub fn heeds_buildings(&self) -> bool {
+    pub(crate) fn heeds_buildings(&self) -> bool {
         match self {
             Self::ThreeGpp(model) => model.sight == Sight::Buildings,
             Self::Itu1238 | Self::Walls { .. } | Self::Hybrid { .. } | Self::Shadowing { .. } => {
@@ -122,13 +122,13 @@ impl Loss {
                 let heights = (ray.station.z + height).max(LEAST_LENGTH)
                     * (ray.terminal.z + height).max(LEAST_LENGTH);
                 // The two laws meet at the crossover distance, and the greater loss applies.
-                let reflected = 20.0 * (ray.distance * ray.distance / heights).log10();
+                let reflected = 20.0 * math::log10(ray.distance * ray.distance / heights);
                 reflected.max(ray.free_space_db(ray.distance)).max(0.0)
             }
             Self::LogDistance { ref slopes, reference_loss_db } => {
                 let ends = slopes.iter().skip(1).map(|slope| slope.0).chain([f64::INFINITY]);
                 let growth = slopes.iter().zip(ends).map(|(&(from, exponent), to)| {
-                    10.0 * exponent * (ray.distance.min(to) / from).max(1.0).log10()
+                    10.0 * exponent * math::log10((ray.distance.min(to) / from).max(1.0))
                 });
                 reference_loss_db.unwrap_or_else(|| ray.free_space_db(slopes[0].0))
                     + growth.sum::<f64>()
@@ -162,68 +162,6 @@ impl Loss {
                 deviation * fields[0].value(ray.site, ray.offset())
             }
         }
-    }
-}
-
-/// The two ends of a path.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Ends {
-    pub(super) station: Point,
-    pub(super) terminal: Point,
-    /// Picks the random fields. Stations on one mast share it, and so their shadows.
-    pub(super) site: u32,
-    /// Absent where the terminal is only a point on a map.
-    pub(super) nodes: Option<[NodeId; 2]>,
-}
-
-/// What the formulas need to know about a path.
-struct Ray<'a> {
-    station: Point,
-    terminal: Point,
-    site: u32,
-    nodes: Option<[NodeId; 2]>,
-    buildings: &'a [Building],
-    hertz: f64,
-    distance: f64,
-    /// The heights of the higher and the lower end, which the formulas call base and mobile.
-    high: f64,
-    low: f64,
-}
-
-impl<'a> Ray<'a> {
-    fn new(ends: Ends, hertz: f64, buildings: &'a [Building]) -> Self {
-        let Ends { station, terminal, site, nodes } = ends;
-        Self {
-            station,
-            terminal,
-            site,
-            nodes,
-            buildings,
-            hertz,
-            distance: station.distance(terminal).max(LEAST_LENGTH),
-            high: station.z.max(terminal.z).max(LEAST_LENGTH),
-            low: station.z.min(terminal.z).max(LEAST_LENGTH),
-        }
-    }
-
-    fn offset(&self) -> Point {
-        self.terminal - self.station
-    }
-
-    fn wavelength(&self) -> f64 {
-        SPEED_OF_LIGHT / self.hertz
-    }
-
-    fn megahertz(&self) -> f64 {
-        self.hertz / 1e6
-    }
-
-    fn free_space_db(&self, distance: f64) -> f64 {
-        20.0 * (4.0 * PI * distance / self.wavelength()).log10()
-    }
-
-    fn indoors(&self) -> [Option<Indoors<'a>>; 2] {
-        [self.station, self.terminal].map(|end| Indoors::find(self.buildings, end))
     }
 }
 

@@ -6,6 +6,7 @@ use std::ops::RangeInclusive;
 use serde::Deserialize;
 use tapsim_config::{Checked, Kinded, ListOr, Problem, Within, bounded, require};
 use tapsim_core::engine::NodeId;
+use tapsim_core::math;
 
 use super::{Loss, OUT_OF_REACH_DB, Scene, Sight, Streets, Terrain, ThreeGpp};
 use crate::forms::LENGTHS;
@@ -294,7 +295,7 @@ impl LossSpec {
                 Loss::Shadowing {
                     outdoor_db,
                     indoor_db: decibels("indoor_db", indoor_db, 8.0)?,
-                    through_wall_db: outdoor_db.hypot(decibels("wall_db", wall_db, 5.0)?),
+                    through_wall_db: math::hypot(outdoor_db, decibels("wall_db", wall_db, 5.0)?),
                     reach: bounded(
                         "correlation_distance",
                         correlation_distance.unwrap_or(50.0),

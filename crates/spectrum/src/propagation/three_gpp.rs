@@ -3,6 +3,7 @@
 use std::f64::consts::{PI, TAU};
 
 use serde::Deserialize;
+use tapsim_core::math;
 
 use super::Ray;
 use crate::buildings::in_sight;
@@ -84,15 +85,19 @@ impl Scene {
     }
 
     fn sight_probability(self, ground: f64, terminal_height: f64) -> f64 {
-        let urban = |scale: f64| 18.0 / ground + (-ground / scale).exp() * (1.0 - 18.0 / ground);
-        let beyond = |from: f64, scale: f64| ((from - ground) / scale).exp().min(1.0);
+        let urban = |scale: f64| 18.0 / ground + math::exp(-ground / scale) * (1.0 - 18.0 / ground);
+        let beyond = |from: f64, scale: f64| math::exp((from - ground) / scale).min(1.0);
         match self {
             Self::RuralMacro { .. } => beyond(10.0, 1000.0),
             Self::UrbanMacro | Self::UrbanMicro if ground <= 18.0 => 1.0,
             Self::UrbanMacro => {
-                let raised = ((terminal_height - 13.0).max(0.0) / 10.0).powf(1.5);
+                let raised = math::powf((terminal_height - 13.0).max(0.0) / 10.0, 1.5);
                 urban(63.0)
-                    * (1.0 + raised * 1.25 * (ground / 100.0).powi(3) * (-ground / 150.0).exp())
+                    * (1.0
+                        + raised
+                            * 1.25
+                            * math::powi(ground / 100.0, 3)
+                            * math::exp(-ground / 150.0))
             }
             Self::UrbanMicro => urban(36.0),
             Self::MixedOffice if ground < 6.5 => beyond(1.2, 4.7),
@@ -105,7 +110,7 @@ impl Scene {
     /// The loss and the deviation of its shadowing.
     fn in_sight(self, ray: &Ray) -> (f64, f64) {
         let (gigahertz, ground) = (ray.hertz / 1e9, ray.offset().ground_length());
-        let (log_d, log_f) = (ray.distance.log10(), gigahertz.log10());
+        let (log_d, log_f) = (math::log10(ray.distance), math::log10(gigahertz));
         let urban = |base: f64, near_slope: f64| {
             let heights =
                 (ray.high - CLUTTER_HEIGHT).max(0.01) * (ray.low - CLUTTER_HEIGHT).max(0.01);
@@ -113,24 +118,25 @@ impl Scene {
             let growth = if ground <= breakpoint {
                 near_slope * log_d
             } else {
-                40.0 * log_d - (40.0 - near_slope) * breakpoint.hypot(ray.high - ray.low).log10()
+                40.0 * log_d
+                    - (40.0 - near_slope) * math::log10(math::hypot(breakpoint, ray.high - ray.low))
             };
             (base + growth + 20.0 * log_f, 4.0)
         };
         match self {
             Self::RuralMacro { building_height, .. } => {
-                let clutter = building_height.powf(1.72);
+                let clutter = math::powf(building_height, 1.72);
                 let near = |distance: f64| {
-                    20.0 * (40.0 * PI * distance * gigahertz / 3.0).log10()
-                        + (0.03 * clutter).min(10.0) * distance.log10()
+                    20.0 * math::log10(40.0 * PI * distance * gigahertz / 3.0)
+                        + (0.03 * clutter).min(10.0) * math::log10(distance)
                         - (0.044 * clutter).min(14.77)
-                        + 0.002 * building_height.log10() * distance
+                        + 0.002 * math::log10(building_height) * distance
                 };
                 let breakpoint = TAU * ray.high * ray.low * ray.hertz / SPEED_OF_LIGHT;
                 if ground <= breakpoint {
                     (near(ray.distance), 4.0)
                 } else {
-                    (near(breakpoint) + 40.0 * (ray.distance / breakpoint).log10(), 6.0)
+                    (near(breakpoint) + 40.0 * math::log10(ray.distance / breakpoint), 6.0)
                 }
             }
             Self::UrbanMacro => urban(28.0, 22.0),
@@ -140,15 +146,16 @@ impl Scene {
     }
 
     fn out_of_sight(self, ray: &Ray) -> (f64, f64) {
-        let (log_d, log_f) = (ray.distance.log10(), (ray.hertz / 1e9).log10());
+        let (log_d, log_f) = (math::log10(ray.distance), math::log10(ray.hertz / 1e9));
         match self {
             Self::RuralMacro { building_height, street_width } => {
-                let log_base = ray.high.log10();
-                let loss = 161.04 - 7.1 * street_width.log10() + 7.5 * building_height.log10()
-                    - (24.37 - 3.7 * (building_height / ray.high).powi(2)) * log_base
+                let log_base = math::log10(ray.high);
+                let loss = 161.04 - 7.1 * math::log10(street_width)
+                    + 7.5 * math::log10(building_height)
+                    - (24.37 - 3.7 * math::powi(building_height / ray.high, 2)) * log_base
                     + (43.42 - 3.1 * log_base) * (log_d - 3.0)
                     + 20.0 * log_f
-                    - (3.2 * (11.75 * ray.low).log10().powi(2) - 4.97);
+                    - (3.2 * math::powi(math::log10(11.75 * ray.low), 2) - 4.97);
                 (loss, 8.0)
             }
             Self::UrbanMacro => (13.54 + 39.08 * log_d + 20.0 * log_f - 0.6 * (ray.low - 1.5), 6.0),

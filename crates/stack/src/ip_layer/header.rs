@@ -198,7 +198,7 @@ pub(super) fn check_v6(packet: &mut Packet) -> Result<(), DropReason> {
 }
 
 /// Takes one from the time to live of a packet whose header has been checked.
-#[inline]
+#[inline(always)]
 pub(super) fn count_hop(packet: &mut Packet, envelope: &Envelope) {
     let meta = packet.meta_mut();
     meta.hops = meta.hops.saturating_add(1);

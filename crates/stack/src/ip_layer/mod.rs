@@ -50,7 +50,7 @@ pub(crate) use self::interface::Interface;
 pub use self::multicast::{MulticastRoute, has_link_scope};
 use self::node::Node;
 pub use self::node::Settings;
-pub use self::path::FlowRoute;
+pub(crate) use self::path::FlowRoute;
 use self::reassembly::Reassembly;
 use self::routing_daemon::RoutingDaemon;
 use crate::{NodeContext, Routes};

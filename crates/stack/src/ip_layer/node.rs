@@ -81,7 +81,7 @@ impl Node {
     }
 
     /// Ends a packet's journey here, and removes `headers` bytes from its front.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn accept(
         &self,
         now: Time,

@@ -23,7 +23,9 @@ fn planned(nodes: &str, links: &str, more: &str) -> Checked<(Layout, IpPlan)> {
     let network: NetworkSpec = tapsim_config::read_text(&(text + more)).unwrap();
     let mut layout = Layout::new(&network)?;
     assign_addresses(&network, &mut layout)?;
-    let plan = plan(&network, &layout, &Context::default())?;
+    let mut context = Context::default();
+    crate::register(&mut context.registry);
+    let plan = plan(&network, &layout, &context)?;
     Ok((layout, plan))
 }
 

@@ -1,6 +1,7 @@
 //! One direction's queue, and the back-pressure that it puts on the node that feeds it.
 
 use tapsim_core::engine::{Rate, Rng, Seed, Span, Time};
+use tapsim_core::math;
 use tapsim_core::probe::DropReason;
 use tapsim_core::wire::{Packet, PacketExt};
 
@@ -159,9 +160,9 @@ impl Buffer {
     /// Changes the discipline, and gives back what waited in the old one.
     pub(super) fn replace(&mut self, config: &Config, seed: Seed) -> Vec<Packet> {
         let waiting = self.flush();
-        self.queue = match *config {
-            Config::Fifo { limit, head_drop } => Queue::Fifo(Fifo::new(limit, head_drop)),
-            _ => {
+        self.queue = match config.as_fifo() {
+            Some((limit, head_drop)) => Queue::Fifo(Fifo::new(limit, head_drop)),
+            None => {
                 let (rng, salt) = (seed.stream("queue"), seed.child("flows").salt());
                 Queue::Other(Box::new(Boxed { discipline: config.build(), rng, salt }))
             }
@@ -195,6 +196,6 @@ impl Boxed {
 /// How many packets Linux's TCP keeps waiting on a link of this rate. Testbed measurements give
 /// 6, 12 and 20 at 10, 100 and 1000 Mbit/s; in between and above, it grows with the logarithm.
 pub(super) fn usual_host_buffer(rate: Rate) -> u32 {
-    let decades = (rate.as_bps() as f64 / 1e7).log10().max(0.0);
+    let decades = math::log10(rate.as_bps() as f64 / 1e7).max(0.0);
     (6.0 + 6.0 * decades.min(1.0) + 8.0 * (decades - 1.0).max(0.0)).round() as u32
 }

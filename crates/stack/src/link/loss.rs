@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use tapsim_core::engine::Rng;
+use tapsim_core::math;
 use tapsim_core::wire::ip::View;
 use tapsim_core::wire::{Layer, Packet, PacketExt, ethernet};
 
@@ -33,7 +34,7 @@ pub enum Loss {
 impl Loss {
     /// The share of frames of `len` bytes that are lost in the long run; `None` for a list.
     pub fn mean(&self, len: usize) -> Option<f64> {
-        let any_of = |units: usize, each: f64| -(units as f64 * (-each).ln_1p()).exp_m1();
+        let any_of = |units: usize, each: f64| -math::exp_m1(units as f64 * math::ln_1p(-each));
         Some(match *self {
             Self::PerPacket(probability) => probability,
             Self::PerByte(each) => any_of(len, each),

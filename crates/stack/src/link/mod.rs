@@ -1,29 +1,37 @@
 //! Point-to-point links and shared segments, with their impairments and traces.
 
+mod backoff;
 mod buffer;
+mod figures;
+mod halves;
 mod impair;
 mod loss;
-mod medium;
+mod playback;
+mod recorder;
 mod sender;
 mod series;
 mod settings;
+mod shared_wire;
 pub mod spec;
 #[cfg(test)]
 mod tests;
 mod trace;
 mod wire;
 
-use tapsim_core::engine::{End, Id, IdVec, LinkId, Rate, Seed, Span, Time};
-use tapsim_core::probe::{DropReason, Place, Probe, Sampler};
+use tapsim_core::engine::{End, Id, IdVec, LinkId, Rate, Seed, Time};
+use tapsim_core::probe::{Place, Probe, Sampler};
 use tapsim_core::wire::Packet;
 
+pub use self::backoff::Backoff;
+pub use self::figures::{Account, Conditions, Load};
 pub use self::impair::{Distribution, Jitter, Reorder};
 pub use self::loss::Loss;
-pub use self::medium::Backoff;
-use self::medium::Medium;
+pub use self::playback::Playback;
+use self::recorder::Recorder;
 use self::sender::Sender;
 pub use self::series::{Columns, Row, Series};
-pub use self::settings::{Change, Playback, Settings};
+pub use self::settings::{Change, Settings};
+use self::shared_wire::SharedWire;
 pub use self::trace::Trace;
 
 #[derive(Debug)]
@@ -34,65 +42,17 @@ pub enum LinkEvent {
     Room(End),
 }
 
-/// How busy one end of a link is.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Load {
-    pub queued_bytes: u64,
-    pub queued_packets: u32,
-    pub rate: Rate,
-}
-
-/// What one direction is like at present.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Conditions {
-    /// `None` while a trace sets the pace.
-    pub rate: Option<Rate>,
-    pub delay: Span,
-    /// The mean for full-size frames; `None` for a list of packets.
-    pub loss: Option<f64>,
-}
-
-/// What became of the frames that one end sent. The probe has the drops.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Account {
-    pub offered: u64,
-    pub duplicated: u64,
-    pub delivered: u64,
-    /// Waiting or in flight.
-    pub held: u64,
-    pub delivered_bytes: u64,
-    /// Given an ECN mark by the queue.
-    pub marked: u64,
-    pub queue_delay_mean: Span,
-}
-
-/// The probe, and the end whose traffic is being recorded.
-struct Recorder<'a> {
-    place: Place,
-    probe: &'a mut Probe,
-}
-
-impl<'a> Recorder<'a> {
-    #[inline]
-    fn new(id: LinkId, from: End, probe: &'a mut Probe) -> Self {
-        Self { place: Place::Link(id, from), probe }
-    }
-
-    #[cold]
-    fn dropped(&mut self, now: Time, reason: DropReason, frame: &Packet) {
-        self.probe.dropped(now, self.place, reason, frame);
-    }
-}
-
 /// Carries Ethernet frames between two ends, or between all the ends of a segment.
 pub struct Link {
     deadline: Time,
     ends: IdVec<End, Sender>,
     /// `None` if each end has a wire of its own.
-    medium: Option<Box<Medium>>,
+    shared: Option<Box<SharedWire>>,
     id: LinkId,
     up: bool,
     awaits_first_packet: bool,
+    /// Set once a change has left no lookahead.
+    is_uncuttable: bool,
     seed: Seed,
 }
 
@@ -102,20 +62,28 @@ impl Link {
     }
 
     pub fn lan(id: LinkId, seed: Seed, ends: usize, settings: &Change) -> Self {
-        Self::new(id, seed, ends, Some(Box::new(Medium::bus(ends, seed))), settings)
+        Self::new(id, seed, ends, Some(Box::new(SharedWire::bus(ends, seed))), settings)
     }
 
     fn new(
         id: LinkId,
         seed: Seed,
         ends: usize,
-        medium: Option<Box<Medium>>,
+        shared: Option<Box<SharedWire>>,
         settings: &Change,
     ) -> Self {
         let ends = (0..ends).map(|_| Sender::new()).collect();
         let deadline = Time::NEVER;
-        let mut link =
-            Self { deadline, ends, medium, id, up: true, awaits_first_packet: false, seed };
+        let mut link = Self {
+            deadline,
+            ends,
+            shared,
+            id,
+            up: true,
+            awaits_first_packet: false,
+            is_uncuttable: false,
+            seed,
+        };
         // A new link holds nothing, so it has no drops to record.
         link.apply(Time::ZERO, settings, &mut Probe::default());
         link
@@ -125,7 +93,7 @@ impl Link {
     pub fn send(&mut self, now: Time, from: End, frame: Packet, probe: &mut Probe) {
         let recorder = &mut Recorder::new(self.id, from, probe);
         let Some(frame) = self.ends[from].accept(now, self.up, frame, recorder) else { return };
-        if self.medium.is_some() || self.awaits_first_packet {
+        if self.shared.is_some() || self.awaits_first_packet {
             return self.send_with_others_in_view(now, from, frame, probe);
         }
         let sender = &mut self.ends[from];
@@ -144,7 +112,7 @@ impl Link {
         frame: &mut Packet,
         probe: &mut Probe,
     ) -> Option<End> {
-        let is_plain = self.up && self.medium.is_none() && !self.awaits_first_packet;
+        let is_plain = self.up && self.shared.is_none() && !self.awaits_first_packet;
         (is_plain && self.ends[from].pass(now, frame)).then(|| {
             probe.capture(now, Place::Link(self.id, from), frame);
             End(from.0 ^ 1)
@@ -174,8 +142,8 @@ impl Link {
         if now < self.deadline {
             return None;
         }
-        let (None, [first, second]) = (&self.medium, &mut *self.ends) else {
-            return self.poll_shared_medium(now, probe);
+        let (None, [first, second]) = (&self.shared, &mut *self.ends) else {
+            return self.poll_shared(now, probe);
         };
         first.catch_up(now, &mut Recorder::new(self.id, End(0), probe));
         second.catch_up(now, &mut Recorder::new(self.id, End(1), probe));
@@ -193,7 +161,7 @@ impl Link {
     }
 
     #[inline(never)]
-    fn poll_shared_medium(&mut self, now: Time, probe: &mut Probe) -> Option<LinkEvent> {
+    fn poll_shared(&mut self, now: Time, probe: &mut Probe) -> Option<LinkEvent> {
         if let Some(bus) = self.bus()
             && let Some((end, frame)) = bus.next_copy()
         {
@@ -229,15 +197,15 @@ impl Link {
     }
 
     #[inline]
-    fn bus(&mut self) -> Option<&mut medium::Bus> {
-        self.medium.as_mut()?.as_bus()
+    fn bus(&mut self) -> Option<&mut shared_wire::Bus> {
+        self.shared.as_mut()?.as_bus()
     }
 
     /// Starts every frame whose time has come.
     #[inline]
     fn catch_up(&mut self, now: Time, probe: &mut Probe) {
-        if let Some(medium) = &mut self.medium {
-            return medium.catch_up(now, self.id, &mut self.ends, probe);
+        if let Some(shared) = &mut self.shared {
+            return shared.catch_up(now, self.id, &mut self.ends, probe);
         }
         for (from, sender) in self.ends.entries_mut() {
             sender.catch_up(now, &mut Recorder::new(self.id, from, probe));
@@ -246,8 +214,8 @@ impl Link {
 
     #[inline]
     fn update_deadline(&mut self, now: Time) {
-        self.deadline = match &self.medium {
-            Some(medium) => medium.deadline(now, &self.ends),
+        self.deadline = match &self.shared {
+            Some(shared) => shared.deadline(now, &self.ends),
             None => {
                 self.ends.iter().map(|sender| sender.deadline(now)).fold(Time::NEVER, Time::min)
             }
@@ -269,7 +237,7 @@ impl Link {
         host_buffer: Option<u32>,
         probe: &mut Probe,
     ) -> bool {
-        if self.medium.is_some() {
+        if self.shared.is_some() {
             self.catch_up(now, probe);
             let has_room = self.ends[from].has_room(host_buffer);
             self.update_deadline(now);
@@ -300,23 +268,22 @@ impl Link {
             let waiting =
                 sender.configure(now, settings, self.seed.child(&from.index().to_string()));
             sender.resume(now, waiting, recorder);
-            self.awaits_first_packet |=
-                settings.trace.as_ref().is_some_and(|trace| trace.on_first_packet)
-                    || settings.series.as_ref().is_some_and(|series| series.on_first_packet);
+            self.awaits_first_packet |= settings.awaits_first_packet();
         }
+        self.is_uncuttable |= change.lookahead().is_zero();
         self.up = change.up.unwrap_or(self.up);
         if let Some(half_duplex) = change.half_duplex.filter(|_| !is_lan) {
             self.set_half_duplex(now, half_duplex);
         }
-        if let Some(medium) = &mut self.medium {
-            medium.resettle(now, &self.ends);
+        if let Some(shared) = &mut self.shared {
+            shared.resettle(now, &self.ends);
         }
         self.settle(now, probe);
     }
 
     fn set_half_duplex(&mut self, now: Time, half_duplex: bool) {
         let free_at = self.ends.iter().map(|sender| sender.wire.free_at).fold(now, Time::max);
-        self.medium = half_duplex.then(|| Box::new(Medium::half_duplex(free_at)));
+        self.shared = half_duplex.then(|| Box::new(SharedWire::half_duplex(free_at)));
     }
 
     #[inline]

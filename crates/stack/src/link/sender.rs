@@ -125,6 +125,7 @@ impl Sender {
     }
 
     /// Starts the next frame at `at`, if the queue gives one. Gives when its last bit leaves.
+    #[inline]
     pub(super) fn serve(&mut self, at: Time, recorder: &mut Recorder) -> Option<Time> {
         let frame = self.take(at, recorder)?;
         let finish = self.wire.transmit(at, frame, recorder);

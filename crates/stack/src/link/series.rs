@@ -59,7 +59,7 @@ impl Series {
         self.length
     }
 
-    pub fn mean_rate(&self) -> Rate {
+    pub(crate) fn mean_rate(&self) -> Rate {
         Rate::from_bps((self.capacity / u128::from(self.length.as_nanos())) as u64)
     }
 

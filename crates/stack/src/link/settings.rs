@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use tapsim_core::engine::{End, Rate, Span};
 
-use super::{Backoff, Jitter, Loss, Reorder, Series, Trace};
+use super::{Backoff, Jitter, Loss, Playback, Reorder, Series, Trace};
 use crate::queue;
 
 /// New settings for a link. `None` leaves a setting as it is, or on a new link at its default.
@@ -26,6 +26,14 @@ impl Change {
         let Self { up, half_duplex, backoff, gap, forward, reverse } = self;
         (up.is_none() && half_duplex.is_none() && backoff.is_none() && gap.is_none())
             && (forward.is_empty() && reverse.is_empty())
+    }
+
+    /// How far ahead a link's ends could at most be run apart once this is applied.
+    pub fn lookahead(&self) -> Span {
+        match self.half_duplex {
+            Some(true) => Span::ZERO,
+            _ => self.forward.lookahead().min(self.reverse.lookahead()),
+        }
     }
 
     pub(super) fn for_end(&self, end: End, is_lan: bool) -> &Settings {
@@ -55,6 +63,22 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// The least delay that it allows, where that is simple to tell, and otherwise zero.
+    fn lookahead(&self) -> Span {
+        let skips = self.reorder.is_some_and(|reorder| reorder.by.is_none());
+        let follows_series = self.series.as_ref().is_some_and(|it| it.recording.columns.delay);
+        if skips || follows_series || self.jitter.is_some() || self.awaits_first_packet() {
+            return Span::ZERO;
+        }
+        self.delay.unwrap_or(Span::MAX)
+    }
+
+    /// A packet in either direction then starts the recordings of both.
+    pub(super) fn awaits_first_packet(&self) -> bool {
+        self.trace.as_ref().is_some_and(|trace| trace.on_first_packet)
+            || self.series.as_ref().is_some_and(|series| series.on_first_packet)
+    }
+
     pub(super) fn has_impairments(&self) -> bool {
         let shares = self.corrupt.or(self.duplicate);
         self.loss.is_some() || shares.is_some() || self.jitter.is_some() || self.reorder.is_some()
@@ -64,19 +88,5 @@ impl Settings {
         let pace = self.rate.is_some() || self.trace.is_some() || self.series.is_some();
         let sizes = self.mtu.or(self.mpu).is_some() || self.overhead.is_some();
         !(pace || sizes || self.delay.is_some() || self.queue.is_some() || self.has_impairments())
-    }
-}
-
-/// A recording that drives a link.
-#[derive(Debug)]
-pub struct Playback<T> {
-    pub recording: Arc<T>,
-    /// Start with the link's next packet, ARP and neighbour discovery aside, instead of at once.
-    pub on_first_packet: bool,
-}
-
-impl<T> Clone for Playback<T> {
-    fn clone(&self) -> Self {
-        Self { recording: Arc::clone(&self.recording), on_first_packet: self.on_first_packet }
     }
 }

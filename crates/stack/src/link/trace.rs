@@ -35,7 +35,7 @@ impl Trace {
     }
 
     /// The mean rate as Mahimahi states it: 1500 bytes of IP for each chance.
-    pub fn mean_rate(&self) -> Rate {
+    pub(crate) fn mean_rate(&self) -> Rate {
         Rate::of(self.chances.len() as u64 * 1500, self.length())
     }
 

@@ -159,7 +159,7 @@ impl Wire {
         finish
     }
 
-    fn insert(&mut self, arrival: Time, frame: Packet) {
+    pub(super) fn insert(&mut self, arrival: Time, frame: Packet) {
         self.next_arrival = self.next_arrival.min(arrival);
         if self.in_flight.back().is_none_or(|&(last, _)| last <= arrival) {
             return self.in_flight.push_back((arrival, frame));
@@ -193,6 +193,12 @@ impl Wire {
         let (_, frame) = self.in_flight.pop_front()?;
         self.find_next_arrival();
         Some(frame)
+    }
+
+    /// Takes out every frame in flight, each with the time of its arrival.
+    pub(super) fn drain(&mut self) -> impl Iterator<Item = (Time, Packet)> {
+        self.next_arrival = Time::NEVER;
+        self.in_flight.drain(..)
     }
 
     pub(super) fn in_flight(&self) -> usize {

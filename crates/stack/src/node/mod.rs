@@ -37,11 +37,11 @@ impl Stack {
     }
 
     /// Makes room for exactly so many interfaces, which matters when there are very many nodes.
-    pub fn reserve_interfaces(&mut self, count: usize) {
+    pub(crate) fn reserve_interfaces(&mut self, count: usize) {
         self.ip_layer.node_mut().reserve_interfaces(count);
     }
 
-    pub fn add_interface(&mut self, layer: Layer, mac: Mac, mtu: u16) -> IfaceId {
+    pub(crate) fn add_interface(&mut self, layer: Layer, mac: Mac, mtu: u16) -> IfaceId {
         self.ip_layer.node_mut().interfaces.push(Interface::new(layer, mac, mtu))
     }
 
@@ -55,7 +55,7 @@ impl Stack {
     }
 
     /// Adds an IPv6 address that becomes usable once duplicate address detection has passed.
-    pub fn add_tentative_address(&mut self, iface: IfaceId, address: IpNet) {
+    pub(crate) fn add_tentative_address(&mut self, iface: IfaceId, address: IpNet) {
         let (autoconf, egress) = self.ip_layer.autoconf();
         autoconf.add_tentative_address(egress, Time::ZERO, iface, address);
     }
@@ -68,18 +68,18 @@ impl Stack {
         self.ip_layer.egress.remove_route(route);
     }
 
-    pub fn add_multicast_route(&mut self, route: MulticastRoute) {
+    pub(crate) fn add_multicast_route(&mut self, route: MulticastRoute) {
         self.ip_layer.egress.multicast_mut().add_route(route);
     }
 
     /// Takes IPv6 addresses and routes from the router advertisements on an interface.
-    pub fn autoconfigure(&mut self, iface: IfaceId) {
+    pub(crate) fn autoconfigure(&mut self, iface: IfaceId) {
         let (autoconf, egress) = self.ip_layer.autoconf();
         autoconf.listen(&mut egress.node, iface);
     }
 
     /// Sends router advertisements on an interface.
-    pub fn advertise(&mut self, iface: IfaceId, advertising: Advertising) {
+    pub(crate) fn advertise(&mut self, iface: IfaceId, advertising: Advertising) {
         let (autoconf, egress) = self.ip_layer.autoconf();
         autoconf.advertise(&mut egress.node, iface, advertising);
     }
@@ -124,7 +124,7 @@ impl Stack {
         self.ip_layer.node().id
     }
 
-    pub fn interface_count(&self) -> usize {
+    pub(crate) fn interface_count(&self) -> usize {
         self.ip_layer.node().interfaces.len()
     }
 

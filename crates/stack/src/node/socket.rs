@@ -98,7 +98,7 @@ impl Stack {
         self.bind(SocketId::udp(port), Binding::Diverted);
     }
 
-    pub fn udp_is_bound(&self, port: u16) -> bool {
+    pub(crate) fn udp_is_bound(&self, port: u16) -> bool {
         self.binding(SocketId::udp(port)).is_some() || self.ip_layer.routes_on_port(port)
     }
 

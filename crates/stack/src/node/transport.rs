@@ -54,7 +54,7 @@ impl tcp::Ip for Below<'_> {
 
 impl Stack {
     /// Replaces the node's TCP defaults. It is for set-up, since it forgets every connection.
-    pub fn set_tcp_config(&mut self, config: Arc<tcp::Config>) {
+    pub(crate) fn set_tcp_config(&mut self, config: Arc<tcp::Config>) {
         self.tcp = Tcp::new(config, self.ip_layer.node().seed.child("tcp"));
     }
 

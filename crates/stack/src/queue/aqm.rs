@@ -1,16 +1,17 @@
 //! What CoDel, COBALT and PIE share: each manages one queue, alone or as one flow among many.
 
+use tapsim_config::{Checked, positive, require, table};
 use tapsim_core::engine::{Span, Time};
 use tapsim_core::probe::DropReason;
 use tapsim_core::wire::{Packet, ip};
 
-use super::{Backlog, Context, Discipline, Limit, PacketQueue};
+use super::{Backlog, Config, Context, Discipline, Limit, PacketQueue};
 
 /// A drop that a discipline chose as a congestion signal, before its queue was full.
 pub(super) const EARLY_DROP: DropReason = DropReason("aqm");
 
 /// The settings of an active queue management algorithm, and its rules.
-pub(super) trait Aqm {
+pub(super) trait Aqm: Copy + Send + Sync + 'static {
     /// What it remembers about one queue.
     type State: Default;
 
@@ -40,7 +41,7 @@ pub(super) trait Aqm {
 
 /// When a packet is marked.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Marking {
+pub(crate) struct Marking {
     /// Mark an ECN-capable packet that the algorithm would drop.
     pub ecn: bool,
     /// Mark a packet that waited longer than this, whatever the algorithm says.
@@ -112,5 +113,27 @@ impl<A: Aqm> Discipline for Managed<A> {
 
     fn has_room(&self, len: usize) -> bool {
         self.limit.admits(self.queue.backlog(), len)
+    }
+}
+
+/// One queue under `aqm`, whose kind is `name`.
+pub(super) fn single(name: &str, aqm: impl Aqm, limit: Limit) -> Config {
+    Config::new(format!("{name} {limit}"), move || Managed::new(aqm, limit))
+}
+
+table!(MarkingKeys {
+    /// Marks instead of dropping. If absent, as in Linux: on for fq_codel and COBALT.
+    ecn: Option<bool>,
+    /// Marks every packet that waited longer.
+    ce_threshold: Option<Span>,
+    /// Applies `ce_threshold` to ECT(1) packets alone.
+    l4s: Option<bool>,
+});
+
+impl MarkingKeys {
+    pub(super) fn resolve(&self, usual_ecn: bool) -> Checked<Marking> {
+        let (ecn, l4s) = (self.ecn.unwrap_or(usual_ecn), self.l4s.unwrap_or(false));
+        require(!l4s || self.ce_threshold.is_some(), "l4s", "given with a `ce_threshold`")?;
+        Ok(Marking { ecn, ce_threshold: positive("ce_threshold", self.ce_threshold)?, l4s })
     }
 }

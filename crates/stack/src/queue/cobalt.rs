@@ -2,14 +2,20 @@
 //!
 //! Unlike CoDel it forgets its signalling rate gradually, by running the control law backwards.
 
+use tapsim_config::units::Probability;
+use tapsim_config::{Checked, positive, table};
 use tapsim_core::engine::{Span, Time};
 use tapsim_core::wire::Packet;
 
-use super::aqm::{Aqm, EARLY_DROP};
-use super::{Backlog, CodelConfig, Context, PacketQueue};
+use super::aqm::{self, Aqm, EARLY_DROP, MarkingKeys};
+use super::codel::CodelKeys;
+use super::flows::FlowKeys;
+use super::kind::Nesting;
+use super::packets::LimitKey;
+use super::{Backlog, CodelConfig, Config, Context, Limit, PacketQueue};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct CobaltConfig {
+pub(crate) struct CobaltConfig {
     pub codel: CodelConfig,
     /// BLUE's step up, when the queue overflows or its delay passes `blue_threshold`.
     pub increment: f64,
@@ -112,4 +118,40 @@ impl Aqm for CobaltConfig {
         }
         state.next_signal = now;
     }
+}
+
+table!(BlueKeys {
+    /// How much BLUE's probability rises.
+    increment: Option<Probability>,
+    /// How much BLUE's probability falls.
+    decrement: Option<Probability>,
+    /// The delay above which BLUE's probability rises.
+    blue_threshold: Option<Span>,
+});
+
+impl BlueKeys {
+    fn resolve(&self, codel: &CodelKeys, marking: &MarkingKeys) -> Checked<CobaltConfig> {
+        let usual = CobaltConfig::default();
+        Ok(CobaltConfig {
+            codel: codel.resolve(marking.resolve(true)?)?,
+            increment: self.increment.map_or(usual.increment, |step| step.0),
+            decrement: self.decrement.map_or(usual.decrement, |step| step.0),
+            blue_threshold: positive("blue_threshold", self.blue_threshold)?
+                .unwrap_or(usual.blue_threshold),
+        })
+    }
+}
+
+pub(super) fn read(
+    (blue, codel, marking, limit): (BlueKeys, CodelKeys, MarkingKeys, LimitKey),
+    _: &mut Nesting<'_>,
+) -> Checked<Config> {
+    Ok(aqm::single("cobalt", blue.resolve(&codel, &marking)?, limit.or(Limit::DEFAULT)?))
+}
+
+pub(super) fn read_fq(
+    (blue, codel, marking, flows, limit): (BlueKeys, CodelKeys, MarkingKeys, FlowKeys, LimitKey),
+    _: &mut Nesting<'_>,
+) -> Checked<Config> {
+    flows.resolve("fq_cobalt", blue.resolve(&codel, &marking)?, &limit)
 }

@@ -1,13 +1,17 @@
 //! CoDel (RFC 8289): drops at the head, ever faster, while the least delay stays above a target.
 
+use tapsim_config::{Checked, positive, table};
 use tapsim_core::engine::{Span, Time};
 use tapsim_core::wire::Packet;
 
-use super::aqm::{Aqm, EARLY_DROP};
-use super::{Backlog, Context, Marking, PacketQueue};
+use super::aqm::{self, Aqm, EARLY_DROP, MarkingKeys};
+use super::flows::FlowKeys;
+use super::kind::Nesting;
+use super::packets::LimitKey;
+use super::{Backlog, Config, Context, Limit, Marking, PacketQueue};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct CodelConfig {
+pub(crate) struct CodelConfig {
     pub target: Span,
     pub interval: Span,
     pub marking: Marking,
@@ -101,4 +105,36 @@ impl Aqm for CodelConfig {
             return Some(self.marking.release(packet, context));
         }
     }
+}
+
+table!(CodelKeys {
+    /// The delay to aim at.
+    target: Option<Span>,
+    /// How long the delay must stay above the target.
+    interval: Option<Span>,
+});
+
+impl CodelKeys {
+    pub(super) fn resolve(&self, marking: Marking) -> Checked<CodelConfig> {
+        let usual = CodelConfig::default();
+        Ok(CodelConfig {
+            target: positive("target", self.target)?.unwrap_or(usual.target),
+            interval: positive("interval", self.interval)?.unwrap_or(usual.interval),
+            marking,
+        })
+    }
+}
+
+pub(super) fn read(
+    (keys, marking, limit): (CodelKeys, MarkingKeys, LimitKey),
+    _: &mut Nesting<'_>,
+) -> Checked<Config> {
+    Ok(aqm::single("codel", keys.resolve(marking.resolve(false)?)?, limit.or(Limit::DEFAULT)?))
+}
+
+pub(super) fn read_fq(
+    (keys, marking, flows, limit): (CodelKeys, MarkingKeys, FlowKeys, LimitKey),
+    _: &mut Nesting<'_>,
+) -> Checked<Config> {
+    flows.resolve("fq_codel", keys.resolve(marking.resolve(true)?)?, &limit)
 }

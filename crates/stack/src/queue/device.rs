@@ -2,13 +2,15 @@
 //!
 //! Packets in the ring are out of the discipline's reach, so a long ring undoes its work.
 
+use tapsim_config::units::Bytes;
+use tapsim_config::{Checked, Either, Short, Within, positive, require, size, table, whole};
 use tapsim_core::engine::{Span, Time};
 use tapsim_core::wire::Packet;
 
-use super::{Backlog, Context, Discipline, PacketQueue};
+use super::{Backlog, Config, Context, Discipline, PacketQueue};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct DeviceConfig {
+pub(crate) struct DeviceConfig {
     /// The ring's size in packets.
     pub ring: u32,
     /// How long the card waits before it reports that packets have been sent.
@@ -17,7 +19,7 @@ pub struct DeviceConfig {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct ByteLimits {
+pub(crate) struct ByteLimits {
     pub min: u64,
     pub max: u64,
     /// How long the limit must have been too high before it is lowered.
@@ -142,5 +144,60 @@ impl Discipline for Device {
 
     fn has_room(&self, len: usize) -> bool {
         self.inner.has_room(len)
+    }
+}
+
+table!(DeviceKeys {
+    /// The packets that the ring holds.
+    ring: Option<i64>,
+    /// How long the device waits before it reports frames as sent.
+    coalesce: Option<Span>,
+    /// Byte queue limits: true, or a table.
+    bql: Option<Either<bool, BqlKeys>>,
+});
+
+table!(BqlKeys {
+    /// The least that the limit may be.
+    min: Option<Bytes>,
+    /// The most that the limit may be.
+    max: Option<Bytes>,
+    /// How long slack must last before the limit falls.
+    hold: Option<Span>,
+});
+
+impl Short for DeviceKeys {
+    const KEYS: &[&str] = &["ring"];
+}
+
+impl DeviceKeys {
+    pub(super) fn resolve(&self) -> Checked<DeviceConfig> {
+        let byte_limits = match &self.bql {
+            None | Some(Either::Short(false)) => None,
+            Some(Either::Short(true)) => Some(ByteLimits::default()),
+            Some(Either::Long(keys)) => Some(keys.resolve().within("bql")?),
+        };
+        let ring = whole("ring", self.ring, 1..=65_536)?.unwrap_or(256);
+        Ok(DeviceConfig { ring, coalesce: self.coalesce.unwrap_or_default(), byte_limits })
+    }
+}
+
+impl BqlKeys {
+    fn resolve(&self) -> Checked<ByteLimits> {
+        let usual = ByteLimits::default();
+        let min = size("min", self.min, 0..=u32::MAX)?.map_or(usual.min, u64::from);
+        let max = size("max", self.max, 1..=u32::MAX)?.map_or(usual.max, u64::from);
+        require(min <= max, "max", "at least `min`")?;
+        Ok(ByteLimits { min, max, hold: positive("hold", self.hold)?.unwrap_or(usual.hold) })
+    }
+}
+
+impl DeviceConfig {
+    pub(super) fn under(self, above: Config) -> Config {
+        let bql = if self.byte_limits.is_some() { " with BQL" } else { "" };
+        let (description, inner) =
+            (format!("{above} over a ring of {}{bql}", self.ring), above.clone());
+        Config::new(description, move || Device::new(self, inner.build()))
+            .holding_back()
+            .wrapping(&above)
     }
 }

@@ -1,119 +1,30 @@
-//! The plain queue that every discipline is built from, and the `fifo` discipline.
+//! First in, first out.
 
-use std::collections::VecDeque;
-use std::fmt;
-
+use serde::Deserialize;
+use tapsim_config::{Checked, table};
 use tapsim_core::probe::DropReason;
-use tapsim_core::wire::{Packet, PacketExt};
+use tapsim_core::wire::Packet;
 
-use super::{Backlog, Context, Discipline};
+use super::kind::Nesting;
+use super::packets::LimitKey;
+use super::{Backlog, Config, Context, Discipline, Limit, PacketQueue};
 
-/// An unbounded queue of packets that keeps count of their bytes.
-#[derive(Debug, Default)]
-pub struct PacketQueue {
-    packets: VecDeque<Packet>,
-    bytes: u64,
-}
-
-impl PacketQueue {
-    /// Adds a packet at the back.
-    #[inline]
-    pub fn push(&mut self, packet: Packet) {
-        self.bytes += packet.len() as u64;
-        self.packets.push_back(packet);
-    }
-
-    /// Takes the packet at the front.
-    #[inline]
-    pub fn pop(&mut self) -> Option<Packet> {
-        let packet = self.packets.pop_front()?;
-        if let Some(soon) = self.packets.get(2) {
-            soon.prefetch();
-        }
-        self.bytes -= packet.len() as u64;
-        Some(packet)
-    }
-
-    /// The packet at the front.
-    #[inline]
-    pub fn front(&self) -> Option<&Packet> {
-        self.packets.front()
-    }
-
-    /// Whether it holds nothing.
-    #[inline]
-    pub fn is_empty(&self) -> bool {
-        self.packets.is_empty()
-    }
-
-    /// What it holds.
-    #[inline]
-    pub fn backlog(&self) -> Backlog {
-        Backlog::new(self.packets.len() as u32, self.bytes)
-    }
-
-    /// Moves every packet to the end of `into`.
-    pub fn flush(&mut self, into: &mut Vec<Packet>) {
-        into.extend(self.packets.drain(..));
-        self.bytes = 0;
-    }
-}
-
-/// A queue length, in either unit.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Limit {
-    Packets(u32),
-    Bytes(u64),
-}
-
-impl Limit {
-    /// Linux's usual `txqueuelen`.
-    pub const DEFAULT: Self = Self::Packets(1000);
-
-    /// Whether `len` more bytes fit behind `backlog`. An empty queue takes any packet, so that a
-    /// limit below the MTU cannot block a link.
-    #[inline]
-    pub fn admits(self, backlog: Backlog, len: usize) -> bool {
-        match self {
-            Self::Packets(limit) => backlog.packets < limit,
-            Self::Bytes(limit) => backlog.bytes + len as u64 <= limit || backlog.packets == 0,
-        }
-    }
-
-    pub fn amount(self) -> u64 {
-        match self {
-            Self::Packets(packets) => packets.into(),
-            Self::Bytes(bytes) => bytes,
-        }
-    }
-}
-
-impl fmt::Display for Limit {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Packets(packets) => write!(f, "{packets}p"),
-            Self::Bytes(bytes) if bytes % 1000 == 0 => write!(f, "{}KB", bytes / 1000),
-            Self::Bytes(bytes) => write!(f, "{bytes}B"),
-        }
-    }
-}
-
-/// First in, first out. When full it drops the newcomer, or with `head_drop` the oldest packets.
+/// When full it drops the newcomer, or with `head_drop` the oldest packets.
 #[derive(Debug)]
-pub struct Fifo {
+pub(crate) struct Fifo {
     pub packets: PacketQueue,
     limit: Limit,
     head_drop: bool,
 }
 
 impl Fifo {
-    pub fn new(limit: Limit, head_drop: bool) -> Self {
+    pub(crate) fn new(limit: Limit, head_drop: bool) -> Self {
         Self { packets: PacketQueue::default(), limit, head_drop }
     }
 
     /// [`Discipline::enqueue`] for a link that holds its FIFO inline and has no [`Context`].
     #[inline]
-    pub fn push(&mut self, packet: Packet, mut overflow: impl FnMut(Packet)) {
+    pub(crate) fn push(&mut self, packet: Packet, mut overflow: impl FnMut(Packet)) {
         while !self.has_room(packet.len()) {
             match self.head_drop.then(|| self.packets.pop()).flatten() {
                 Some(oldest) => overflow(oldest),
@@ -145,5 +56,39 @@ impl Discipline for Fifo {
     #[inline]
     fn has_room(&self, len: usize) -> bool {
         self.limit.admits(self.packets.backlog(), len)
+    }
+}
+
+table!(FifoKeys {
+    /// Which packet a full queue drops; `tail` if absent.
+    drop: Option<End>,
+});
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
+enum End {
+    #[default]
+    Tail,
+    Head,
+}
+
+pub(super) fn read((limit, keys): (LimitKey, FifoKeys), _: &mut Nesting<'_>) -> Checked<Config> {
+    Ok(config(limit.or(Limit::DEFAULT)?, keys.drop == Some(End::Head)))
+}
+
+pub(super) fn config(limit: Limit, head_drop: bool) -> Config {
+    let description = format!("fifo {limit}{}", if head_drop { " head drop" } else { "" });
+    Config::new(description, move || Fifo::new(limit, head_drop)).inline_fifo(limit, head_drop)
+}
+
+/// For a parent that enforces the limit itself.
+pub(super) fn unbounded() -> Config {
+    config(Limit::Packets(u32::MAX), false)
+}
+
+impl Default for Config {
+    fn default() -> Self {
+        config(Limit::DEFAULT, false)
     }
 }

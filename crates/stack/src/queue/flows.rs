@@ -3,14 +3,17 @@
 use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
+use tapsim_config::units::Bytes;
+use tapsim_config::{Checked, require, size, table, whole};
 use tapsim_core::probe::DropReason;
 use tapsim_core::wire::Packet;
 
 use super::aqm::{Aqm, EARLY_DROP};
-use super::{Backlog, Context, Discipline, Limit, PacketQueue};
+use super::packets::LimitKey;
+use super::{Backlog, Config, Context, Discipline, Limit, PacketQueue};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct FlowsConfig {
+pub(crate) struct FlowsConfig {
     pub buckets: u32,
     /// How many buckets a flow may choose from, as in CAKE. It divides `buckets`.
     pub ways: u32,
@@ -22,7 +25,7 @@ pub struct FlowsConfig {
 
 impl FlowsConfig {
     /// RFC 8290 §5.2.3.
-    pub const LIMIT: Limit = Limit::Packets(10_240);
+    pub(crate) const LIMIT: Limit = Limit::Packets(10_240);
 }
 
 impl Default for FlowsConfig {
@@ -179,5 +182,36 @@ impl<A: Aqm> Discipline for FlowQueues<A> {
 
     fn has_room(&self, len: usize) -> bool {
         self.limit.admits(self.backlog, len)
+    }
+}
+
+/// A queue under `aqm` for each flow. The kind is `name`.
+pub(super) fn each_flow(name: &str, aqm: impl Aqm, flows: FlowsConfig, limit: Limit) -> Config {
+    Config::new(format!("{name} {limit}"), move || FlowQueues::new(aqm, flows, limit))
+}
+
+table!(FlowKeys {
+    /// The number of queues that flows are hashed into.
+    flows: Option<i64>,
+    /// The size of each set of the hash.
+    ways: Option<i64>,
+    /// The bytes that a flow sends in its turn.
+    quantum: Option<Bytes>,
+    /// The most packets dropped at once when full.
+    drop_batch: Option<i64>,
+});
+
+impl FlowKeys {
+    pub(super) fn resolve(&self, name: &str, aqm: impl Aqm, limit: &LimitKey) -> Checked<Config> {
+        let usual = FlowsConfig::default();
+        let flows = FlowsConfig {
+            buckets: whole("flows", self.flows, 1..=65_536)?.unwrap_or(usual.buckets),
+            ways: whole("ways", self.ways, 1..=64)?.unwrap_or(usual.ways),
+            quantum: size("quantum", self.quantum, 64..=1 << 20)?,
+            drop_batch: whole("drop_batch", self.drop_batch, 1..=65_536)?
+                .unwrap_or(usual.drop_batch),
+        };
+        require(flows.buckets.is_multiple_of(flows.ways), "ways", "a divisor of `flows`")?;
+        Ok(each_flow(name, aqm, flows, limit.or(FlowsConfig::LIMIT)?))
     }
 }

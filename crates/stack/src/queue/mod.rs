@@ -6,109 +6,44 @@ mod codel;
 mod config;
 mod context;
 mod device;
+mod discipline;
 mod fifo;
 mod flows;
+mod kind;
 mod mq;
+mod packets;
 mod pie;
 mod prio;
 mod red;
-pub mod spec;
+mod spec;
 mod tbf;
 #[cfg(test)]
-pub mod tests;
+pub(crate) mod tests;
 
-use std::iter::Sum;
-use std::ops::Add;
+use tapsim_config::Registry;
 
-use tapsim_core::engine::Time;
-use tapsim_core::wire::Packet;
-
-pub use self::aqm::Marking;
-pub use self::cobalt::CobaltConfig;
-pub use self::codel::CodelConfig;
-pub use self::config::{Algorithm, Config, Factory};
+use self::aqm::Marking;
+use self::codel::CodelConfig;
+pub use self::config::Config;
 pub use self::context::Context;
-pub use self::device::{ByteLimits, DeviceConfig};
-pub use self::fifo::{Fifo, Limit, PacketQueue};
-pub use self::flows::FlowsConfig;
-pub use self::pie::PieConfig;
-pub use self::prio::{DEFAULT_PRIOMAP, Filter, PrioConfig};
-pub use self::red::{Adaptation, RedConfig};
-pub use self::tbf::{Bucket, TbfConfig};
+pub use self::discipline::{Backlog, Discipline};
+pub(crate) use self::fifo::Fifo;
+pub use self::kind::QueueKind;
+pub(crate) use self::packets::Limit;
+pub use self::packets::PacketQueue;
+pub use self::spec::{CommonKeys, QueueSpec};
 
-/// A queue discipline. One instance serves one direction of one link.
-///
-/// Every packet given to [`enqueue`](Self::enqueue) must leave by [`dequeue`](Self::dequeue),
-/// [`flush`](Self::flush) or [`Context::drop_packet`], so that the link's accounts balance.
-pub trait Discipline {
-    /// Takes a packet that the link was asked to send.
-    fn enqueue(&mut self, packet: Packet, context: &mut Context<'_>);
-
-    /// Gives the next packet to send. The link asks whenever it falls idle, even if nothing waits.
-    fn dequeue(&mut self, context: &mut Context<'_>) -> Option<Packet>;
-
-    /// What is waiting.
-    fn backlog(&self) -> Backlog;
-
-    /// Hands over everything that waits, because the link goes down or gets another queue.
-    fn flush(&mut self, into: &mut Vec<Packet>);
-
-    /// When to ask again after `dequeue` gave nothing although packets wait. Only a discipline
-    /// that holds packets back, as a shaper does, needs this.
-    fn ready_at(&self) -> Time {
-        Time::NEVER
-    }
-
-    /// Whether a packet of `len` bytes would fit. While none would, a simulated TCP sender on the
-    /// link's own node waits instead of overflowing the queue.
-    fn has_room(&self, len: usize) -> bool {
-        let _ = len;
-        true
-    }
-}
-
-/// How much a queue holds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Backlog {
-    /// The number of packets.
-    pub packets: u32,
-    /// Their total length, Ethernet headers included.
-    pub bytes: u64,
-}
-
-impl Backlog {
-    /// This many packets with this many bytes in all.
-    #[inline]
-    pub const fn new(packets: u32, bytes: u64) -> Self {
-        Self { packets, bytes }
-    }
-
-    #[inline]
-    fn of(packet: &Packet) -> Self {
-        Self::new(1, packet.len() as u64)
-    }
-
-    #[inline]
-    fn without(self, part: Self) -> Self {
-        Self::new(self.packets - part.packets, self.bytes - part.bytes)
-    }
-}
-
-impl Add for Backlog {
-    type Output = Self;
-
-    #[inline]
-    fn add(self, other: Self) -> Self {
-        Self::new(
-            self.packets.saturating_add(other.packets),
-            self.bytes.saturating_add(other.bytes),
-        )
-    }
-}
-
-impl Sum for Backlog {
-    fn sum<Parts: Iterator<Item = Self>>(parts: Parts) -> Self {
-        parts.fold(Self::default(), Add::add)
-    }
+pub(crate) fn register(registry: &mut Registry) {
+    registry.add("fifo", QueueKind::new(fifo::read));
+    registry.add("pfifo_fast", QueueKind::new(prio::read_pfifo_fast));
+    registry.add("prio", QueueKind::new(prio::read));
+    registry.add("tbf", QueueKind::new(tbf::read));
+    registry.add("red", QueueKind::new(red::read));
+    registry.add("codel", QueueKind::new(codel::read));
+    registry.add("fq_codel", QueueKind::new(codel::read_fq));
+    registry.add("cobalt", QueueKind::new(cobalt::read));
+    registry.add("fq_cobalt", QueueKind::new(cobalt::read_fq));
+    registry.add("pie", QueueKind::new(pie::read));
+    registry.add("fq_pie", QueueKind::new(pie::read_fq));
+    registry.add("mq", QueueKind::new(mq::read));
 }

@@ -2,15 +2,22 @@
 //!
 //! As on a network card, the flow's hash picks the queue and the queues take turns on the wire.
 
+use tapsim_config::{Checked, table};
 use tapsim_core::engine::Time;
 use tapsim_core::wire::Packet;
 
-use super::{Backlog, Context, Discipline};
+use super::kind::Nesting;
+use super::spec::ClassKeys;
+use super::{Backlog, Config, Context, Discipline};
 
 /// The disciplines under a classful one. There is at least one.
 pub(super) struct Children(pub(super) Vec<Box<dyn Discipline>>);
 
 impl Children {
+    pub(super) fn new(configs: &[Config]) -> Self {
+        Self(configs.iter().map(Config::build).collect())
+    }
+
     pub(super) fn backlog(&self) -> Backlog {
         self.0.iter().map(|child| child.backlog()).sum()
     }
@@ -70,4 +77,19 @@ impl Discipline for MultiQueue {
     fn has_room(&self, len: usize) -> bool {
         self.queues.have_room(len)
     }
+}
+
+table!(MqKeys {
+    /// The number of classes.
+    queues: Option<i64>,
+});
+
+pub(super) fn read(
+    (keys, classes): (MqKeys, ClassKeys),
+    nesting: &mut Nesting<'_>,
+) -> Checked<Config> {
+    let queues = classes.read(("queues", keys.queues), 4, nesting)?;
+    let inner = queues.clone();
+    let make = move || MultiQueue::new(Children::new(&inner));
+    Ok(Config::new("mq".to_owned(), make).with_children(&queues))
 }

@@ -1,10 +1,15 @@
 //! PIE (RFC 8033): drops arrivals with a probability that a PI controller steers by the delay.
 
+use tapsim_config::units::Probability;
+use tapsim_config::{Checked, above, positive, refuse, table};
 use tapsim_core::engine::{Span, Time};
 use tapsim_core::wire::Packet;
 
-use super::aqm::Aqm;
-use super::{Backlog, Context, Marking, PacketQueue};
+use super::aqm::{self, Aqm, MarkingKeys};
+use super::flows::FlowKeys;
+use super::kind::Nesting;
+use super::packets::LimitKey;
+use super::{Backlog, Config, Context, Limit, Marking, PacketQueue};
 
 /// The bytes over which one sample of the departure rate is taken (RFC 8033 §5.2).
 const RATE_SAMPLE_BYTES: u64 = 1 << 14;
@@ -12,7 +17,7 @@ const RATE_SAMPLE_BYTES: u64 = 1 << 14;
 const MAX_UPDATES_AT_ONCE: u32 = 10_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct PieConfig {
+pub(crate) struct PieConfig {
     pub target: Span,
     pub update_every: Span,
     pub max_burst: Span,
@@ -202,4 +207,61 @@ impl Aqm for PieConfig {
     fn overflowed(&self, state: &mut PieState, _: Time) {
         state.accumulated = 0.0;
     }
+}
+
+table!(PieKeys {
+    /// The delay to aim at.
+    target: Option<Span>,
+    /// The time between updates of the probability.
+    tupdate: Option<Span>,
+    /// How long a burst may pass untouched.
+    max_burst: Option<Span>,
+    /// The weight of the delay's distance from the target.
+    alpha: Option<f64>,
+    /// The weight of the delay's trend.
+    beta: Option<f64>,
+    /// The probability above which it drops instead of marking.
+    ecn_prob: Option<Probability>,
+    /// Works the delay out from the rate of departures.
+    dq_rate_estimator: Option<bool>,
+    /// The delay at which it begins to act.
+    active_threshold: Option<Span>,
+    /// Spaces the drops more evenly.
+    derandomize: Option<bool>,
+    /// Limits each rise of a high probability.
+    cap_adjustment: Option<bool>,
+});
+
+impl PieKeys {
+    fn resolve(&self, marking: &MarkingKeys) -> Checked<PieConfig> {
+        let (usual, marking) = (PieConfig::default(), marking.resolve(false)?);
+        refuse(self.ecn_prob.is_some() && !marking.ecn, "ecn_prob", "`ecn = true`")?;
+        Ok(PieConfig {
+            target: positive("target", self.target)?.unwrap_or(usual.target),
+            update_every: positive("tupdate", self.tupdate)?.unwrap_or(usual.update_every),
+            max_burst: self.max_burst.unwrap_or(usual.max_burst),
+            alpha: above("alpha", self.alpha, 0.0, 1e6)?.unwrap_or(usual.alpha),
+            beta: above("beta", self.beta, 0.0, 1e6)?.unwrap_or(usual.beta),
+            marking,
+            mark_up_to: self.ecn_prob.map_or(usual.mark_up_to, |probability| probability.0),
+            rate_estimator: self.dq_rate_estimator.unwrap_or(usual.rate_estimator),
+            active_threshold: positive("active_threshold", self.active_threshold)?,
+            derandomize: self.derandomize.unwrap_or(usual.derandomize),
+            cap_adjustment: self.cap_adjustment.unwrap_or(usual.cap_adjustment),
+        })
+    }
+}
+
+pub(super) fn read(
+    (keys, marking, limit): (PieKeys, MarkingKeys, LimitKey),
+    _: &mut Nesting<'_>,
+) -> Checked<Config> {
+    Ok(aqm::single("pie", keys.resolve(&marking)?, limit.or(Limit::DEFAULT)?))
+}
+
+pub(super) fn read_fq(
+    (keys, marking, flows, limit): (PieKeys, MarkingKeys, FlowKeys, LimitKey),
+    _: &mut Nesting<'_>,
+) -> Checked<Config> {
+    flows.resolve("fq_pie", keys.resolve(&marking)?, &limit)
 }

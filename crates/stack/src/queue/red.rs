@@ -1,13 +1,20 @@
 //! Random early detection (Floyd and Jacobson, 1993) and its gentle, adaptive and nonlinear forms.
 
 use std::cmp::Ordering;
+use std::mem::discriminant;
 
+use tapsim_config::units::{Amount, Bytes, Probability};
+use tapsim_config::{Checked, Problem, above, refuse, require, size, table};
 use tapsim_core::engine::{Rate, Span, Time};
+use tapsim_core::math;
 use tapsim_core::probe::DropReason;
 use tapsim_core::wire::Packet;
 
 use super::aqm::EARLY_DROP;
-use super::{Backlog, Context, Discipline, Limit};
+use super::kind::Nesting;
+use super::packets::LimitKey;
+use super::spec::ChildKey;
+use super::{Backlog, Config, Context, Discipline, Limit, fifo};
 
 /// The delay that adaptive RED's automatic thresholds aim at.
 const TARGET_DELAY: Span = Span::from_millis(5);
@@ -15,7 +22,7 @@ const ADAPT_EVERY: Span = Span::from_millis(500);
 
 /// How the top probability follows the load.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Adaptation {
+pub(crate) enum Adaptation {
     /// Floyd, Gummadi and Shenker (2001): steer the average to the middle of the thresholds.
     Floyd,
     /// Feng, Kandlur, Saha and Shin (1999): scale it whenever the average leaves them.
@@ -23,7 +30,7 @@ pub enum Adaptation {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct RedConfig {
+pub(crate) struct RedConfig {
     pub limit: Limit,
     /// The lower and upper threshold, in one unit. Automatic if `None`.
     pub thresholds: Option<(Limit, Limit)>,
@@ -89,7 +96,7 @@ impl Tuning {
             // The defaults of tc-red(8).
             None => (quarter / 3.0, quarter),
         };
-        let one_second = -(-packets_per_second.recip()).exp_m1();
+        let one_second = -math::exp_m1(-packets_per_second.recip());
         let weight = config.weight.unwrap_or(if automatic { one_second } else { 0.002 });
         Self { rate, in_bytes, min, max, weight, packets_per_second }
     }
@@ -128,7 +135,8 @@ impl Red {
         let Tuning { in_bytes, weight, packets_per_second, .. } = self.tuning;
         if let Some(since) = self.idle_since.take() {
             // As if the packets that the link could have sent meanwhile had found no queue.
-            self.average *= (1.0 - weight).powf((now - since).as_secs_f64() * packets_per_second);
+            self.average *=
+                math::powf(1.0 - weight, (now - since).as_secs_f64() * packets_per_second);
         }
         let length = if in_bytes { backlog.bytes as f64 } else { backlog.packets.into() };
         self.average += weight * (length - self.average);
@@ -168,7 +176,7 @@ impl Red {
         if average < min {
             Some(0.0)
         } else if average < max {
-            Some(top * ((average - min) / (max - min)).powi(exponent))
+            Some(top * math::powi((average - min) / (max - min), exponent))
         } else if self.config.gentle && average < 2.0 * max {
             Some(top + (1.0 - top) * (average - max) / max)
         } else {
@@ -235,5 +243,105 @@ impl Discipline for Red {
 
     fn has_room(&self, len: usize) -> bool {
         self.config.limit.admits(self.inner.backlog(), len) && self.inner.has_room(len)
+    }
+}
+
+table!(RedKeys {
+    /// The lower threshold.
+    min: Option<Amount>,
+    /// The upper threshold.
+    max: Option<Amount>,
+    /// The probability of a drop or mark at `max`.
+    probability: Option<Probability>,
+    /// The weight of each sample in the average.
+    weight: Option<f64>,
+    /// The mean packet size, for the decay while idle.
+    avpkt: Option<Bytes>,
+    /// The probability rises to 1 at twice `max`.
+    gentle: Option<bool>,
+    /// The probability follows a parabola.
+    nonlinear: Option<bool>,
+    /// True for Floyd's adaptive RED, or "feng".
+    #[cfg_attr(feature = "schema", schemars(with = "Option<tapsim_config::Either<bool, String>>"))]
+    adaptive: Option<toml::Value>,
+    /// Leaves at least 1/p packets between drops or marks.
+    wait: Option<bool>,
+    /// Marks instead of dropping.
+    ecn: Option<bool>,
+    /// With `ecn`, drops once the probability reaches 1.
+    harddrop: Option<bool>,
+});
+
+pub(super) fn read(
+    (keys, limit, child): (RedKeys, LimitKey, ChildKey),
+    nesting: &mut Nesting<'_>,
+) -> Checked<Config> {
+    let (usual, ecn) = (RedConfig::default(), keys.ecn == Some(true));
+    refuse(keys.harddrop.is_some() && !ecn, "harddrop", "`ecn = true`")?;
+    let red = RedConfig {
+        limit: limit.or(usual.limit)?,
+        thresholds: keys.thresholds()?,
+        probability: keys.probability.map_or(usual.probability, |probability| probability.0),
+        weight: above("weight", keys.weight, 0.0, 1.0)?,
+        mean_packet: size("avpkt", keys.avpkt, 1..=65_535)?.unwrap_or(usual.mean_packet),
+        gentle: keys.gentle == Some(true),
+        nonlinear: keys.nonlinear == Some(true),
+        adaptation: keys.adaptation()?,
+        wait: keys.wait == Some(true),
+        ecn,
+        hard_drop: keys.harddrop == Some(true),
+    };
+    require(red.probability > 0.0, "probability", "more than zero")?;
+    let is_reachable = |min: Limit| {
+        discriminant(&min) != discriminant(&red.limit) || min.amount() < red.limit.amount()
+    };
+    let must_be = format!("below the `limit` of {}", red.limit);
+    require(red.thresholds.is_none_or(|(min, _)| is_reachable(min)), "min", &must_be)?;
+    let child = child.read(nesting)?;
+    let inner = child.clone().unwrap_or_else(fifo::unbounded);
+    let config = Config::new(format!("red {}", red.limit), move || Red::new(red, inner.build()));
+    Ok(config.with_lint(move |frame| lint(&red, frame)).with_children(child.as_slice()))
+}
+
+fn lint(red: &RedConfig, frame: u64) -> Option<String> {
+    /// An ARP message, with no padding.
+    const SHORTEST_FRAME: u64 = 42;
+    let is_out_of_reach = match (red.thresholds?.0, red.limit) {
+        (Limit::Bytes(min), Limit::Packets(most)) => min >= u64::from(most) * frame,
+        (Limit::Packets(min), Limit::Bytes(most)) => u64::from(min) * SHORTEST_FRAME >= most,
+        _ => false,
+    };
+    is_out_of_reach.then(|| {
+        format!("has a `red` queue that is full at {}, before it reaches `min`", red.limit)
+    })
+}
+
+impl RedKeys {
+    /// One threshold gives the other, three times apart, as in tc.
+    fn thresholds(&self) -> Checked<Option<(Limit, Limit)>> {
+        let scaled = |limit, factor: f64| match limit {
+            Limit::Packets(packets) => Limit::Packets((f64::from(packets) * factor).ceil() as u32),
+            Limit::Bytes(bytes) => Limit::Bytes((bytes as f64 * factor).ceil() as u64),
+        };
+        let (min, max) = match (Limit::read("min", self.min)?, Limit::read("max", self.max)?) {
+            (None, None) => return Ok(None),
+            (Some(min), None) => (min, scaled(min, 3.0)),
+            (None, Some(max)) => (scaled(max, 1.0 / 3.0), max),
+            (Some(min), Some(max)) => (min, max),
+        };
+        require(discriminant(&min) == discriminant(&max), "max", "in the same unit as `min`")?;
+        require(min.amount() <= max.amount(), "max", "at least `min`")?;
+        Ok(Some((min, max)))
+    }
+
+    fn adaptation(&self) -> Checked<Option<Adaptation>> {
+        match &self.adaptive {
+            None | Some(toml::Value::Boolean(false)) => Ok(None),
+            Some(toml::Value::Boolean(true)) => Ok(Some(Adaptation::Floyd)),
+            Some(name) if name.as_str() == Some("feng") => Ok(Some(Adaptation::Feng)),
+            Some(_) => {
+                Err(Problem::new("`adaptive` must be true, false or \"feng\"").within("adaptive"))
+            }
+        }
     }
 }

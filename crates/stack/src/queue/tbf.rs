@@ -1,23 +1,28 @@
 //! The token bucket filter: a shaper around another discipline.
 
+use tapsim_config::units::Bytes;
+use tapsim_config::{Checked, finite_rate, missing, refuse, require, size, table};
 use tapsim_core::engine::{Rate, Serializer, Span, Time};
 use tapsim_core::probe::DropReason;
 use tapsim_core::wire::Packet;
 
-use super::{Backlog, Context, Discipline, Limit};
+use super::kind::Nesting;
+use super::packets::LimitKey;
+use super::spec::ChildKey;
+use super::{Backlog, Config, Context, Discipline, Limit, fifo};
 
 /// A packet that no full bucket could pay for.
 const OVER_BURST: DropReason = DropReason("over_burst");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Bucket {
+pub(crate) struct Bucket {
     pub rate: Rate,
     /// Its size in bytes; one full-size frame if `None`.
     pub size: Option<u64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct TbfConfig {
+pub(crate) struct TbfConfig {
     pub sustained: Bucket,
     /// A second, small bucket that bounds the rate of a burst.
     pub peak: Option<Bucket>,
@@ -132,4 +137,47 @@ impl Discipline for Tbf {
     fn has_room(&self, len: usize) -> bool {
         !self.is_full(len) && self.inner.has_room(len)
     }
+}
+
+table!(TbfKeys {
+    /// The sustained rate.
+    rate: Option<Rate>,
+    /// The size of the bucket.
+    burst: Option<Bytes>,
+    /// The highest rate of a burst.
+    peakrate: Option<Rate>,
+    /// The size of the bucket of `peakrate`.
+    minburst: Option<Bytes>,
+});
+
+pub(super) fn read(
+    (keys, limit, child): (TbfKeys, LimitKey, ChildKey),
+    nesting: &mut Nesting<'_>,
+) -> Checked<Config> {
+    let bucket = |rate, key, bytes| {
+        Ok(Bucket { rate, size: size(key, bytes, 64..=u32::MAX)?.map(u64::from) })
+    };
+    let rate = finite_rate("rate", keys.rate)?.ok_or_else(|| missing("rate", "\"10Mbit\""))?;
+    let peak = finite_rate("peakrate", keys.peakrate)?;
+    require(peak.is_none_or(|peak| peak > rate), "peakrate", "above `rate`")?;
+    refuse(keys.minburst.is_some() && peak.is_none(), "minburst", "`peakrate`")?;
+    let sustained = bucket(rate, "burst", keys.burst)?;
+    let peak = peak.map(|peak| bucket(peak, "minburst", keys.minburst)).transpose()?;
+    let child = child.read(nesting)?;
+    let limit = limit.given()?.or(child.is_none().then_some(Limit::DEFAULT));
+    let (shaper, inner) =
+        (TbfConfig { sustained, peak, limit }, child.clone().unwrap_or_else(fifo::unbounded));
+    let config = Config::new(format!("tbf {rate}"), move || Tbf::new(shaper, inner.build()));
+    Ok(config
+        .holding_back()
+        .with_lint(move |frame| lint(&shaper, frame))
+        .with_children(child.as_slice()))
+}
+
+fn lint(shaper: &TbfConfig, frame: u64) -> Option<String> {
+    let sizes = [shaper.sustained.size, shaper.peak.and_then(|peak| peak.size)];
+    let size = sizes.into_iter().flatten().find(|&size| size < frame)?;
+    Some(format!(
+        "has a `tbf` bucket of {size} bytes, which drops every full-size frame of {frame}"
+    ))
 }

@@ -165,7 +165,7 @@ impl Graph {
     }
 
     /// Says which nodes have routes to which prefixes outside. Only routers can share theirs.
-    pub fn set_exits(&mut self, mut exits: BTreeMap<IpNet, Vec<NodeId>>) {
+    pub(crate) fn set_exits(&mut self, mut exits: BTreeMap<IpNet, Vec<NodeId>>) {
         exits.values_mut().for_each(|nodes| nodes.retain(|&node| self.is_router(node)));
         exits.retain(|_, nodes| !nodes.is_empty());
         exits.keys().for_each(|&prefix| self.exit_lengths.insert(prefix));
@@ -222,7 +222,7 @@ impl Graph {
     }
 
     /// Whether traffic can pass through a node.
-    pub fn is_router(&self, node: NodeId) -> bool {
+    pub(crate) fn is_router(&self, node: NodeId) -> bool {
         self.router_index(node).is_some()
     }
 
@@ -281,7 +281,7 @@ impl Graph {
     }
 
     /// A node's interfaces on one segment.
-    pub fn ports_on(&self, node: NodeId, segment: SegmentId) -> Vec<&Member> {
+    pub(crate) fn ports_on(&self, node: NodeId, segment: SegmentId) -> Vec<&Member> {
         if self.is_router(node) {
             self.routers(segment).iter().filter(|member| member.node == node).collect()
         } else {
@@ -297,7 +297,7 @@ impl Graph {
     }
 
     /// The pairs of two nodes' interfaces that are on one segment.
-    pub fn meetings<'a>(&'a self, a: NodeId, b: NodeId) -> Vec<(&'a Member, &'a Member)> {
+    pub(crate) fn meetings<'a>(&'a self, a: NodeId, b: NodeId) -> Vec<(&'a Member, &'a Member)> {
         if self.ports(a).len() > self.ports(b).len() {
             return self.meetings(b, a).into_iter().map(|(b, a)| (a, b)).collect();
         }
@@ -307,7 +307,7 @@ impl Graph {
         self.ports(a).flat_map(beside).collect()
     }
 
-    pub fn segment_of(&self, address: IpAddr) -> Option<SegmentId> {
+    pub(crate) fn segment_of(&self, address: IpAddr) -> Option<SegmentId> {
         let after = self.subnets.partition_point(|(subnet, _)| subnet.addr() <= address);
         let (subnet, segment) = self.subnets[..after].last()?;
         subnet.contains(&address).then_some(*segment)
@@ -319,7 +319,7 @@ impl Graph {
         owner.or_else(|| Some(&self.members[*self.strays.get(&address)?]))
     }
 
-    pub fn exits(&self) -> &BTreeMap<IpNet, Vec<NodeId>> {
+    pub(crate) fn exits(&self) -> &BTreeMap<IpNet, Vec<NodeId>> {
         &self.exits
     }
 

@@ -93,7 +93,7 @@ impl Routes {
 
     /// The next hops of the shortest paths from `node`. A path to a node's address ends at whichever
     /// of its interfaces is nearest. `by_default` allows the use of another node's default route.
-    pub fn next_hops(&mut self, node: NodeId, to: IpAddr, by_default: bool) -> Vec<NextHop> {
+    pub(crate) fn next_hops(&mut self, node: NodeId, to: IpAddr, by_default: bool) -> Vec<NextHop> {
         let ground = Ground { graph: &self.graph, islands: &self.islands, v6: to.is_ipv6() };
         let target = match ground.graph.target_of(to) {
             None => return Vec::new(),

@@ -17,7 +17,7 @@ enum Kind {
 }
 
 #[derive(Debug)]
-pub struct Table {
+pub(crate) struct Table {
     /// Sorted.
     entries: Vec<(IpNet, Kind, NextHop)>,
     lengths: Lengths,
@@ -25,7 +25,7 @@ pub struct Table {
 
 /// The best match. Next hops are of equal cost, and come with the length of their prefix.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Found {
+pub(crate) enum Found {
     Local,
     Broadcast(IfaceId),
     Static(Vec<NextHop>, u8),
@@ -33,7 +33,7 @@ pub enum Found {
 }
 
 impl Table {
-    pub fn new(addresses: impl Iterator<Item = (IfaceId, IpNet)>, routes: &[Route]) -> Self {
+    pub(crate) fn new(addresses: impl Iterator<Item = (IfaceId, IpNet)>, routes: &[Route]) -> Self {
         let mut entries = Vec::new();
         for (iface, address) in addresses {
             let on_link = NextHop { iface, via: None };
@@ -55,7 +55,7 @@ impl Table {
     }
 
     /// Routes through an interface that is down are passed over; its addresses still answer.
-    pub fn find(&self, address: IpAddr, is_up: impl Fn(IfaceId) -> bool) -> Option<Found> {
+    pub(crate) fn find(&self, address: IpAddr, is_up: impl Fn(IfaceId) -> bool) -> Option<Found> {
         self.lengths.prefixes_of(address).find_map(|prefix| {
             let start = self.entries.partition_point(|entry| entry.0 < prefix);
             let matches = self.entries[start..].iter().take_while(|entry| entry.0 == prefix);

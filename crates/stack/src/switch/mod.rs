@@ -47,8 +47,8 @@ pub struct Switch {
 
 impl Switch {
     /// IEEE 802.1D's recommendation.
-    pub const DEFAULT_AGEING: Span = Span::from_secs(300);
-    pub const DEFAULT_CAPACITY: usize = 65_536;
+    pub(crate) const DEFAULT_AGEING: Span = Span::from_secs(300);
+    pub(crate) const DEFAULT_CAPACITY: usize = 65_536;
 
     pub fn new(node: NodeId, ports: usize, ageing: Span, capacity: usize) -> Self {
         Self {

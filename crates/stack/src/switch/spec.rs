@@ -28,7 +28,7 @@ struct SwitchTable {
 }
 
 impl SwitchSpec {
-    pub fn is_on(&self) -> bool {
+    pub(crate) fn is_on(&self) -> bool {
         !matches!(self.0, Either::Short(false))
     }
 }

@@ -56,12 +56,12 @@ pub struct Config {
 
 impl Config {
     /// The largest congestion window, in segments.
-    pub const LARGEST_WINDOW: u32 = 1 << 24;
+    pub(crate) const LARGEST_WINDOW: u32 = 1 << 24;
     /// The smallest segment size that is believed or can be set.
-    pub const SMALLEST_MSS: u16 = 48;
+    pub(crate) const SMALLEST_MSS: u16 = 48;
     /// The largest window that scaling can express (RFC 7323 §2.3).
-    pub const LARGEST_BUFFER: u32 = 0xffff << 14;
-    pub const ACK_DELAY: Span = Span::from_millis(40);
+    pub(crate) const LARGEST_BUFFER: u32 = 0xffff << 14;
+    pub(crate) const ACK_DELAY: Span = Span::from_millis(40);
 
     /// Whether a listener that only receives would behave alike under both.
     pub fn same_receiver(&self, other: &Self) -> bool {
@@ -124,7 +124,7 @@ pub struct BufferSize {
 }
 
 impl BufferSize {
-    pub fn growing_to(most: u32) -> Self {
+    pub(crate) fn growing_to(most: u32) -> Self {
         Self { initial: most.min(64 << 10), most }
     }
 

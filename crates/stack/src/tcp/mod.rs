@@ -7,6 +7,7 @@
 mod config;
 pub mod congestion;
 mod connection;
+mod handle;
 mod header;
 mod receiver;
 mod sender;
@@ -24,7 +25,8 @@ use tapsim_core::probe::DropReason;
 use tapsim_core::wire::Packet;
 
 pub use self::config::{BufferSize, Config, Ecn, KeepAlive, LossDetection, Recovery};
-pub use self::table::{Socket, Tcp};
+pub use self::handle::Socket;
+pub use self::table::Tcp;
 
 /// The two ends of a connection, and whatever IP likes to remember about the way between them.
 #[derive(Debug)]

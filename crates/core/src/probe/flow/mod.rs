@@ -1,27 +1,34 @@
 //! The flow monitor. It tags each unicast IP datagram where it enters the network, and counts it
 //! where it leaves or is dropped.
 
+mod key;
 mod record;
 mod tag;
 #[cfg(test)]
 mod tests;
 
-use std::net::IpAddr;
+use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 
+use self::key::{HeaderBits, monitored_key, plain_header};
 pub use self::record::{Flow, Volume};
 pub use self::tag::MAX_FLOWS;
 use self::tag::Tag;
 use super::{DropReason, Place};
 use crate::engine::{NodeId, Time};
-use crate::wire::ip::{self, FlowKey, View};
-use crate::wire::{Layer, Mac, Packet, PacketExt, array, be16, be32, ethernet};
+use crate::wire::ip::{FlowKey, View};
+use crate::wire::{Layer, Mac, Packet, PacketExt, ethernet};
 
 #[derive(Debug)]
 pub struct FlowMonitor {
+    /// A tag holds an index into this. It has the flows that came from other partitions too.
     flows: Vec<Flow>,
-    by_key: FxHashMap<(NodeId, FlowKey), u32>,
+    /// The first `limit` flows that began here, by [`Flow::rank`].
+    followed: Vec<u32>,
+    /// Flows that lost their place to one of the same instant, which the results leave out.
+    displaced: Vec<u32>,
+    by_key: FxHashMap<FlowId, u32>,
     /// Finds the flows of plain IPv4 TCP and UDP packets without parsing them.
     by_header: FxHashMap<HeaderBits, u32>,
     /// The latest answer from `by_header`: real hosts send in bursts.
@@ -32,12 +39,12 @@ pub struct FlowMonitor {
     untracked_packets: u64,
 }
 
+/// What names a flow in every partition: where it entered the network, and its five-tuple.
+pub(crate) type FlowId = (NodeId, FlowKey);
+
 /// A connection's own note of its flow, which saves the search.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct KnownFlow(Option<u32>);
-
-/// The addresses, the ports, and the node beside the protocol.
-type HeaderBits = (u64, u64);
 
 impl Default for FlowMonitor {
     fn default() -> Self {
@@ -52,6 +59,8 @@ impl FlowMonitor {
     pub fn with_limit(limit: usize) -> Self {
         Self {
             flows: Vec::new(),
+            followed: Vec::new(),
+            displaced: Vec::new(),
             by_key: FxHashMap::default(),
             by_header: FxHashMap::default(),
             latest: None,
@@ -66,14 +75,88 @@ impl FlowMonitor {
         self.stations.insert(mac, node);
     }
 
-    /// The flows in the order in which they began.
-    pub fn flows(&self) -> &[Flow] {
-        &self.flows
+    /// The flows in the order in which they began, and within one instant in that of their nodes.
+    pub fn flows(&self) -> impl ExactSizeIterator<Item = &Flow> + Clone {
+        self.followed.iter().map(|&index| &self.flows[index as usize])
+    }
+
+    /// The flow at this place in [`Self::flows`].
+    pub fn flow(&self, place: usize) -> &Flow {
+        &self.flows[self.followed[place] as usize]
     }
 
     /// Packets of the flows that began after the table was full.
     pub fn untracked_packets(&self) -> u64 {
-        self.untracked_packets
+        let displaced = self.displaced.iter().map(|&index| self.flows[index as usize].sent.packets);
+        self.untracked_packets + displaced.sum::<u64>()
+    }
+
+    /// The flow whose tag a packet carries.
+    pub(super) fn flow_of(&self, packet: &Packet) -> Option<FlowId> {
+        let flow = self.flows.get(Tag::read(packet.meta())?.flow)?;
+        Some((flow.from, flow.key))
+    }
+
+    /// Gives a packet from another partition this monitor's tag for its flow.
+    pub(super) fn adopt(&mut self, id: FlowId, packet: &mut Packet) {
+        match (Tag::read(packet.meta()), self.entry(id)) {
+            (Some(tag), Some(index)) => {
+                Tag { flow: index as usize, ..tag }.write(packet.meta_mut())
+            }
+            _ => {
+                packet.meta_mut().flow = 0;
+                self.untracked_packets += 1;
+            }
+        }
+    }
+
+    /// Adds another partition's figures. The result is what one monitor would have made of all.
+    pub(super) fn merge(&mut self, other: Self) {
+        self.untracked_packets += other.untracked_packets;
+        let mut places = Vec::with_capacity(other.flows.len());
+        for flow in other.flows {
+            let place = self.entry((flow.from, flow.key));
+            match place {
+                Some(index) => self.flows[index as usize].merge(flow),
+                None => self.untracked_packets += flow.sent.packets,
+            }
+            places.push(place);
+        }
+        self.followed.extend(other.followed.iter().filter_map(|&index| places[index as usize]));
+        self.displaced.extend(other.displaced.iter().filter_map(|&index| places[index as usize]));
+        self.followed.sort_by_key(|&index| self.flows[index as usize].rank());
+        self.displace_surplus();
+    }
+
+    /// A flow's index, unless it is new and tags can tell no more apart.
+    fn entry(&mut self, (node, key): FlowId) -> Option<u32> {
+        let next = self.flows.len();
+        match self.by_key.entry((node, key)) {
+            Entry::Occupied(known) => Some(*known.get()),
+            Entry::Vacant(_) if next == MAX_FLOWS => None,
+            Entry::Vacant(new) => {
+                self.flows.push(Flow::new(node, key));
+                Some(*new.insert(next as u32))
+            }
+        }
+    }
+
+    /// Starts to follow a flow, if it is among the first `limit`.
+    fn begin(&mut self, now: Time, id: FlowId) -> Option<u32> {
+        let is_before = |&index: &u32| self.flows[index as usize].rank() <= (now, id.0);
+        let place = match self.followed.last().is_none_or(is_before) {
+            true => self.followed.len(),
+            false => self.followed.partition_point(is_before),
+        };
+        let index = (place < self.limit).then(|| self.entry(id))??;
+        self.flows[index as usize].first_sent = now;
+        self.followed.insert(place, index);
+        self.displace_surplus();
+        Some(index)
+    }
+
+    fn displace_surplus(&mut self) {
+        self.displaced.extend(self.followed.drain(self.limit.min(self.followed.len())..));
     }
 
     #[inline]
@@ -144,18 +227,10 @@ impl FlowMonitor {
     ) -> Option<(u32, u16)> {
         let view = View::of(packet, layer)?;
         let key = monitored_key(&view, packet, layer)?;
-        let index = match self.by_key.get(&(node, key)) {
-            Some(&index) => index,
-            None if self.flows.len() == self.limit => {
-                self.untracked_packets += 1;
-                return None;
-            }
-            None => {
-                let index = self.flows.len() as u32;
-                self.flows.push(Flow::new(now, node, key));
-                self.by_key.insert((node, key), index);
-                index
-            }
+        let known = self.by_key.get(&(node, key)).copied();
+        let Some(index) = known.or_else(|| self.begin(now, (node, key))) else {
+            self.untracked_packets += 1;
+            return None;
         };
         self.by_header.extend(bits.map(|bits| (bits, index)));
         Some((index, u16::try_from(view.ip_len).unwrap_or(u16::MAX)))
@@ -197,46 +272,6 @@ impl FlowMonitor {
             Tag { is_copy: true, ..tag }.write(copy.meta_mut());
         }
     }
-}
-
-/// What tells the flow, and the length, of an unfragmented IPv4 TCP or UDP packet with no options.
-#[inline]
-fn plain_header(head: &[u8], node: NodeId, layer: Layer) -> Option<(HeaderBits, u16)> {
-    let datagram = match layer {
-        Layer::Ip => head,
-        Layer::Ethernet => {
-            let (frame, datagram) = head.split_first_chunk::<{ ethernet::HEADER_LEN }>()?;
-            (be16(frame, 12) == ethernet::IPV4).then_some(datagram)?
-        }
-    };
-    let header = datagram.first_chunk::<{ ip::V4_HEADER_LEN + 4 }>()?;
-    let is_plain = header[0] == 0x45
-        && be16(header, 6) & 0x3fff == 0
-        && matches!(header[9], ip::TCP | ip::UDP);
-    let origin = node.0 << 1 | u32::from(header[9] == ip::TCP);
-    let addresses = u64::from_ne_bytes(array(header, 12));
-    let rest = u64::from(origin) << 32 | u64::from(be32(header, ip::V4_HEADER_LEN));
-    is_plain.then_some(((addresses, rest), be16(header, 2)))
-}
-
-/// The five-tuple, unless the packet has many receivers or only continues a datagram.
-fn monitored_key(view: &View, packet: &Packet, layer: Layer) -> Option<FlowKey> {
-    let mut key = view.flow;
-    let mut mac = [0];
-    let is_to_group = key.destination.is_multicast()
-        || matches!(key.destination, IpAddr::V4(address) if address.is_broadcast())
-        || layer == Layer::Ethernet && packet.read_at(0, &mut mac) && mac[0] & 1 == 1;
-    if is_to_group || view.fragment.is_some_and(|at| at > 0) || view.is_discovery(packet) {
-        return None;
-    }
-    let mut ports = [0; 4];
-    if view.fragment.is_some()
-        && matches!(key.protocol, ip::TCP | ip::UDP)
-        && packet.read_at(view.transport_offset, &mut ports)
-    {
-        (key.source_port, key.destination_port) = (be16(&ports, 0), be16(&ports, 2));
-    }
-    Some(key)
 }
 
 /// Whether the outermost header is a tunnel's, and not the flow's own.

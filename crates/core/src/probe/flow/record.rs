@@ -20,6 +20,11 @@ impl Volume {
         self.packets += 1;
         self.bytes += u64::from(ip_len);
     }
+
+    fn merge(&mut self, other: Self) {
+        self.packets += other.packets;
+        self.bytes += other.bytes;
+    }
 }
 
 /// The packets with one five-tuple that entered the network at one node.
@@ -59,14 +64,14 @@ impl Flow {
     pub const INTERRUPTION_BIN: Span = Span::from_millis(250);
     const SHORTEST_INTERRUPTION: Span = Span::from_millis(500);
 
-    pub(super) fn new(now: Time, from: NodeId, key: FlowKey) -> Self {
+    pub(super) fn new(from: NodeId, key: FlowKey) -> Self {
         Self {
             key,
             from,
             to: None,
             sent: Volume::default(),
-            first_sent: now,
-            last_sent: now,
+            first_sent: Time::ZERO,
+            last_sent: Time::ZERO,
             received: Volume::default(),
             first_received: Time::ZERO,
             last_received: Time::ZERO,
@@ -82,6 +87,42 @@ impl Flow {
             highest_sequence: 0,
             recently_arrived: 0,
         }
+    }
+
+    /// Flows are numbered in this order, which no cut of the network changes.
+    pub(super) fn rank(&self) -> (Time, NodeId) {
+        (self.first_sent, self.from)
+    }
+
+    /// Adds what another partition saw of this flow. Only one of the two can have sent it.
+    pub(super) fn merge(&mut self, other: Self) {
+        if other.sent.packets > 0 {
+            (self.sent, self.first_sent, self.last_sent) =
+                (other.sent, other.first_sent, other.last_sent);
+        }
+        if other.received.packets > 0 {
+            let is_only = self.received.packets == 0;
+            if is_only || other.first_received < self.first_received {
+                self.first_received = other.first_received;
+            }
+            if is_only || (other.last_received, other.to) > (self.last_received, self.to) {
+                (self.to, self.last_received, self.last_delay) =
+                    (other.to, other.last_received, other.last_delay);
+            }
+        }
+        self.received.merge(other.received);
+        self.times_forwarded += other.times_forwarded;
+        self.reordered += other.reordered;
+        self.duplicates += other.duplicates;
+        self.delay.merge(&other.delay);
+        self.jitter.merge(&other.jitter);
+        for (cause, dropped) in other.drops {
+            self.drops.entry(cause).or_default().merge(dropped);
+        }
+        for (bin, count) in other.interruptions {
+            *self.interruptions.entry(bin).or_default() += count;
+        }
+        other.sizes.into_iter().for_each(|(bin, count)| self.count_size(bin, count));
     }
 
     pub fn lost_packets(&self) -> u64 {
@@ -119,7 +160,7 @@ impl Flow {
         }
         self.received.add(tag.ip_len);
         self.delay.record(delay);
-        self.count_size(tag.ip_len / Self::SIZE_BIN);
+        self.count_size(tag.ip_len / Self::SIZE_BIN, 1);
         self.times_forwarded += u64::from(hops);
         (self.to, self.last_received, self.last_delay) = (Some(node), now, delay);
     }
@@ -141,18 +182,18 @@ impl Flow {
     }
 
     #[inline]
-    fn count_size(&mut self, bin: u16) {
+    fn count_size(&mut self, bin: u16, times: u64) {
         if let Some((latest, count)) = self.sizes.first_mut()
             && *latest == bin
         {
-            *count += 1;
+            *count += times;
             return;
         }
         let at = self.sizes.iter().position(|&(known, _)| known == bin).unwrap_or_else(|| {
             self.sizes.push((bin, 0));
             self.sizes.len() - 1
         });
-        self.sizes[at].1 += 1;
+        self.sizes[at].1 += times;
         self.sizes.swap(0, at);
     }
 }

@@ -38,7 +38,7 @@ fn every_packet_is_received_lost_or_in_flight() {
     monitor.arrived(at(1001), RECEIVER, &mut second, Layer::Ip);
     monitor.dropped(Place::Node(SENDER), DropReason::QUEUE_FULL, &lost);
 
-    let [flow] = monitor.flows() else { panic!("expected one flow") };
+    let [flow] = monitor.flows().collect::<Vec<_>>()[..] else { panic!("expected one flow") };
     assert_eq!(flow.sent, Volume { packets: 5, bytes: 640 });
     assert_eq!(flow.received, Volume { packets: 3, bytes: 384 });
     assert_eq!((flow.lost_packets(), flow.packets_in_flight()), (1, 1));
@@ -59,7 +59,7 @@ fn a_tag_passes_through_a_tunnel() {
     packet.strip(28);
     monitor.arrived(at(7), RECEIVER, &mut packet, Layer::Ip);
 
-    let [flow] = monitor.flows() else { panic!("expected one flow") };
+    let [flow] = monitor.flows().collect::<Vec<_>>()[..] else { panic!("expected one flow") };
     assert_eq!((flow.to, flow.last_delay), (Some(RECEIVER), Span::from_millis(7)));
     assert_eq!(flow.received, Volume { packets: 1, bytes: 128 });
 }
@@ -73,7 +73,25 @@ fn the_table_is_bounded_and_holds_only_unicast() {
     for port in [1, 2, 3, 4, 1] {
         send(&mut monitor, 0, port);
     }
-    let sent = monitor.flows().iter().map(|flow| (flow.key.destination_port, flow.sent.packets));
+    let sent = monitor.flows().map(|flow| (flow.key.destination_port, flow.sent.packets));
     assert_eq!(sent.collect::<Vec<_>>(), [(1, 2), (2, 1)]);
     assert_eq!(monitor.untracked_packets(), 2);
+}
+
+#[test]
+fn flows_of_one_instant_are_numbered_and_cut_off_by_node_whichever_is_seen_first() {
+    for nodes in [[0, 1, 2], [2, 1, 0], [1, 2, 0]] {
+        let mut monitor = FlowMonitor::with_limit(2);
+        for (millis, node) in [0, 1].into_iter().flat_map(|millis| nodes.map(|node| (millis, node)))
+        {
+            monitor.originated(
+                at(millis),
+                NodeId(node),
+                &mut datagram([10, 0, 0, 2], 9),
+                Layer::Ip,
+            );
+        }
+        let sent: Vec<_> = monitor.flows().map(|flow| (flow.from.0, flow.sent.packets)).collect();
+        assert_eq!((sent, monitor.untracked_packets()), (vec![(0, 2), (1, 2)], 2), "{nodes:?}");
+    }
 }

@@ -26,7 +26,7 @@ pub struct Merged {
 
 impl Merged {
     /// The most packets in one frame.
-    pub const MAX_PACKETS: usize = 128;
+    pub(crate) const MAX_PACKETS: usize = 128;
 
     /// Merges as many as possible of `packets`, which must not be empty, and never waits for more.
     #[inline]

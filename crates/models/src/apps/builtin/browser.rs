@@ -5,13 +5,17 @@
 
 use std::net::SocketAddr;
 
+use tapsim_config::{Checked, table};
 use tapsim_core::engine::{Rng, Span, Time};
 
-use super::exchange::Exchange;
+use super::exchange::{Exchange, request_size};
+use crate::apps::spec::distribution::{RandomSpec, Unit};
+use crate::apps::spec::keys::{self, TCP, TargetKeys, TcpKey};
+use crate::apps::spec::recipe::{Recipe, Role};
 use crate::apps::times::Durations;
 use crate::apps::{AppSummary, Application, Distribution, Error, Event, Shape, Sockets, Stream};
 
-pub struct BrowserConfig {
+pub(crate) struct BrowserConfig {
     pub to: SocketAddr,
     pub pages: Option<u64>,
     pub request: Distribution,
@@ -25,7 +29,7 @@ pub struct BrowserConfig {
 
 impl BrowserConfig {
     /// The model's own parameters.
-    pub fn new(to: SocketAddr) -> Self {
+    pub(crate) fn new(to: SocketAddr) -> Self {
         let object = |mean, deviation, min| Distribution {
             shape: Shape::LogNormal { mean, deviation },
             min,
@@ -57,7 +61,7 @@ enum Stage {
     Reading,
 }
 
-pub struct Browser {
+pub(crate) struct Browser {
     config: BrowserConfig,
     stream: Option<Stream>,
     stage: Stage,
@@ -69,7 +73,7 @@ pub struct Browser {
 }
 
 impl Browser {
-    pub fn new(config: BrowserConfig) -> Self {
+    pub(crate) fn new(config: BrowserConfig) -> Self {
         Self {
             config,
             stream: None,
@@ -191,6 +195,46 @@ impl Application for Browser {
         summary.requests_failed = Some(self.failed);
         summary.figures.insert("objects".to_owned(), self.objects as f64);
     }
+}
+
+table!(BrowserKeys {
+    /// How many pages.
+    count: Option<u64>,
+    /// The size of each page's main object.
+    size: Option<RandomSpec>,
+    /// The size of each request.
+    request_size: Option<RandomSpec>,
+    /// The size of each object embedded in a page.
+    embedded_size: Option<RandomSpec>,
+    /// How many objects each page embeds.
+    embedded_count: Option<u64>,
+    /// The time from a page's main object to the request for its first embedded one.
+    parsing: Option<RandomSpec>,
+    /// The pause between a whole page and the next request.
+    think: Option<RandomSpec>,
+});
+
+pub(super) fn read(
+    (target, own, TcpKey { tcp }): (TargetKeys, BrowserKeys, TcpKey),
+) -> Checked<Recipe> {
+    let pages = keys::count(own.count)?;
+    let is_eager = keys::is_zero_time(&own.think) && keys::is_zero_time(&own.parsing);
+    let recipe = Recipe::new(Role::Requester, TCP, move |site| {
+        let model = BrowserConfig::new(site.to());
+        let embedded_object = Unit::Size.random("embedded_size", &own.embedded_size, 1)?;
+        Ok(Browser::new(BrowserConfig {
+            to: site.to(),
+            pages,
+            request: request_size(&own.request_size)?.unwrap_or(model.request),
+            main_object: Unit::Size.random("size", &own.size, 1)?.unwrap_or(model.main_object),
+            embedded_object: embedded_object.unwrap_or(model.embedded_object),
+            embedded_objects: own.embedded_count,
+            parsing: Unit::Time.random("parsing", &own.parsing, 0)?.unwrap_or(model.parsing),
+            reading: Unit::Time.random("think", &own.think, 0)?.unwrap_or(model.reading),
+        }))
+    });
+    let never_pauses = (is_eager && pages.is_none()).then_some("count");
+    target.aim(Recipe { tcp, is_bounded: pages.is_some(), never_pauses, ..recipe })
 }
 
 #[cfg(test)]

@@ -2,16 +2,21 @@
 
 use std::net::SocketAddr;
 
+use tapsim_config::units::Bytes;
+use tapsim_config::{Checked, table};
+
+use crate::apps::spec::keys::{TCP, TargetKeys, TcpKey, total_bytes};
+use crate::apps::spec::recipe::{Recipe, Role};
 use crate::apps::{Application, Error, Event, Sockets, Stream};
 
-pub struct Bulk {
+pub(crate) struct Bulk {
     to: SocketAddr,
     bytes: Option<u64>,
     stream: Option<Stream>,
 }
 
 impl Bulk {
-    pub fn new(to: SocketAddr, bytes: Option<u64>) -> Self {
+    pub(crate) fn new(to: SocketAddr, bytes: Option<u64>) -> Self {
         Self { to, bytes, stream: None }
     }
 }
@@ -72,4 +77,18 @@ pub(super) fn conclude(event: &Event, sockets: &mut Sockets<'_>) {
         Event::Closed(_, Some(error)) => sockets.retry_or_fail(error),
         _ => {}
     }
+}
+
+table!(BulkKeys {
+    /// How much payload it sends in all.
+    bytes: Option<Bytes>,
+});
+
+pub(super) fn read(
+    (target, keys, TcpKey { tcp }): (TargetKeys, BulkKeys, TcpKey),
+) -> Checked<Recipe> {
+    let bytes = total_bytes(keys.bytes)?;
+    let recipe = Recipe::new(Role::Sender, TCP, move |site| Ok(Bulk::new(site.to(), bytes)));
+    let never_pauses = bytes.is_none().then_some("bytes");
+    target.aim(Recipe { tcp, is_bounded: bytes.is_some(), never_pauses, ..recipe })
 }

@@ -4,9 +4,14 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
+use tapsim_config::{Checked, require, table};
 use tapsim_core::wire::{be16, put16};
+use tapsim_stack::ip_plan::IpPlan;
+use tapsim_stack::layout::Layout;
 
-use super::server::Dialogue;
+use super::server::{Dialogue, Server};
+use crate::apps::spec::keys::{BOTH, PortKey};
+use crate::apps::spec::recipe::{Recipe, Role};
 use crate::apps::{Sockets, Stream};
 
 const HEADER_LEN: usize = 12;
@@ -32,7 +37,7 @@ const INTERNET: u16 = 1;
 
 /// The names of a scenario's nodes.
 #[derive(Debug, Default)]
-pub struct Zone {
+pub(crate) struct Zone {
     /// By lower-case name.
     addresses: FxHashMap<String, Vec<IpAddr>>,
     names: FxHashMap<IpAddr, String>,
@@ -40,20 +45,25 @@ pub struct Zone {
 
 impl Zone {
     /// `name` resolves to `preferred`, and each of `all` resolves back to it.
-    pub fn add(&mut self, name: &str, preferred: Vec<IpAddr>, all: impl Iterator<Item = IpAddr>) {
+    pub(crate) fn add(
+        &mut self,
+        name: &str,
+        preferred: Vec<IpAddr>,
+        all: impl Iterator<Item = IpAddr>,
+    ) {
         self.addresses.entry(name.to_ascii_lowercase()).or_insert(preferred);
         self.names.extend(all.map(|address| (address, name.to_owned())));
     }
 }
 
-pub struct Dns {
+pub(crate) struct Dns {
     zone: Arc<Zone>,
     /// In lower case, with a dot in front. Names resolve with it and without.
     suffix: String,
 }
 
 impl Dns {
-    pub fn new(zone: Arc<Zone>, domain: Option<&str>) -> Self {
+    pub(crate) fn new(zone: Arc<Zone>, domain: Option<&str>) -> Self {
         let suffix = domain.map(|domain| format!(".{}", domain.to_ascii_lowercase()));
         Self { zone, suffix: suffix.unwrap_or_default() }
     }
@@ -165,7 +175,7 @@ impl<'a> Question<'a> {
 }
 
 /// `None` if the name does not fit DNS.
-pub fn encode_name(name: &str) -> Option<Vec<u8>> {
+pub(crate) fn encode_name(name: &str) -> Option<Vec<u8>> {
     let mut bytes = Vec::new();
     for label in name.split('.') {
         bytes.push(Some(label.len()).filter(|len| (1..=LONGEST_LABEL).contains(len))? as u8);
@@ -184,6 +194,46 @@ fn reversed_address(name: &str) -> Option<IpAddr> {
     let nibbles = name.strip_suffix(".ip6.arpa").filter(|nibbles| nibbles.len() == 63)?;
     let digits: String = nibbles.rsplit('.').collect();
     Some(Ipv6Addr::from(u128::from_str_radix(&digits, 16).ok()?).into())
+}
+
+table!(DomainKey {
+    /// The domain in which node names lie.
+    domain: Option<String>,
+});
+
+impl DomainKey {
+    pub(super) fn resolve(&self) -> Checked<Option<String>> {
+        let domain = self.domain.as_deref().map(|domain| domain.trim_end_matches('.'));
+        let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-._".contains(&byte);
+        let is_valid = |domain: &str| encode_name(domain).is_some() && domain.bytes().all(is_plain);
+        require(domain.is_none_or(is_valid), "domain", "a domain name, such as \"lab.test\"")?;
+        Ok(domain.map(str::to_owned))
+    }
+}
+
+/// A name server on the usual port, which DHCP may announce.
+pub(super) struct NameServer {
+    pub(super) domain: Option<String>,
+}
+
+pub(super) fn read((port, domain): (PortKey, DomainKey)) -> Checked<Recipe> {
+    const USUAL_PORT: u16 = 53;
+    let (port, domain) = (port.given()?.unwrap_or(USUAL_PORT), domain.resolve()?);
+    let fact = (port == USUAL_PORT).then(|| Box::new(NameServer { domain: domain.clone() }) as _);
+    let recipe = Recipe::new(Role::Server, BOTH, move |site| {
+        let zone = site.shared(|| zone(site.layout, site.ip));
+        Ok(Server::new(port, Dns::new(zone, domain.as_deref())))
+    });
+    Ok(Recipe { port: Some(port), fact, ..recipe })
+}
+
+fn zone(layout: &Layout, ip: &IpPlan) -> Zone {
+    let mut zone = Zone::default();
+    for (id, node) in layout.nodes.entries() {
+        let preferred = [false, true].into_iter().filter_map(|v6| ip.address_of(id, v6));
+        zone.add(&node.name, preferred.collect(), node.addresses());
+    }
+    zone
 }
 
 #[cfg(test)]

@@ -4,13 +4,17 @@
 //! both big-endian. The top bit of the latter asks the server to close after responding. The rest
 //! of the request, and all of the response, is zeros, so both have exactly the modelled size.
 
+use tapsim_config::Checked;
 use tapsim_core::engine::Time;
 use tapsim_core::wire::{array, be32, put32};
 
-use super::server::Dialogue;
-use crate::apps::{Sockets, Stream};
+use super::server::{Dialogue, Server};
+use crate::apps::spec::distribution::{RandomSpec, Unit};
+use crate::apps::spec::keys::{PortKey, TCP, TcpKey};
+use crate::apps::spec::recipe::{Recipe, Role};
+use crate::apps::{Distribution, Sockets, Stream};
 
-pub const REQUEST_HEADER_LEN: usize = 12;
+pub(crate) const REQUEST_HEADER_LEN: usize = 12;
 
 const CLOSE: u64 = 1 << 63;
 /// A petabyte. The sum of a connection's responses then stays far from overflowing.
@@ -48,12 +52,12 @@ impl Exchange {
 }
 
 /// A request whose header has been read.
-pub struct Partial {
+pub(crate) struct Partial {
     unread: u64,
     response: u64,
 }
 
-pub struct Responder;
+pub(crate) struct Responder;
 
 impl Dialogue for Responder {
     type Client = Option<Partial>;
@@ -90,4 +94,14 @@ fn read_header(stream: Stream, sockets: &mut Sockets<'_>) -> Option<Partial> {
     sockets.read(stream, &mut header);
     let unread = u64::from(be32(&header, 0)).saturating_sub(REQUEST_HEADER_LEN as u64);
     Some(Partial { unread, response: u64::from_be_bytes(array(&header, 4)) })
+}
+
+pub(super) fn request_size(spec: &Option<RandomSpec>) -> Checked<Option<Distribution>> {
+    Unit::Size.random("request_size", spec, REQUEST_HEADER_LEN as u64)
+}
+
+pub(super) fn read_responder((port, TcpKey { tcp }): (PortKey, TcpKey)) -> Checked<Recipe> {
+    let port = port.needed()?;
+    let recipe = Recipe::new(Role::Responder, TCP, move |_| Ok(Server::new(port, Responder)));
+    Ok(Recipe { port: Some(port), tcp, ..recipe })
 }

@@ -1,7 +1,12 @@
 //! An HTTP/1.1 server for real clients: `GET /10MB` fetches that many zeros, and uploads are
 //! counted and dropped.
 
-use super::server::Dialogue;
+use tapsim_config::Checked;
+use tapsim_config::units::Bytes;
+
+use super::server::{Dialogue, Server};
+use crate::apps::spec::keys::{PortKey, TCP, TcpKey};
+use crate::apps::spec::recipe::{Recipe, Role};
 use crate::apps::{Sockets, Stream};
 
 const LONGEST_HEAD: usize = 16_384;
@@ -10,7 +15,7 @@ const LARGEST_BODY: u64 = 1 << 50;
 const USAGE: &str = "This is tapsim. Ask for a number of bytes, as in /1500 or /10MB.\n";
 
 /// Reads a size as scenarios spell it.
-pub type SizeParser = fn(&str) -> Option<u64>;
+pub(crate) type SizeParser = fn(&str) -> Option<u64>;
 
 #[derive(Debug, PartialEq)]
 enum Body {
@@ -119,7 +124,7 @@ fn interpret(
 }
 
 #[derive(Default)]
-pub struct Client {
+pub(crate) struct Client {
     /// Bytes that have been read and not yet understood.
     input: Vec<u8>,
     request: Option<Request>,
@@ -148,7 +153,7 @@ impl Client {
     }
 }
 
-pub struct Http {
+pub(crate) struct Http {
     pub parse_size: SizeParser,
 }
 
@@ -181,6 +186,14 @@ impl Dialogue for Http {
         }
         served
     }
+}
+
+pub(super) fn read((port, TcpKey { tcp }): (PortKey, TcpKey)) -> Checked<Recipe> {
+    let port = port.given()?.unwrap_or(80);
+    let parse_size = |text: &str| Some(text.parse::<Bytes>().ok()?.0);
+    let recipe =
+        Recipe::new(Role::Server, TCP, move |_| Ok(Server::new(port, Http { parse_size })));
+    Ok(Recipe { port: Some(port), tcp, ..recipe })
 }
 
 #[cfg(test)]

@@ -3,12 +3,16 @@
 use std::collections::VecDeque;
 use std::net::IpAddr;
 
+use tapsim_config::{Checked, positive, require, table};
 use tapsim_core::engine::{Span, Time};
 
+use crate::apps::spec::distribution::{RandomSpec, Unit};
+use crate::apps::spec::keys::{self, TargetKeys};
+use crate::apps::spec::recipe::{Recipe, Role};
 use crate::apps::times::Durations;
 use crate::apps::{AppSummary, Application, Error, Event, Sockets};
 
-pub struct PingConfig {
+pub(crate) struct PingConfig {
     pub to: IpAddr,
     pub count: Option<u64>,
     pub interval: Span,
@@ -23,7 +27,7 @@ struct Request {
     answered: bool,
 }
 
-pub struct Ping {
+pub(crate) struct Ping {
     config: PingConfig,
     sent: u64,
     /// The latest requests, oldest first: those that a reply can still be matched with.
@@ -40,7 +44,7 @@ impl Ping {
     /// Sequence numbers have 16 bits.
     const MAX_RECENT: usize = 1 << 16;
 
-    pub fn new(config: PingConfig) -> Self {
+    pub(crate) fn new(config: PingConfig) -> Self {
         Self {
             config,
             sent: 0,
@@ -142,4 +146,30 @@ impl Application for Ping {
             None => summary.error.clone_from(&self.latest_error),
         }
     }
+}
+
+table!(PingKeys {
+    /// How many pings.
+    count: Option<u64>,
+    /// The time between pings.
+    interval: Option<RandomSpec>,
+    /// The payload of each packet.
+    size: Option<RandomSpec>,
+    /// The hop limit of its packets.
+    ttl: Option<u8>,
+    /// How long it waits for a reply.
+    timeout: Option<Span>,
+});
+
+pub(super) fn read((target, own): (TargetKeys, PingKeys)) -> Checked<Recipe> {
+    let interval = Unit::Time.fixed("interval", &own.interval)?;
+    require(interval != Some(0), "interval", "more than zero")?;
+    let interval = interval.map_or(Span::from_secs(1), Span::from_nanos);
+    let (count, ttl) = (keys::count(own.count)?, keys::ttl(own.ttl)?);
+    let size = keys::packet_size(&own.size, 0, 56)? as usize;
+    let timeout = positive("timeout", own.timeout)?.unwrap_or(Span::from_secs(10));
+    let recipe = Recipe::new(Role::Pinger, &[], move |site| {
+        Ok(Ping::new(PingConfig { to: site.to().ip(), count, interval, size, ttl, timeout }))
+    });
+    target.aim(Recipe { is_bounded: count.is_some(), has_own_ttl: ttl.is_some(), ..recipe })
 }

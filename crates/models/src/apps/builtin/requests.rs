@@ -3,23 +3,28 @@
 use std::net::SocketAddr;
 
 use rustc_hash::FxHashMap;
+use tapsim_config::{Checked, table};
 use tapsim_core::engine::{Span, Time};
 
-use super::exchange::Exchange;
+use super::exchange::{Exchange, request_size};
+use crate::apps::spec::distribution::{RandomSpec, Unit};
+use crate::apps::spec::keys::{self, TCP, TargetKeys, TcpKey};
+use crate::apps::spec::recipe::{Recipe, Role};
 use crate::apps::times::Durations;
 use crate::apps::{AppSummary, Application, Distribution, Error, Event, Sockets, Stream};
 
 /// The least pause after a failure, so that a closed port cannot stop the clock.
 const PAUSE_AFTER_FAILURE: Span = Span::from_millis(100);
 
-pub enum Arrivals {
+#[derive(Clone)]
+pub(crate) enum Arrivals {
     /// Each request follows the previous response after a pause.
     Closed { think: Distribution, keep_alive: bool },
     /// Requests come at their own pace, each on its own connection.
     Open { interval: Distribution },
 }
 
-pub struct RequestsConfig {
+pub(crate) struct RequestsConfig {
     pub to: SocketAddr,
     pub request: Distribution,
     pub response: Distribution,
@@ -27,7 +32,7 @@ pub struct RequestsConfig {
     pub arrivals: Arrivals,
 }
 
-pub struct Requests {
+pub(crate) struct Requests {
     config: RequestsConfig,
     /// How many are still to be made.
     remaining: u64,
@@ -38,7 +43,7 @@ pub struct Requests {
 }
 
 impl Requests {
-    pub fn new(config: RequestsConfig) -> Self {
+    pub(crate) fn new(config: RequestsConfig) -> Self {
         Self {
             config,
             remaining: 0,
@@ -146,4 +151,47 @@ impl Application for Requests {
         summary.completion_s = self.completions.times();
         summary.requests_failed = Some(self.failed);
     }
+}
+
+table!(RequestsKeys {
+    /// The size of each response.
+    size: Option<RandomSpec>,
+    /// The size of each request.
+    request_size: Option<RandomSpec>,
+    /// How many requests.
+    count: Option<u64>,
+    /// The pause between a response and the next request.
+    think: Option<RandomSpec>,
+    /// The time between requests that do not wait for each other.
+    interval: Option<RandomSpec>,
+    /// Whether requests share one connection.
+    keep_alive: Option<bool>,
+});
+
+pub(super) fn read(
+    (target, own, TcpKey { tcp }): (TargetKeys, RequestsKeys, TcpKey),
+) -> Checked<Recipe> {
+    let hint =
+        "with `interval`, requests do not wait for each other, and each has its own connection";
+    let has_interval = ("interval", own.interval.is_some());
+    keys::exclusive([has_interval, ("think", own.think.is_some())], hint)?;
+    keys::exclusive([has_interval, ("keep_alive", own.keep_alive == Some(true))], hint)?;
+    let arrivals = match Unit::Time.random("interval", &own.interval, 1)? {
+        Some(interval) => Arrivals::Open { interval },
+        None => Arrivals::Closed {
+            think: Unit::Time.random("think", &own.think, 0)?.unwrap_or(Distribution::constant(0)),
+            keep_alive: own.keep_alive.unwrap_or(true),
+        },
+    };
+    let request = request_size(&own.request_size)?.unwrap_or(Distribution::constant(100));
+    let response = keys::needed("size", Unit::Size.random("size", &own.size, 1)?, "\"100KB\"")?;
+    let count = keys::count(own.count)?;
+    let recipe = Recipe::new(Role::Requester, TCP, move |site| {
+        let (request, response, arrivals) = (request.clone(), response.clone(), arrivals.clone());
+        Ok(Requests::new(RequestsConfig { to: site.to(), request, response, count, arrivals }))
+    });
+    let is_eager =
+        own.interval.is_none() && (own.think.is_none() || keys::is_zero_time(&own.think));
+    let never_pauses = (is_eager && count.is_none()).then_some("count");
+    target.aim(Recipe { tcp, is_bounded: count.is_some(), never_pauses, ..recipe })
 }

@@ -6,7 +6,7 @@ use tapsim_core::engine::Time;
 use crate::apps::{AppSummary, Application, Error, Event, Sockets, Stream};
 
 /// The protocol that a [`Server`] speaks.
-pub trait Dialogue: Send {
+pub(crate) trait Dialogue: Send {
     /// What it remembers of one connection.
     type Client: Default + Send;
 
@@ -22,7 +22,7 @@ pub trait Dialogue: Send {
     }
 }
 
-pub struct Server<D: Dialogue> {
+pub(crate) struct Server<D: Dialogue> {
     port: u16,
     dialogue: D,
     clients: FxHashMap<Stream, D::Client>,
@@ -30,7 +30,7 @@ pub struct Server<D: Dialogue> {
 }
 
 impl<D: Dialogue> Server<D> {
-    pub fn new(port: u16, dialogue: D) -> Self {
+    pub(crate) fn new(port: u16, dialogue: D) -> Self {
         Self { port, dialogue, clients: FxHashMap::default(), served: 0 }
     }
 }

@@ -2,7 +2,11 @@
 
 use std::net::IpAddr;
 
+use tapsim_config::{Checked, require, table};
+
 use super::server::shut_down;
+use crate::apps::spec::keys::{BOTH, PortKey, ProtocolKey, TcpKey};
+use crate::apps::spec::recipe::{Recipe, Role};
 use crate::apps::{Application, Error, Event, Protocol, Sockets, Stream};
 
 /// Listens for one protocol, or for both.
@@ -16,14 +20,14 @@ fn listen(port: u16, only: Option<Protocol>, sockets: &mut Sockets<'_>) -> Resul
     Ok(())
 }
 
-pub struct Sink {
+pub(crate) struct Sink {
     port: u16,
     only: Option<Protocol>,
     group: Option<IpAddr>,
 }
 
 impl Sink {
-    pub fn new(port: u16, only: Option<Protocol>, group: Option<IpAddr>) -> Self {
+    pub(crate) fn new(port: u16, only: Option<Protocol>, group: Option<IpAddr>) -> Self {
         Self { port, only, group }
     }
 }
@@ -53,13 +57,13 @@ impl Application for Sink {
     }
 }
 
-pub struct Echo {
+pub(crate) struct Echo {
     port: u16,
     only: Option<Protocol>,
 }
 
 impl Echo {
-    pub fn new(port: u16, only: Option<Protocol>) -> Self {
+    pub(crate) fn new(port: u16, only: Option<Protocol>) -> Self {
         Self { port, only }
     }
 }
@@ -98,4 +102,28 @@ impl Application for Echo {
     fn stop(&mut self, sockets: &mut Sockets<'_>) {
         shut_down(sockets);
     }
+}
+
+table!(SinkKeys {
+    /// A multicast group to join.
+    group: Option<IpAddr>,
+});
+
+pub(super) fn read(
+    (port, protocol, SinkKeys { group }, tcp): (PortKey, ProtocolKey, SinkKeys, TcpKey),
+) -> Checked<Recipe> {
+    let transports = protocol.transports(BOTH, &tcp, &[("group", group.is_some())])?;
+    let port = port.needed()?;
+    require(group.is_none_or(|group| group.is_multicast()), "group", "a multicast address")?;
+    let recipe = Recipe::new(Role::Server, transports, move |_| {
+        Ok(Sink::new(port, protocol.protocol, group))
+    });
+    Ok(Recipe { port: Some(port), tcp: tcp.tcp, ..recipe })
+}
+
+pub(super) fn read_echo((port, protocol, tcp): (PortKey, ProtocolKey, TcpKey)) -> Checked<Recipe> {
+    let (transports, port) = (protocol.transports(BOTH, &tcp, &[])?, port.needed()?);
+    let recipe =
+        Recipe::new(Role::Server, transports, move |_| Ok(Echo::new(port, protocol.protocol)));
+    Ok(Recipe { port: Some(port), tcp: tcp.tcp, ..recipe })
 }

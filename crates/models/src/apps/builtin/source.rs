@@ -2,17 +2,22 @@
 
 use std::net::SocketAddr;
 
+use tapsim_config::units::Bytes;
+use tapsim_config::{Checked, positive, require, table};
 use tapsim_core::engine::{Rate, Serializer, Span, Time};
 use tapsim_stack::SendOptions;
 
 use super::bulk::{conclude, dial, wind_down};
 use crate::apps::counters::Stamp;
+use crate::apps::spec::distribution::{RandomSpec, Unit};
+use crate::apps::spec::keys::{self, ProtocolKey, TargetKeys, TcpKey, UDP};
+use crate::apps::spec::recipe::{Recipe, Role};
 use crate::apps::times::Durations;
 use crate::apps::{
     AppSummary, Application, Distribution, Error, Event, Protocol, Sockets, Stream, Tag, UdpSocket,
 };
 
-pub struct SourceConfig {
+pub(crate) struct SourceConfig {
     pub to: SocketAddr,
     pub protocol: Protocol,
     pub rate: Rate,
@@ -32,7 +37,7 @@ enum Outlet {
     Stream(Stream),
 }
 
-pub struct Source {
+pub(crate) struct Source {
     config: SourceConfig,
     outlet: Option<Outlet>,
     pace: Serializer,
@@ -45,7 +50,7 @@ pub struct Source {
 }
 
 impl Source {
-    pub fn new(config: SourceConfig) -> Self {
+    pub(crate) fn new(config: SourceConfig) -> Self {
         Self {
             outlet: None,
             pace: Serializer::new(config.rate),
@@ -158,5 +163,82 @@ impl Application for Source {
         if let Some(times) = self.round_trips.times() {
             summary.set_round_trips(times);
         }
+    }
+}
+
+table!(SourceKeys {
+    /// How fast it sends payload.
+    rate: Option<Rate>,
+    /// The payload of each packet.
+    size: Option<RandomSpec>,
+    /// How much payload it sends in all.
+    bytes: Option<Bytes>,
+    /// How many packets it sends in all.
+    count: Option<u64>,
+    /// The hop limit of its packets.
+    ttl: Option<u8>,
+    /// How long it waits for its last datagram to arrive.
+    timeout: Option<Span>,
+});
+
+table!(BurstKeys {
+    /// The length of each burst.
+    on: Option<RandomSpec>,
+    /// The length of each pause.
+    off: Option<RandomSpec>,
+});
+
+pub(super) fn read_udp((target, own): (TargetKeys, SourceKeys)) -> Checked<Recipe> {
+    target.aim(own.resolve(UDP, None)?)
+}
+
+pub(super) fn read_on_off(
+    (target, own, bursts, protocol, tcp): (TargetKeys, SourceKeys, BurstKeys, ProtocolKey, TcpKey),
+) -> Checked<Recipe> {
+    let udp_keys = [("ttl", own.ttl.is_some()), ("timeout", own.timeout.is_some())];
+    let transports = protocol.transports(UDP, &tcp, &udp_keys)?;
+    let second = || Distribution::constant(Span::from_secs(1).as_nanos());
+    let on = Unit::Time.random("on", &bursts.on, 1)?.unwrap_or_else(second);
+    let off = Unit::Time.random("off", &bursts.off, 0)?.unwrap_or_else(second);
+    target.aim(Recipe { tcp: tcp.tcp, ..own.resolve(transports, Some((on, off)))? })
+}
+
+impl SourceKeys {
+    fn resolve(
+        &self,
+        transports: &'static [Protocol],
+        bursts: Option<(Distribution, Distribution)>,
+    ) -> Checked<Recipe> {
+        let rate = keys::needed("rate", self.rate, "\"1Mbit\"")?;
+        let size = keys::packet_size(&self.size, 1, 1_000)?;
+        require(rate > Rate::ZERO, "rate", "more than zero")?;
+        require(
+            !rate.time_for(size.into()).is_zero(),
+            "rate",
+            "at most a billion packets a second",
+        )?;
+        let (bytes, count) = (keys::total_bytes(self.bytes)?, keys::count(self.count)?);
+        keys::exclusive(
+            [("bytes", bytes.is_some()), ("count", count.is_some())],
+            "keep one of them",
+        )?;
+        let bytes = bytes.or(count.map(|count| count.saturating_mul(size.into())));
+        let (protocol, ttl) = (transports[0], keys::ttl(self.ttl)?);
+        let timeout = positive("timeout", self.timeout)?.unwrap_or(Span::from_secs(2));
+        let recipe = Recipe::new(Role::Sender, transports, move |site| {
+            let (to, tag, bursts) = (site.to(), site.tag, bursts.clone());
+            Ok(Source::new(SourceConfig {
+                to,
+                protocol,
+                rate,
+                size,
+                bytes,
+                bursts,
+                ttl,
+                timeout,
+                tag,
+            }))
+        });
+        Ok(Recipe { is_bounded: bytes.is_some(), has_own_ttl: ttl.is_some(), ..recipe })
     }
 }

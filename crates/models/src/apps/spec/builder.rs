@@ -1,11 +1,12 @@
 //! Checks the applications against each other and the network, and makes them.
 
+use std::any::Any;
+use std::cell::OnceCell;
 use std::ops::Range;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use tapsim_config::naming::{Numbering, check_name};
-use tapsim_config::units::Bytes;
 use tapsim_config::{Checked, Context, Problem, Within, require};
 use tapsim_core::engine::{AppId, Id, NodeId, Time};
 use tapsim_stack::ip_plan::IpPlan;
@@ -13,12 +14,11 @@ use tapsim_stack::layout::{Layout, Role};
 use tapsim_stack::spec::NetworkSpec;
 use tapsim_stack::tcp::{Config, spec as tcp};
 
-use super::kind::Kind;
+use super::recipe::{self, App, Site};
+use super::target;
 use super::zero_delay::ZeroDelayLoops;
-use super::{AppSpec, services, target, traffic};
 use crate::apps::{
-    Application, ApplicationKind, Dns, Echo, Expectation, Http, Identity, Install, Launch,
-    Protocol, Responder, Server, Service, Settings, Sink, Tag, Target, Zone,
+    Application, Expectation, Identity, Install, Launch, Protocol, Service, Tag, Target,
 };
 
 /// As many as [`Tag`] tells apart.
@@ -26,7 +26,7 @@ const MAX_APPS: usize = 1_000_000;
 
 /// What to install where, in order. Application `n` of the file has id `n`.
 pub fn build_all(
-    apps: &[AppSpec],
+    apps: &[App],
     network: &NetworkSpec,
     layout: &Layout,
     ip: &IpPlan,
@@ -37,14 +37,14 @@ pub fn build_all(
 
 /// The same for the file's last application, when the others are already running.
 pub fn build_late(
-    apps: &[AppSpec],
+    apps: &[App],
     network: &NetworkSpec,
     layout: &Layout,
     ip: &IpPlan,
     context: &Context,
 ) -> Checked<Vec<(NodeId, Install)>> {
     // One in the file leaves its node without addresses; it is too late for that now.
-    if let Some(name) = apps.last().and_then(AppSpec::dhcp_client)
+    if let Some(name) = apps.last().filter(|app| app.takes_lease()).map(|app| &app.node)
         && layout.nodes[layout.node_id(name)?].addresses().any(|address| address.is_ipv4())
     {
         let problem =
@@ -56,7 +56,7 @@ pub fn build_late(
 
 fn build_from(
     first: usize,
-    apps: &[AppSpec],
+    apps: &[App],
     network: &NetworkSpec,
     layout: &Layout,
     ip: &IpPlan,
@@ -70,7 +70,7 @@ fn build_from(
         ip,
         context,
         claims: Claims::default(),
-        zone: None,
+        shared: OnceCell::new(),
         zero_delay_loops: None,
     };
     builder.plan(0..first)?;
@@ -87,19 +87,17 @@ fn build_from(
 
 /// An application whose place in the network has been checked.
 struct Planned<'a> {
-    spec: &'a AppSpec,
+    spec: &'a App,
     id: AppId,
     name: String,
-    kind: Kind,
     node: NodeId,
-    port: Option<u16>,
     tcp: Option<Arc<Config>>,
     target: Option<Target>,
     expectations: Vec<(NodeId, Install)>,
 }
 
 enum Listener {
-    Declared(Kind),
+    Declared(recipe::Role),
     Supplied(Service, Option<Arc<Config>>),
 }
 
@@ -130,13 +128,13 @@ impl Claims {
 }
 
 struct Builder<'a> {
-    apps: &'a [AppSpec],
+    apps: &'a [App],
     network: &'a NetworkSpec,
     layout: &'a Layout,
     ip: &'a IpPlan,
     context: &'a Context,
     claims: Claims,
-    zone: Option<Arc<Zone>>,
+    shared: OnceCell<Arc<dyn Any + Send + Sync>>,
     zero_delay_loops: Option<ZeroDelayLoops>,
 }
 
@@ -157,23 +155,20 @@ impl<'a> Builder<'a> {
 
     fn place(&mut self, index: usize) -> Checked<Planned<'a>> {
         let spec = &self.apps[index];
-        let kind = Kind::of(spec, &self.context.registry)?;
-        traffic::check_amounts(spec)?;
         let node = self.simulated_node(&spec.node).within("node")?;
         let name = spec.name.clone().unwrap_or_else(|| self.claims.default_name(&spec.kind));
-        let port = kind.port(spec)?;
-        for (protocol, port) in served(kind, spec, port) {
-            let claim = (Listener::Declared(kind), name.clone());
+        for (protocol, port) in served(spec) {
+            let claim = (Listener::Declared(spec.recipe.role), name.clone());
             if let Some((_, other)) = self.claims.ports.insert((node, protocol, port), claim) {
                 let cause =
                     format!("port {port} of `{}` is already taken, for `{other}`", spec.node);
                 return Err(Problem::new(cause).hint("use another port or node"));
             }
         }
-        let resolve = |to| target::resolve(to, (spec, kind, node), self.layout, self.ip);
-        let target = spec.to.as_deref().map(resolve).transpose().within("to")?;
+        let resolve = |to| target::resolve(to, (spec, node), self.layout, self.ip);
+        let target = spec.to().map(resolve).transpose().within("to")?;
         if let Some(peer) = target.as_ref().and_then(|target| target.simulated)
-            && traffic::never_pauses(kind, spec)
+            && let Some(amount) = spec.recipe.never_pauses
             && self
                 .zero_delay_loops
                 .get_or_insert_with(|| ZeroDelayLoops::new(self.network, self.layout))
@@ -182,7 +177,6 @@ impl<'a> Builder<'a> {
             let problem = Problem::new(
                 "endless traffic over a path with no rate and no delay would stop the clock",
             );
-            let amount = if kind == Kind::Bulk { "bytes" } else { "count" };
             return Err(problem
                 .hint(format!("give a link on the way a `rate` or a `delay`, or set `{amount}`"))
                 .within("to"));
@@ -190,16 +184,15 @@ impl<'a> Builder<'a> {
         if let Some(target) = &target {
             self.warn_of_short_ttl(spec, node, target);
         }
-        let tcp =
-            tcp::app_config(node, spec.tcp.as_deref(), self.network, self.context).within("tcp")?;
+        let tcp = tcp::app_config(node, spec.tcp(), self.network, self.context).within("tcp")?;
         let id = AppId::from_index(index);
-        Ok(Planned { spec, id, name, kind, node, port, tcp, target, expectations: Vec::new() })
+        Ok(Planned { spec, id, name, node, tcp, target, expectations: Vec::new() })
     }
 
     /// An application's own `ttl` is left alone: it is there to probe the path.
-    fn warn_of_short_ttl(&self, spec: &AppSpec, node: NodeId, target: &Target) {
+    fn warn_of_short_ttl(&self, spec: &App, node: NodeId, target: &Target) {
         let own = self.network.node[node.index()].ip.as_ref().and_then(|ip| ip.ttl);
-        if let Some(ttl) = own.or(self.network.ip.ttl).filter(|_| spec.ttl.is_none())
+        if let Some(ttl) = own.or(self.network.ip.ttl).filter(|_| !spec.recipe.has_own_ttl)
             && self.ip.is_beyond(ttl, node, target.address.ip())
         {
             self.context.warn(format!(
@@ -226,22 +219,22 @@ impl<'a> Builder<'a> {
             return Ok(());
         };
         let port = address.port();
-        for service in app.kind.needs(app.spec).filter(|_| port != 0) {
+        for service in needs(app.spec).filter(|_| port != 0) {
             let is_stream = service.protocol() == Protocol::Tcp;
-            let settings = app.spec.tcp.as_deref().filter(|_| is_stream);
+            let settings = app.spec.tcp().filter(|_| is_stream);
             let tcp =
                 tcp::sink_config(*node, settings, self.network, self.context).within("tcp")?;
             let key = (*node, service.protocol(), port);
             let supplied = || (Listener::Supplied(service, tcp.clone()), app.name.clone());
             let (listener, other) = self.claims.ports.entry(key).or_insert_with(supplied);
             let is_suitable = match listener {
-                Listener::Declared(Kind::PluggedIn) => true,
-                Listener::Declared(kind) => {
-                    (*kind == Kind::Responder) == (service == Service::Responder)
+                Listener::Declared(recipe::Role::Unknown) => true,
+                Listener::Declared(role) => {
+                    (*role == recipe::Role::Responder) == (service == Service::Responder)
                 }
                 Listener::Supplied(supplied, _) => *supplied == service,
             };
-            if !is_suitable && app.kind != Kind::PluggedIn {
+            if !is_suitable && app.spec.recipe.role != recipe::Role::Unknown {
                 let cause =
                     format!("`{label}` is taken for `{other}`, which speaks another protocol");
                 return Err(Problem::new(cause).hint("use another port").within("to"));
@@ -257,22 +250,20 @@ impl<'a> Builder<'a> {
                     .hint("give each of them its own port")
                     .within("to"));
             }
-            let is_stamped = !is_stream && app.kind != Kind::PluggedIn;
+            let is_stamped = !is_stream && app.spec.recipe.role != recipe::Role::Unknown;
             let expectation = Expectation {
                 service,
                 port,
                 sender: app.id,
                 tag: is_stamped.then(|| Tag::new(app.id, &app.name)),
-                finite: app.spec.bytes.is_some()
-                    || app.spec.count.is_some()
-                    || app.spec.stop.is_some(),
+                finite: app.spec.recipe.is_bounded || app.spec.stop.is_some(),
                 listener: Launch {
                     identity: None,
                     target: None,
                     serves: Vec::new(),
                     start: Time::ZERO,
                     stop: Time::NEVER,
-                    traffic_class: app.spec.dscp.unwrap_or_default().traffic_class(),
+                    traffic_class: app.spec.dscp.traffic_class(),
                     tcp,
                     rng: self.context.seed.child("listener").stream(label),
                 },
@@ -282,73 +273,38 @@ impl<'a> Builder<'a> {
         Ok(())
     }
 
-    fn make(&mut self, app: &Planned<'_>) -> Checked<Box<dyn Application>> {
-        let Planned { spec, kind, node, .. } = *app;
-        let target = app.target.as_ref().map(|target| target.address);
-        // Each kind has been checked to have whichever of the two it uses.
-        let (to, port) = (target.unwrap_or(([0; 4], 0).into()), app.port.unwrap_or_default());
-        Ok(match kind {
-            Kind::Bulk => Box::new(traffic::bulk(spec, to)),
-            Kind::Udp | Kind::OnOff => {
-                Box::new(traffic::source(spec, kind, to, Tag::new(app.id, &app.name))?)
-            }
-            Kind::Ping => Box::new(traffic::ping(spec, to)?),
-            Kind::Requests => Box::new(traffic::requests(spec, to)?),
-            Kind::Browser => Box::new(traffic::browser(spec, to)?),
-            Kind::Sink => {
-                require(
-                    spec.group.is_none_or(|group| group.is_multicast()),
-                    "group",
-                    "a multicast address",
-                )?;
-                Box::new(Sink::new(port, spec.transport(), spec.group))
-            }
-            Kind::Echo => Box::new(Echo::new(port, spec.transport())),
-            Kind::Responder => Box::new(Server::new(port, Responder)),
-            Kind::HttpServer => {
-                let http = Http { parse_size: |text| Some(text.parse::<Bytes>().ok()?.0) };
-                Box::new(Server::new(port, http))
-            }
-            Kind::DhcpServer => Box::new(services::dhcp_server(
-                spec,
-                node,
-                self.apps,
-                self.network,
-                self.layout,
-                self.ip,
-            )?),
-            Kind::DhcpClient => Box::new(services::dhcp_client(spec, node, self.layout)?),
-            Kind::Dns => {
-                let zone =
-                    self.zone.get_or_insert_with(|| services::zone(self.layout, self.ip).into());
-                Box::new(Server::new(port, Dns::new(Arc::clone(zone), services::domain(spec)?)))
-            }
-            Kind::PluggedIn => {
-                let table = spec.settings.clone().unwrap_or_default().into();
-                let settings = Settings { target, port: spec.port, table };
-                self.context.registry.find::<ApplicationKind>(&spec.kind)?.0(&settings)
-                    .map_err(Problem::new)?
-            }
-        })
+    fn make(&self, app: &Planned<'_>) -> Checked<Box<dyn Application>> {
+        let Self { apps, network, layout, ip, .. } = *self;
+        let (target, tag) = (app.target.as_ref().map(|it| it.address), Tag::new(app.id, &app.name));
+        let site =
+            Site { node: app.node, target, tag, apps, network, layout, ip, shared: &self.shared };
+        (app.spec.recipe.make)(&site)
     }
 
     fn launch(&self, app: Planned<'_>) -> Launch {
-        let Planned { spec, id, name, kind, port, tcp, target, .. } = app;
+        let Planned { spec, id, name, tcp, target, .. } = app;
         Launch {
             rng: self.context.seed.child("app").stream(&name),
             identity: Some(Identity { id, name, kind: spec.kind.clone(), node: spec.node.clone() }),
             target,
-            serves: served(kind, spec, port).collect(),
+            serves: served(spec).collect(),
             start: Time::ZERO + spec.start.unwrap_or_default(),
             stop: spec.stop.map_or(Time::NEVER, |stop| Time::ZERO + stop),
-            traffic_class: spec.dscp.unwrap_or_default().traffic_class(),
+            traffic_class: spec.dscp.traffic_class(),
             tcp,
         }
     }
 }
 
-fn served(kind: Kind, spec: &AppSpec, port: Option<u16>) -> impl Iterator<Item = (Protocol, u16)> {
-    kind.transports(spec).iter().filter_map(move |&protocol| Some((protocol, port?)))
+fn served(app: &App) -> impl Iterator<Item = (Protocol, u16)> {
+    app.recipe.transports.iter().filter_map(|&protocol| Some((protocol, app.recipe.port?)))
+}
+
+/// What has to listen at an application's target.
+fn needs(app: &App) -> impl Iterator<Item = Service> {
+    let asks = app.recipe.role == recipe::Role::Requester;
+    let service = move |&protocol| if asks { Service::Responder } else { Service::Sink(protocol) };
+    app.recipe.transports.iter().map(service)
 }
 
 /// Whether one listener on `node` can stand for both. `None` is the node's own settings.

@@ -13,7 +13,7 @@ use crate::apps::{Distribution, Shape};
 
 /// A size or a time; the key says which.
 #[derive(Clone, Debug)]
-pub struct Quantity(String);
+pub(crate) struct Quantity(String);
 
 impl FromStr for Quantity {
     type Err = Infallible;
@@ -25,13 +25,13 @@ impl FromStr for Quantity {
 
 spelled_like!(Quantity, "10KB");
 
-pub type RandomSpec = Either<Quantity, Box<DistributionSpec>>;
+pub(crate) type RandomSpec = Either<Quantity, Box<DistributionSpec>>;
 
 /// A random size or time. Values outside `min` and `max` are drawn again.
 #[derive(Clone, Debug, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
-pub struct DistributionSpec {
+pub(crate) struct DistributionSpec {
     kind: DistributionKind,
     /// The mean, before `min` and `max` apply.
     mean: Option<Quantity>,
@@ -58,7 +58,7 @@ enum DistributionKind {
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Unit {
+pub(in crate::apps) enum Unit {
     Size,
     Time,
 }
@@ -74,7 +74,11 @@ impl Unit {
     }
 
     /// The value of a key that cannot be random for this kind of application.
-    pub(super) fn fixed(self, key: &str, spec: &Option<RandomSpec>) -> Checked<Option<u64>> {
+    pub(in crate::apps) fn fixed(
+        self,
+        key: &str,
+        spec: &Option<RandomSpec>,
+    ) -> Checked<Option<u64>> {
         let read = |spec: &RandomSpec| match spec {
             Either::Short(quantity) => self.read(quantity),
             Either::Long(_) => Err(Problem::new(format!("`{key}` cannot be random for this kind"))
@@ -84,7 +88,7 @@ impl Unit {
     }
 
     /// The distribution of a key. If it is a single value, that must be at least `least`.
-    pub(super) fn random(
+    pub(in crate::apps) fn random(
         self,
         key: &str,
         spec: &Option<RandomSpec>,

@@ -1,140 +1,86 @@
-//! The kinds of application: which keys each takes, and which ports it has or needs.
+//! The kinds of application that the registry holds.
 
-use tapsim_config::{Checked, Problem, Registry, Within, require};
+use serde::Deserialize;
+use tapsim_config::{Checked, Dscp, Kind, Problem, Registry, Schema, Tables, Within, require};
+use tapsim_core::engine::Span;
 
-use super::AppSpec;
-use crate::apps::{ApplicationKind, DHCP_CLIENT_PORT, DHCP_SERVER_PORT, Protocol, Service};
+use super::recipe::{App, Recipe};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
-    Bulk,
-    Udp,
-    OnOff,
-    Ping,
-    Requests,
-    Browser,
-    Sink,
-    Echo,
-    Responder,
-    HttpServer,
-    DhcpServer,
-    DhcpClient,
-    Dns,
-    PluggedIn,
+/// An application on a simulated node.
+#[derive(Clone, Debug, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema), schemars(deny_unknown_fields))]
+pub struct AppSpec {
+    /// Its name in the summary; its kind, numbered if need be, when absent.
+    name: Option<String>,
+    /// What it does.
+    kind: String,
+    /// The node on which it runs.
+    node: String,
+    /// When it starts; at once if absent.
+    start: Option<Span>,
+    /// When it stops.
+    stop: Option<Span>,
+    /// The DiffServ code point of its packets: 0 to 63, or a name such as "ef" or "af41".
+    dscp: Option<Dscp>,
+    /// Its kind's own keys.
+    #[serde(flatten)]
+    #[cfg_attr(feature = "schema", schemars(skip))]
+    keys: toml::Table,
 }
 
-/// Each kind with its name and its keys.
-const BUILT_IN: [(Kind, &str, &str); 13] = [
-    (Kind::Bulk, "bulk", "to ipv6 bytes tcp"),
-    (Kind::Udp, "udp", "to ipv6 rate size bytes count ttl timeout"),
-    (Kind::OnOff, "on-off", "to ipv6 rate size on off protocol bytes count ttl timeout tcp"),
-    (Kind::Ping, "ping", "to ipv6 count interval size ttl timeout"),
-    (
-        Kind::Requests,
-        "request-response",
-        "to ipv6 size request_size count think interval keep_alive tcp",
-    ),
-    (
-        Kind::Browser,
-        "http-3gpp",
-        "to ipv6 count size request_size embedded_size embedded_count parsing think tcp",
-    ),
-    (Kind::Sink, "sink", "port protocol group tcp"),
-    (Kind::Echo, "echo", "port protocol tcp"),
-    (Kind::Responder, "responder", "port tcp"),
-    (Kind::HttpServer, "http-server", "port tcp"),
-    (Kind::DhcpServer, "dhcp-server", "link pool lease router dns domain"),
-    (Kind::DhcpClient, "dhcp-client", "link"),
-    (Kind::Dns, "dns", "port domain"),
-];
-const PLUGGED_IN_KEYS: &str = "to ipv6 port settings tcp";
+const COMMON_KEYS: [&str; 6] = ["name", "kind", "node", "start", "stop", "dscp"];
 
-const BOTH: &[Protocol] = &[Protocol::Tcp, Protocol::Udp];
+/// A kind that `[[app]]` can name.
+pub struct ApplicationKind {
+    read: Box<dyn Fn(toml::Table) -> Checked<Recipe> + Send + Sync>,
+    pub schemas: Vec<Schema>,
+}
 
-impl Kind {
-    /// The kind that `spec` names, if `spec` has only that kind's keys.
-    pub(super) fn of(spec: &AppSpec, registry: &Registry) -> Checked<Self> {
-        let (kind, keys) = match BUILT_IN.iter().find(|entry| entry.1 == spec.kind) {
-            _ if registry.get::<ApplicationKind>(&spec.kind).is_some() => {
-                (Self::PluggedIn, PLUGGED_IN_KEYS)
-            }
-            Some(&(kind, _, keys)) => (kind, keys),
-            None => {
-                let known = BUILT_IN
-                    .iter()
-                    .map(|entry| entry.1)
-                    .chain(registry.all::<ApplicationKind>().map(|(name, _)| name));
-                return Err(Problem::unknown("application kind", &spec.kind, known)).within("kind");
-            }
-        };
-        let is_foreign = |key: &&str| !keys.split(' ').any(|own| own == *key);
-        if let Some(key) = spec.special_keys().find(is_foreign) {
-            let problem =
-                Problem::new(format!("`{key}` does not apply to a `{}` application", spec.kind));
-            return Err(problem
-                .hint(format!("its keys are `{}`", keys.replace(' ', "`, `")))
-                .within(key));
-        }
-        if kind != Self::PluggedIn && keys.starts_with("to ") {
-            let example = if kind == Self::Ping { "server" } else { "server:9000" };
-            needed(spec, "to", spec.to.as_ref(), &format!("\"{example}\""))?;
-        }
-        let unused: &[&str] = match kind.transports(spec) {
-            [Protocol::Tcp] => &["ttl", "timeout", "group"],
-            [Protocol::Udp] => &["tcp"],
-            _ => &[],
-        };
-        if let Some(key) = spec.special_keys().find(|key| unused.contains(key)) {
-            let problem =
-                Problem::new(format!("`{key}` does not apply to this application's protocol"));
-            return Err(problem.hint("remove it, or change `protocol`").within(key));
-        }
-        Ok(kind)
+impl Kind for ApplicationKind {
+    const FAMILY: &'static str = "application kind";
+}
+
+impl ApplicationKind {
+    pub(in crate::apps) fn new<T: Tables>(
+        resolve: impl Fn(T) -> Checked<Recipe> + Send + Sync + 'static,
+    ) -> Self {
+        let read = move |table| resolve(T::read(table, &COMMON_KEYS)?);
+        Self { read: Box::new(read), schemas: T::schemas() }
     }
 
-    pub(super) fn transports(self, spec: &AppSpec) -> &'static [Protocol] {
-        match (self, spec.transport()) {
-            (_, Some(Protocol::Tcp)) => &[Protocol::Tcp],
-            (Self::Udp | Self::OnOff | Self::DhcpServer | Self::DhcpClient, _)
-            | (_, Some(Protocol::Udp)) => &[Protocol::Udp],
-            (Self::Sink | Self::Echo | Self::Dns | Self::PluggedIn, _) => BOTH,
-            (Self::Ping, _) => &[],
-            _ => &[Protocol::Tcp],
-        }
-    }
-
-    /// The port on which it listens, if it does.
-    pub(super) fn port(self, spec: &AppSpec) -> Checked<Option<u16>> {
-        require(spec.port != Some(0), "port", "from 1 to 65535")?;
-        Ok(match self {
-            Self::Sink | Self::Echo | Self::Responder => {
-                Some(needed(spec, "port", spec.port, "9000")?)
-            }
-            Self::HttpServer => spec.port.or(Some(80)),
-            Self::Dns => spec.port.or(Some(53)),
-            Self::DhcpServer => Some(DHCP_SERVER_PORT),
-            Self::DhcpClient => Some(DHCP_CLIENT_PORT),
-            _ => spec.port,
-        })
-    }
-
-    /// What has to listen at its target.
-    pub(super) fn needs(self, spec: &AppSpec) -> impl Iterator<Item = Service> + use<> {
-        let asks = matches!(self, Self::Requests | Self::Browser);
-        let service =
-            move |&protocol| if asks { Service::Responder } else { Service::Sink(protocol) };
-        self.transports(spec).iter().map(service)
-    }
-
-    /// Whether its summary entry is about what reaches its target.
-    pub(super) fn is_sender(self) -> bool {
-        matches!(self, Self::Bulk | Self::Udp | Self::OnOff | Self::PluggedIn)
+    fn keys(&self) -> impl Iterator<Item = &'static str> {
+        self.schemas.iter().flat_map(|schema| schema.keys().iter().copied())
     }
 }
 
-pub(super) fn needed<T>(spec: &AppSpec, key: &str, value: Option<T>, example: &str) -> Checked<T> {
-    value.ok_or_else(|| {
-        Problem::new(format!("a `{}` application needs `{key}`", spec.kind))
-            .hint(format!("add one, as in `{key} = {example}`"))
-    })
+impl AppSpec {
+    /// Checks all that can be checked without the network.
+    pub fn read(self, registry: &Registry) -> Checked<App> {
+        let Self { name, kind: kind_name, node, start, stop, dscp, keys } = self;
+        let kind = registry.find::<ApplicationKind>(&kind_name).within("kind")?;
+        let has = |kind: &ApplicationKind, key: &str| kind.keys().any(|own| own == key);
+        let is_anothers =
+            |key: &&String| !has(kind, key) && registry.all().any(|(_, other)| has(other, key));
+        if let Some(key) = keys.keys().find(is_anothers) {
+            let problem =
+                Problem::new(format!("`{key}` does not apply to a `{kind_name}` application"));
+            let own = kind.keys().collect::<Vec<_>>().join("`, `");
+            return Err(problem.hint(format!("its keys are `{own}`")).within(key));
+        }
+        let recipe = (kind.read)(keys).map_err(|problem| name_the_kind(problem, &kind_name))?;
+        require(
+            stop.is_none_or(|stop| stop > start.unwrap_or_default()),
+            "stop",
+            "later than `start`",
+        )?;
+        Ok(App { name, kind: kind_name, node, start, stop, dscp: dscp.unwrap_or_default(), recipe })
+    }
+}
+
+/// A kind's reader may serve several names, and does not know which was written.
+fn name_the_kind(mut problem: Problem, kind: &str) -> Problem {
+    if let Some(rest) = problem.cause.strip_prefix("the application ") {
+        problem.cause = format!("a `{kind}` application {rest}");
+    }
+    problem
 }

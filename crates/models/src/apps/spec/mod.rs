@@ -1,13 +1,13 @@
-//! `[[app]]`.
+//! `[[app]]`: the keys that every application has, and how a kind reads its own.
 
 mod builder;
-mod distribution;
+pub(super) mod distribution;
+pub(super) mod keys;
 mod kind;
-mod services;
-mod table;
+pub(super) mod recipe;
 mod target;
-mod traffic;
 mod zero_delay;
 
 pub use self::builder::{build_all, build_late};
-pub use self::table::AppSpec;
+pub use self::kind::{AppSpec, ApplicationKind};
+pub use self::recipe::App;

@@ -7,17 +7,17 @@ use tapsim_core::engine::NodeId;
 use tapsim_stack::ip_plan::IpPlan;
 use tapsim_stack::layout::{Layout, Role};
 
-use super::AppSpec;
-use super::kind::Kind;
+use super::recipe::{self, App};
 use crate::apps::{Protocol, Target};
 
 pub(super) fn resolve(
     to: &str,
-    (spec, kind, node): (&AppSpec, Kind, NodeId),
+    (app, node): (&App, NodeId),
     layout: &Layout,
     ip: &IpPlan,
 ) -> Checked<Target> {
-    let (host, port) = split(to, kind, layout)?;
+    let spec = &app.recipe;
+    let (host, port) = split(to, spec.role, layout)?;
     let address = match (layout.find_node(host), host.parse::<IpAddr>()) {
         (None, Ok(address)) if spec.ipv6.is_some_and(|v6| v6 != address.is_ipv6()) => {
             let problem = Problem::new(format!("`ipv6` contradicts the address {address}"));
@@ -27,12 +27,13 @@ pub(super) fn resolve(
         _ => address_of(layout.node_id(host)?, spec.ipv6, node, layout, ip)?,
     };
     let is_group = address.is_multicast() || is_broadcast(address, node, layout);
-    let needs_one_host = kind != Kind::PluggedIn && kind.transports(spec).contains(&Protocol::Tcp);
+    let needs_one_host =
+        spec.role != recipe::Role::Unknown && spec.transports.contains(&Protocol::Tcp);
     if address.is_unspecified() || (is_group && needs_one_host) {
         return Err(Problem::new(format!("{address} is not the address of one host")));
     }
     if !is_group && !address.is_loopback() && !ip.reaches(node, address) {
-        let cause = format!("`{}` has no route to `{host}`", spec.node);
+        let cause = format!("`{}` has no route to `{host}`", app.node);
         let hint =
             "join the two by links, with only forwarding nodes between them, or add a `[[route]]`";
         return Err(Problem::new(cause).hint(hint));
@@ -42,23 +43,23 @@ pub(super) fn resolve(
         label: to.to_owned(),
         address: SocketAddr::new(address, port),
         simulated: owner.filter(|&owner| layout.nodes[owner].role == Role::Simulated),
-        is_receiver: kind.is_sender(),
+        is_receiver: matches!(spec.role, recipe::Role::Sender | recipe::Role::Unknown),
     })
 }
 
 /// The host and the port, which is 0 where none is called for.
-fn split<'a>(to: &'a str, kind: Kind, layout: &Layout) -> Checked<(&'a str, u16)> {
+fn split<'a>(to: &'a str, role: recipe::Role, layout: &Layout) -> Checked<(&'a str, u16)> {
     let bare = |host: &'a str| {
         host.strip_prefix('[').and_then(|host| host.strip_suffix(']')).unwrap_or(host)
     };
     let is_only_host = layout.find_node(to).is_some() || bare(to).parse::<IpAddr>().is_ok();
-    match (to.rsplit_once(':').filter(|_| !is_only_host), kind) {
-        (None, Kind::Ping | Kind::PluggedIn) => Ok((bare(to), 0)),
+    match (to.rsplit_once(':').filter(|_| !is_only_host), role) {
+        (None, recipe::Role::Pinger | recipe::Role::Unknown) => Ok((bare(to), 0)),
         (None, _) => {
             let host = if to.contains(':') { format!("[{}]", bare(to)) } else { to.to_owned() };
             Err(Problem::new(format!("`{to}` has no port")).hint(format!("write \"{host}:9000\"")))
         }
-        (Some((host, _)), Kind::Ping) => {
+        (Some((host, _)), recipe::Role::Pinger) => {
             Err(Problem::new("ping has no ports").hint(format!("write \"{}\"", bare(host))))
         }
         (Some((host, port)), _) => match port.parse() {

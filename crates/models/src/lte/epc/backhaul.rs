@@ -8,6 +8,7 @@ use crate::lte::config::Endpoint;
 use crate::lte::ran::Ran;
 use crate::medium::{Datagram, Output};
 
+#[inline]
 pub(super) fn send_udp(
     ran: &mut Ran,
     [from, to]: [Endpoint; 2],

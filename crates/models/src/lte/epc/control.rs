@@ -10,7 +10,7 @@ use tapsim_core::probe::{DropReason, Place, Probe};
 use tapsim_core::wire::{Packet, PacketExt, Payload};
 
 use super::backhaul::send_udp;
-use crate::lte::bearer::BearerSet;
+use crate::lte::channel::BearerSet;
 use crate::lte::config::Endpoint;
 use crate::lte::ran::Ran;
 use crate::lte::{CellId, UeId};

@@ -7,12 +7,12 @@ use tapsim_core::engine::Id;
 use tapsim_core::wire::ip::View;
 
 use crate::lte::Direction;
-use crate::lte::bearer::{BearerId, BearerSet};
+use crate::lte::channel::{BearerId, BearerSet};
 use crate::lte::config::BearerConfig;
 
 /// Matches a packet that meets every condition that is set. "Local" is the UE's side.
 #[derive(Clone, Debug, Default)]
-pub struct Filter {
+pub(crate) struct Filter {
     pub direction: Option<Direction>,
     pub protocol: Option<u8>,
     pub remote: Option<IpNet>,

@@ -13,7 +13,7 @@ use super::gtp::{self, Leg};
 use super::session::Session;
 use super::tunnel::{Path, tunnel};
 use super::user::reach_cell;
-use crate::lte::bearer::BearerId;
+use crate::lte::channel::BearerId;
 use crate::lte::config::{Config, CoreConfig};
 use crate::lte::ran::Ran;
 use crate::lte::ue::Ue;
@@ -35,7 +35,7 @@ impl Gateways {
         let addresses =
             ues.entries().flat_map(|(id, ue)| ue.addresses.iter().map(move |&own| (own, id)));
         Self {
-            config: core.clone(),
+            config: *core,
             sessions: ues.ids().map(|_| Session::default()).collect(),
             ues_by_address: addresses.collect(),
             cells_by_node: cells.entries().map(|(id, cell)| (cell.radio.node, id)).collect(),

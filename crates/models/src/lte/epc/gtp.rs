@@ -4,7 +4,7 @@ use tapsim_core::engine::Id;
 use tapsim_core::wire::{Packet, PacketExt, Payload, be16, be32, put16, put32};
 
 use crate::lte::UeId;
-use crate::lte::bearer::BearerId;
+use crate::lte::channel::BearerId;
 
 pub(super) const PORT: u16 = 2152;
 

@@ -14,18 +14,18 @@ use tapsim_core::probe::Probe;
 
 pub(super) use self::control::Signal;
 use self::control::{Pending, Signalling};
-pub use self::filter::Filter;
+pub(crate) use self::filter::Filter;
 use self::gateways::Gateways;
 pub(super) use self::tunnel::forward;
 pub(super) use self::user::{enter_uplink, hand_up, release_early};
-use super::bearer::BearerSet;
+use super::channel::BearerSet;
 use super::config::Config;
 use super::ran::Ran;
 use super::{CellId, UeId};
 use crate::medium::Datagram;
 
 /// The most that a tunnel adds to a packet: IPv6, UDP, and GTP-U with a PDCP number.
-pub const TUNNEL_OVERHEAD: u16 = 40 + 8 + 16;
+pub(crate) const TUNNEL_OVERHEAD: u16 = 40 + 8 + 16;
 
 /// The core. Its own methods are the MME.
 pub(super) struct Epc {

@@ -6,7 +6,7 @@ use tapsim_core::engine::Time;
 use tapsim_core::wire::Packet;
 
 use crate::lte::CellId;
-use crate::lte::bearer::BearerSet;
+use crate::lte::channel::BearerSet;
 
 #[derive(Default)]
 pub(in crate::lte) struct Session {

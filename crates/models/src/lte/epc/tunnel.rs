@@ -5,7 +5,7 @@ use tapsim_core::wire::Packet;
 
 use super::backhaul::send_udp;
 use super::gtp::{self, Leg, Tunnel};
-use crate::lte::bearer::BearerId;
+use crate::lte::channel::BearerId;
 use crate::lte::config::Endpoint;
 use crate::lte::pdcp::Count;
 use crate::lte::ran::Ran;

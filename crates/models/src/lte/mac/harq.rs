@@ -2,7 +2,7 @@
 
 use tapsim_core::engine::{Rng, Span};
 
-use crate::lte::bearer::Channel;
+use crate::lte::channel::Channel;
 use crate::lte::config::LinkConfig;
 use crate::lte::phy::{ErrorModel, Mcs};
 use crate::lte::rlc::Pdu;

@@ -17,7 +17,7 @@ use self::downlink::DownlinkScheduler;
 pub(super) use self::downlink::{CarrierLink, DownlinkCarrier, Reporter};
 pub(super) use self::harq::Verdict;
 pub(super) use self::multiplex::{Arrival, Channels};
-pub use self::scheduler::{ChannelMetric, SchedulerKind, TokenLimits};
+pub(crate) use self::scheduler::{ChannelMetric, SchedulerKind, TokenLimits};
 use self::uplink::UplinkScheduler;
 pub(super) use self::uplink::{UplinkCarrier, UplinkLink};
 use super::phy::{Phy, from_db};

@@ -5,7 +5,8 @@ use tapsim_core::engine::{IdVec, Span, Time};
 
 use super::Demand;
 use super::harq::{TransportBlock, Verdict};
-use crate::lte::bearer::{Bearer, BearerId, BearerSet, Channel, Flow};
+use crate::lte::bearer::{Bearer, Flow};
+use crate::lte::channel::{BearerId, BearerSet, Channel};
 use crate::lte::config::BearerConfig;
 use crate::lte::pdcp::Sdu;
 use crate::lte::rlc::{Fate, Mode, Pdu, Rlc};

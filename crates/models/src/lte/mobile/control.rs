@@ -13,7 +13,7 @@ use super::{
 use crate::lte::{CellId, UeId};
 
 #[derive(Debug)]
-pub struct Control {
+pub(crate) struct Control {
     handover: Option<Handover>,
     reuse: Option<Box<Reuse>>,
     power: PowerConfig,
@@ -23,7 +23,7 @@ pub struct Control {
 }
 
 impl Control {
-    pub fn new(
+    pub(crate) fn new(
         config: &Config,
         cell: CellId,
         downlink_blocks: u8,
@@ -42,7 +42,7 @@ impl Control {
     }
 
     /// Takes in a UE's report, and returns the cell to hand it over to, if any.
-    pub fn report(&mut self, ue: UeId, report: &Report) -> Option<CellId> {
+    pub(crate) fn report(&mut self, ue: UeId, report: &Report) -> Option<CellId> {
         if let Some(reuse) = &mut self.reuse {
             reuse.report(ue, report);
         }
@@ -50,7 +50,7 @@ impl Control {
     }
 
     /// The UE has left the cell.
-    pub fn forget(&mut self, ue: UeId) {
+    pub(crate) fn forget(&mut self, ue: UeId) {
         if let Some(reuse) = &mut self.reuse {
             reuse.forget(ue);
         }
@@ -61,36 +61,36 @@ impl Control {
     }
 
     /// If not, every UE may have every block, at the power of the reference signals.
-    pub fn restricts(&self) -> bool {
+    pub(crate) fn restricts(&self) -> bool {
         self.reuse.is_some() || self.power.downlink_offset_db != 0.0
     }
 
     /// The mask of the resource block groups that the UE may be given.
-    pub fn downlink_groups(&self, ue: UeId, cqi_by_group: &[u8]) -> u32 {
+    pub(crate) fn downlink_groups(&self, ue: UeId, cqi_by_group: &[u8]) -> u32 {
         self.reuse.as_ref().map_or(self.all_groups, |reuse| reuse.downlink_groups(ue, cqi_by_group))
     }
 
     /// The mask of the uplink blocks that the UE may be given. It may have gaps.
-    pub fn uplink_blocks(&self, ue: UeId) -> u128 {
+    pub(crate) fn uplink_blocks(&self, ue: UeId) -> u128 {
         self.reuse.as_ref().map_or(self.all_uplink_blocks, |reuse| reuse.uplink_blocks(ue))
     }
 
     /// Takes in the result of the UE's sounding.
-    pub fn uplink_quality(&mut self, ue: UeId, cqi_by_block: &[u8]) {
+    pub(crate) fn uplink_quality(&mut self, ue: UeId, cqi_by_block: &[u8]) {
         if let Some(reuse) = &mut self.reuse {
             reuse.uplink_quality(ue, cqi_by_block);
         }
     }
 
     /// P_A: the power of the UE's data against that of the reference signals.
-    pub fn power_offset_db(&self, ue: UeId) -> f32 {
+    pub(crate) fn power_offset_db(&self, ue: UeId) -> f32 {
         self.reuse
             .as_ref()
             .map_or(self.power.downlink_offset_db, |reuse| reuse.power(ue).downlink_db)
     }
 
     /// The power command for an uplink grant, given the SINR of the UE's latest transmission.
-    pub fn tpc(&mut self, ue: UeId, uplink_sinr_db: f32) -> u8 {
+    pub(crate) fn tpc(&mut self, ue: UeId, uplink_sinr_db: f32) -> u8 {
         match (self.power.uplink, &self.reuse) {
             (Some(UplinkPowerConfig { feedback, target_sinr_db: Some(target), .. }), _) => {
                 self.steering.entry(ue).or_default().command(feedback, target, uplink_sinr_db)
@@ -100,17 +100,17 @@ impl Control {
         }
     }
 
-    pub fn deadline(&self) -> Time {
+    pub(crate) fn deadline(&self) -> Time {
         self.reuse.as_ref().map_or(Time::NEVER, |reuse| reuse.deadline())
     }
 
     /// When due, the mask of high-power blocks (RNTP) to send to the X2 neighbours.
-    pub fn poll(&mut self, now: Time) -> Option<u128> {
+    pub(crate) fn poll(&mut self, now: Time) -> Option<u128> {
         self.reuse.as_mut()?.poll(now)
     }
 
     /// Takes in a neighbour's RNTP.
-    pub fn load_information(&mut self, from: CellId, rntp: u128) {
+    pub(crate) fn load_information(&mut self, from: CellId, rntp: u128) {
         if let Some(reuse) = &mut self.reuse {
             reuse.load_information(from, rntp);
         }

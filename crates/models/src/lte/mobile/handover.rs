@@ -11,7 +11,7 @@ use crate::lte::{CellId, UeId};
 const LEAST_RSRQ_DB: f32 = -20.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum HandoverAlgorithm {
+pub(crate) enum HandoverAlgorithm {
     /// To the strongest cell, once it has led by the hysteresis for the time to trigger.
     A3Rsrp { hysteresis_db: f32, time_to_trigger: Span },
     /// While the serving cell's RSRQ is below the threshold, to the neighbour with the best RSRQ if
@@ -20,12 +20,12 @@ pub enum HandoverAlgorithm {
 }
 
 impl HandoverAlgorithm {
-    pub const HYSTERESIS_DB: f32 = 3.0;
-    pub const TIME_TO_TRIGGER: Span = Span::from_millis(256);
+    pub(crate) const HYSTERESIS_DB: f32 = 3.0;
+    pub(crate) const TIME_TO_TRIGGER: Span = Span::from_millis(256);
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct HandoverConfig {
+pub(crate) struct HandoverConfig {
     pub algorithm: HandoverAlgorithm,
     /// A cell becomes a neighbour once any UE has reported it with at least this RSRQ.
     pub detection_rsrq_db: f32,

@@ -7,7 +7,7 @@ const OUT_OF_SYNC_FRAMES: u32 = 20;
 const IN_SYNC_FRAMES: u32 = 10;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct LinkFailureConfig {
+pub(crate) struct LinkFailureConfig {
     /// Below this SINR a frame's control channel counts as lost.
     pub q_out_db: f32,
     /// Above this it counts as received again.
@@ -26,7 +26,7 @@ impl Default for LinkFailureConfig {
 }
 
 #[derive(Debug)]
-pub struct LinkMonitor {
+pub(crate) struct LinkMonitor {
     config: Option<LinkFailureConfig>,
     /// Lost frames in a row; while T310 runs, received frames in a row.
     streak: u32,
@@ -34,12 +34,12 @@ pub struct LinkMonitor {
 }
 
 impl LinkMonitor {
-    pub fn new(config: Option<LinkFailureConfig>) -> Self {
+    pub(crate) fn new(config: Option<LinkFailureConfig>) -> Self {
         Self { config, streak: 0, t310_expires: None }
     }
 
     /// Takes in the mean SINR of one 10 ms frame. Returns whether the link has failed.
-    pub fn frame(&mut self, now: Time, control_sinr_db: f32) -> bool {
+    pub(crate) fn frame(&mut self, now: Time, control_sinr_db: f32) -> bool {
         let Some(config) = self.config else { return false };
         let (continues, needed, then) = match self.t310_expires {
             None => {
@@ -58,7 +58,7 @@ impl LinkMonitor {
     }
 
     /// Whether frames of this SINR would change nothing, however many.
-    pub fn is_calm(&self, control_sinr_db: f32) -> bool {
+    pub(crate) fn is_calm(&self, control_sinr_db: f32) -> bool {
         self.config.is_none_or(|config| {
             self.streak == 0 && self.t310_expires.is_none() && control_sinr_db >= config.q_out_db
         })

@@ -2,6 +2,7 @@
 
 use serde::Deserialize;
 use tapsim_core::engine::{Id, Span, Time};
+use tapsim_core::math;
 
 use super::{Purpose, Reading, Report};
 use crate::lte::CellId;
@@ -13,7 +14,7 @@ const FLOOR: f32 = -200.0;
 
 /// What layer 1 found of one cell in one period.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Measurement {
+pub(crate) struct Measurement {
     pub cell: CellId,
     pub rsrp_dbm: f32,
     pub rsrq_db: f32,
@@ -22,7 +23,7 @@ pub struct Measurement {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "lowercase")]
-pub enum Quantity {
+pub(crate) enum Quantity {
     #[default]
     Rsrp,
     Rsrq,
@@ -39,7 +40,7 @@ impl Quantity {
 
 /// Thresholds are dBm for RSRP and dB for RSRQ.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Event {
+pub(crate) enum Event {
     /// The serving cell is better than the threshold.
     A1 { threshold: f32 },
     /// The serving cell is worse than the threshold.
@@ -71,7 +72,7 @@ impl Event {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Trigger {
+pub(crate) struct Trigger {
     pub event: Event,
     pub quantity: Quantity,
     pub hysteresis_db: f32,
@@ -97,7 +98,7 @@ impl Trigger {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct MeasurementConfig {
+pub(crate) struct MeasurementConfig {
     pub period: Span,
     /// The filter coefficients k: a new value has the weight 2^(-k/4).
     pub rsrp_filter: u8,
@@ -183,7 +184,7 @@ impl Watch {
 
 /// One UE's measurements for as long as one cell serves it.
 #[derive(Debug)]
-pub struct Meter {
+pub(crate) struct Meter {
     serving: CellId,
     /// The weights of a new RSRP and a new RSRQ.
     weights: [f32; 2],
@@ -202,8 +203,8 @@ impl Meter {
         let MeasurementConfig { period, rsrp_filter, rsrq_filter, .. } = *config;
         // The coefficient assumes a value every 200 ms; at other rates the time constant is kept.
         let weight = |k: u8| {
-            let kept = 1.0 - 0.5f32.powf(f32::from(k) / 4.0);
-            1.0 - kept.powf(period.as_secs_f64() as f32 / 0.2)
+            let kept = 1.0 - math::powf(0.5f32, f32::from(k) / 4.0);
+            1.0 - math::powf(kept, period.as_secs_f64() as f32 / 0.2)
         };
         let watch = |(purpose, trigger)| Watch {
             purpose,
@@ -221,7 +222,7 @@ impl Meter {
     }
 
     /// Takes in one period's results for all the cells that were found.
-    pub fn measure(&mut self, now: Time, found: &[Measurement]) {
+    pub(crate) fn measure(&mut self, now: Time, found: &[Measurement]) {
         self.filter(found);
         let Some(own) = self.result(self.serving) else { return };
         for watch in &mut self.watches {
@@ -268,12 +269,12 @@ impl Meter {
         self.deadline = self.watches.iter().map(Watch::deadline).min().unwrap_or(Time::NEVER);
     }
 
-    pub fn deadline(&self) -> Time {
+    pub(crate) fn deadline(&self) -> Time {
         self.deadline
     }
 
     /// The next report that is due.
-    pub fn poll(&mut self, now: Time) -> Option<Report> {
+    pub(crate) fn poll(&mut self, now: Time) -> Option<Report> {
         if now < self.deadline {
             return None;
         }

@@ -11,20 +11,22 @@ mod reuse;
 
 use tapsim_core::engine::Span;
 
-pub use self::control::Control;
-pub use self::handover::{HandoverAlgorithm, HandoverConfig};
-pub use self::link_monitor::{LinkFailureConfig, LinkMonitor};
-pub use self::meter::{Event, Measurement, MeasurementConfig, Meter, Quantity, Trigger};
-pub use self::power::{ABSOLUTE_STEPS_DB, Loop, PowerConfig, UplinkPower, UplinkPowerConfig};
+pub(crate) use self::control::Control;
+pub(crate) use self::handover::{HandoverAlgorithm, HandoverConfig};
+pub(crate) use self::link_monitor::{LinkFailureConfig, LinkMonitor};
+pub(crate) use self::meter::{Event, Measurement, MeasurementConfig, Meter, Quantity, Trigger};
+pub(crate) use self::power::{
+    ABSOLUTE_STEPS_DB, Loop, PowerConfig, UplinkPower, UplinkPowerConfig,
+};
 use self::report::Purpose;
-pub use self::report::{Reading, Report};
-pub use self::reuse::{Adaptation, Bands, ReuseConfig, ZonePower, block_range};
+pub(crate) use self::report::{Reading, Report};
+pub(crate) use self::reuse::{Adaptation, Bands, ReuseConfig, ZonePower, block_range};
 use super::CellId;
-pub use super::phy::group_size;
+pub(crate) use super::phy::group_size;
 
 /// One cell's settings, which its UEs follow too.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Config {
+pub(crate) struct Config {
     pub handover: Option<HandoverConfig>,
     pub measurement: MeasurementConfig,
     pub link_failure: Option<LinkFailureConfig>,
@@ -46,21 +48,21 @@ impl Default for Config {
 
 impl Config {
     /// The time over which layer 1 averages each measurement.
-    pub fn measurement_period(&self) -> Span {
+    pub(crate) fn measurement_period(&self) -> Span {
         self.measurement.period
     }
 
     /// Whether a UE could ever have something to report.
-    pub fn measures(&self) -> bool {
+    pub(crate) fn measures(&self) -> bool {
         !self.triggers().is_empty()
     }
 
     /// Whether uplink grants carry power commands.
-    pub fn closed_loop(&self) -> bool {
+    pub(crate) fn closed_loop(&self) -> bool {
         self.power.uplink.is_some_and(|uplink| uplink.feedback != Loop::Open)
     }
 
-    pub fn meter(&self, serving: CellId) -> Meter {
+    pub(crate) fn meter(&self, serving: CellId) -> Meter {
         Meter::new(&self.measurement, self.triggers(), serving)
     }
 

@@ -1,8 +1,9 @@
 //! Uplink power control (TS 36.213 5.1): the UE's formula and the cell's commands.
 
+use tapsim_core::math;
 /// What the four commands mean (table 5.1.1.1-2).
 const ACCUMULATED_STEPS_DB: [f32; 4] = [-1.0, 0.0, 1.0, 3.0];
-pub const ABSOLUTE_STEPS_DB: [f32; 4] = [-4.0, -1.0, 1.0, 4.0];
+pub(crate) const ABSOLUTE_STEPS_DB: [f32; 4] = [-4.0, -1.0, 1.0, 4.0];
 /// The command that changes nothing when commands accumulate.
 pub(super) const NEUTRAL_COMMAND: u8 = 1;
 /// After a command the cell lets this many grants pass, by when its effect has come back...
@@ -13,7 +14,7 @@ const JUDGED_GRANTS: u8 = 10;
 const TOLERANCE_DB: f32 = 0.6;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct PowerConfig {
+pub(crate) struct PowerConfig {
     /// Without it the UEs send at a fixed power.
     pub uplink: Option<UplinkPowerConfig>,
     /// P_A: the power of data against that of reference signals, unless a reuse algorithm sets it.
@@ -22,14 +23,14 @@ pub struct PowerConfig {
 
 /// What the cell's commands do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Loop {
+pub(crate) enum Loop {
     Open,
     Accumulated,
     Absolute,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct UplinkPowerConfig {
+pub(crate) struct UplinkPowerConfig {
     pub feedback: Loop,
     /// The power per block that would reach the cell if all path loss were made up.
     pub p0_dbm: f32,
@@ -58,23 +59,23 @@ impl Default for UplinkPowerConfig {
 
 /// One UE's transmit power, in total over its blocks.
 #[derive(Debug)]
-pub struct UplinkPower {
+pub(crate) struct UplinkPower {
     config: Option<UplinkPowerConfig>,
     fixed_dbm: f32,
     correction_db: f32,
 }
 
 impl UplinkPower {
-    pub fn new(config: Option<UplinkPowerConfig>, fixed_dbm: f32) -> Self {
+    pub(crate) fn new(config: Option<UplinkPowerConfig>, fixed_dbm: f32) -> Self {
         Self { config, fixed_dbm, correction_db: 0.0 }
     }
 
-    pub fn pusch_dbm(&self, blocks: u8, path_loss_db: f32) -> f32 {
+    pub(crate) fn pusch_dbm(&self, blocks: u8, path_loss_db: f32) -> f32 {
         self.config
             .map_or(self.fixed_dbm, |config| self.limited(&config, blocks, path_loss_db, 0.0))
     }
 
-    pub fn srs_dbm(&self, blocks: u8, path_loss_db: f32) -> f32 {
+    pub(crate) fn srs_dbm(&self, blocks: u8, path_loss_db: f32) -> f32 {
         self.config.map_or(self.fixed_dbm, |config| {
             self.limited(&config, blocks, path_loss_db, config.sounding_offset_db)
         })
@@ -89,11 +90,11 @@ impl UplinkPower {
     ) -> f32 {
         let per_block =
             config.p0_dbm + config.alpha * path_loss_db + self.correction_db + offset_db;
-        (10.0 * f32::from(blocks).log10() + per_block).max(config.min_dbm).min(config.max_dbm)
+        (10.0 * math::log10(f32::from(blocks)) + per_block).max(config.min_dbm).min(config.max_dbm)
     }
 
     /// Obeys the command in a grant of `blocks`.
-    pub fn command(&mut self, command: u8, blocks: u8, path_loss_db: f32) {
+    pub(crate) fn command(&mut self, command: u8, blocks: u8, path_loss_db: f32) {
         let Some(config) = self.config else { return };
         let index = usize::from(command % 4);
         match config.feedback {

@@ -12,7 +12,7 @@ pub(super) enum Purpose {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Reading {
+pub(crate) struct Reading {
     pub cell: CellId,
     /// From 0 to 97, in steps of 1 dB.
     pub rsrp: u8,
@@ -22,12 +22,12 @@ pub struct Reading {
 
 impl Reading {
     /// The lower edge of the step.
-    pub fn rsrp_dbm(self) -> f32 {
+    pub(crate) fn rsrp_dbm(self) -> f32 {
         f32::from(self.rsrp) - 141.0
     }
 
     /// The lower edge of the step.
-    pub fn rsrq_db(self) -> f32 {
+    pub(crate) fn rsrq_db(self) -> f32 {
         f32::from(self.rsrq) / 2.0 - 20.0
     }
 }
@@ -40,7 +40,7 @@ impl From<Measurement> for Reading {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct Report {
+pub(crate) struct Report {
     pub(super) purpose: Purpose,
     pub(super) event: Event,
     pub serving: Reading,
@@ -50,11 +50,11 @@ pub struct Report {
 
 impl Report {
     /// Whether the scenario asked for this report, and not one of the cell's algorithms.
-    pub fn is_for_user(&self) -> bool {
+    pub(crate) fn is_for_user(&self) -> bool {
         self.purpose == Purpose::User
     }
 
-    pub fn name(&self) -> &'static str {
+    pub(crate) fn name(&self) -> &'static str {
         match self.event {
             Event::A1 { .. } => "a1",
             Event::A2 { .. } => "a2",
@@ -66,7 +66,7 @@ impl Report {
 
     /// The bytes of the RRC message (TS 36.331 6.2.2): 30 bits, and 25 for each neighbour after a
     /// list header of 6.
-    pub fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         let list = if self.neighbours.is_empty() { 0 } else { 6 + 25 * self.neighbours.len() };
         (30 + list).div_ceil(8)
     }

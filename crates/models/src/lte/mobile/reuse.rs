@@ -11,12 +11,12 @@ use crate::lte::phy::group_size;
 use crate::lte::{CellId, UeId};
 
 /// The mask of `count` blocks from `first` on. They end below 128.
-pub fn block_range(first: u8, count: u8) -> u128 {
+pub(crate) fn block_range(first: u8, count: u8) -> u128 {
     ((1 << count) - 1) << first
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Zone {
+pub(crate) enum Zone {
     Centre,
     Middle,
     /// Also where a UE stays until its first report, since it is the best protected.
@@ -26,7 +26,7 @@ pub enum Zone {
 
 /// The blocks of one direction. No zone's mask is empty.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Bands {
+pub(crate) struct Bands {
     /// By [`Zone`].
     pub zones: [u128; 3],
     /// Other cells' blocks that [`Adaptation::Enhanced`] may borrow.
@@ -34,7 +34,7 @@ pub struct Bands {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct ZonePower {
+pub(crate) struct ZonePower {
     /// P_A.
     pub downlink_db: f32,
     /// The absolute correction of the UE's power.
@@ -42,7 +42,7 @@ pub struct ZonePower {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Adaptation {
+pub(crate) enum Adaptation {
     None,
     /// Central UEs may borrow secondary blocks whose CQI is above the threshold, and take the edge's
     /// blocks while nobody is there (Xie and Walke, 2009).
@@ -60,7 +60,7 @@ pub enum Adaptation {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub struct ReuseConfig {
+pub(crate) struct ReuseConfig {
     pub downlink: Bands,
     pub uplink: Bands,
     /// The least RSRQ in dB of the centre and of the middle. Absent if all UEs are treated alike.

@@ -1,11 +1,13 @@
 //! Link adaptation: from SINR to CQI, and from CQI to MCS.
 
+use tapsim_core::math;
+
 use super::error::{ErrorModel, bisect};
 use super::information::{Information, Modulation};
 use super::{Grid, MAX_GROUPS, Mcs, PerBlock};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Adaptation {
+pub(crate) enum Adaptation {
     /// The highest CQI at which no more than a tenth of the transport blocks would fail.
     ErrorModel,
     /// The Shannon capacity, less the gap that uncoded QAM needs for this bit error rate.
@@ -70,8 +72,8 @@ impl Adapter {
         let schemes = |index: usize| [2 * index, 2 * index + 1].map(|mcs| Mcs(mcs.min(28) as u8));
         let sinr: [f32; 15] = std::array::from_fn(|index| match kind {
             Adaptation::ShannonGap { bit_error_rate } => {
-                let gap = -(5.0 * bit_error_rate).ln() / 1.5;
-                (gap * (EFFICIENCY[index].exp2() - 1.0)) as f32
+                let gap = -math::ln(5.0 * bit_error_rate) / 1.5;
+                (gap * (math::exp2(EFFICIENCY[index]) - 1.0)) as f32
             }
             Adaptation::ErrorModel => {
                 let passes = |sinr: f64, mcs| {

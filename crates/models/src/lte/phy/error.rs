@@ -3,6 +3,8 @@
 //! A code block fails with the probability `Q((information - centre) / width)`. Retransmissions
 //! carry new redundancy, so their information adds up.
 
+use tapsim_core::math;
+
 use super::Mcs;
 use super::information::InformationTable;
 
@@ -79,7 +81,7 @@ impl ErrorModel {
         let curve = self.curves[usize::from(mcs.0)][size];
         match f64::from((information - curve.centre) / curve.width) {
             6.0.. => 0.0,
-            margin => 1.0 - (1.0 - gaussian_tail(margin)).powi(count as i32),
+            margin => 1.0 - math::powi(1.0 - gaussian_tail(margin), count as i32),
         }
     }
 }
@@ -104,7 +106,7 @@ fn segment(mcs: Mcs, blocks: usize) -> (u32, usize) {
 fn fit(mcs: Mcs) -> [Curve; SIZES.len()] {
     let (count, size) = segment(mcs, MEASURED_BLOCKS);
     let margins = MEASURED_RATES.map(|rate| {
-        let each = 1.0 - (1.0 - rate).powf(1.0 / f64::from(count));
+        let each = 1.0 - math::powf(1.0 - rate, 1.0 / f64::from(count));
         bisect(-6.0, 6.0, |margin| gaussian_tail(margin) < each)
     });
     let measured = MEASURED_DB[usize::from(mcs.0)];
@@ -116,7 +118,7 @@ fn fit(mcs: Mcs) -> [Curve; SIZES.len()] {
     let centre_db = mean_db - width_db * mean_margin;
 
     let measured_bits = f64::from(SIZES[size]);
-    let information = |db: f64| mcs.modulation().information(10f64.powf(db / 10.0)) as f32;
+    let information = |db: f64| mcs.modulation().information(math::powf(10f64, db / 10.0)) as f32;
     SIZES.map(f64::from).map(|bits| {
         let centre = centre_db + SHORT_BLOCK_PENALTY * (1.0 / bits - 1.0 / measured_bits);
         let width = width_db * (measured_bits / bits).sqrt();
@@ -139,7 +141,7 @@ fn gaussian_tail(x: f64) -> f64 {
     const TERMS: [f64; 5] =
         [1.330_274_429, -1.821_255_978, 1.781_477_937, -0.356_563_782, 0.319_381_53];
     let t = 1.0 / (1.0 + 0.231_641_9 * x.abs());
-    let density = (-x * x / 2.0).exp() / std::f64::consts::TAU.sqrt();
+    let density = math::exp(-x * x / 2.0) / std::f64::consts::TAU.sqrt();
     let tail = density * TERMS.iter().fold(0.0, |sum, term| (sum + term) * t);
     if x < 0.0 { 1.0 - tail } else { tail }
 }

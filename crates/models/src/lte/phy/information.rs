@@ -1,5 +1,6 @@
 //! Mutual information per coded bit as a function of SINR.
 
+use tapsim_core::math;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Modulation {
     Qpsk,
@@ -21,7 +22,7 @@ impl Modulation {
 
 /// The J function, in the closed form of Brännström, Rasmussen and Grant.
 fn binary_capacity(sigma: f64) -> f64 {
-    (1.0 - (-0.3073 * sigma.powf(2.0 * 0.8935)).exp2()).powf(1.1064)
+    math::powf(1.0 - math::exp2(-0.3073 * math::powf(sigma, 2.0 * 0.8935)), 1.1064)
 }
 
 /// The information at one SINR, indexed by [`Modulation`]. The spare lane suits vector units.

@@ -9,13 +9,14 @@ mod spectrum;
 mod transport;
 mod window;
 
-pub use adaptation::Adaptation;
+pub(crate) use adaptation::Adaptation;
 pub(super) use adaptation::{Adapter, Cqi, Quality};
 pub(super) use air::{Air, CarrierId, Emission};
 pub(super) use error::{ErrorModel, control_error_rate};
 pub(super) use model::Phy;
 pub(super) use spectrum::Grid;
-pub use spectrum::{Earfcn, group_size};
+pub(crate) use spectrum::{Earfcn, group_size};
+use tapsim_core::math;
 pub(super) use transport::Mcs;
 
 /// The widest carrier, in resource blocks.
@@ -27,12 +28,12 @@ pub(super) const MAX_GROUPS: usize = 25;
 pub(super) type PerBlock = [f32; MAX_BLOCKS];
 
 pub(super) fn from_db(db: f32) -> f32 {
-    (db * (std::f32::consts::LN_10 / 10.0)).exp()
+    math::exp(db * (std::f32::consts::LN_10 / 10.0))
 }
 
 /// Zero gives -300 dB, so that results stay finite.
 pub(super) fn to_db(ratio: f32) -> f32 {
-    10.0 * ratio.max(1e-30).log10()
+    10.0 * math::log10(ratio.max(1e-30))
 }
 
 pub(super) fn to_watts(dbm: f32) -> f32 {

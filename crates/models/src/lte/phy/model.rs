@@ -11,6 +11,6 @@ pub(in crate::lte) struct Phy {
 
 impl Phy {
     pub(in crate::lte) fn new(config: &Config) -> Self {
-        Self { air: Air::new(config), errors: ErrorModel::new(), link: config.link.clone() }
+        Self { air: Air::new(config), errors: ErrorModel::new(), link: config.link }
     }
 }

@@ -8,7 +8,7 @@ use super::bits;
 
 /// An E-UTRA absolute radio frequency channel number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Earfcn(pub u32);
+pub(crate) struct Earfcn(pub u32);
 
 /// The paired bands of TS 36.101 table 5.7.3-1: first and last downlink channel, and the lower
 /// edges of the downlink and the uplink in MHz. Uplink channels are numbered 18000 higher.
@@ -43,15 +43,15 @@ impl Earfcn {
     const UPLINK_OFFSET: u32 = 18_000;
 
     /// The uplink channel that is paired with this downlink channel.
-    pub fn paired(self) -> Self {
+    pub(crate) fn paired(self) -> Self {
         Self(self.0.saturating_add(Self::UPLINK_OFFSET))
     }
 
-    pub fn downlink_hertz(self) -> Option<f64> {
+    pub(crate) fn downlink_hertz(self) -> Option<f64> {
         Self::locate(self.0).map(|(above, downlink, _)| downlink * 1e6 + above)
     }
 
-    pub fn uplink_hertz(self) -> Option<f64> {
+    pub(crate) fn uplink_hertz(self) -> Option<f64> {
         let (above, _, uplink) = Self::locate(self.0.checked_sub(Self::UPLINK_OFFSET)?)?;
         Some(uplink * 1e6 + above)
     }
@@ -64,7 +64,7 @@ impl Earfcn {
 }
 
 /// The blocks in a downlink resource block group (TS 36.213 table 7.1.6.1-1).
-pub fn group_size(blocks: u8) -> u8 {
+pub(crate) fn group_size(blocks: u8) -> u8 {
     1 + [10, 26, 63].into_iter().filter(|&limit| blocks > limit).count() as u8
 }
 

@@ -18,7 +18,7 @@ use self::receiver::Receiver;
 use self::sender::Sender;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Mode {
+pub(crate) enum Mode {
     /// Whole SDUs, without a header.
     Transparent,
     Unacknowledged,

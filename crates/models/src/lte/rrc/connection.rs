@@ -4,7 +4,7 @@ use tapsim_core::engine::{Span, Time};
 use tapsim_core::probe::Probe;
 
 use super::{Message, Rrc, State, rsrp_dbm_of};
-use crate::lte::bearer::BearerSet;
+use crate::lte::channel::BearerSet;
 use crate::lte::counters::Happening;
 use crate::lte::epc::Signal;
 use crate::lte::mac::{CarrierLink, UplinkLink};

@@ -23,7 +23,7 @@ const RETUNING: Span = Span::from_millis(15);
 
 /// An order to hand a UE over to a cell.
 #[derive(Clone, Debug)]
-pub struct Handover {
+pub(crate) struct Handover {
     pub ue: UeId,
     pub cell: CellId,
 }

@@ -1,6 +1,6 @@
 //! The states of RRC, and its messages.
 
-use crate::lte::bearer::{BearerSet, Channel};
+use crate::lte::channel::{BearerSet, Channel};
 use crate::lte::mobile::Report;
 use crate::lte::{CellId, Direction};
 

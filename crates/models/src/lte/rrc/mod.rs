@@ -10,7 +10,7 @@ mod message;
 
 use tapsim_core::probe::{Place, Probe};
 
-pub use self::handover::Handover;
+pub(crate) use self::handover::Handover;
 pub(super) use self::measurements::{Measurer, rsrp_dbm_of, rsrq_db_of};
 pub(super) use self::message::{Message, State};
 use super::counters::{Event, Happening};

@@ -7,7 +7,7 @@ use ipnet::IpNet;
 use serde::Deserialize;
 use tapsim_config::naming::check_name;
 use tapsim_config::units::Bytes;
-use tapsim_config::{Checked, Dscp, Either, Problem, Within, require};
+use tapsim_config::{Checked, Dscp, Either, Problem, Short, Shorthand, Within, require};
 use tapsim_core::engine::{Rate, Span, Time};
 use tapsim_core::wire::ip;
 use tapsim_stack::layout::Layout;
@@ -19,7 +19,11 @@ use crate::lte::{Direction, Filter, MAX_BEARERS, PerDirection, RlcMode};
 const DEFAULT_BUFFER: Bytes = Bytes(256_000);
 
 /// One rate for both directions, or a table.
-pub(super) type RatesSpec = Either<Rate, RatePair>;
+pub(super) type RatesSpec = Shorthand<RatePair>;
+
+impl Short for RatePair {
+    const KEYS: &[&str] = &["downlink", "uplink"];
+}
 
 #[derive(Clone, Debug, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
@@ -102,8 +106,7 @@ pub(super) fn check_buffer(buffer: Option<Bytes>) -> Checked<()> {
 fn rates(spec: Option<&RatesSpec>, key: &str) -> Checked<PerDirection<Option<Rate>>> {
     let (down, up) = match spec {
         None => return Ok(PerDirection::default()),
-        Some(Either::Short(rate)) => (Some(*rate), Some(*rate)),
-        Some(Either::Long(pair)) => (pair.downlink, pair.uplink),
+        Some(Shorthand(pair)) => (pair.downlink, pair.uplink),
     };
     require(down.or(up).is_some(), key, "a rate, or a table with `downlink`, `uplink` or both")?;
     let is_usable = |rate: Rate| (1000..=10_000_000_000).contains(&rate.as_bps());

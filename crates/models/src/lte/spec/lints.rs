@@ -3,13 +3,13 @@
 use rustc_hash::FxHashSet;
 use tapsim_config::Context;
 
-use crate::apps::spec::AppSpec;
+use crate::apps::spec::App;
 use crate::lte::RlcMode;
 use crate::lte::config::{Config, UeConfig};
 
 /// Warns of the first UE that has traffic to carry, and no bearer that carries any.
-pub(super) fn warn(config: &Config, apps: &[AppSpec], context: &Context) {
-    let targets = apps.iter().filter_map(|app| app.to.as_deref());
+pub(super) fn warn(config: &Config, apps: &[App], context: &Context) {
+    let targets = apps.iter().filter_map(App::to);
     let hosts = targets.flat_map(|to| [to, to.rsplit_once(':').map_or(to, |(host, _)| host)]);
     let hosts = hosts.map(|host| host.trim_matches(['[', ']']));
     let busy: FxHashSet<&str> = hosts.chain(apps.iter().map(|app| app.node.as_str())).collect();

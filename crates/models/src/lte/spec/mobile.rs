@@ -23,14 +23,14 @@ const SINRS_DB: RangeInclusive<f32> = -50.0..=50.0;
 /// `maxReportConfigId` of TS 36.331.
 const MAX_REPORTS: usize = 32;
 
-pub type HandoverSpec = Kinded<HandoverTable>;
+pub(crate) type HandoverSpec = Kinded<HandoverTable>;
 
 /// What makes a cell hand a UE over.
 #[derive(Clone, Debug, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[cfg_attr(feature = "schema", schemars(tag = "kind"))]
 #[serde(deny_unknown_fields)]
-pub enum HandoverTable {
+pub(crate) enum HandoverTable {
     /// Only an `[[event]]`.
     #[serde(rename = "none")]
     None {},
@@ -50,7 +50,7 @@ pub enum HandoverTable {
 #[derive(Clone, Debug, Default, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
-pub struct MeasurementSpec {
+pub(crate) struct MeasurementSpec {
     /// The time over which each measurement is averaged; 200 ms if absent.
     period: Option<Span>,
     /// The layer-3 filter's coefficient for RSRP, from 0 (none) to 19; 4 if absent.
@@ -92,13 +92,13 @@ struct ReportSpec {
 }
 
 /// `false`, or the thresholds and timers.
-pub type LinkFailureSpec = Either<bool, LinkFailureTable>;
+pub(crate) type LinkFailureSpec = Either<bool, LinkFailureTable>;
 
 /// When a UE gives up on its cell.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
-pub struct LinkFailureTable {
+pub(crate) struct LinkFailureTable {
     /// The SINR below which a frame is lost.
     q_out_db: Option<f32>,
     /// The SINR above which a frame is received again.
@@ -128,7 +128,7 @@ enum UplinkMode {
 #[derive(Clone, Debug, Default, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(default, deny_unknown_fields)]
-pub struct PowerControlSpec {
+pub(crate) struct PowerControlSpec {
     uplink: UplinkMode,
     /// The power per block that reaches the cell when `alpha` is 1; -80 if absent.
     p0_dbm: Option<f32>,
@@ -146,7 +146,7 @@ pub struct PowerControlSpec {
 
 /// The five keys as they apply to one cell.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct MobileKeys<'a> {
+pub(crate) struct MobileKeys<'a> {
     pub handover: Option<&'a HandoverSpec>,
     pub measurement: Option<&'a MeasurementSpec>,
     pub power_control: Option<&'a PowerControlSpec>,
@@ -156,7 +156,7 @@ pub struct MobileKeys<'a> {
 
 impl MobileKeys<'_> {
     /// A problem comes with the key that it is under.
-    pub fn resolve(
+    pub(crate) fn resolve(
         &self,
         cell_index: usize,
         downlink_blocks: u8,

@@ -23,7 +23,7 @@ use tapsim_spectrum::AntennaSpec;
 use tapsim_stack::layout::{Layout, Reach, Role, Segment};
 use tapsim_stack::spec::NetworkSpec;
 
-pub use self::tables::LteSpec;
+pub(crate) use self::tables::LteSpec;
 use self::tables::{AdaptationName, InterferenceName, MimoName, UeSpec};
 use super::config::{Config, CoreConfig, LinkConfig, Mimo, RadioConfig, UeConfig};
 use super::{Adaptation, CellId, Handover, Lte, MTU, SUBFRAME, UeId};

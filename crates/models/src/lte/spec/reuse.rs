@@ -13,7 +13,7 @@ use crate::lte::mobile::{
 /// A narrower band cannot give every zone of three cells the blocks for a grant.
 const FEWEST_BLOCKS: u8 = 15;
 
-pub type ReuseSpec = Kinded<ReuseTable>;
+pub(crate) type ReuseSpec = Kinded<ReuseTable>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
@@ -38,7 +38,7 @@ enum Scheme {
 #[derive(Clone, Debug, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
-pub struct ReuseTable {
+pub(crate) struct ReuseTable {
     kind: Scheme,
     /// Which of three parts is the cell's own; by its place in the file if absent.
     cell_type: Option<u8>,

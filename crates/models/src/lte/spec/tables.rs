@@ -119,7 +119,7 @@ with_cell_keys!(
 #[derive(Clone, Debug, Default, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(deny_unknown_fields)]
-pub struct UeSpec {
+pub(crate) struct UeSpec {
     /// Its node, simulated or real, which needs a `position`.
     pub(super) node: String,
     /// The cell that it first connects to; the strongest if absent.

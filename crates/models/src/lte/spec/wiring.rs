@@ -125,7 +125,7 @@ fn backhaul(lte: &LteSpec, network: &NetworkSpec) -> Checked<Vec<LinkSpec>> {
 }
 
 impl LteSpec {
-    pub fn subnets(&self) -> Vec<IpNet> {
+    pub(crate) fn subnets(&self) -> Vec<IpNet> {
         self.subnets
             .iter()
             .filter_map(|text| text.parse().ok())

@@ -6,10 +6,6 @@ use tapsim_core::wire::ethernet;
 use super::describe::is_paced;
 use super::tables::{DEFAULT_MTU, DirectionSpec, Layers};
 use crate::link::{Change, Loss, Settings};
-use crate::queue::{Config, Limit};
-
-/// An ARP message, with no padding.
-const SHORTEST_FRAME: u64 = 42;
 
 /// What a new link's settings will not do, although they seem to ask for it.
 pub(super) fn of_new_link(change: &Change) -> Vec<&'static str> {
@@ -63,7 +59,7 @@ pub(super) fn of_table(layers: &Layers, change: &Change, mtus: Option<[u16; 2]>)
     let directions = [&change.forward, &change.reverse];
     for (settings, mtu) in directions.into_iter().zip(mtus.unwrap_or([DEFAULT_MTU; 2])) {
         let frame = u64::from(settings.mtu.unwrap_or(mtu)) + ethernet::HEADER_LEN as u64;
-        lints.extend(settings.queue.as_deref().and_then(|queue| of_queue(queue, frame)));
+        lints.extend(settings.queue.as_deref().and_then(|queue| queue.lint(frame)));
         if matches!(&settings.loss, Some(Loss::List(numbers)) if numbers.is_empty()) {
             lints.push("lists no `packets` to lose, so its `loss` has no effect".to_owned());
         }
@@ -97,41 +93,4 @@ fn overridden_keys(layers: &Layers) -> Vec<&'static str> {
     let tables = [&layers.shared, forward, reverse].map(given);
     let everywhere = (0..tables[0].len()).filter(|&key| tables.iter().all(|table| table[key].1));
     everywhere.map(|key| tables[0][key].0).collect()
-}
-
-/// The first lint on a queue or those inside it, where the longest frame has `frame` bytes.
-fn of_queue(queue: &Config, frame: u64) -> Option<String> {
-    let inside = |child: &Config| of_queue(child, frame);
-    match queue {
-        Config::Tbf { shaper, child } => {
-            let sizes = [shaper.sustained.size, shaper.peak.and_then(|peak| peak.size)];
-            let small = sizes.into_iter().flatten().find(|&size| size < frame);
-            let lint = |size| {
-                format!(
-                    "has a `tbf` bucket of {size} bytes, which drops every full-size frame of {frame}"
-                )
-            };
-            small.map(lint).or_else(|| inside(child.as_deref()?))
-        }
-        Config::Red { red, child } => {
-            let is_out_of_reach = match (red.thresholds, red.limit) {
-                (Some((Limit::Bytes(min), _)), Limit::Packets(most)) => {
-                    min >= u64::from(most) * frame
-                }
-                (Some((Limit::Packets(min), _)), Limit::Bytes(most)) => {
-                    u64::from(min) * SHORTEST_FRAME >= most
-                }
-                _ => false,
-            };
-            let lint = || {
-                format!("has a `red` queue that is full at {}, before it reaches `min`", red.limit)
-            };
-            is_out_of_reach.then(lint).or_else(|| inside(child.as_deref()?))
-        }
-        Config::Prio { bands: children, .. } | Config::Mq { queues: children } => {
-            children.iter().find_map(inside)
-        }
-        Config::Device { above, .. } => inside(above),
-        _ => None,
-    }
 }

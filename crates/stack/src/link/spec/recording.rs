@@ -4,22 +4,45 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
-use tapsim_config::keys::Keys;
-use tapsim_config::{Checked, Context, Problem, Within, short_or_table, text};
+use serde::Deserialize;
+use tapsim_config::{Checked, Context, Problem, Short, Within, table, text};
 
 use super::series_csv;
 use crate::link::{Playback, Series, Trace};
 
-short_or_table!(TraceSpec, "verizon.down",
-    "file": "The trace: on each line, the millisecond of a chance to deliver 1504 bytes.",
-    "start": "launch (the default) or first-packet.",
-);
+table!(TraceSpec {
+    /// The trace: on each line, the millisecond of a chance to deliver 1504 bytes.
+    file: PathBuf,
+    /// `launch` if absent.
+    start: Option<Start>,
+});
 
-short_or_table!(SeriesSpec, "drive.csv",
-    "file": "The table: a time column, and any of rate, delay and loss.",
-    "start": "launch (the default) or first-packet.",
-    "repeat": "Whether it starts over at its end; false if absent, and the last row holds.",
-);
+table!(SeriesSpec {
+    /// The table: a time column, and any of rate, delay and loss.
+    file: PathBuf,
+    /// `launch` if absent.
+    start: Option<Start>,
+    /// Whether it starts over at its end; false if absent, and the last row holds.
+    repeat: Option<bool>,
+});
+
+/// When a recording starts to play.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
+#[serde(rename_all = "kebab-case")]
+enum Start {
+    #[default]
+    Launch,
+    FirstPacket,
+}
+
+impl Short for TraceSpec {
+    const KEYS: &[&str] = &["file"];
+}
+
+impl Short for SeriesSpec {
+    const KEYS: &[&str] = &["file"];
+}
 
 #[derive(Default)]
 pub(super) struct Recordings {
@@ -29,28 +52,18 @@ pub(super) struct Recordings {
     pub(super) warnings: Vec<String>,
 }
 
-fn file_and_start(keys: &mut Keys, example: &str) -> Checked<(PathBuf, bool)> {
-    Ok((
-        keys.needed("file", example)?,
-        keys.choice("start", &[("launch", false), ("first-packet", true)])?,
-    ))
-}
-
 impl Recordings {
     pub(super) fn trace(
         &mut self,
         spec: &TraceSpec,
         context: &Context,
     ) -> Checked<Playback<Trace>> {
-        Keys::read(&spec.0, "file", |keys| {
-            let (file, on_first_packet) = file_and_start(keys, "\"verizon.down\"")?;
-            if !self.traces.contains_key(&file) {
-                let (text, path) = context.read(&file).within("file")?;
-                self.traces
-                    .insert(file.clone(), Arc::new(parse_trace(&text, &path).within("file")?));
-            }
-            Ok(Playback { recording: Arc::clone(&self.traces[&file]), on_first_packet })
-        })
+        let (file, on_first_packet) = (spec.file.clone(), spec.start == Some(Start::FirstPacket));
+        if !self.traces.contains_key(&file) {
+            let (text, path) = context.read(&file).within("file")?;
+            self.traces.insert(file.clone(), Arc::new(parse_trace(&text, &path).within("file")?));
+        }
+        Ok(Playback { recording: Arc::clone(&self.traces[&file]), on_first_packet })
     }
 
     pub(super) fn series(
@@ -58,28 +71,26 @@ impl Recordings {
         spec: &SeriesSpec,
         context: &Context,
     ) -> Checked<Playback<Series>> {
-        Keys::read(&spec.0, "file", |keys| {
-            let (file, on_first_packet) = file_and_start(keys, "\"drive.csv\"")?;
-            let key = (file, keys.or("repeat", false)?);
-            if !self.series.contains_key(&key) {
-                let (text, path) = context.read(&key.0).within("file")?;
-                let (series, unread) = series_csv::parse(&text, &path, key.1).within("file")?;
-                if !unread.is_empty() {
-                    self.warnings.push(format!(
-                        "{}: `{}` is not read; the columns of a series are time, rate, delay and loss",
-                        path.display(),
-                        unread.join("`, `")
-                    ));
-                }
-                self.series.insert(key.clone(), Arc::new(series));
+        let on_first_packet = spec.start == Some(Start::FirstPacket);
+        let key = (spec.file.clone(), spec.repeat.unwrap_or(false));
+        if !self.series.contains_key(&key) {
+            let (text, path) = context.read(&key.0).within("file")?;
+            let (series, unread) = series_csv::parse(&text, &path, key.1).within("file")?;
+            if !unread.is_empty() {
+                self.warnings.push(format!(
+                    "{}: `{}` is not read; the columns of a series are time, rate, delay and loss",
+                    path.display(),
+                    unread.join("`, `")
+                ));
             }
-            Ok(Playback { recording: Arc::clone(&self.series[&key]), on_first_packet })
-        })
+            self.series.insert(key.clone(), Arc::new(series));
+        }
+        Ok(Playback { recording: Arc::clone(&self.series[&key]), on_first_packet })
     }
 }
 
 /// Reads a Mahimahi trace. `path` is for messages.
-pub fn parse_trace(text: &str, path: &Path) -> Checked<Trace> {
+pub(crate) fn parse_trace(text: &str, path: &Path) -> Checked<Trace> {
     let mut chances: Vec<u32> = Vec::new();
     for (number, line) in text::lines(text) {
         let at = parse_chance(line).map_err(|problem| problem.in_file(path, number))?;

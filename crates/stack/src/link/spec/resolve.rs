@@ -2,11 +2,9 @@
 
 use std::sync::Arc;
 
-use tapsim_config::keys::{Keys, within_range};
-use tapsim_config::{Checked, Context, Problem, Within};
+use tapsim_config::{Checked, Context, Problem, Shorthand, Within, length, positive, whole};
 use tapsim_core::engine::Rate;
 
-use super::impairment::{JitterSpec, LossSpec, ReorderSpec};
 use super::recording::Recordings;
 use super::tables::{BackoffSpec, DirectionSpec, Duplex, Layers};
 use crate::link::{Backoff, Change, Columns, Settings};
@@ -69,36 +67,35 @@ impl<'a> Resolver<'a> {
         let settings = Settings {
             rate: spec.rate,
             delay: spec.delay,
-            mtu: within_range(spec.mtu.map(i128::from), "mtu", LEAST_MTU, u16::MAX, " bytes")?,
-            overhead: within_range(
-                spec.overhead.map(i128::from),
-                "overhead",
-                i16::MIN,
-                i16::MAX,
-                " bytes",
-            )?,
-            mpu: within_range(spec.mpu.map(i128::from), "mpu", 0, u16::MAX, " bytes")?,
+            mtu: length("mtu", spec.mtu, LEAST_MTU..=u16::MAX)?,
+            overhead: length("overhead", spec.overhead, i16::MIN..=i16::MAX)?,
+            mpu: length("mpu", spec.mpu, 0..=u16::MAX)?,
             queue: queue.transpose().within("queue")?,
             trace: spec
                 .trace
                 .as_ref()
-                .map(|trace| recordings.trace(trace, context))
+                .map(|trace| recordings.trace(&trace.0, context))
                 .transpose()
                 .within("trace")?,
             series: spec
                 .series
                 .as_ref()
-                .map(|series| recordings.series(series, context))
+                .map(|series| recordings.series(&series.0, context))
                 .transpose()
                 .within("series")?,
-            jitter: spec.jitter.as_ref().map(JitterSpec::resolve).transpose().within("jitter")?,
-            loss: spec.loss.as_ref().map(LossSpec::resolve).transpose().within("loss")?,
+            jitter: spec
+                .jitter
+                .as_ref()
+                .map(|spec| spec.0.resolve())
+                .transpose()
+                .within("jitter")?,
+            loss: spec.loss.as_ref().map(|spec| spec.0.resolve()).transpose().within("loss")?,
             duplicate: spec.duplicate.map(|share| share.0),
             corrupt: spec.corrupt.map(|share| share.0),
             reorder: spec
                 .reorder
                 .as_ref()
-                .map(ReorderSpec::resolve)
+                .map(|spec| spec.0.resolve())
                 .transpose()
                 .within("reorder")?,
         };
@@ -166,13 +163,11 @@ fn overlay(own: Settings, shared: &Settings) -> Settings {
     }
 }
 
-fn backoff(spec: &BackoffSpec) -> Checked<Backoff> {
+fn backoff(Shorthand(spec): &Shorthand<BackoffSpec>) -> Checked<Backoff> {
     let usual = Backoff::default();
-    Keys::read(&spec.0, "slot", |keys| {
-        Ok(Backoff {
-            slot: keys.span("slot")?.unwrap_or(usual.slot),
-            ceiling: keys.count("ceiling", 1, 32)?.unwrap_or(usual.ceiling),
-            retries: keys.count("retries", 0, 1_000_000)?.unwrap_or(usual.retries),
-        })
+    Ok(Backoff {
+        slot: positive("slot", spec.slot)?.unwrap_or(usual.slot),
+        ceiling: whole("ceiling", spec.ceiling, 1..=32)?.unwrap_or(usual.ceiling),
+        retries: whole("retries", spec.retries, 0..=1_000_000)?.unwrap_or(usual.retries),
     })
 }

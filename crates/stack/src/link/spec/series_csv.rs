@@ -135,7 +135,7 @@ fn read_row(
 }
 
 /// Gives the series and the headings of the columns that it leaves unread. `path` is for messages.
-pub fn parse(text: &str, path: &Path, repeat: bool) -> Checked<(Series, Vec<String>)> {
+pub(crate) fn parse(text: &str, path: &Path, repeat: bool) -> Checked<(Series, Vec<String>)> {
     let Some(sheet) = Sheet::find(text, &is_header) else {
         let problem =
             Problem::new("no header row names a time column and a rate, delay or loss column");

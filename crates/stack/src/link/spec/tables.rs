@@ -2,13 +2,13 @@
 
 use serde::Deserialize;
 use tapsim_config::units::Probability;
-use tapsim_config::{short_or_table, table};
+use tapsim_config::{Short, Shorthand, table};
 use tapsim_core::engine::{End, Rate, Span};
 
 use super::impairment::{JitterSpec, LossSpec, ReorderSpec};
 use super::recording::{SeriesSpec, TraceSpec};
 use crate::ip_plan::AddressSpec;
-use crate::queue::spec::QueueSpec;
+use crate::queue::QueueSpec;
 
 pub(super) const DEFAULT_MTU: u16 = 1500;
 
@@ -44,15 +44,15 @@ macro_rules! with_direction_keys {
             /// The one-way delay.
             pub delay: Option<Span>,
             /// A random addition to the delay.
-            pub jitter: Option<JitterSpec>,
+            pub jitter: Option<Shorthand<JitterSpec>>,
             /// The share of packets lost, or a loss model.
-            pub loss: Option<LossSpec>,
+            pub loss: Option<Shorthand<LossSpec>>,
             /// The share of packets delivered twice.
             pub duplicate: Option<Probability>,
             /// The share of packets that get one bit flipped.
             pub corrupt: Option<Probability>,
             /// The share of packets that leave their place.
-            pub reorder: Option<ReorderSpec>,
+            pub reorder: Option<Shorthand<ReorderSpec>>,
             /// The largest IP packet in bytes; 1500 if absent.
             pub mtu: Option<i64>,
             /// Bytes added to each frame when its time on the wire is worked out; may be negative.
@@ -62,9 +62,9 @@ macro_rules! with_direction_keys {
             /// The queue discipline; a FIFO of 1000 packets if absent.
             pub queue: Option<QueueSpec>,
             /// A Mahimahi trace, in place of `rate`.
-            pub trace: Option<TraceSpec>,
+            pub trace: Option<Shorthand<TraceSpec>>,
             /// A CSV file of rate, delay and loss over time.
-            pub series: Option<SeriesSpec>,
+            pub series: Option<Shorthand<SeriesSpec>>,
         });
 
         impl From<&$name> for DirectionSpec {
@@ -123,7 +123,7 @@ with_direction_keys!(
         /// Whether the segment starts up.
         pub up: Option<bool>,
         /// How a node that finds the segment busy waits.
-        pub backoff: Option<BackoffSpec>,
+        pub backoff: Option<Shorthand<BackoffSpec>>,
         /// A node's pause after each frame; 96 bit times if absent.
         pub gap: Option<Span>,
     }
@@ -138,7 +138,7 @@ with_direction_keys!(
         pub forward: Option<Box<DirectionSpec>>,
         pub reverse: Option<Box<DirectionSpec>>,
         /// For a LAN: how a node that finds it busy waits.
-        pub backoff: Option<BackoffSpec>,
+        pub backoff: Option<Shorthand<BackoffSpec>>,
         /// For a LAN: a node's pause after each frame.
         pub gap: Option<Span>,
     }
@@ -153,11 +153,18 @@ pub enum Duplex {
     Half,
 }
 
-short_or_table!(BackoffSpec, "1us",
-    "slot": "The unit of waiting; 1us if absent.",
-    "ceiling": "The attempt from which the window stops doubling; 10 if absent.",
-    "retries": "How often a frame backs off before it is dropped; 1000 if absent.",
-);
+table!(BackoffSpec {
+    /// The unit of waiting; 1us if absent.
+    pub(super) slot: Option<Span>,
+    /// The attempt from which the window stops doubling; 10 if absent.
+    pub(super) ceiling: Option<i64>,
+    /// How often a frame backs off before it is dropped; 1000 if absent.
+    pub(super) retries: Option<i64>,
+});
+
+impl Short for BackoffSpec {
+    const KEYS: &[&str] = &["slot"];
+}
 
 /// A value out of range is refused when the link is built.
 fn mtu_or_default(mtu: Option<i64>) -> u16 {
@@ -240,7 +247,7 @@ pub(super) struct Layers<'a> {
     pub(super) reverse: Option<&'a DirectionSpec>,
     pub(super) up: Option<bool>,
     pub(super) duplex: Option<Duplex>,
-    pub(super) backoff: Option<&'a BackoffSpec>,
+    pub(super) backoff: Option<&'a Shorthand<BackoffSpec>>,
     pub(super) gap: Option<Span>,
 }
 

@@ -6,7 +6,6 @@ use tapsim_core::engine::{Rate, Seed, Span};
 use super::recording::parse_trace;
 use super::*;
 use crate::link::{Row, Series};
-use crate::queue::{Algorithm, Config};
 
 const SERIES: &str =
     "time_s,rate_mbit,delay_ms,loss_percent\n0,10,20,0\n1.5,2.5,40.25,0.5\n3,0,20,100\n";
@@ -16,8 +15,9 @@ fn resolve(keys: &str) -> Checked<Change> {
     let dir = tempfile::tempdir().unwrap();
     std::fs::write(dir.path().join("one.trace"), "1\n").unwrap();
     std::fs::write(dir.path().join("drive.csv"), SERIES).unwrap();
-    let context = Context::new(Seed::new(1), dir.path().to_owned(), Registry::default());
-    let spec: ChangeSpec = tapsim_config::read_text(keys).unwrap();
+    let mut context = Context::new(Seed::new(1), dir.path().to_owned(), Registry::default());
+    crate::register(&mut context.registry);
+    let spec: ChangeSpec = tapsim_config::read_text(keys)?;
     Resolver::new(&context).change(&spec.layers(), false)
 }
 
@@ -51,7 +51,7 @@ fn a_lan_with_a_long_delay_says_what_it_can_carry() {
 }
 
 #[test]
-fn queues_nest_and_take_linuxs_defaults() {
+fn queues_nest() {
     assert_eq!(
         described(
             "queue = { kind = 'prio', device = { ring = 64, bql = true }, children = [\
@@ -61,13 +61,6 @@ fn queues_nest_and_take_linuxs_defaults() {
         "unlimited, prio (fifo 3KB head drop, tbf 1Mbit (fq_pie 10240p), mq (red 1000p, red 1000p)) \
          over a ring of 64 with BQL"
     );
-    for (kind, ecn) in [("codel", false), ("fq_codel", true)] {
-        let queue = resolve(&format!("queue = '{kind}'")).unwrap().forward.queue.unwrap();
-        let Config::Managed { algorithm: Algorithm::Codel(codel), .. } = *queue else {
-            panic!("{queue}")
-        };
-        assert_eq!(codel.marking.ecn, ecn);
-    }
 }
 
 #[test]
@@ -79,7 +72,7 @@ fn a_refusal_names_the_key_the_cause_and_the_hint() {
         ("rate = '1Mbit'\ntrace = 'one.trace'", "rate", "`trace`"),
         ("delay = '1ms'\nseries = 'drive.csv'", "delay", "delay column"),
         ("trace = 'one.trace'\nduplex = 'half'", "duplex", "half duplex"),
-        ("trace = 'absent'", "trace", "cannot read"),
+        ("trace = 'absent'", "trace.file", "cannot read"),
         ("trace = { file = 'one.trace', start = 'first_packet' }", "trace.start", "`first-packet`"),
         ("gap = '1us'", "gap", "[[lan]]"),
         ("loss = 0.01", "loss", "\"1%\""),

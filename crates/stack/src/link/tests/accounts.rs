@@ -3,59 +3,33 @@
 use tapsim_core::engine::Rng;
 
 use super::*;
-use crate::queue::{
-    Algorithm, Bucket, ByteLimits, CobaltConfig, CodelConfig, DeviceConfig, FlowsConfig, PieConfig,
-    PrioConfig, RedConfig, TbfConfig,
-};
 
-fn any_queue(rng: &mut Rng, depth: u32) -> Config {
-    let limit = if rng.chance(0.5) {
-        Limit::Packets(1 + rng.below(30) as u32)
-    } else {
-        Limit::Bytes(1 + rng.below(30_000))
+fn any_queue(rng: &mut Rng, depth: u32) -> String {
+    let limit = match rng.chance(0.5) {
+        true => format!("limit = '{}p'", 1 + rng.below(30)),
+        false => format!("limit = '{}B'", 1 + rng.below(30_000)),
     };
-    let child = |rng: &mut Rng| any_queue(rng, depth + 1);
-    let algorithms = [
-        Algorithm::Codel(CodelConfig { interval: Span::from_millis(5), ..CodelConfig::default() }),
-        Algorithm::Cobalt(CobaltConfig::default()),
-        Algorithm::Pie(PieConfig::default()),
-    ];
-    match rng.below(if depth < 2 { 10 } else { 5 }) {
-        0 => Config::Fifo { limit, head_drop: rng.chance(0.5) },
-        1 => Config::PfifoFast { limit },
+    let mut child = || any_queue(rng, depth + 1);
+    let children = if depth < 2 { [child(), child(), child()] } else { Default::default() };
+    let keys = match rng.below(if depth < 2 { 9 } else { 5 }) as usize {
+        0 => format!("{limit}, drop = '{}'", if rng.chance(0.5) { "head" } else { "tail" }),
+        1 => format!("{limit}, kind = 'pfifo_fast'"),
         kind @ 2..5 => {
-            let flows = rng.chance(0.5).then_some(FlowsConfig {
-                buckets: 4,
-                ways: 2,
-                ..FlowsConfig::default()
-            });
-            Config::Managed { algorithm: algorithms[kind as usize - 2], flows, limit }
+            let kind = ["codel', interval = '5ms", "cobalt", "pie"][kind - 2];
+            let flows =
+                if rng.chance(0.5) { "flows = 4, ways = 2, kind = 'fq_" } else { "kind = '" };
+            format!("{limit}, {flows}{kind}'")
         }
-        5 => Config::Prio {
-            classes: PrioConfig::default(),
-            bands: (0..3).map(|_| child(rng)).collect(),
-        },
-        6 => Config::Mq { queues: (0..2).map(|_| child(rng)).collect() },
-        7 => Config::Red {
-            red: RedConfig { limit, ecn: true, ..RedConfig::default() },
-            child: Some(Box::new(child(rng))),
-        },
-        8 if depth == 0 => {
-            let (coalesce, byte_limits) =
-                (Span::from_micros(rng.below(2) * 900), rng.chance(0.5).then(ByteLimits::default));
-            Config::Device {
-                device: DeviceConfig { ring: 4, coalesce, byte_limits },
-                above: Box::new(child(rng)),
-            }
-        }
-        _ => {
-            let sustained = Bucket { rate: Rate::from_mbps(3), size: Some(1400) };
-            Config::Tbf {
-                shaper: TbfConfig { sustained, peak: None, limit: None },
-                child: Some(Box::new(child(rng))),
-            }
-        }
+        5 => format!("kind = 'prio', children = [{}]", children.join(", ")),
+        6 => format!("kind = 'mq', children = [{}]", children[..2].join(", ")),
+        7 => format!("{limit}, kind = 'red', ecn = true, child = {}", children[0]),
+        _ => format!("kind = 'tbf', rate = '3Mbit', burst = 1400, child = {}", children[0]),
+    };
+    if depth > 0 || rng.chance(0.9) {
+        return format!("{{ {keys} }}");
     }
+    let (coalesce, bql) = (rng.below(2) * 900, rng.chance(0.5));
+    format!("{{ {keys}, device = {{ ring = 4, coalesce = '{coalesce}us', bql = {bql} }} }}")
 }
 
 fn any_settings(rng: &mut Rng) -> Settings {
@@ -92,7 +66,7 @@ fn any_settings(rng: &mut Rng) -> Settings {
             settings.reorder =
                 Some(Reorder { probability: 0.2, by: rng.chance(0.5).then_some(span) })
         }
-        _ => settings.queue = Some(Arc::new(any_queue(rng, 0))),
+        _ => settings.queue = Some(Arc::new(queue(&any_queue(rng, 0)))),
     }
     if let Some(trace) = &mut settings.trace {
         trace.on_first_packet = rng.chance(0.5);

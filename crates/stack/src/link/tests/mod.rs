@@ -8,11 +8,13 @@ mod timing;
 
 use std::sync::Arc;
 
+use tapsim_core::engine::Span;
+use tapsim_core::probe::DropReason;
 use tapsim_core::wire::{PacketExt, ethernet};
 
 use super::*;
-use crate::queue::tests::{flow_of, frame, ms};
-use crate::queue::{Config, Limit};
+use crate::queue::Config;
+use crate::queue::tests::{flow_of, frame, ms, queue};
 
 const FORWARD: End = End(0);
 const REVERSE: End = End(1);
@@ -31,7 +33,7 @@ fn both(settings: Settings) -> Change {
 }
 
 fn fifo(packets: u32) -> Option<Arc<Config>> {
-    Some(Arc::new(Config::Fifo { limit: Limit::Packets(packets), head_drop: false }))
+    Some(Arc::new(queue(&format!("{{ limit = '{packets}p' }}"))))
 }
 
 fn playing<T>(recording: T) -> Option<Playback<T>> {

@@ -16,7 +16,7 @@ fn half_duplex_sends_one_frame_at_a_time_and_shares_the_time_equally() {
 
 #[test]
 fn the_ends_alternate_until_the_link_turns_full_duplex() {
-    let queue = Some(Arc::new(Config::PfifoFast { limit: Limit::DEFAULT }));
+    let queue = Some(Arc::new(queue("'pfifo_fast'")));
     let mut rig =
         Rig::changed(&Change { half_duplex: Some(true), ..both(Settings { queue, ..usual() }) });
     for from in [FORWARD, REVERSE] {

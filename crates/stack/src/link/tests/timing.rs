@@ -1,7 +1,6 @@
 use tapsim_core::wire::PacketExt;
 
 use super::*;
-use crate::queue::{Bucket, TbfConfig};
 
 #[test]
 fn a_frame_takes_its_length_and_the_delay_and_costs_one_wakeup() {
@@ -96,8 +95,7 @@ fn going_down_loses_what_is_held_and_a_new_queue_keeps_what_fits() {
 
 #[test]
 fn a_shaper_paces_a_link_with_no_rate() {
-    let sustained = Bucket { rate: Rate::from_mbps(8), size: Some(2000) };
-    let tbf = Config::Tbf { shaper: TbfConfig { sustained, peak: None, limit: None }, child: None };
+    let tbf = queue("{ kind = 'tbf', rate = '8Mbit', burst = 2000 }");
     let mut rig = Rig::new(Settings { rate: None, queue: Some(Arc::new(tbf)), ..usual() });
     rig.burst(4, 1000);
     assert_eq!(rig.finish(), [10_000, 10_000, 11_000, 12_000]);

@@ -1,12 +1,9 @@
 use super::super::aqm::Managed;
+use super::super::cobalt::CobaltConfig;
 use super::*;
 
 fn codel(marking: Marking) -> Bench {
-    Bench::of(&managed(
-        Algorithm::Codel(CodelConfig { marking, ..CodelConfig::default() }),
-        None,
-        10_000,
-    ))
+    Bench::of(&managed(CodelConfig { marking, ..CodelConfig::default() }, None, 10_000))
 }
 
 /// A standing queue of `depth` packets: the nth packet waits n ms until the wait is `depth` ms.
@@ -130,9 +127,18 @@ fn blue_rises_with_overflow_once_a_target_and_falls_when_empty() {
 fn cobalt_masters_a_flood_that_codel_cannot() {
     // At three times the link's rate, CoDel's square root is far too slow.
     let (mut with_blue, mut without) =
-        (cobalt(1000), Bench::of(&managed(Algorithm::Codel(CodelConfig::default()), None, 1000)));
+        (cobalt(1000), Bench::of(&managed(CodelConfig::default(), None, 1000)));
     let flood = frame(1, 1000, 0);
     let last_wait = |waits: Vec<Span>| waits[waits.len() - 1].as_millis();
     assert!(last_wait(without.run(5000, &flood, |_| 3)) > 800);
     assert!(last_wait(with_blue.run(5000, &flood, |_| 3)) < 400);
+}
+
+#[test]
+fn only_the_flow_queueing_form_marks_by_default_as_in_linux() {
+    for (kind, marks) in [("'codel'", false), ("'fq_codel'", true)] {
+        let mut bench = Bench::of(&queue(kind));
+        bench.run(500, &frame(1, 1000, ip::ECT_0), |_| 2);
+        assert_eq!((bench.marked > 0, bench.drops.is_empty()), (marks, marks), "{kind}");
+    }
 }

@@ -1,7 +1,9 @@
+use super::super::cobalt::CobaltConfig;
+use super::super::pie::PieConfig;
 use super::*;
 
 fn fq_codel(flows: FlowsConfig, limit: u32) -> Bench {
-    Bench::of(&managed(Algorithm::Codel(CodelConfig::default()), Some(flows), limit))
+    Bench::of(&managed(CodelConfig::default(), Some(flows), limit))
 }
 
 #[test]
@@ -45,12 +47,13 @@ fn overflow_takes_half_of_the_fattest_flow_up_to_a_batch() {
 
 #[test]
 fn each_algorithm_punishes_only_the_flow_that_queues() {
-    for algorithm in [
-        Algorithm::Codel(CodelConfig::default()),
-        Algorithm::Cobalt(CobaltConfig::default()),
-        Algorithm::Pie(PieConfig::default()),
+    let flows = Some(FlowsConfig::default());
+    for config in [
+        managed(CodelConfig::default(), flows, 10_000),
+        managed(CobaltConfig::default(), flows, 10_000),
+        managed(PieConfig::default(), flows, 10_000),
     ] {
-        let mut bench = Bench::of(&managed(algorithm, Some(FlowsConfig::default()), 10_000));
+        let mut bench = Bench::of(&config);
         for _ in 0..100 {
             bench.run(20, &frame(1, 1000, 0), |_| 2);
             bench.offer(1, &frame(2, 100, 0));

@@ -7,10 +7,12 @@ mod pie;
 mod red;
 
 use etherparse::PacketBuilder;
-use tapsim_core::engine::{Rate, Rng, Seed, Span};
+use tapsim_core::engine::{Rate, Rng, Seed, Span, Time};
 use tapsim_core::wire::ip::{self, View};
-use tapsim_core::wire::{Layer, PacketExt, Payload, array, checksum, put16};
+use tapsim_core::wire::{Layer, Packet, PacketExt, Payload, array, checksum, put16};
 
+use super::aqm::Aqm;
+use super::flows::FlowsConfig;
 use super::*;
 
 /// A UDP frame of `len` bytes from port `flow`, whose checksum is pending.
@@ -45,8 +47,19 @@ fn is_marked(frame: &Packet) -> bool {
     View::of(frame, Layer::Ethernet).unwrap().traffic_class & ip::ECN_MASK == ip::CE
 }
 
-fn managed(algorithm: Algorithm, flows: Option<FlowsConfig>, packets: u32) -> Config {
-    Config::Managed { algorithm, flows, limit: Limit::Packets(packets) }
+fn managed(aqm: impl Aqm, flows: Option<FlowsConfig>, packets: u32) -> Config {
+    match flows {
+        Some(config) => super::flows::each_flow("test", aqm, config, Limit::Packets(packets)),
+        None => super::aqm::single("test", aqm, Limit::Packets(packets)),
+    }
+}
+
+/// Reads what a scenario would give as `queue`.
+pub fn queue(text: &str) -> Config {
+    let mut registry = Registry::default();
+    register(&mut registry);
+    let spec: QueueSpec = tapsim_config::read(&text.parse().unwrap()).unwrap();
+    spec.resolve(&registry).unwrap()
 }
 
 /// A discipline on a link of 8 Mbit/s, where 1000 bytes take a millisecond.

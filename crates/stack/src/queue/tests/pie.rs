@@ -1,5 +1,5 @@
 use super::super::aqm::Managed;
-use super::super::pie::PieState;
+use super::super::pie::{PieConfig, PieState};
 use super::*;
 
 fn pie(config: PieConfig) -> Bench<Managed<PieConfig>> {

@@ -1,4 +1,4 @@
-use super::super::red::Red;
+use super::super::red::{Adaptation, Red, RedConfig};
 use super::*;
 
 /// Thresholds of 10 and 30 packets, 10 % at the upper one, and no averaging.

@@ -27,7 +27,7 @@ const MAX_HOPS: u16 = 64;
 const MAX_LINK_MICROS: u64 = 60_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Dialect {
+pub(crate) enum Dialect {
     Rip {
         /// The metric that means unreachable.
         infinity: u8,
@@ -42,7 +42,7 @@ pub enum Dialect {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[cfg_attr(feature = "schema", derive(schemars::JsonSchema))]
 #[serde(rename_all = "kebab-case")]
-pub enum SplitHorizon {
+pub(crate) enum SplitHorizon {
     /// The same as elsewhere.
     Off,
     /// Nothing.
@@ -52,7 +52,7 @@ pub enum SplitHorizon {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct VectorSettings {
+pub(crate) struct VectorSettings {
     pub dialect: Dialect,
     pub split_horizon: SplitHorizon,
     /// Between whole updates, give or take a sixth.
@@ -88,7 +88,7 @@ struct Entry {
     changed: bool,
 }
 
-pub struct DistanceVector {
+pub(crate) struct DistanceVector {
     settings: VectorSettings,
     format: Format,
     ports: IdVec<IfaceId, PortState>,
@@ -111,7 +111,7 @@ pub struct DistanceVector {
 
 impl DistanceVector {
     /// `ports` has an entry for each interface of the node.
-    pub fn new(settings: VectorSettings, v6: bool, ports: &[Port], rng: Rng) -> Self {
+    pub(crate) fn new(settings: VectorSettings, v6: bool, ports: &[Port], rng: Rng) -> Self {
         let format = match settings.dialect {
             Dialect::Rip { .. } if v6 => Format::RipNg,
             Dialect::Rip { .. } => Format::RipV2,

@@ -1,6 +1,7 @@
 //! CUBIC (RFC 8312, RFC 9438), with Linux's constants and its HyStart.
 
 use tapsim_core::engine::{Span, Time};
+use tapsim_core::math;
 
 use super::hystart::HyStart;
 use super::{Ack, CongestionControl, Event, Flow, Signal};
@@ -59,7 +60,7 @@ impl Cubic {
         let (Parameters { beta, c, .. }, cwnd) = (self.parameters, f64::from(flow.cwnd));
         let epoch = self.epoch.get_or_insert_with(|| {
             let plateau = cwnd.max(f64::from(self.last_max));
-            Epoch { start: now, plateau, k: ((plateau - cwnd) / c).cbrt(), reno: cwnd }
+            Epoch { start: now, plateau, k: math::cbrt((plateau - cwnd) / c), reno: cwnd }
         });
         epoch.reno += 3.0 * (1.0 - beta) / (1.0 + beta) * f64::from(delivered) / cwnd;
         // The aim is where the curve will be one round trip from now.

@@ -1,6 +1,7 @@
 //! HighSpeed TCP (RFC 3649): the larger the window, the faster it grows and the less it falls.
 
 use tapsim_core::engine::Time;
+use tapsim_core::math;
 
 use super::{Ack, CongestionControl, Flow, Signal};
 
@@ -16,14 +17,14 @@ pub(super) struct HighSpeed {
 
 /// b(w) of §7.
 pub(super) fn decrement(window: u32) -> f64 {
-    let way = (f64::from(window) / LOW_WINDOW).ln() / (HIGH_WINDOW / LOW_WINDOW).ln();
+    let way = math::ln(f64::from(window) / LOW_WINDOW) / math::ln(HIGH_WINDOW / LOW_WINDOW);
     0.5 + (HIGH_DECREASE - 0.5) * way.clamp(0.0, 1.0)
 }
 
 /// a(w) of §7, in whole segments as in the table of appendix B.
 pub(super) fn increment(window: u32) -> f64 {
     let (w, b) = (f64::from(window), decrement(window));
-    let loss_rate = 1.0 / (12.8 * w.powf(1.2));
+    let loss_rate = 1.0 / (12.8 * math::powf(w, 1.2));
     (w * w * loss_rate * 2.0 * b / (2.0 - b)).floor().max(1.0)
 }
 

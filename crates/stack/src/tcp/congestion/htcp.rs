@@ -2,6 +2,7 @@
 //! last congestion, and the window falls just far enough to empty the queue.
 
 use tapsim_core::engine::{Span, Time};
+use tapsim_core::math;
 
 use super::{Ack, CongestionControl, Event, Flow, Phase, Signal};
 
@@ -56,7 +57,7 @@ impl Htcp {
     fn alpha(&self, now: Time, base_rtt: Span) -> f64 {
         let late = ((now - self.state.last_congestion).as_secs_f64() - LOW_SPEED_SECONDS).max(0.0);
         let scale = (base_rtt.as_secs_f64() / REFERENCE_RTT_SECONDS).clamp(0.1, 2.0);
-        let gain = ((1.0 + 10.0 * late + (late / 2.0).powi(2)) * scale).max(1.0);
+        let gain = ((1.0 + 10.0 * late + math::powi(late / 2.0, 2)) * scale).max(1.0);
         2.0 * (1.0 - self.state.beta) * gain
     }
 

@@ -1,6 +1,7 @@
 //! Hybla (Caini and Firrincieli, 2004): a long path gains rate as fast as one of 25 ms.
 
 use tapsim_core::engine::Time;
+use tapsim_core::math;
 
 use super::{Ack, CongestionControl, Flow, Phase, Signal};
 
@@ -21,7 +22,7 @@ impl CongestionControl for Hybla {
             (flow.min_rtt().unwrap_or_default().as_secs_f64() / REFERENCE_RTT_SECONDS).max(1.0);
         if flow.in_slow_start() {
             flow.adjust(
-                (rho.min(MAX_EXPONENT).exp2() - 1.0).min(f64::from(flow.ssthresh - flow.cwnd)),
+                (math::exp2(rho.min(MAX_EXPONENT)) - 1.0).min(f64::from(flow.ssthresh - flow.cwnd)),
             );
         } else {
             flow.adjust(rho * rho / f64::from(flow.cwnd));

@@ -23,16 +23,16 @@ fn apply(draft: &mut Draft, spec: &TcpSpec, context: &Context) -> Checked<()> {
 /// Checks the tables of the scenario and its nodes against those that will be laid over them.
 pub fn check<'a>(
     network: &NetworkSpec,
-    of_apps: impl Iterator<Item = &'a Option<Box<TcpSpec>>>,
+    of_apps: impl Iterator<Item = Option<&'a TcpSpec>>,
     context: &Context,
 ) -> Checked<()> {
-    fn chosen<'a>(specs: impl Iterator<Item = &'a Option<Box<TcpSpec>>>) -> BTreeSet<&'a str> {
-        specs.filter_map(|spec| spec.as_ref()?.congestion.as_deref()).collect()
+    fn chosen<'a>(specs: impl Iterator<Item = Option<&'a TcpSpec>>) -> BTreeSet<&'a str> {
+        specs.filter_map(|spec| spec?.congestion.as_deref()).collect()
     }
     let by_apps = chosen(of_apps);
     if let Some(spec) = &network.tcp {
         let (mut draft, by_nodes) =
-            (Draft::default(), chosen(network.node.values().map(|node| &node.tcp)));
+            (Draft::default(), chosen(network.node.values().map(|node| node.tcp.as_deref())));
         apply(&mut draft, spec, context).within("tcp")?;
         conflicts::check_algorithm(spec, &draft, &(&by_apps | &by_nodes)).within("tcp")?;
     }

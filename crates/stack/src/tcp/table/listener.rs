@@ -60,7 +60,7 @@ impl<R: Default> Tcp<R> {
         Ok(())
     }
 
-    pub fn is_listening(&self, port: u16) -> bool {
+    pub(crate) fn is_listening(&self, port: u16) -> bool {
         self.table.as_ref().is_some_and(|table| table.listeners.contains_key(&port))
     }
 

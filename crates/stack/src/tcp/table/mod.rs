@@ -20,11 +20,10 @@ use tapsim_core::wire::{Packet, PacketExt, checksum, ip};
 
 use self::key::Key;
 use self::listener::{Caller, Listener};
-pub use self::socket::Socket;
 use super::connection::{Connection, Segment, State};
 use super::header::Header;
 use super::sequence::Seq;
-use super::{Config, Error, Event, IcmpError, Ip, Path};
+use super::{Config, Error, Event, IcmpError, Ip, Path, Socket};
 
 /// One node's TCP. `R` is the route that IP caches for each connection.
 pub struct Tcp<R> {
@@ -151,7 +150,7 @@ impl<R: Default> Tcp<R> {
     }
 
     /// Takes an ICMP error that quotes a segment from `local` to `remote`.
-    pub fn icmp_error(
+    pub(crate) fn icmp_error(
         &mut self,
         now: Time,
         local: SocketAddr,

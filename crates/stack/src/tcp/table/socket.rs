@@ -5,33 +5,13 @@ use std::net::SocketAddr;
 
 use tapsim_core::wire::{Payload, ip};
 
-use super::{Entry, Holder, Key, Tcp};
+use super::{Entry, Holder, Key, Socket, Tcp};
 use crate::tcp::connection::Connection;
 use crate::tcp::receiver::Receiver;
 use crate::tcp::{Event, Stats};
 
 /// Written bytes are copied in pieces of a size that the buffer pool keeps.
 const PIECE: usize = 1 << 16;
-
-/// An application's handle on a connection.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Socket {
-    index: u32,
-    pub(super) generation: u32,
-}
-
-impl Socket {
-    #[inline]
-    pub(super) fn new(index: usize, generation: u32) -> Self {
-        Self { index: index as u32, generation }
-    }
-
-    /// A small number that no other open socket of the node has.
-    #[inline]
-    pub fn index(self) -> usize {
-        self.index as usize
-    }
-}
 
 impl<R: Default> Tcp<R> {
     /// The next event, and the owner that it is for.

@@ -39,7 +39,7 @@ enum State {
     Bound(Binding),
 }
 
-pub struct DhcpClient {
+pub(crate) struct DhcpClient {
     iface: IfaceId,
     socket: Option<UdpSocket>,
     state: State,
@@ -51,7 +51,7 @@ pub struct DhcpClient {
 }
 
 impl DhcpClient {
-    pub fn new(iface: IfaceId) -> Self {
+    pub(crate) fn new(iface: IfaceId) -> Self {
         let state = State::Selecting;
         Self { iface, socket: None, state, transaction: 0, attempts: 0, asked: Time::ZERO }
     }

@@ -3,9 +3,9 @@
 mod client;
 mod message;
 mod server;
+mod spec;
 
-pub use client::DhcpClient;
-pub use server::{DhcpServer, DhcpServerConfig};
+pub(super) use self::spec::{read_client, read_server};
 
-pub const DHCP_SERVER_PORT: u16 = 67;
-pub const DHCP_CLIENT_PORT: u16 = 68;
+pub(crate) const DHCP_SERVER_PORT: u16 = 67;
+pub(crate) const DHCP_CLIENT_PORT: u16 = 68;

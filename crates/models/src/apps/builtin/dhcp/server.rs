@@ -17,7 +17,7 @@ use crate::apps::{AppSummary, Application, Error, Event, Sockets};
 const OFFER_HOLD: Span = Span::from_secs(60);
 
 #[derive(Clone, Debug)]
-pub struct DhcpServerConfig {
+pub(crate) struct DhcpServerConfig {
     pub iface: IfaceId,
     /// The server's own, with the subnet's prefix.
     pub address: Ipv4Net,
@@ -40,7 +40,7 @@ struct Lease {
     bound: bool,
 }
 
-pub struct DhcpServer {
+pub(crate) struct DhcpServer {
     config: DhcpServerConfig,
     /// Every address that may be leased, and its latest lease.
     leases: BTreeMap<Ipv4Addr, Option<Lease>>,
@@ -54,7 +54,7 @@ pub struct DhcpServer {
 }
 
 impl DhcpServer {
-    pub fn new(config: DhcpServerConfig) -> Self {
+    pub(crate) fn new(config: DhcpServerConfig) -> Self {
         let addresses = config.pool.iter().chain(config.reserved.values());
         Self {
             leases: addresses.map(|&address| (address, None)).collect(),

@@ -10,15 +10,15 @@ use tapsim_core::engine::Span;
 
 use self::equal::{FdBet, RoundRobin, TdBet};
 use self::opportunistic::{FdMt, ProportionalFair, TdMt, ThroughputToAverage};
-pub use self::quality_of_service::ChannelMetric;
+pub(crate) use self::quality_of_service::ChannelMetric;
 use self::quality_of_service::{ChannelAndQos, PrioritySet};
 use self::round::AVERAGE_WEIGHT;
 pub(super) use self::round::{Candidate, History, Round, Scheduler};
 use self::token_bank::TokenBank;
-pub use self::token_bank::TokenLimits;
+pub(crate) use self::token_bank::TokenLimits;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub enum SchedulerKind {
+pub(crate) enum SchedulerKind {
     RoundRobin,
     ProportionalFair,
     FdMt,
@@ -51,7 +51,7 @@ impl SchedulerKind {
         }
     }
 
-    pub fn honours_guarantees(self) -> bool {
+    pub(crate) fn honours_guarantees(self) -> bool {
         matches!(
             self,
             Self::FdTbfq(_)

@@ -8,7 +8,7 @@ use crate::lte::phy::Cqi;
 
 /// How a scheduler compares UEs on one group.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum ChannelMetric {
+pub(crate) enum ChannelMetric {
     /// The rate on the group over the average throughput.
     ProportionalFair,
     /// The quality of the group over the UE's total on all groups.

@@ -1,6 +1,7 @@
 //! What every downlink scheduler works on: one subframe, and the UEs that want a share of it.
 
 use tapsim_core::engine::Time;
+use tapsim_core::math;
 
 use crate::lte::mac::Demand;
 use crate::lte::phy::{Cqi, Grid, Quality, bits};
@@ -40,7 +41,7 @@ impl History {
         (self.updated, self.elapsed) = (now, subframes as f32);
         let kept = match subframes {
             1 => 1.0 - AVERAGE_WEIGHT,
-            _ => (1.0 - AVERAGE_WEIGHT).powf(self.elapsed),
+            _ => math::powf(1.0 - AVERAGE_WEIGHT, self.elapsed),
         };
         self.average = (self.average * kept).max(Self::LEAST_AVERAGE);
     }

@@ -11,7 +11,7 @@ use crate::lte::phy::{Cqi, bits};
 
 /// In bytes.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct TokenLimits {
+pub(crate) struct TokenLimits {
     pub pool: f32,
     /// How much more a UE may borrow than it has contributed.
     pub debt: f32,

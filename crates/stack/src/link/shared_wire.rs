@@ -5,35 +5,11 @@ use tapsim_core::probe::{DropReason, Probe};
 use tapsim_core::wire::Packet;
 
 use super::sender::Sender;
-use super::{Change, Recorder};
+use super::{Backoff, Change, Recorder};
 
 const RETRY_LIMIT: DropReason = DropReason("retry_limit");
 /// IEEE 802.3's gap between frames: 96 bit times.
 const GAP_BYTES: u64 = 12;
-
-/// How a station that finds the bus busy waits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Backoff {
-    /// Never zero.
-    pub slot: Span,
-    /// The attempt from which the window stops doubling; at most 32.
-    pub ceiling: u32,
-    /// The frame is dropped when it has backed off this often.
-    pub retries: u32,
-}
-
-impl Default for Backoff {
-    fn default() -> Self {
-        Self { slot: Span::from_micros(1), ceiling: 10, retries: 1000 }
-    }
-}
-
-impl Backoff {
-    /// From 1 to 2^attempt - 1 slots.
-    fn draw(&self, attempt: u32, rng: &mut Rng) -> Span {
-        self.slot * (1 + rng.below((1 << attempt.min(self.ceiling)) - 1))
-    }
-}
 
 struct Station {
     attempts: u32,
@@ -112,12 +88,12 @@ enum Access {
     Bus(Bus),
 }
 
-pub(super) struct Medium {
+pub(super) struct SharedWire {
     free_at: Time,
     access: Access,
 }
 
-impl Medium {
+impl SharedWire {
     pub(super) fn half_duplex(free_at: Time) -> Self {
         Self { free_at, access: Access::Turns(Turns::default()) }
     }
@@ -139,7 +115,7 @@ impl Medium {
         Self { free_at: Time::ZERO, access: Access::Bus(bus) }
     }
 
-    /// Frees the medium if no end is sending on it any more, after a change that cut a frame short.
+    /// Frees the wire if no end is sending on it any more, after a change that cut a frame short.
     pub(super) fn resettle(&mut self, now: Time, ends: &[Sender]) {
         let busy = |sender: &Sender| match self.access {
             Access::Turns(_) => sender.wire.free_at,

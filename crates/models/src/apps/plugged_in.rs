@@ -1,18 +1,22 @@
 //! Kinds of application that the library's user has plugged in.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
-use tapsim_config::Kind;
+use tapsim_config::{Problem, table};
 
 use super::Application;
+use super::spec::ApplicationKind;
+use super::spec::keys::{BOTH, PortKey, TargetKeys, TcpKey};
+use super::spec::recipe::{Recipe, Role};
 
 /// What a scenario's `[[app]]` says to an application of a plugged-in kind.
 #[derive(Clone, Debug)]
 pub struct Settings {
-    pub(crate) target: Option<SocketAddr>,
-    pub(crate) port: Option<u16>,
-    pub(crate) table: serde_json::Value,
+    target: Option<SocketAddr>,
+    port: Option<u16>,
+    table: serde_json::Value,
 }
 
 impl Settings {
@@ -35,20 +39,24 @@ impl Settings {
     }
 }
 
-type Factory = dyn Fn(&Settings) -> Result<Box<dyn Application>, String> + Send + Sync;
-
-/// A kind that `[[app]]` can name.
-pub struct ApplicationKind(pub(super) Box<Factory>);
-
-impl Kind for ApplicationKind {
-    const FAMILY: &'static str = "application kind";
-}
+table!(PluggedInKeys {
+    /// The settings of a plugged-in kind.
+    settings: Option<serde_json::Map<String, serde_json::Value>>,
+});
 
 impl ApplicationKind {
     /// An application of a program's own.
     pub fn plugged_in<A: Application + 'static>(
         factory: impl Fn(&Settings) -> Result<A, String> + Send + Sync + 'static,
     ) -> Self {
-        Self(Box::new(move |settings| Ok(Box::new(factory(settings)?))))
+        let factory = Arc::new(factory);
+        Self::new(move |(target, port, keys, tcp): (TargetKeys, PortKey, PluggedInKeys, TcpKey)| {
+            let (factory, port) = (Arc::clone(&factory), port.given()?);
+            let recipe = Recipe::new(Role::Unknown, BOTH, move |site| {
+                let table = keys.settings.clone().unwrap_or_default().into();
+                factory(&Settings { target: site.target, port, table }).map_err(Problem::new)
+            });
+            target.aim(Recipe { port, tcp: tcp.tcp, ..recipe })
+        })
     }
 }

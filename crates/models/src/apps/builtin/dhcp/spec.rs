@@ -1,40 +1,41 @@
-//! DHCP and DNS, which take their facts from the network's layout.
+//! The keys of DHCP's client and server, which take most of their facts from the network's layout.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::net::{IpAddr, Ipv4Addr};
 
 use ipnet::{IpNet, Ipv4AddrRange, Ipv4Net};
-use tapsim_config::{Checked, Problem, Within, require};
+use tapsim_config::{Checked, Problem, Within, require, table};
 use tapsim_core::engine::{Id, IfaceId, NodeId, Span};
 use tapsim_core::wire::{Layer, Mac};
-use tapsim_stack::ip_plan::IpPlan;
 use tapsim_stack::layout::{Attachment, Interface, Layout};
-use tapsim_stack::spec::NetworkSpec;
 
-use super::AppSpec;
-use crate::apps::{DhcpClient, DhcpServer, DhcpServerConfig, Zone, encode_name};
+use super::client::DhcpClient;
+use super::server::{DhcpServer, DhcpServerConfig};
+use super::{DHCP_CLIENT_PORT, DHCP_SERVER_PORT};
+use crate::apps::builtin::dns::{DomainKey, NameServer};
+use crate::apps::spec::keys::UDP;
+use crate::apps::spec::recipe::{Recipe, Role, Site};
 
 const LARGEST_POOL: usize = 65_536;
 
-pub(super) fn zone(layout: &Layout, ip: &IpPlan) -> Zone {
-    let mut zone = Zone::default();
-    for (id, node) in layout.nodes.entries() {
-        let preferred = [false, true].into_iter().filter_map(|v6| ip.address_of(id, v6));
-        zone.add(&node.name, preferred.collect(), node.addresses());
-    }
-    zone
-}
+table!(LinkKey {
+    /// The link, LAN or port on which DHCP is spoken, if the node has several.
+    link: Option<String>,
+});
 
-pub(super) fn domain(spec: &AppSpec) -> Checked<Option<&str>> {
-    let domain = spec.domain.as_deref().map(|domain| domain.trim_end_matches('.'));
-    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-._".contains(&byte);
-    let is_valid = |domain: &str| encode_name(domain).is_some() && domain.bytes().all(is_plain);
-    require(domain.is_none_or(is_valid), "domain", "a domain name, such as \"lab.test\"")?;
-    Ok(domain)
-}
+table!(ServerKeys {
+    /// The first and last address to lease.
+    pool: Option<[Ipv4Addr; 2]>,
+    /// How long a lease lasts.
+    lease: Option<Span>,
+    /// The default router to announce: an address, or "none".
+    router: Option<String>,
+    /// The name server to announce: an address, or "none".
+    dns: Option<String>,
+});
 
-/// The interface on which `spec` speaks DHCP.
-fn interface(spec: &AppSpec, node: NodeId, layout: &Layout) -> Checked<IfaceId> {
+/// The interface on which a node speaks DHCP.
+fn interface(spec: &LinkKey, node: NodeId, layout: &Layout) -> Checked<IfaceId> {
     let named = |(id, interface): (IfaceId, &Interface)| match interface.attachment {
         _ if interface.layer != Layer::Ethernet => None,
         Attachment::Link(link, _) => Some((id, layout.links[link].name.as_str())),
@@ -42,13 +43,14 @@ fn interface(spec: &AppSpec, node: NodeId, layout: &Layout) -> Checked<IfaceId> 
         Attachment::Medium(..) => None,
     };
     let choices: Vec<_> = layout.nodes[node].interfaces.entries().filter_map(named).collect();
+    let node = &layout.nodes[node].name;
     let names = choices.iter().map(|choice| choice.1);
     match (&spec.link, &choices[..]) {
-        (_, []) => Err(Problem::new(format!("`{}` has no Ethernet interface for DHCP", spec.node))),
+        (_, []) => Err(Problem::new(format!("`{node}` has no Ethernet interface for DHCP"))),
         (None, [(only, _)]) => Ok(*only),
         (None, _) => {
             let hint = format!("set `link` to one of `{}`", names.collect::<Vec<_>>().join("`, `"));
-            Err(Problem::new(format!("`{}` has several interfaces", spec.node)).hint(hint))
+            Err(Problem::new(format!("`{node}` has several interfaces")).hint(hint))
         }
         (Some(link), _) => match choices.iter().find(|choice| choice.1 == link) {
             Some(&(id, _)) => Ok(id),
@@ -57,8 +59,21 @@ fn interface(spec: &AppSpec, node: NodeId, layout: &Layout) -> Checked<IfaceId> 
     }
 }
 
-pub(super) fn dhcp_client(spec: &AppSpec, node: NodeId, layout: &Layout) -> Checked<DhcpClient> {
-    interface(spec, node, layout).map(DhcpClient::new)
+pub(in crate::apps) fn read_client((link,): (LinkKey,)) -> Checked<Recipe> {
+    let fact = Some(Box::new(link.clone()) as _);
+    let recipe = Recipe::new(Role::Server, UDP, move |site| {
+        interface(&link, site.node, site.layout).map(DhcpClient::new)
+    });
+    Ok(Recipe { port: Some(DHCP_CLIENT_PORT), takes_lease: true, fact, ..recipe })
+}
+
+pub(in crate::apps) fn read_server(
+    (link, keys, domain): (LinkKey, ServerKeys, DomainKey),
+) -> Checked<Recipe> {
+    let domain = domain.resolve()?;
+    let recipe =
+        Recipe::new(Role::Server, UDP, move |site| server(&link, &keys, domain.clone(), site));
+    Ok(Recipe { port: Some(DHCP_SERVER_PORT), ..recipe })
 }
 
 fn ipv4_addresses(interface: &Interface) -> impl Iterator<Item = Ipv4Net> {
@@ -68,15 +83,14 @@ fn ipv4_addresses(interface: &Interface) -> impl Iterator<Item = Ipv4Net> {
     })
 }
 
-pub(super) fn dhcp_server(
-    spec: &AppSpec,
-    node: NodeId,
-    apps: &[AppSpec],
-    network: &NetworkSpec,
-    layout: &Layout,
-    ip: &IpPlan,
+fn server(
+    link: &LinkKey,
+    spec: &ServerKeys,
+    domain: Option<String>,
+    site: &Site<'_>,
 ) -> Checked<DhcpServer> {
-    let iface = interface(spec, node, layout)?;
+    let Site { node, apps, layout, ip, .. } = *site;
+    let iface = interface(link, node, layout)?;
     let own = layout.interface((node, iface));
     let address = ipv4_addresses(own).next().ok_or_else(|| {
         Problem::new("a DHCP server needs an IPv4 address of its own")
@@ -86,10 +100,11 @@ pub(super) fn dhcp_server(
     require(lease_seconds > 0, "lease", "at least 1s")?;
 
     // Unless told otherwise, it announces the scenario's name server and that server's domain.
-    let responders =
-        apps.iter().filter(|app| app.kind == "dns" && app.port.is_none_or(|port| port == 53));
-    let responder = responders.min_by_key(|app| app.node != spec.node);
-    let name_server = match responder.and_then(|app| layout.find_node(&app.node)) {
+    let responders = apps
+        .iter()
+        .filter_map(|app| Some((layout.find_node(&app.node), app.fact::<NameServer>()?)));
+    let responder = responders.min_by_key(|(host, _)| *host != Some(node));
+    let name_server = match responder.and_then(|(host, _)| host) {
         Some(host) if host == node => Some(address.addr().into()),
         host => host.and_then(|host| ip.address_seen_from(node, host, false)),
     };
@@ -103,9 +118,9 @@ pub(super) fn dhcp_server(
         "router",
         &format!("in {}", address.trunc()),
     )?;
-    let inherited = responder.and_then(|app| domain(app).ok()?);
+    let inherited = responder.and_then(|(_, server)| server.domain.clone());
 
-    let Leasable { pool, reserved } = leasable(spec, address, router, apps, network, layout)?;
+    let Leasable { pool, reserved } = leasable(spec, address, router, site)?;
     Ok(DhcpServer::new(DhcpServerConfig {
         iface,
         address,
@@ -114,7 +129,7 @@ pub(super) fn dhcp_server(
         lease_seconds: u32::try_from(lease_seconds).unwrap_or(u32::MAX),
         router,
         name_server: announced("dns", &spec.dns, name_server)?,
-        domain: domain(spec)?.or(inherited).map(str::to_owned),
+        domain: domain.or(inherited),
         mtu: own.mtu,
     }))
 }
@@ -138,12 +153,10 @@ struct Leasable {
 
 /// With no `pool`, real nodes get the addresses that their names resolve to.
 fn leasable(
-    spec: &AppSpec,
+    spec: &ServerKeys,
     subnet: Ipv4Net,
     router: Option<Ipv4Addr>,
-    apps: &[AppSpec],
-    network: &NetworkSpec,
-    layout: &Layout,
+    &Site { apps, network, layout, .. }: &Site<'_>,
 ) -> Checked<Leasable> {
     let mut planned = Leasable::default();
     let mut taken = BTreeSet::from_iter(router);
@@ -183,8 +196,8 @@ fn leasable(
             if !planned.pool.is_empty() {
                 // Simulated clients ask sooner than a machine boots, and must not take its address.
                 let clients = apps.iter().filter_map(|app| {
-                    let node = layout.find_node(app.dhcp_client()?)?;
-                    Some(layout.interface((node, interface(app, node, layout).ok()?)).mac)
+                    let (link, node) = (app.fact()?, layout.find_node(&app.node)?);
+                    Some(layout.interface((node, interface(link, node, layout).ok()?)).mac)
                 });
                 planned.reserved.extend(clients.zip(&mut free));
             }

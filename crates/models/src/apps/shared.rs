@@ -1,0 +1,11 @@
+//! What a node's applications have in common.
+
+use super::counters::Counters;
+use super::streams::Streams;
+
+#[derive(Debug, Default)]
+pub(super) struct Shared {
+    pub(super) streams: Streams,
+    pub(super) counters: Counters,
+    pub(super) unfinished: u32,
+}
