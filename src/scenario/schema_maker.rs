@@ -33,6 +33,8 @@ fn schema() -> Value {
     let repeat = json!({ "description": "Makes this many copies, with `{i}` counting from 0.", "type": ["integer", "string"] });
     let mut members = vec!["/$defs/NodeSpec".to_owned()];
     array_members(&schema, &mut members);
+    // A queue is an array's item only as one of `children`.
+    members.retain(|pointer| pointer != "/$defs/QueueSpec");
     for pointer in members {
         let properties = schema.pointer_mut(&format!("{pointer}/properties"));
         if let Some(Value::Object(properties)) = properties {

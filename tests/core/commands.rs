@@ -58,19 +58,19 @@ fn the_schema_has_every_key_of_every_queue() {
     let schema: serde_json::Value =
         serde_json::from_str(&run(&["schema"]).success().stdout).unwrap();
     let kinds = ["fifo", "prio", "mq", "red", "fq_codel", "fq_cobalt", "fq_pie"];
-    let tables = kinds.map(|kind| (format!("kind = '{kind}', zzz = 1"), ""));
+    let tables = kinds.map(|kind| (format!("kind = '{kind}', zzz = 1"), "QueueSpec"));
     let others = [
-        ("kind = 'tbf', rate = '1Mbit', zzz = 1", ""),
-        ("device.zzz = 1", "/properties/device"),
-        ("device.bql.zzz = 1", "/properties/device/properties/bql"),
-        ("kind = 'prio', filters = [{ band = 0, zzz = 1 }]", "/properties/filters/items"),
+        ("kind = 'tbf', rate = '1Mbit', zzz = 1", "QueueSpec"),
+        ("device.zzz = 1", "DeviceKeys"),
+        ("device.bql.zzz = 1", "BqlKeys"),
+        ("kind = 'prio', filters = [{ band = 0, zzz = 1 }]", "FilterKeys"),
     ];
     for (keys, place) in tables.into_iter().chain(others.map(|(keys, at)| (keys.to_owned(), at))) {
         // The refusal of an unknown key lists those that were looked for.
         let refusal = Scenario::example("ping").set(format!("link.wan.queue={{ {keys} }}")).check();
         let known = refusal.stderr.split_once("choose from").expect(&refusal.stderr).1;
         for key in known.split('`').skip(1).step_by(2) {
-            let pointer = format!("/$defs/QueueSpec{place}/properties/{key}");
+            let pointer = format!("/$defs/{place}/properties/{key}");
             assert!(schema.pointer(&pointer).is_some(), "{pointer}");
         }
     }

@@ -37,7 +37,7 @@ mod tests {
             ("link.wan.loss", Some(&["rate"])),
             ("event.0.set.forward.jitter", Some(&["amount"])),
             ("link.0.queue.device", Some(&["ring"])),
-            ("lte.ue.phone.bearers.0.gbr", Some(&["downlink", "uplink"])),
+            ("lte.ue.phone.bearer.0.gbr", Some(&["downlink", "uplink"])),
             ("node.a.real", Some(&[])),
             ("radio.loss", None),
             ("node.loss", None),

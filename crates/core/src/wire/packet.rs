@@ -78,6 +78,7 @@ pub struct Packet(Option<Box<Body>>);
 
 /// All that models do to a packet. [`Packet`] is a part of tapsim's public interface, and these
 /// are in a trait so that they do not join it.
+#[doc(hidden)]
 pub trait PacketExt: Sized {
     /// The most header bytes that can be held apart from the payload.
     const HEADROOM: usize = 199;
