@@ -14,7 +14,7 @@ fn bearers(count: usize) -> String {
 }
 
 fn cells_joined(ue: &Value) -> Vec<&str> {
-    happenings(ue, "handover").iter().map(|entry| entry["cell"].as_str().unwrap()).collect()
+    events_of(ue, "handover").iter().map(|entry| entry["cell"].as_str().unwrap()).collect()
 }
 
 #[track_caller]
@@ -48,7 +48,7 @@ fn events_move_ues_there_and_back_with_all_their_bearers() {
         for index in 0..ues {
             let ue = ue(&summary, index);
             assert_eq!(cells_joined(ue), ["c1", "c0"][..if index == 0 { 2 } else { 1 }], "{ue}");
-            assert_near(happenings(ue, "handover")[0], "/at_s", 0.55, 0.05);
+            assert_near(events_of(ue, "handover")[0], "/at_s", 0.55, 0.05);
             let bearers = ue["bearers"].as_object().unwrap();
             assert_eq!(
                 bearers.values().filter(|bearer| bearer["active"] == true).count(),
@@ -76,7 +76,7 @@ fn a_target_that_refuses_leaves_the_ue_where_it_was() {
 fn a_handover_takes_as_long_in_every_subframe() {
     let delays = (300..310).map(|ms| {
         let summary = pair("", "").ue([499.0, 0.0], "").handover(ms, 0, 1).run(500);
-        let handover = happenings(ue(&summary, 0), "handover")[0];
+        let handover = events_of(ue(&summary, 0), "handover")[0];
         assert!((0.015..0.05).contains(&number(handover, "/interruption_s")), "{handover}");
         number(handover, "/at_s") * 1e3 - ms as f64
     });
@@ -112,7 +112,7 @@ fn both_algorithms_take_a_ue_from_cell_to_cell_along_a_road() {
                 .run(ms);
             let ue = ue(&summary, 0);
             assert_eq!(cells_joined(ue), ["c1", "c2", "c3"][..cells - 1], "{algorithm}: {ue}");
-            for (passed, handover) in happenings(ue, "handover").into_iter().enumerate() {
+            for (passed, handover) in events_of(ue, "handover").into_iter().enumerate() {
                 // Averaging, filtering and waiting take up to a second.
                 assert_near(
                     handover,
@@ -135,7 +135,7 @@ fn hysteresis_and_time_to_trigger_each_move_the_border() {
              measurement = {{ period = '10ms', rsrp_filter = 0 }}"
         );
         let summary = road(&keys, 2, "").with(UNBREAKABLE).run(5000);
-        number(happenings(ue(&summary, 0), "handover")[0], "/position_m/0")
+        number(events_of(ue(&summary, 0), "handover")[0], "/position_m/0")
     };
     for (hysteresis, ms) in [(0.0, 0), (6.0, 0), (0.0, 1024), (3.0, 256)] {
         let ratio = 10f64.powf(hysteresis / 20.0);

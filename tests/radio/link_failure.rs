@@ -22,7 +22,7 @@ fn the_ue_stays_until_t310_expires_and_then_its_cell_forgets_it() {
     let failed = vanishing(&[]).run(2500);
     let ue = ue(&failed, 0);
     assert!(ue["cell"].is_null() && ue["link_failures"] == 1, "{ue}");
-    assert_near(happenings(ue, "link_failure")[0], "/at_s", 1.6, 0.001);
+    assert_near(events_of(ue, "link_failure")[0], "/at_s", 1.6, 0.001);
     assert_eq!(failed["lte"]["cells"]["c0"]["ues"], 0);
 }
 

@@ -104,7 +104,7 @@ pub fn list<'a>(value: &'a Value, key: &str) -> &'a [Value] {
 }
 
 /// The entries of one kind in a UE's history.
-pub fn happenings<'a>(ue: &'a Value, event: &str) -> Vec<&'a Value> {
+pub fn events_of<'a>(ue: &'a Value, event: &str) -> Vec<&'a Value> {
     list(ue, "history").iter().filter(|entry| entry["event"] == event).collect()
 }
 

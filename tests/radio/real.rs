@@ -2,7 +2,7 @@
 
 use serde_json::Value;
 
-use crate::network::happenings;
+use crate::network::events_of;
 use crate::support::{self, Outcome, Scenario, number};
 
 /// The example at four times its speed: the handovers come after about 1.2 and 3.3 s.
@@ -17,7 +17,7 @@ fn assert_two_short_interruptions(outcome: &Outcome) {
         phone["cell"] == "tower2" && phone["handovers"] == 2 && phone["link_failures"] == 0,
         "{phone}"
     );
-    for handover in happenings(phone, "handover") {
+    for handover in events_of(phone, "handover") {
         assert!((0.01..0.15).contains(&number(handover, "/interruption_s")), "{handover}");
     }
 }

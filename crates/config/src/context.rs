@@ -19,7 +19,7 @@ pub struct Context {
     /// The folder that relative paths start from.
     pub base_dir: PathBuf,
     pub registry: Registry,
-    /// Those that no run has been told of yet.
+    /// The warnings that have not yet been passed to a run.
     warnings: RefCell<Vec<String>>,
 }
 

@@ -102,7 +102,7 @@ impl<'de> de::Deserializer<'de> for &Item {
             _ if name == "shorthand" => {
                 let entries = fields.iter().map(|&key| (key.to_owned(), self.clone()));
                 let table = Item { value: Value::Table(entries.collect()), origin: self.origin };
-                // The user wrote none of these keys.
+                // These keys are synthesised, so an error's path must not name them.
                 visitor
                     .visit_newtype_struct(&table)
                     .map_err(|problem| Problem { steps: Vec::new(), ..problem })
@@ -176,7 +176,7 @@ impl<'a> Variant<'a> {
                 return Err(Problem::unknown("choice", name, choices).within(KIND));
             }
             (_, Some(kind)) => return Err(kind.not_among(choices).within(KIND)),
-            // What is wrong depends on whether the variants have data, which any one will show.
+            // The right error depends on whether the variants have data. Trying any one shows that.
             (_, None) => choices.first().copied().unwrap_or_default(),
         };
         Ok(Self { item, name, choices, is_whole: by_shape, needs_kind: true })

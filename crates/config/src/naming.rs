@@ -21,7 +21,7 @@ pub fn check_name(name: &str) -> Checked<&str> {
     Ok(name)
 }
 
-/// Remembers how far each name has been numbered, so that many namesakes cost no more each.
+/// The last suffix given to each name, so that numbering stays cheap with many duplicates.
 #[derive(Debug, Default)]
 pub struct Numbering(FxHashMap<String, u32>);
 
@@ -38,7 +38,7 @@ impl Numbering {
     }
 }
 
-/// [`Numbering::unused`], where namesakes are few.
+/// [`Numbering::unused`], for names with few duplicates.
 pub fn unused(wanted: &str, is_taken: impl Fn(&str) -> bool) -> String {
     Numbering::default().unused(wanted, is_taken)
 }

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 pub type Checked<T> = Result<T, Problem>;
 
-/// One step on the way from the top of the scenario to a value.
+/// One key or index in the path from the top of the scenario to a value.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Step {
     Key(String),
@@ -33,7 +33,7 @@ impl From<usize> for Step {
 pub struct Problem {
     pub cause: String,
     pub hint: Option<String>,
-    /// The way to the value, innermost step first.
+    /// The path to the value, innermost step first.
     pub steps: Vec<Step>,
     /// Set when the fault is in a file that the scenario refers to: its path and line.
     pub file: Option<Box<(PathBuf, Option<usize>)>>,
@@ -56,7 +56,7 @@ impl Problem {
         Self::unknown_among(what, name, &known.iter().map(S::as_ref).collect::<Vec<_>>())
     }
 
-    /// A table has `key`, which is none of those that it may have.
+    /// The error for a table's `key` that is not among the `known` ones.
     pub fn unknown_key<'a>(key: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         let mut distinct = Vec::new();
         known

@@ -86,7 +86,7 @@ pub fn missing(key: &str, example: &str) -> Problem {
     Problem::new(format!("`{key}` is missing")).hint(format!("add, say, `{key} = {example}`"))
 }
 
-/// Refuses `key` if it `is_idle`, which it is without `needs`.
+/// If `is_idle`, refuses `key` as having no effect without `needs`.
 pub fn refuse(is_idle: bool, key: &str, needs: &str) -> Checked<()> {
     match is_idle {
         true => Err(Problem::new(format!("`{key}` has no effect without {needs}")).within(key)),

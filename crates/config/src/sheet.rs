@@ -18,7 +18,7 @@ pub struct Sheet {
 }
 
 impl Sheet {
-    /// The table that starts at the first line which, with some delimiter, `is_header`.
+    /// Finds the table. It starts at the first line that satisfies `is_header` with some delimiter.
     pub fn find(text: &str, is_header: &dyn Fn(&StringRecord) -> bool) -> Option<Self> {
         let content = || (1..).zip(text.lines()).filter(|line| is_content(line.1));
         let as_header = |(start, (_, line)): (usize, (usize, &str))| {
@@ -96,7 +96,7 @@ fn decimal_mark(cell: &str) -> Option<(char, bool)> {
     Some((char::from(cell.as_bytes()[at]), could_group))
 }
 
-/// Which decimal marks a file shows beyond doubt.
+/// The decimal marks that a file uses unambiguously.
 #[derive(Clone, Copy)]
 pub struct Marks {
     point: bool,
@@ -104,7 +104,7 @@ pub struct Marks {
 }
 
 impl Marks {
-    /// The cell with a decimal point.
+    /// The cell, with its decimal mark changed to a point.
     pub fn normalize(self, cell: &str) -> Checked<String> {
         let settled =
             |mark| if mark == '.' { self.point && !self.comma } else { self.comma && !self.point };

@@ -18,7 +18,7 @@ macro_rules! table {
 pub trait Tables: Sized {
     fn schemas() -> Vec<Schema>;
 
-    /// Refuses a key that none of them has. `other_keys` are those that the caller has taken out.
+    /// Refuses a key that none of the structs has. The caller has already removed `other_keys`.
     fn read(table: toml::Table, other_keys: &[&str]) -> Checked<Self>;
 }
 

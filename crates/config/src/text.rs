@@ -33,7 +33,7 @@ pub fn read(path: &Path) -> Checked<String> {
     })
 }
 
-/// The text in `bytes`, or the line on which they stop being text.
+/// The text in `bytes`, or the number of the first line that cannot be decoded.
 pub fn decode(bytes: Vec<u8>) -> Result<String, usize> {
     let line_after = |text: &[u8]| 1 + text.iter().filter(|&&byte| byte == b'\n').count();
     let text = match bytes[..] {

@@ -1,4 +1,4 @@
-//! The tree itself, and its way to and from TOML.
+//! The tree of values, and its conversion to and from TOML.
 
 use std::ops::Range;
 
@@ -7,18 +7,18 @@ use toml::de::{DeTable, DeValue};
 
 use crate::Problem;
 
-/// A problem found before there are keys to place it by.
+/// The error carries its origin, because it is found before there is a key path to locate it.
 pub type Placed<T> = Result<T, (Problem, Origin)>;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Origin {
     Nowhere,
-    /// These bytes of the file.
+    /// A byte range of the file.
     File {
         start: u32,
         end: u32,
     },
-    /// This entry of `Document::changes`.
+    /// An index into `Document::changes`.
     Change(u32),
 }
 

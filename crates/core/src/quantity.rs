@@ -30,7 +30,7 @@ pub fn split(text: &str) -> Result<(f64, &str), String> {
     }
 }
 
-/// `number` of a unit that is `scale` of the smallest, as a count of the smallest.
+/// Converts `number` to a count of the smallest unit. Its own unit is `scale` of those.
 pub fn whole(
     text: &str,
     number: f64,

@@ -73,7 +73,7 @@ pub struct Interface {
     pub mtu: u16,
     /// Filled in by addressing.
     pub addresses: Vec<IpNet>,
-    /// On a real node, the descriptor that leads to it.
+    /// On a real node, the descriptor that carries this interface's frames.
     pub port: Option<PortId>,
 }
 
@@ -121,12 +121,12 @@ pub struct Segment {
 pub enum Reach {
     /// Every other station, as on a LAN.
     Everyone,
-    /// The first station is a gateway, and the others reach only that.
+    /// The first station is a gateway, and the others reach only the gateway.
     Gateway,
 }
 
 impl MediumLayout {
-    /// The gateway, if the other stations reach only that, and those stations.
+    /// The gateway and the other stations, if those reach only the gateway.
     pub fn star(&self) -> Option<(&Station, &[Station])> {
         self.stations.split_first().filter(|_| self.segment.reach == Reach::Gateway)
     }

@@ -37,7 +37,7 @@ pub struct NodeSpec {
     pub tcp: Option<Box<TcpSpec>>,
 }
 
-/// What the plan of addresses may assume of a node that Linux plays.
+/// What the address plan may assume of a real node.
 #[derive(Clone, Copy, Debug)]
 #[cfg_attr(test, derive(serde::Deserialize))]
 pub struct RealNode {

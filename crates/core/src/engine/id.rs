@@ -1,4 +1,4 @@
-//! Typed indices, and vectors that only their own kind of index can reach into.
+//! Typed indices, and vectors that accept only their own type of index.
 
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut, Index, IndexMut};

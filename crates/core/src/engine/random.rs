@@ -7,7 +7,7 @@ use rand_core::{Rng as _, SeedableRng};
 
 use crate::math;
 
-/// The run's seed, narrowed to one component by the names on the way to it.
+/// The run's seed, combined with the path of names that identifies one component.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Seed {
     run: u64,

@@ -50,7 +50,7 @@ impl Timers {
         self.tree[position] = winner;
         while position > 1 {
             let rival = self.tree[position ^ 1];
-            // A rival on the left also wins a tie.
+            // A sibling on the left also wins a tie.
             let lost = rival.nanos < winner.nanos.saturating_add(position as u64 & 1);
             winner.nanos = select_unpredictable(lost, rival.nanos, winner.nanos);
             winner.slot = select_unpredictable(lost, rival.slot, winner.slot);

@@ -1,4 +1,4 @@
-//! Captures: they copy frames into batches, which somebody else writes out.
+//! Packet captures. Frames are copied into batches, which a sink writes out.
 
 use std::fmt;
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::engine::Span;
 
-/// Times below this many binary places are not told apart: 64 ns.
+/// The resolution, as a power of two of nanoseconds: 64 ns.
 const GRAIN_BITS: u32 = 6;
 
 /// Each doubling is cut into `2^BITS` buckets. Only the buckets from the least to the greatest
@@ -25,7 +25,7 @@ impl<const BITS: u32> Default for Histogram<BITS> {
 }
 
 impl<const BITS: u32> Histogram<BITS> {
-    /// One that records any value up to `greatest` without allocating.
+    /// A histogram that records any value up to `greatest` without allocating.
     pub fn with_room_for(greatest: Span) -> Self {
         Self { counts: vec![0; Self::bucket_of(greatest.as_nanos()) + 1], ..Self::default() }
     }

@@ -10,7 +10,7 @@ pub struct RadioMap {
     pub columns: usize,
     /// The best cell's signal at each pixel: row by row, with y ascending.
     pub sinr_db: Vec<f32>,
-    /// Which of `cells` that is.
+    /// The best cell at each pixel, as an index into `cells`.
     pub best_cell: Vec<u16>,
     pub cells: Vec<MapCell>,
     pub ues: Vec<(NodeId, [f64; 2])>,

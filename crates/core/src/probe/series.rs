@@ -9,7 +9,7 @@ use crate::engine::Time;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Subject {
     Place(Place),
-    /// A place among the flow monitor's flows.
+    /// An index among the flow monitor's flows.
     Flow(usize),
 }
 
@@ -56,9 +56,9 @@ struct FlowTotals {
 pub struct SeriesSampler {
     followed: FxHashMap<Subject, Vec<Series>>,
     followed_links: Vec<Place>,
-    /// Followed whatever the limit.
+    /// Places that are sampled regardless of `limit`.
     pinned: FxHashSet<Place>,
-    /// The most subjects of one kind that are followed besides.
+    /// The most subjects of one kind that are sampled in addition to `pinned`.
     limit: usize,
     counts: [usize; Subject::KINDS],
     has_left_out: bool,

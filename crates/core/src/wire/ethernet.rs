@@ -86,7 +86,7 @@ impl Header {
     }
 }
 
-/// The EtherType behind up to two VLAN tags, and the offset of what it announces.
+/// The EtherType behind up to two VLAN tags, and the offset of the payload.
 #[inline]
 pub fn inner_type(frame: &[u8]) -> Option<(u16, usize)> {
     let mut offset = HEADER_LEN;

@@ -16,9 +16,9 @@ pub enum Layer {
     Ip,
 }
 
-/// A transport checksum that nobody has needed yet. As in Linux and virtio, the field holds the
-/// sum of the pseudo-header meanwhile. It is placed from the packet's end, so that adding and
-/// removing outer headers does not move it.
+/// A transport checksum whose computation is deferred. As in Linux and virtio, the field holds the
+/// sum of the pseudo-header meanwhile. Its position is counted from the packet's end, so that
+/// adding and removing outer headers does not move it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PendingChecksum {
     /// How many of the packet's last bytes the sum covers.
@@ -40,7 +40,7 @@ pub struct Meta {
     pub sequence: u32,
     /// How often it has been forwarded.
     pub hops: u8,
-    /// While set, the transport checksum counts as good; otherwise the bytes speak for themselves.
+    /// While set, the transport checksum counts as good; otherwise it is verified from the bytes.
     pub checksum: Option<PendingChecksum>,
     /// Set while it counts against the host buffer of the simulated TCP that sent it.
     pub in_host_buffer: bool,
@@ -59,7 +59,7 @@ struct Body {
 const _: () = assert!(size_of::<Body>() == 256);
 
 thread_local! {
-    /// The bodies of dropped packets.
+    /// The bodies of freed packets, kept for reuse.
     #[expect(clippy::vec_box, reason = "a body never moves")]
     static SPARES: Cell<Vec<Box<Body>>> = const { Cell::new(Vec::new()) };
 }
@@ -76,8 +76,8 @@ impl Body {
 /// One packet, with its real headers.
 pub struct Packet(Option<Box<Body>>);
 
-/// All that models do to a packet. [`Packet`] is a part of tapsim's public interface, and these
-/// are in a trait so that they do not join it.
+/// The operations that models need on a packet. They are in a trait to keep them out of tapsim's
+/// public interface, which includes [`Packet`].
 #[doc(hidden)]
 pub trait PacketExt: Sized {
     /// The most header bytes that can be held apart from the payload.
@@ -93,7 +93,7 @@ pub trait PacketExt: Sized {
     /// ordinary set of headers.
     fn from_bytes(bytes: &[u8]) -> Self;
 
-    /// Asks for the headers of a packet that has waited, and is about to be handled.
+    /// Prefetches into the CPU cache the headers of a waiting packet that is about to be handled.
     fn prefetch(&self);
 
     fn meta(&self) -> &Meta;
@@ -140,8 +140,8 @@ pub trait PacketExt: Sized {
     /// The one's-complement sum of everything from offset `at`.
     fn sum_from(&self, at: usize) -> u16;
 
-    /// Leaves the checksum of the transport header now at the front for whoever needs it. The
-    /// field is at offset `field`, and `pseudo` is the sum of the pseudo-header.
+    /// Defers the checksum of the transport header now at the front until it is needed. The field
+    /// is at offset `field`, and `pseudo` is the sum of the pseudo-header.
     fn defer_checksum(&mut self, field: usize, pseudo: u16);
 
     /// Computes the transport checksum if it is still pending.

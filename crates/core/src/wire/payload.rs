@@ -147,7 +147,7 @@ impl Payload {
         self.len = len.min(self.len()) as u32;
     }
 
-    /// Grows over `next` without copying, if it follows on in the same buffer or both are zeros.
+    /// Appends `next` without copying, if it follows on in the same buffer or both are zeros.
     #[inline]
     pub fn try_extend(&mut self, next: &Self) -> bool {
         let follows = match (&self.bytes, &next.bytes) {

@@ -15,7 +15,8 @@ const ETHERNET_AND_IPV4: [u8; 6] = [0, 1, 0x08, 0x00, 6, 4];
 const REQUEST: u16 = 1;
 const REPLY: u16 = 2;
 
-/// Answers a request for one of the node's addresses. Returns the sender, and whether it asked.
+/// Answers a request for one of the node's addresses. Returns the sender's IP and MAC addresses,
+/// and whether the message was such a request.
 #[inline(never)]
 pub(super) fn receive(
     node: &Node,

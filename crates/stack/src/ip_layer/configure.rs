@@ -1,4 +1,4 @@
-//! Changes to a node's addresses, routes and settings, each with what it outdates.
+//! Changes to a node's addresses, routes and settings, and the cached state that each invalidates.
 
 use std::net::IpAddr;
 

@@ -1,4 +1,4 @@
-//! Answers to IPv6 neighbour discovery (RFC 4861 §7), and what its messages teach.
+//! IPv6 neighbour discovery (RFC 4861 §7): answering solicitations and learning MAC addresses.
 
 use std::net::Ipv6Addr;
 
@@ -40,7 +40,7 @@ pub(super) fn receive_advertisement(
     out: &mut dyn NodeContext,
 ) {
     let (key, flags) = ((message.iface, message.target().into()), message.fixed[4]);
-    // The answer to a unicast question may leave the address out.
+    // The answer to a unicast solicitation may omit the link-layer address.
     let confirmed = || egress.paths.neighbours.mac(key).filter(|_| flags & SOLICITED_FLAG != 0);
     if let Some(mac) = message.mac(TARGET_MAC_OPTION).or_else(confirmed) {
         let evidence = if flags & OVERRIDE_FLAG != 0 { Evidence::Update } else { Evidence::Hint };
@@ -67,7 +67,7 @@ pub(super) fn learn_sender(
     }
 }
 
-/// Asks whether anybody has an address that this node wants (RFC 4862 §5.4.2).
+/// Sends a duplicate address detection probe (RFC 4862 §5.4.2).
 pub(super) fn probe_for_duplicate(
     egress: &mut Egress,
     now: Time,

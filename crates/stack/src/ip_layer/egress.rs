@@ -36,7 +36,7 @@ pub enum SocketError {
 pub struct SendOptions {
     pub ttl: Option<u8>,
     pub traffic_class: u8,
-    /// Fail, here or on the way, rather than be fragmented.
+    /// Fail, here or at a router, rather than be fragmented.
     pub dont_fragment: bool,
     /// In place of the address that the route suggests. It may be the unspecified one.
     pub source: Option<IpAddr>,
@@ -50,13 +50,13 @@ pub struct SendOptions {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Traffic {
     Flow,
-    /// Discovery or routing, which is not followed.
+    /// Neighbour discovery or routing traffic, which is not monitored.
     Control,
-    /// A wrapping around a packet that is followed already.
+    /// The encapsulation of a packet that is already monitored.
     Tunnel,
 }
 
-/// The lower half of the IP layer. The parts above it send through it, and it knows none of them.
+/// The lower half of the IP layer. The parts above send through it; it depends on none of them.
 pub(crate) struct Egress {
     pub(crate) node: Node,
     pub(super) paths: Paths,
@@ -144,7 +144,7 @@ impl Egress {
             packet.defer_checksum(checksum::ICMP_FIELD, envelope.pseudo_header(packet.len()));
             packet.finish_checksum();
         } else if traffic != Traffic::Tunnel || destination.is_ipv6() {
-            // A tunnel over IPv4 goes without, which leaves the inner checksum pending.
+            // A tunnel over IPv4 has no UDP checksum, which leaves the inner checksum pending.
             packet.defer_checksum(checksum::UDP_FIELD, envelope.pseudo_header(packet.len()));
         }
         envelope.prepend_to(&mut packet, self.node.next_identification() as u16);
@@ -202,7 +202,7 @@ impl Egress {
                 return Err(hop.path_mtu);
             }
             RouteResult::Local => self.loop_back(now, envelope, segment, out),
-            // TCP takes a missing route for a loss.
+            // TCP treats a missing route as a loss.
             _ => _ = self.send_unrouted(now, envelope, segment, out),
         }
         Ok(())
@@ -235,7 +235,7 @@ impl Egress {
         }
     }
 
-    /// Shows a routed packet to those who watch the node's traffic. False if it was dropped.
+    /// Shows a routed packet to the hooks and routing protocols. False if it was dropped.
     #[inline(always)]
     pub(super) fn may_leave(
         &mut self,
@@ -289,7 +289,7 @@ impl Egress {
         Err(SocketError::NoRoute)
     }
 
-    /// The interface that stands in for a route which a protocol may yet find.
+    /// The interface to assume while an on-demand protocol may yet find a route.
     fn awaited_interface(&self, destination: IpAddr) -> Option<IfaceId> {
         let mut protocols = self.paths.table.protocols().iter();
         protocols.find(|it| it.is_on_demand() && it.group().is_ipv6() == destination.is_ipv6())?;
@@ -297,7 +297,7 @@ impl Egress {
         interfaces.ids().find(|&iface| interfaces[iface].address_for(destination).is_some())
     }
 
-    /// Puts an IP packet on a link, or has it wait for its neighbour's address.
+    /// Puts an IP packet on a link, or queues it until the next hop's MAC address is resolved.
     #[inline(always)]
     pub(super) fn emit(
         &mut self,

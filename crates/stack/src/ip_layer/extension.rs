@@ -13,7 +13,7 @@ const PAD_1: u8 = 0;
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Fault {
     Truncated,
-    /// It asks for something that is not supported, and perhaps for word of that.
+    /// The header asks for something unsupported. Holds the ICMPv6 error to send, if one is due.
     Unsupported(Option<Message>),
 }
 

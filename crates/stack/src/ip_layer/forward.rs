@@ -1,4 +1,4 @@
-//! Passing on packets that are for other nodes.
+//! Forwarding packets that are addressed to other nodes.
 
 use std::net::IpAddr;
 
@@ -17,9 +17,9 @@ use super::multicast::group_mac;
 use super::reasons;
 use crate::{NodeContext, Routes};
 
-/// Most of what a router sees: a sound IPv4 packet with no options, from one Ethernet to a known
-/// neighbour on another. Its headers are rewritten where they lie, and the way out is given.
-/// Anything else is left untouched.
+/// The fast path, for a valid IPv4 packet with no options, from one Ethernet to a resolved
+/// neighbour on another. Rewrites its headers in place and returns the output interface. Any other
+/// packet is left untouched.
 #[inline]
 pub(super) fn fast_forward(
     egress: &mut Egress,

@@ -11,9 +11,9 @@ const END_OF_OPTIONS: u8 = 0;
 const NO_OPERATION: u8 = 1;
 const COPIED_OPTION: u8 = 0x80;
 
-/// Cuts a datagram into pieces of at most `mtu` bytes, or gives it back if that cannot be done. Its
-/// header is in the head. If it is IPv6, this node made it, and gives it `v6_identification`. The
-/// first piece stands for the whole in the flow monitor.
+/// Cuts a datagram into fragments of at most `mtu` bytes, or gives it back if that cannot be done.
+/// Its header must be in the head. An IPv6 datagram is always this node's own, and gets
+/// `v6_identification`. The first fragment stands for the whole in the flow monitor.
 pub(super) fn cut(
     mut packet: Packet,
     mtu: u16,

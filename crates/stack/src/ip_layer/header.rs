@@ -21,7 +21,7 @@ pub(crate) const UDP_HEADER_LEN: usize = 8;
 /// The least MTU that IPv4 allows (RFC 791 §3.2).
 pub(super) const V4_MIN_MTU: u16 = 68;
 
-/// What both headers say. The two addresses are of one family.
+/// The fields that IPv4 and IPv6 headers have in common. The two addresses are of one family.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Envelope {
     pub(crate) source: IpAddr,
@@ -42,7 +42,7 @@ pub(crate) struct Arrival {
     pub(crate) header_len: usize,
     /// Where the header names the protocol.
     pub(super) protocol_field: usize,
-    /// It was broadcast or multicast.
+    /// The datagram was broadcast or multicast.
     pub(crate) to_many: bool,
 }
 
@@ -197,7 +197,7 @@ pub(super) fn check_v6(packet: &mut Packet) -> Result<(), DropReason> {
     Ok(())
 }
 
-/// Takes one from the time to live of a packet whose header has been checked.
+/// Decrements the time to live of a packet whose header has been checked.
 #[inline(always)]
 pub(super) fn count_hop(packet: &mut Packet, envelope: &Envelope) {
     let meta = packet.meta_mut();

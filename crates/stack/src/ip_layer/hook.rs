@@ -7,7 +7,7 @@ use tapsim_core::wire::Packet;
 use super::icmp_message::IcmpError;
 
 /// Each call gets a packet that starts at its checked IP header, which lies whole in the head. A
-/// hook that changes the header keeps it so, and mends the checksums. Fragments come one by one.
+/// hook that changes the header must keep it so and fix the checksums. Fragments come singly.
 pub trait IpHook {
     /// A packet has come in, and has not been routed. Its destination can still be changed.
     fn before_routing(&mut self, now: Time, from: IfaceId, packet: &mut Packet) -> Verdict {
@@ -43,7 +43,7 @@ pub trait IpHook {
 pub enum Verdict {
     Accept,
     Drop(DropReason),
-    /// Drops the packet, and tells its sender.
+    /// Drops the packet, and sends its source an ICMP error.
     Reject(DropReason, IcmpError),
 }
 

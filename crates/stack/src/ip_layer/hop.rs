@@ -1,4 +1,4 @@
-//! One step of a packet's way: out of an interface, to a neighbour.
+//! The next hop of a packet: an output interface and a neighbour.
 
 use std::net::IpAddr;
 
@@ -11,13 +11,13 @@ use crate::NodeContext;
 /// Everything needed to put a packet on a link.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Hop {
-    /// From then on it has to be worked out again. Zero while the neighbour is unknown.
+    /// When the hop must be resolved again. Zero while the neighbour's MAC address is unknown.
     pub(super) until: Time,
     pub(super) iface: IfaceId,
     pub(super) to_mac: Mac,
     pub(super) from_mac: Mac,
     pub(super) mtu: u16,
-    /// The MTU for the node's own packets: less, if a router further on has said so.
+    /// The path MTU, for the node's own packets. An ICMP error can lower it below the link's.
     pub(super) path_mtu: u16,
     pub(super) via: IpAddr,
     pub(super) layer: Layer,

@@ -1,4 +1,4 @@
-//! ICMP and ICMPv6 at work: answers to echo, and errors in both directions.
+//! ICMP and ICMPv6 processing: echo replies, and sending and receiving errors.
 
 use std::net::IpAddr;
 
@@ -27,7 +27,7 @@ const ERROR_BURST: u64 = 50;
 /// Sends errors, at a limited rate (RFC 4443 §2.4 f).
 #[derive(Default)]
 pub(super) struct ErrorSender {
-    /// When its budget is full again.
+    /// When the rate limiter's token bucket is full again.
     refilled: Time,
 }
 
@@ -40,7 +40,7 @@ impl ErrorSender {
         allowed
     }
 
-    /// Drops a packet, which starts at its IP header, and tells its sender if that is allowed.
+    /// Drops a packet, which starts at its IP header, and sends an ICMP error if that is allowed.
     #[cold]
     pub(super) fn refuse(
         &mut self,
@@ -53,7 +53,7 @@ impl ErrorSender {
     ) {
         egress.node.drop(now, reason, &packet, out);
         let Some(view) = View::of(&packet, Layer::Ip) else { return };
-        // Path MTU discovery must never be starved.
+        // Errors that give an MTU bypass the rate limit, since path MTU discovery needs them.
         if !deserves_error(&view, &packet, &message) || !(message.gives_mtu() || self.spend(now)) {
             return;
         }
@@ -160,7 +160,7 @@ fn deserves_error(view: &View, packet: &Packet, message: &Message) -> bool {
         return false;
     }
     if view.fragment.is_some_and(|offset| offset > 0) {
-        // An IPv6 router cannot tell that a later fragment is not the largest.
+        // In IPv6 a later fragment may be the only one that is too big, so it can earn an error.
         return v6 && *message != Message::REASSEMBLY_TIMED_OUT;
     }
     let mut kind = [0];

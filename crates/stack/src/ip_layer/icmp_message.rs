@@ -130,7 +130,7 @@ impl Echo {
     }
 }
 
-/// An error about a packet that this node sent.
+/// A received ICMP error about a packet that this node sent.
 #[derive(Debug)]
 pub(crate) struct Complaint {
     pub(crate) error: IcmpError,

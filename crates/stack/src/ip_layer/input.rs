@@ -23,7 +23,7 @@ const DHCP_CLIENT_PORT: u16 = 68;
 #[derive(Clone, Copy)]
 struct Entry {
     iface: IfaceId,
-    /// Its frame was broadcast or multicast.
+    /// The packet's frame was broadcast or multicast.
     to_many: bool,
 }
 
@@ -83,7 +83,7 @@ impl IpLayer {
         let envelope = Envelope::of_v4(header);
         let header_len = header::v4_header_len(header[0]);
         let is_fragment = be16(header, FRAGMENT_FIELD) & (MORE_FRAGMENTS | OFFSET_MASK) != 0;
-        // RFC 1812 §5.3.7: loopback never comes from a link, and no group ever sends.
+        // RFC 1812 §5.3.7: loopback addresses never come from a link, and no source is multicast.
         if header[12] == 127 || header[12] >= 224 || header[16] == 127 {
             return self.discard(now, reasons::BAD_ADDRESS, &packet, out);
         }
@@ -136,8 +136,8 @@ impl IpLayer {
         }
     }
 
-    /// Forwards what is for others. What is for this node comes back, after whether it is for
-    /// others too.
+    /// Forwards a packet for another node. Returns a packet for this node, with whether it was
+    /// broadcast or multicast.
     #[inline(always)]
     fn dispatch(
         &mut self,

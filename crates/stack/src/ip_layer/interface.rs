@@ -61,7 +61,7 @@ impl Interface {
         is_link_local(address) || self.addresses().any(|own| own.contains(&address))
     }
 
-    /// The address here that best suits a packet to, or by way of, `peer`.
+    /// The best source address on this interface for a packet to, or routed through, `peer`.
     #[inline]
     pub(super) fn address_for(&self, peer: IpAddr) -> Option<IpAddr> {
         let mut family = self.addresses().filter(|own| own.addr().is_ipv6() == peer.is_ipv6());
@@ -71,7 +71,7 @@ impl Interface {
     }
 }
 
-/// Whether this is an IPv6 address that means something on one link only.
+/// Whether this is an IPv6 link-local address.
 #[inline]
 pub(super) fn is_link_local(address: IpAddr) -> bool {
     matches!(address, IpAddr::V6(v6) if v6.is_unicast_link_local())

@@ -128,7 +128,7 @@ impl IpLayer {
     }
 
     pub(crate) fn wake(&mut self, now: Time, out: &mut dyn NodeContext) {
-        // Each part arms the timer again for what it still waits for.
+        // Each part re-arms the timer for its own next deadline.
         self.node_mut().disarm();
         if let Some(autoconf) = &mut self.autoconf {
             autoconf.wake(&mut self.egress, now, out);
@@ -156,14 +156,14 @@ impl IpLayer {
         let Some(reassembly) = &mut self.reassembly else { return };
         while let Some(fragments) = reassembly.next_expired(&mut self.egress.node, now) {
             for (arrival, packet) in fragments {
-                // Only the first fragment, if it is here, is complained about.
+                // The ICMP error is sent only for the first fragment, if that has arrived.
                 let refusal = (reasons::REASSEMBLY_FAILED, Message::REASSEMBLY_TIMED_OUT);
                 self.errors.refuse(&mut self.egress, now, arrival.iface, packet, refusal, out);
             }
         }
     }
 
-    /// Drops a packet, which starts at its IP header, and tells its sender if that is allowed.
+    /// Drops a packet, which starts at its IP header, and sends an ICMP error if that is allowed.
     pub(crate) fn refuse(
         &mut self,
         now: Time,

@@ -12,16 +12,16 @@ use super::node::Node;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct MulticastRoute {
     pub groups: IpNet,
-    /// The senders that it is for; all of them if empty.
+    /// The sources that the route matches; all of them if empty.
     pub sources: Vec<IpNet>,
-    /// Where the packets must come in. Without it, the route is also for the node's own.
+    /// The required input interface. If `None`, the route also matches the node's own packets.
     pub from: Option<IfaceId>,
     pub out: Vec<IfaceId>,
 }
 
 #[derive(Default)]
 pub(crate) struct Multicast {
-    /// Once for each time that it has been joined.
+    /// A group is listed once for each time that it has been joined.
     joined: Vec<IpAddr>,
     /// The most specific first.
     routes: Vec<Rc<MulticastRoute>>,
@@ -102,7 +102,7 @@ pub(super) fn is_always_joined(node: &Node, group: IpAddr) -> bool {
     match group {
         IpAddr::V4(v4) => v4 == Ipv4Addr::new(224, 0, 0, 1),
         IpAddr::V6(v6) => match v6.segments() {
-            // Discovery itself looks at whose address is solicited.
+            // Any solicited-node group is accepted: neighbour discovery checks the target itself.
             [0xff02, 0, 0, 0, 0, 0, 0, 1] | [0xff02, 0, 0, 0, 0, 1, 0xff00..=0xffff, _] => true,
             [0xff02, 0, 0, 0, 0, 0, 0, 2] => node.settings.forward,
             _ => false,

@@ -87,7 +87,7 @@ pub(super) fn append_own_mac(message: &mut Vec<u8>, interface: &Interface, optio
     }
 }
 
-/// Asks for a neighbour's address (§7.2.2), at `mac` if that was once known. It needs no route.
+/// Sends a neighbour solicitation (§7.2.2), to `mac` if that was once known. It needs no route.
 pub(super) fn solicit(
     node: &mut Node,
     now: Time,

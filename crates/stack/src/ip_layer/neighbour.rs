@@ -33,37 +33,37 @@ pub(super) struct Neighbours(Option<Box<Table>>);
 #[derive(Default)]
 struct Table {
     entries: IndexMap<Key, Entry, FxBuildHasher>,
-    /// When to ask again, earliest first. It may name neighbours that have answered since.
+    /// When to repeat each request, earliest first. It may name neighbours already resolved.
     retries: VecDeque<(Time, Key)>,
     waiting: usize,
-    /// Goes round the table when it is full, and names the next entry to give up.
+    /// The next entry to evict when the table is full. It advances round-robin.
     victim: usize,
 }
 
 #[derive(Default)]
 struct Entry {
     mac: Option<Mac>,
-    /// With no question open, when the address goes stale; otherwise when to ask again.
+    /// When to repeat the outstanding request or, if there is none, when the address goes stale.
     due: Time,
-    /// How many questions have gone unanswered.
+    /// How many ARP requests or neighbour solicitations have gone unanswered.
     asked: u8,
     waiting: Vec<Packet>,
 }
 
-/// How far a message about a neighbour can be trusted.
+/// What a message from a neighbour may do to its entry in the table.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Evidence {
-    /// It is about to talk to this node, so the entry is made if need be.
+    /// Creates the entry if need be, since the neighbour is about to send to this node.
     Introduction,
-    /// It only corrects or confirms an entry that exists.
+    /// Only corrects or confirms an existing entry.
     Update,
-    /// It only fills or confirms one (RFC 4861 §7.2.5, without the override flag).
+    /// Only completes or confirms an existing entry (RFC 4861 §7.2.5, without the override flag).
     Hint,
 }
 
 impl Neighbours {
-    /// A neighbour's address, and until when it may be used without another look here. A stale one
-    /// stays in use while the neighbour is asked again.
+    /// A neighbour's MAC address, and until when the caller may cache it. A stale address stays in
+    /// use while it is resolved again.
     pub(super) fn resolve(
         &mut self,
         node: &mut Node,
@@ -94,7 +94,7 @@ impl Neighbours {
         own.map(|(key, _)| key.1).collect()
     }
 
-    /// The interface on which a link-local neighbour was met, or else the first.
+    /// The interface on which a link-local neighbour was learned, or else the first.
     pub(super) fn interface_of(&self, node: &Node, address: IpAddr) -> Option<IfaceId> {
         let met = node.interfaces.ids().find(|&iface| self.entry((iface, address)).is_some());
         met.or_else(|| node.first_interface())
@@ -123,7 +123,8 @@ impl Neighbours {
         table.waiting += 1;
     }
 
-    /// Records a neighbour's address, and sends what has waited for it. True if it had another.
+    /// Records a neighbour's MAC address, and sends the packets that waited for it. True if it
+    /// replaces a different address.
     pub(super) fn learn(
         &mut self,
         node: &Node,
@@ -159,8 +160,8 @@ impl Neighbours {
         changed
     }
 
-    /// Asks again where that is due, until it meets a neighbour that is given up. That one is
-    /// returned with the packets that waited for it.
+    /// Repeats the requests that are due, until it finds a neighbour with no attempts left. Returns
+    /// that neighbour and the packets that waited for it.
     pub(super) fn next_unreachable(
         &mut self,
         node: &mut Node,
@@ -180,7 +181,7 @@ impl Neighbours {
         None
     }
 
-    /// Forgets everyone on an interface that has lost its carrier.
+    /// Removes every neighbour on an interface that has lost its carrier.
     pub(super) fn forget_interface(
         &mut self,
         node: &Node,
@@ -229,7 +230,7 @@ impl Table {
         }
     }
 
-    /// A neighbour's entry, made at another's cost if the table is full.
+    /// A neighbour's entry. Making a new one evicts another if the table is full.
     fn make_entry(
         &mut self,
         node: &Node,
@@ -246,7 +247,7 @@ impl Table {
         self.entries.entry(key).or_default()
     }
 
-    /// Asks for a neighbour's address: everyone, or only the neighbour if it was once known.
+    /// Sends an ARP request or neighbour solicitation, unicast if the address was once known.
     fn ask(&mut self, node: &mut Node, now: Time, key: Key, out: &mut dyn NodeContext) {
         let limit = 4 * (MAX_NEIGHBOURS + 2 * node.interfaces.len());
         let Some(entry) = self.entries.get_mut(&key) else { return };

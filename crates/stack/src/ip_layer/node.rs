@@ -18,7 +18,7 @@ pub struct Settings {
     /// Whether flows are spread over routes of equal cost.
     pub multipath: bool,
     pub ttl: u8,
-    /// How long a neighbour is trusted before it is asked again.
+    /// How long a neighbour's MAC address is used before it is resolved again.
     pub neighbour_timeout: Span,
 }
 
@@ -80,7 +80,7 @@ impl Node {
         out.probe().dropped(now, Place::Node(self.id), reason, packet);
     }
 
-    /// Ends a packet's journey here, and removes `headers` bytes from its front.
+    /// Records that a packet was delivered here, and removes `headers` bytes from its front.
     #[inline(always)]
     pub(crate) fn accept(
         &self,

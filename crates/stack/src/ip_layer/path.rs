@@ -38,14 +38,14 @@ pub(super) struct Paths {
     cache: FxHashMap<u128, Cached>,
     /// The version of the shared routes that the cache was filled from.
     shared_version: u32,
-    /// Counts the times that anything was taken out of the cache.
+    /// Incremented whenever anything is removed from the cache.
     generation: u32,
-    /// The own address that was last looked up.
+    /// The local address that was last looked up.
     local: Option<IpAddr>,
     mtus: Option<Box<PathMtus>>,
 }
 
-/// What routers have said of the paths to destinations, and until when that holds.
+/// The path MTU to each destination, as learned from ICMP errors, and when it expires.
 #[derive(Default)]
 struct PathMtus(FxHashMap<IpAddr, (u16, Time)>);
 
@@ -167,7 +167,7 @@ impl Paths {
             Some(Cached::One(RouteResult::Out(hop))) => (0, *hop),
             Some(Cached::One(result)) => return *result,
             Some(Cached::Several(hops)) => {
-                // Each router has its own salt, or all of them would split the flows alike.
+                // Each router has its own salt, to avoid hash polarisation.
                 let index = ((flow(node.seed.salt()) >> 32) * hops.len() as u64) >> 32;
                 (index as usize, hops[index as usize])
             }
@@ -202,7 +202,7 @@ impl Paths {
         RouteResult::Out(hop)
     }
 
-    /// The hop through a neighbour, by what is known of it and of the path beyond.
+    /// The hop through a neighbour, from the neighbour table and the known path MTU.
     pub(super) fn hop(
         &mut self,
         node: &mut Node,
@@ -236,7 +236,7 @@ impl Paths {
         }
     }
 
-    /// Takes a router's word for the MTU towards `destination`, and returns what was believed.
+    /// Records the MTU that an ICMP error reports, and returns it raised to the family's minimum.
     pub(super) fn learn_path_mtu(&mut self, now: Time, destination: IpAddr, mtu: u16) -> u16 {
         let mtu = mtu.max(if destination.is_ipv4() { V4_MIN_MTU } else { V6_MIN_MTU });
         let known = &mut self.mtus.get_or_insert_default().0;

@@ -1,5 +1,5 @@
-//! Joining fragments (RFC 791 §3.2, RFC 8200 §4.5). An overlap spoils the whole datagram, as
-//! RFC 5722 requires for IPv6 and Linux does for both.
+//! Reassembly of fragments (RFC 791 §3.2, RFC 8200 §4.5). An overlap discards the whole datagram,
+//! as RFC 5722 requires for IPv6 and Linux does for both.
 
 use std::collections::BTreeMap;
 use std::net::IpAddr;
@@ -92,7 +92,7 @@ impl Reassembly {
         partial.pieces
     }
 
-    /// The oldest datagram, if the table has to let it go.
+    /// The oldest datagram, if the table's limits require its eviction.
     fn surplus(&self) -> Option<u64> {
         let (&serial, _) = self.partials.first_key_value()?;
         let full = self.fragments >= MAX_FRAGMENTS || self.bytes >= MAX_BYTES;
@@ -141,7 +141,7 @@ impl Reassembly {
         let (offset, more) = (usize::from(be16(&header, 2) & !7), header[3] & 1 == 1);
         let data_at = arrival.header_len + V6_FRAGMENT_HEADER_LEN;
         let piece = Piece { arrival, packet, data_at, offset, more };
-        // A fragment that is the whole datagram has nothing to do with any other (RFC 6946).
+        // An atomic fragment is processed apart from all other fragments (RFC 6946).
         let pieces = if offset == 0 && !more {
             vec![piece]
         } else {
@@ -150,7 +150,7 @@ impl Reassembly {
         join(node, now, pieces, out)
     }
 
-    /// Holds a fragment, and returns all of its datagram's once none is missing.
+    /// Stores a fragment, and returns all the fragments of its datagram once none is missing.
     fn collect(
         &mut self,
         node: &mut Node,

@@ -29,7 +29,7 @@ pub(super) struct RoutingDaemon<'a> {
 }
 
 impl RoutingDaemon<'_> {
-    /// Tells each protocol something, and then does what they all ask for.
+    /// Passes an event to each protocol, and then carries out their requests.
     pub(super) fn run(
         &mut self,
         now: Time,

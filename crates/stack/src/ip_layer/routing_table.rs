@@ -8,15 +8,15 @@ use super::interface::is_link_local;
 use super::node::Node;
 use crate::routing::{Found, NextHop, Route, Routes, RoutingProtocol, Table};
 
-/// Where packets to one destination go, with `H` for the way out.
+/// Where packets to one destination go. `H` is the type of the next hop.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) enum RouteResult<H> {
     Out(H),
     Local,
-    /// To everyone on one interface's subnet, or on whichever link.
+    /// A directed broadcast on one interface's subnet or, with `None`, a limited broadcast.
     Broadcast(Option<IfaceId>),
     Group,
-    /// To an address that needs an interface to mean anything.
+    /// To an IPv6 link-local address, which is ambiguous without an interface.
     LinkLocal,
     #[default]
     Nowhere,
@@ -33,12 +33,12 @@ pub(super) struct RoutingTable {
 #[derive(Default)]
 struct Sources {
     routes: Vec<Route>,
-    /// The most trusted first.
+    /// In order of administrative distance, least first.
     protocols: Vec<Box<dyn RoutingProtocol>>,
 }
 
 impl RoutingTable {
-    /// False if it was there already.
+    /// False if the table already had the route.
     pub(super) fn add_route(&mut self, route: Route) -> bool {
         let routes = &mut self.sources.get_or_insert_default().routes;
         let is_new = !routes.contains(&route);

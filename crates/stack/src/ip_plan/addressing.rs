@@ -31,7 +31,7 @@ impl Origin<'_> {
     }
 }
 
-/// What the scenario says of one family.
+/// The addresses that the scenario requests in one family.
 #[derive(Default)]
 struct Wishes<'a> {
     interfaces: FxHashMap<Interface, (Wish, Origin<'a>)>,
@@ -43,7 +43,7 @@ struct Addressing<'a> {
     network: &'a NetworkSpec,
     layout: &'a Layout,
     wishes: [Wishes<'a>; 2],
-    /// The interfaces whose links are too narrow for IPv6.
+    /// The interfaces whose MTU is too small for IPv6.
     narrow: FxHashSet<Interface>,
 }
 

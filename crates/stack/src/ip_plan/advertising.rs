@@ -1,4 +1,4 @@
-//! Which interfaces send router advertisements: those told to, and those that a host waits for.
+//! Which interfaces send router advertisements: those configured to, and those that a host needs.
 
 use rustc_hash::FxHashMap;
 use tapsim_config::{Checked, Either, Problem, require};

@@ -27,7 +27,7 @@ pub(super) fn build(
     let costs = costs(network, layout)?;
     let mut plans: IdVec<SegmentId, _> =
         (0..segments.count).map(|_| SegmentPlan::default()).collect();
-    // Switches learn from discovery, so a segment with one always has it.
+    // Switches learn from ARP and neighbour discovery, so a switched segment always uses them.
     let is_point_to_point = |member: &Member| {
         member.link.is_some_and(|link| link.index() < network.link.len())
             && !segments.switches.contains_key(&member.segment)
@@ -56,7 +56,7 @@ pub(super) fn build(
             members.push(member);
         }
     }
-    // What a host will make of an advertisement is known beforehand.
+    // The address that a host will autoconfigure from an advertisement is predictable.
     let segment_of = |&interface| segments.of(layout.interface(interface).attachment);
     let advertised: FxHashSet<SegmentId> = advertisers.keys().map(segment_of).collect();
     for (index, mac) in stateless {

@@ -34,7 +34,7 @@ use crate::routing::{Graph, SegmentId};
 use crate::spec::NetworkSpec;
 use crate::{Advertising, Routes};
 
-/// Who has which address and how each node routes. Clones share it.
+/// Every interface's addresses, and how each node routes. Clones share the data.
 #[derive(Clone)]
 pub struct IpPlan {
     graph: Arc<Graph>,
@@ -94,7 +94,7 @@ impl IpPlan {
         self.graph.owner_of(address).map(|owner| owner.node)
     }
 
-    /// Whether a node passes on packets for others.
+    /// Whether a node forwards packets.
     pub fn forwards(&self, node: NodeId) -> bool {
         self.details.nodes[node].forwards
     }
@@ -104,7 +104,7 @@ impl IpPlan {
         self.details.nodes[node].self_configured[1]
     }
 
-    /// The far end of a point-to-point link, if the node is meant to know it without asking.
+    /// The far end of a point-to-point link, if the node knows it without ARP or discovery.
     pub fn known_neighbour(&self, node: NodeId, iface: IfaceId) -> Option<(Mac, Vec<IpAddr>)> {
         let peer = self.graph.far_end(node, iface)?;
         Some((peer.known_mac?, peer.addresses().collect()))

@@ -15,7 +15,7 @@ pub(super) enum Routing {
     Computed,
     Static,
     Protocol {
-        /// Its place among the registry's protocols.
+        /// The protocol's index in the registry.
         number: u16,
         is_standard: bool,
     },
@@ -57,16 +57,16 @@ pub(super) struct NodePlan {
     pub(super) role: Role,
     pub(super) forwards: bool,
     pub(super) routing: Routing,
-    /// It was given its own kind of routing, rather than the scenario's.
+    /// The node has its own kind of routing, rather than the scenario's.
     pub(super) chose_routing: bool,
-    /// It gets its IPv4 addresses by DHCP, and its IPv6 ones from router advertisements.
+    /// Whether the node gets its IPv4 addresses by DHCP, and its IPv6 ones from advertisements.
     pub(super) self_configured: [bool; 2],
-    /// It is on a medium where it reaches only a gateway.
+    /// The node is on a medium where it reaches only a gateway.
     pub(super) is_mobile: bool,
 }
 
 impl NodePlan {
-    /// Whether it takes part in a routing protocol. Plain hosts use a default route instead.
+    /// Whether the node runs a routing protocol. Plain hosts use a default route instead.
     pub(super) fn speaks(&self, is_router: bool) -> bool {
         self.routing.is_protocol()
             && (self.chose_routing
@@ -78,7 +78,7 @@ pub(super) fn node_spec(network: &NetworkSpec, node: NodeId) -> &NodeSpec {
     &network.node[node.index()]
 }
 
-/// The nodes that find their own addresses in a family.
+/// The nodes that get their addresses in a family by DHCP or autoconfiguration.
 pub(super) fn self_configured(
     network: &NetworkSpec,
     layout: &Layout,

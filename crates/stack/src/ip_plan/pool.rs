@@ -44,7 +44,7 @@ pub(super) fn hosts(subnet: IpNet) -> impl Iterator<Item = IpNet> {
 pub(super) struct Pool {
     range: IpNet,
     next: u128,
-    /// The subnets to keep clear of, the last first.
+    /// The subnets to avoid, in descending order.
     taken: Vec<IpNet>,
     least_host_bits: u32,
 }

@@ -73,7 +73,7 @@ pub(super) fn check(
     check_used(scenario, &in_use, registry).within("routing")
 }
 
-/// `multipath` chooses among computed and static routes, which a protocol's node may lack.
+/// `multipath` chooses among computed and static routes. A node that runs a protocol may have none.
 pub(super) fn warn_of_idle_multipath(
     network: &NetworkSpec,
     layout: &Layout,

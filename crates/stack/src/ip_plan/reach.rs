@@ -11,10 +11,10 @@ use crate::Route;
 use crate::layout::Role;
 use crate::routing::{Graph, SegmentId};
 
-/// How far the search for a short path goes, since it is made for each application.
+/// Bounds the search for a short path, since it runs once for each application.
 const MAX_PORTS_SEARCHED: usize = 1_000;
 
-/// For each family, a number that segments share if routers join them.
+/// For each family, each segment's connected component. Routers connect segments.
 pub(super) struct Components([IdVec<SegmentId, u32>; 2]);
 
 impl Components {
@@ -95,7 +95,7 @@ impl IpPlan {
         !senders.is_empty()
     }
 
-    /// Whether computed routes or a routing protocol may give a node a way to an address.
+    /// Whether computed routes or a routing protocol may give a node a route to an address.
     fn finds_way(&self, node: NodeId, to: IpAddr) -> bool {
         let (graph, v6) = (&self.graph, to.is_ipv6());
         match self.details.nodes[node].routing {

@@ -10,7 +10,7 @@ use super::{IpPlan, Routing};
 use crate::Route;
 use crate::routing::{Dijkstra, Graph, NextHop};
 
-/// Static routes come before these, and spare default routes after.
+/// Static routes take precedence over computed ones, and backup default routes come last.
 const COMPUTED_METRIC: u32 = 100_000;
 
 /// For each node, its distance and the first hop towards it.
@@ -40,7 +40,7 @@ impl IpPlan {
                 route.via = None;
             }
         }
-        // A static route wins even over a longer computed one.
+        // A static route wins even over a computed one with a longer prefix.
         routes.retain(|route| {
             !given.iter().any(|own| own.to.prefix_len() > 0 && own.to.contains(&route.to))
         });
@@ -71,7 +71,7 @@ impl IpPlan {
             }
             let usual = nearest(&mut graph.routers(segment).iter().map(|router| router.node));
             usual.into_iter().for_each(|hop| subnets.entry(hop).or_default().push(subnet));
-            // Simulated routers head for an address's owner, so this node must too, or they could loop.
+            // Route towards an address's owner, as simulated routers do, or packets could loop.
             for member in members {
                 let own =
                     first_hops[member.node].map(|best| best.1).filter(|&hop| Some(hop) != usual);
@@ -100,7 +100,8 @@ impl IpPlan {
                 subnets.remove(&hop);
             }
             routes.push(route(everything(v6), hop));
-            // These serve a program that is bound to an interface, and take over if a link fails.
+            // Backup default routes serve programs bound to an interface, and take over if a link
+            // fails.
             let spares = self.default_routes(node, v6, COMPUTED_METRIC + 1).into_iter();
             routes.extend(spares.filter(|spare| spare.iface != hop.iface));
         }
@@ -111,7 +112,7 @@ impl IpPlan {
     }
 }
 
-/// The one neighbour that everything from a node has to go through, if there is such a one.
+/// The next hop that all of a node's traffic must take, if there is only one.
 fn only_way_out(graph: &Graph, node: NodeId, v6: bool) -> Option<NextHop> {
     let port = graph
         .ports(node)

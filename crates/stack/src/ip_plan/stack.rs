@@ -162,7 +162,7 @@ impl IpPlan {
         Ok(())
     }
 
-    /// Whether anybody on an interface's segment may be listening to a protocol.
+    /// Whether any node on an interface's segment may be listening to a routing protocol.
     fn has_audience(&self, port: &Member, kind: Routing) -> bool {
         let listens = |peer: &Member| {
             let plan = &self.details.nodes[peer.node];

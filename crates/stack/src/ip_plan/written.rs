@@ -7,7 +7,7 @@ use tapsim_config::{Checked, Problem};
 
 use super::AddressSpec;
 
-/// What an interface is asked to have.
+/// The address that the scenario requests for an interface.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Wish {
     Automatic,
@@ -55,7 +55,7 @@ fn with_length(text: &str) -> Checked<IpNet> {
     })
 }
 
-/// Refuses a subnet that reaches into addresses which no interface can have.
+/// Refuses a subnet that overlaps addresses which no interface can have.
 pub(super) fn usable(address: IpNet) -> Checked<IpNet> {
     let reserved = [
         ("0.0.0.0/8", "stands for this host"),

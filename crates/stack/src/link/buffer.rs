@@ -8,7 +8,7 @@ use tapsim_core::wire::{Packet, PacketExt};
 use super::Recorder;
 use crate::queue::{Backlog, Config, Context, Discipline, Fifo, Limit};
 
-/// What a discipline is told about its link.
+/// The properties of the link that a discipline is given.
 #[derive(Clone, Copy)]
 pub(super) struct Drain {
     pub(super) rate: Rate,
@@ -97,7 +97,7 @@ impl Buffer {
         }
     }
 
-    /// When a discipline that gave no packet at `now` wants to be asked again.
+    /// When to poll again a discipline that gave no packet at `now`.
     pub(super) fn ready_at(&self, now: Time) -> Time {
         match &self.queue {
             Queue::Other(other) if other.discipline.backlog().packets > 0 => {

@@ -1,4 +1,4 @@
-//! What a link tells of one of its directions.
+//! The figures that a link reports for one direction.
 
 use tapsim_core::engine::{Rate, Span};
 
@@ -10,7 +10,7 @@ pub struct Load {
     pub rate: Rate,
 }
 
-/// What one direction is like at present.
+/// One direction's current conditions.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Conditions {
     /// `None` while a trace sets the pace.

@@ -11,7 +11,7 @@ use tapsim_core::wire::Packet;
 use super::{Account, Link};
 
 impl Link {
-    /// No frame arrives sooner than this after it starts. Zero if the ends cannot be parted.
+    /// The least time from a frame's start to its arrival. Zero if the ends must share a partition.
     pub fn lookahead(&self, now: Time) -> Span {
         let delays = self.ends.iter().map(|sender| sender.wire.delay(now));
         let least = delays.min().filter(|_| self.shared.is_none() && !self.is_uncuttable);
@@ -34,7 +34,7 @@ impl Link {
 }
 
 impl Account {
-    /// The account of a direction, from those of its halves.
+    /// The account of a direction, from the accounts of its two halves.
     pub fn of_halves(sending: Self, receiving: Self) -> Self {
         let Self { delivered, delivered_bytes, held, .. } = receiving;
         Self { delivered, delivered_bytes, held: sending.held + held, ..sending }

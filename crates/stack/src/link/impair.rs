@@ -89,7 +89,7 @@ impl Impairments {
             self.reorder.0.probability > 0.0 || self.jitter.0.is_some_and(|jitter| jitter.reorder);
     }
 
-    /// `scheduled` is a series' loss, which takes the place of the model.
+    /// `scheduled` is the loss probability from a series, which replaces the loss model.
     pub(super) fn loses(&mut self, frame: &Packet, scheduled: Option<f64>) -> bool {
         let (process, rng) = &mut self.loss;
         match scheduled {
@@ -98,8 +98,8 @@ impl Impairments {
         }
     }
 
-    /// Perhaps flips one bit. False if it would have, but no checksum covers the frame: Ethernet's
-    /// own check would then have rejected it.
+    /// May flip one bit. False if the frame was chosen for corruption but no checksum covers it:
+    /// Ethernet's frame check sequence would then have rejected it.
     pub(super) fn survives_corruption(&mut self, frame: &mut Packet) -> bool {
         let (probability, rng) = &mut self.corrupt;
         !rng.chance(*probability) || flip_bit(frame, rng).is_some()

@@ -52,11 +52,11 @@ impl Loss {
     }
 }
 
-/// A loss model and what it remembers.
+/// A loss model and its state.
 #[derive(Debug)]
 pub(super) struct LossProcess {
     pub(super) model: Loss,
-    /// What is left of a burst, 1 in the bad state, or the packets that a list has seen.
+    /// The packets left in a burst, 1 in the bad state, or the packets that a list has seen.
     count: u64,
 }
 

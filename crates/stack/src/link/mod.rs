@@ -38,7 +38,7 @@ pub use self::trace::Trace;
 pub enum LinkEvent {
     /// A frame has reached `end`.
     Arrival { end: End, frame: Packet },
-    /// An end that [`Link::has_room`] refused may send again.
+    /// An end for which [`Link::has_room`] was false may send again.
     Room(End),
 }
 
@@ -51,7 +51,7 @@ pub struct Link {
     id: LinkId,
     up: bool,
     awaits_first_packet: bool,
-    /// Set once a change has left no lookahead.
+    /// Set once a change has left no lookahead, so that the ends must share a partition.
     is_uncuttable: bool,
     seed: Seed,
 }
@@ -102,8 +102,8 @@ impl Link {
         self.deadline = self.deadline.min(sender.deadline(now));
     }
 
-    /// In place of [`Self::send`], for a link with no rate, delay or impairment: if this gives the
-    /// far end, the frame has arrived there, and needs no event.
+    /// A fast path for [`Self::send`] on a link with no rate, delay or impairment. If it returns
+    /// the far end, the frame has arrived there and needs no event.
     #[inline(always)]
     pub fn pass(
         &mut self,
@@ -136,7 +136,7 @@ impl Link {
         self.deadline
     }
 
-    /// The next thing that is due. Call it until it gives `None`.
+    /// The next event that is due. Call it until it gives `None`.
     #[inline]
     pub fn poll(&mut self, now: Time, probe: &mut Probe) -> Option<LinkEvent> {
         if now < self.deadline {
@@ -227,8 +227,8 @@ impl Link {
         self.update_deadline(now);
     }
 
-    /// Whether a TCP sender at `from` may add a segment: fewer than `host_buffer` of its node's are
-    /// waiting, and the queue could take one more. If not, one [`LinkEvent::Room`] follows.
+    /// Whether a TCP sender at `from` may add a segment: fewer than `host_buffer` of its node's
+    /// segments are waiting, and the queue has room. If not, one [`LinkEvent::Room`] follows.
     #[inline]
     pub fn has_room(
         &mut self,

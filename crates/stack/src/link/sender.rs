@@ -1,7 +1,7 @@
 //! One end's sending side: a queue in front of a wire.
 //!
-//! No timer marks the end of a transmission. Whoever calls next first catches up, and each frame
-//! starts at the time at which it would have. So a hop costs one event: the arrival.
+//! No timer marks the end of a transmission. The next call first catches up, starting each queued
+//! frame at the time at which it was due. So a hop costs one event: the arrival.
 
 use tapsim_core::engine::{Rate, Seed, Span, Time};
 use tapsim_core::probe::{DropReason, Place, Sampler};
@@ -19,9 +19,9 @@ pub(super) struct Sender {
     offered: u64,
     delivered: u64,
     delivered_bytes: u64,
-    /// The waits at the last sample.
+    /// The queue's waiting totals at the last sample.
     sampled: Waits,
-    /// The host buffer of a node that was refused and is owed a call, or 0.
+    /// The host buffer of a node that was refused and awaits a `Room` event, or 0.
     awaited_room: u32,
     usual_host_buffer: u16,
     pub(super) mtu: u16,
@@ -53,7 +53,7 @@ impl Sender {
         Drain { rate: self.wire.mean_rate(), max_frame: self.max_frame() }
     }
 
-    /// Counts a frame in, and gives it back unless it cannot be sent at all.
+    /// Counts a frame as offered, and returns it unless it cannot be sent at all.
     #[inline]
     pub(super) fn accept(
         &mut self,
@@ -95,7 +95,7 @@ impl Sender {
         passes
     }
 
-    /// Sends or queues a frame on a wire that is this end's own, and that has caught up.
+    /// Sends or queues a frame. The wire must not be shared, and this end must have caught up.
     #[inline]
     pub(super) fn send(&mut self, now: Time, mut frame: Packet, recorder: &mut Recorder) {
         if self.wire.is_plain_and_free(now) && self.buffer.as_fifo().is_some() {
@@ -154,7 +154,7 @@ impl Sender {
         self.next_try = self.next_try.max(until);
     }
 
-    /// When this end next has something to report, if its wire is its own.
+    /// When this end next has an event to report, if its wire is not shared.
     #[inline]
     pub(super) fn deadline(&self, now: Time) -> Time {
         let arrival = self.wire.next_arrival();
@@ -197,7 +197,7 @@ impl Sender {
         Some(frame)
     }
 
-    /// Loses what waits and what is in flight.
+    /// Drops the frames that are queued or in flight.
     pub(super) fn go_down(&mut self, now: Time, recorder: &mut Recorder) {
         self.wire.cut(now, recorder);
         for frame in self.buffer.flush() {
@@ -217,7 +217,7 @@ impl Sender {
         settings.queue.as_ref().map(|queue| self.buffer.replace(queue, seed)).unwrap_or_default()
     }
 
-    /// Goes on after a change. `waiting` join the new queue as far as it has room.
+    /// Resumes after a change. The `waiting` frames join the new queue as far as it has room.
     pub(super) fn resume(&mut self, now: Time, waiting: Vec<Packet>, recorder: &mut Recorder) {
         for frame in waiting {
             self.buffer.push(now, frame, self.drain(), recorder);

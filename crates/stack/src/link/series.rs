@@ -32,7 +32,7 @@ pub struct Series {
     pub columns: Columns,
     pub repeats: bool,
     length: Span,
-    /// The nanobits that one pass can carry.
+    /// The nanobits that one pass through the series can carry.
     capacity: u128,
 }
 
@@ -81,9 +81,9 @@ fn nanobits(rate: Rate, time: Span) -> u128 {
 #[derive(Debug)]
 pub(super) struct SeriesPlayer {
     pub(super) series: Arc<Series>,
-    /// The columns that no later setting has taken over.
+    /// The columns that no later setting has overridden.
     pub(super) columns: Columns,
-    /// `None` until it starts; meanwhile frames take no time and meet the first row's values.
+    /// `None` until playback starts; meanwhile frames take no time and get the first row's values.
     pub(super) origin: Option<Time>,
     /// Nanobits left over from rounding the last frame's time down.
     carried: u128,

@@ -28,7 +28,7 @@ impl Change {
             && (forward.is_empty() && reverse.is_empty())
     }
 
-    /// How far ahead a link's ends could at most be run apart once this is applied.
+    /// The most lookahead between partitions that the link can give once this change is applied.
     pub fn lookahead(&self) -> Span {
         match self.half_duplex {
             Some(true) => Span::ZERO,
@@ -63,7 +63,7 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// The least delay that it allows, where that is simple to tell, and otherwise zero.
+    /// The least delay that the settings allow, where that is simple to tell, and otherwise zero.
     fn lookahead(&self) -> Span {
         let skips = self.reorder.is_some_and(|reorder| reorder.by.is_none());
         let follows_series = self.series.as_ref().is_some_and(|it| it.recording.columns.delay);
@@ -73,7 +73,7 @@ impl Settings {
         self.delay.unwrap_or(Span::MAX)
     }
 
-    /// A packet in either direction then starts the recordings of both.
+    /// Whether a recording waits for a first packet. One in either direction starts those of both.
     pub(super) fn awaits_first_packet(&self) -> bool {
         self.trace.as_ref().is_some_and(|trace| trace.on_first_packet)
             || self.series.as_ref().is_some_and(|series| series.on_first_packet)

@@ -44,7 +44,7 @@ impl Bus {
         Some((end, frame))
     }
 
-    /// Plays out one station's attempts that fall before `until`, while the bus is busy.
+    /// Simulates one station's back-off attempts before `until`, while the bus is busy.
     fn defer(&mut self, until: Time, index: usize, sender: &mut Sender, recorder: &mut Recorder) {
         let station = &mut self.stations[index];
         while sender.next_try < until {
@@ -68,7 +68,7 @@ impl Bus {
 struct Turns {
     /// Each end's time on the wire so far.
     used: [Span; 2],
-    /// What the last sender had used. An end that was idle cannot claim to have used less.
+    /// The last sender's `used`. An end that was idle is raised to this, so it saves up no credit.
     floor: Span,
 }
 
@@ -173,7 +173,7 @@ impl SharedWire {
         }
     }
 
-    /// Who starts next and when, if that is by `now`.
+    /// Which end starts next and when, if that is by `now`.
     fn next_turn(&self, now: Time, ends: &[Sender]) -> Option<(Time, usize)> {
         let claim = |(index, sender): (usize, &Sender)| {
             let start = sender.next_try.max(self.free_at);

@@ -1,4 +1,4 @@
-//! Links paced by a Mahimahi trace: a list of chances to deliver 1504 bytes.
+//! Links paced by a Mahimahi trace: a list of delivery opportunities, each of 1504 bytes.
 
 use std::sync::Arc;
 
@@ -10,22 +10,22 @@ const CHANCE_BYTES: u32 = 1504;
 
 #[derive(Debug, PartialEq, Eq)]
 pub struct Trace {
-    /// The millisecond of each chance, ascending.
+    /// The millisecond of each opportunity, ascending.
     chances: Vec<u32>,
     period_ms: u64,
-    /// The most chances in one millisecond.
+    /// The most opportunities in one millisecond.
     largest_burst: usize,
 }
 
 impl Trace {
-    /// What a frame's length must be changed by to give its cost: its IP length and 4 bytes.
+    /// Added to a frame's length to give its cost, which is its IP length plus 4 bytes.
     pub(super) const FRAME_OVERHEAD: i32 = 4 - tapsim_core::wire::ethernet::HEADER_LEN as i32;
 
     /// `chances` must ascend. `None` if they span no time, which could not repeat.
     pub fn new(chances: Vec<u32>) -> Option<Self> {
         let period_ms = chances.last().copied().filter(|&last| last > 0)?.into();
         let longest_run = chances.chunk_by(u32::eq).map(<[u32]>::len).max()?;
-        // Chances at 0 fall together with the last ones of the round before.
+        // Opportunities at 0 coincide with the last ones of the round before.
         let largest_burst = longest_run + chances.partition_point(|&at| at == 0);
         Some(Self { chances, period_ms, largest_burst })
     }
@@ -34,12 +34,12 @@ impl Trace {
         Span::from_millis(self.period_ms)
     }
 
-    /// The mean rate as Mahimahi states it: 1500 bytes of IP for each chance.
+    /// The mean rate as Mahimahi states it: 1500 bytes of IP for each opportunity.
     pub(crate) fn mean_rate(&self) -> Rate {
         Rate::of(self.chances.len() as u64 * 1500, self.length())
     }
 
-    /// The round and the index of the first chance that comes after `elapsed`.
+    /// The round and the index of the first opportunity after `elapsed`.
     fn first_after(&self, elapsed: Span) -> (u64, usize) {
         let (round, offset) =
             (elapsed.as_millis() / self.period_ms, elapsed.as_millis() % self.period_ms);
@@ -55,11 +55,11 @@ impl Trace {
 #[derive(Debug)]
 pub(super) struct TracePlayer {
     pub(super) trace: Arc<Trace>,
-    /// `None` until it starts; meanwhile frames take no time.
+    /// `None` until playback starts; meanwhile frames take no time.
     pub(super) origin: Option<Time>,
     round: u64,
     index: usize,
-    /// The unused bytes of the current chance.
+    /// The unused bytes of the current opportunity.
     left: u32,
 }
 
@@ -80,7 +80,7 @@ impl TracePlayer {
         origin + self.trace.length() * self.round + chance
     }
 
-    /// What the chances up to `now` could have carried, used or not.
+    /// What the opportunities up to `now` could have carried, used or not.
     pub(super) fn bits_offered(&self, now: Time) -> u64 {
         let (round, index) =
             self.origin.map_or((0, 0), |origin| self.trace.first_after(now - origin));
@@ -89,7 +89,7 @@ impl TracePlayer {
         chances.saturating_mul(u64::from(CHANCE_BYTES) * 8)
     }
 
-    /// Lets every chance up to and including `now` pass unused, and gives the time of the next.
+    /// Skips every opportunity up to and including `now`, and gives the time of the next.
     pub(super) fn next_chance(&mut self, now: Time) -> Time {
         let Some(origin) = self.origin else { return now };
         if self.current(origin) <= now {
@@ -99,7 +99,7 @@ impl TracePlayer {
         self.current(origin)
     }
 
-    /// Spends `cost` bytes from `start` on. Gives when the last of them goes, and when more can.
+    /// Spends `cost` bytes from `start` on. Gives when the last byte leaves, and when more can.
     pub(super) fn spend(&mut self, start: Time, mut cost: u32) -> (Time, Time) {
         let Some(origin) = self.origin else { return (start, start) };
         if self.current(origin) < start {

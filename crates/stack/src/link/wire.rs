@@ -18,7 +18,7 @@ const TOO_MANY_IN_FLIGHT: DropReason = DropReason("in_flight_limit");
 /// Bounds the memory of a link with a long delay and no rate: 2.5 s of full frames at 10 Gbit/s.
 const MAX_IN_FLIGHT: usize = 1 << 21;
 
-/// What only some wires have.
+/// The optional features of a wire.
 #[derive(Debug)]
 struct Extras {
     trace: Option<TracePlayer>,
@@ -32,11 +32,11 @@ pub(super) struct Wire {
     delay: Span,
     /// When the next frame may start.
     pub(super) free_at: Time,
-    /// When the last frame that keeps its place arrives.
+    /// When the last frame that is not reordered arrives.
     last_arrival: Time,
     /// By arrival time. The frame being sent is among them.
     in_flight: VecDeque<(Time, Packet)>,
-    /// The time of the first of them.
+    /// The arrival time of the first frame in `in_flight`.
     next_arrival: Time,
     extras: Option<Box<Extras>>,
     pub(super) duplicated: u64,
@@ -300,7 +300,7 @@ impl Wire {
         }
     }
 
-    /// Ends a trace, or a series' hold on the rate, and frees a frame that was waiting out an outage.
+    /// Stops a trace or a series from setting the rate, and frees a frame held up by an outage.
     fn stop_recorded_pace(&mut self, now: Time) {
         let latest = now + self.delay(now);
         let Some(extras) = &mut self.extras else { return };

@@ -146,8 +146,8 @@ impl Stack {
         self.ip_layer.node().deadline().min(self.tcp.deadline())
     }
 
-    /// A shortcut for a router's usual work. If it gives an interface, the frame is ready to be sent
-    /// there and nothing else has changed; if not, the frame is for [`Self::receive`].
+    /// The forwarding fast path. If it gives an interface, the frame is ready to be sent there and
+    /// nothing else has changed; if not, the frame must go to [`Self::receive`].
     #[inline]
     pub fn fast_forward(
         &mut self,

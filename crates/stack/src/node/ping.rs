@@ -1,4 +1,4 @@
-//! ICMP as sockets meet it: echo requests and replies, and errors about what they sent.
+//! ICMP for sockets: echo requests and replies, and errors about the packets that they sent.
 
 use std::net::IpAddr;
 

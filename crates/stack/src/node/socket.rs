@@ -48,7 +48,7 @@ pub enum SocketEventKind {
         sequence: u16,
         payload: Packet,
     },
-    /// `from` complains about something that the socket sent.
+    /// An ICMP error from `from` about a packet that the socket sent.
     Error {
         from: IpAddr,
         error: IcmpError,
@@ -75,7 +75,7 @@ pub(super) struct Sockets {
     events: VecDeque<SocketEvent>,
     /// How many ephemeral ports have been tried.
     tried: usize,
-    /// Port 0 of each protocol that has none left, so that no search for one is repeated in vain.
+    /// Port 0 of each protocol that has no free ephemeral port, so that the search is not repeated.
     exhausted: Vec<SocketId>,
 }
 

@@ -19,7 +19,7 @@ pub(super) fn new_tcp(seed: Seed) -> Tcp {
     Tcp::new(DEFAULTS.clone(), seed.child("tcp"))
 }
 
-/// Everything below TCP.
+/// Adapts the IP layer and the node's context to the interface that TCP needs.
 struct Below<'a>(&'a mut Egress, &'a mut dyn NodeContext);
 
 impl tcp::Ip for Below<'_> {

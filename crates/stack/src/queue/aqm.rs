@@ -12,7 +12,7 @@ pub(super) const EARLY_DROP: DropReason = DropReason("aqm");
 
 /// The settings of an active queue management algorithm, and its rules.
 pub(super) trait Aqm: Copy + Send + Sync + 'static {
-    /// What it remembers about one queue.
+    /// The algorithm's state for one queue.
     type State: Default;
 
     /// Whether an arriving packet may join `queue`.
@@ -46,7 +46,7 @@ pub(crate) struct Marking {
     pub ecn: bool,
     /// Mark a packet that waited longer than this, whatever the algorithm says.
     pub ce_threshold: Option<Span>,
-    /// Use the threshold for L4S packets alone, and spare them the algorithm's signals.
+    /// Apply the threshold to L4S packets alone, and exempt them from the algorithm's signals.
     pub l4s: bool,
 }
 

@@ -53,7 +53,7 @@ impl CobaltConfig {
         }
     }
 
-    /// Takes one off the count for every signal that fell due while the queue was well.
+    /// Decrements the count for every signal that fell due while the delay was below the target.
     fn relax(&self, state: &mut CobaltState, now: Time) {
         state.signalling = false;
         while state.count > 0 && now >= state.next_signal {

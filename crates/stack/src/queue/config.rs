@@ -27,7 +27,7 @@ impl Config {
         Self { description, make, fifo: None, may_hold_back: false, lints: Vec::new() }
     }
 
-    /// Says that packets could wait in it even on a link that is never busy.
+    /// Declares that the queue can hold packets back even on an idle link.
     pub(super) fn holding_back(self) -> Self {
         Self { may_hold_back: true, ..self }
     }
@@ -40,7 +40,7 @@ impl Config {
         self
     }
 
-    /// Lists the queues inside it in its description, and takes on their lints.
+    /// Lists the child queues in the description, and inherits their lints.
     pub(super) fn with_children(mut self, children: &[Self]) -> Self {
         if !children.is_empty() {
             let each: Vec<_> = children.iter().map(|child| child.description.as_str()).collect();
@@ -49,7 +49,7 @@ impl Config {
         children.iter().fold(self, Self::wrapping)
     }
 
-    /// As [`Self::with_children`], for one that the description names already.
+    /// As [`Self::with_children`], for a child that the description names already.
     pub(super) fn wrapping(mut self, inner: &Self) -> Self {
         self.may_hold_back |= inner.may_hold_back;
         self.lints.extend(inner.lints.iter().cloned());
@@ -60,7 +60,7 @@ impl Config {
         Self { fifo: Some((limit, head_drop)), ..self }
     }
 
-    /// Its limit and whether it drops from the head, if a link can hold it inline.
+    /// The limit and whether it drops from the head, if this is a FIFO that a link can hold inline.
     pub(crate) fn as_fifo(&self) -> Option<(Limit, bool)> {
         self.fifo
     }
@@ -69,7 +69,7 @@ impl Config {
         self.may_hold_back
     }
 
-    /// The first warning about it or the queues inside it, where the longest frame has `frame` bytes.
+    /// The first warning about this queue or its children, if the longest frame has `frame` bytes.
     pub(crate) fn lint(&self, frame: u64) -> Option<String> {
         self.lints.iter().find_map(|lint| lint(frame))
     }

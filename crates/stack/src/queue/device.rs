@@ -1,6 +1,6 @@
 //! A network card's transmit ring under a discipline, and the byte queue limits that keep it short.
 //!
-//! Packets in the ring are out of the discipline's reach, so a long ring undoes its work.
+//! The discipline cannot schedule or drop packets in the ring, so a long ring defeats it.
 
 use tapsim_config::units::Bytes;
 use tapsim_config::{Checked, Either, Short, Within, positive, require, size, table, whole};
@@ -116,7 +116,7 @@ impl Discipline for Device {
         self.refill(context);
     }
 
-    /// Being asked for a packet is how the card learns that the last one has left.
+    /// A dequeue tells the card that the previous packet has left.
     fn dequeue(&mut self, context: &mut Context<'_>) -> Option<Packet> {
         if self.report_at < context.now {
             self.refill(context);

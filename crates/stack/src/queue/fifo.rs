@@ -9,7 +9,7 @@ use super::kind::Nesting;
 use super::packets::LimitKey;
 use super::{Backlog, Config, Context, Discipline, Limit, PacketQueue};
 
-/// When full it drops the newcomer, or with `head_drop` the oldest packets.
+/// When full it drops the arriving packet, or with `head_drop` the oldest packets.
 #[derive(Debug)]
 pub(crate) struct Fifo {
     pub packets: PacketQueue,

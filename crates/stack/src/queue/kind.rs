@@ -13,7 +13,7 @@ use super::{Config, Discipline};
 const MAX_DISCIPLINES: usize = 4096;
 const MAX_DEPTH: usize = 8;
 
-/// From a kind's name and its keys.
+/// Builds a queue's configuration from its kind's name and its keys.
 type Reader = dyn Fn(&str, Table, &mut Nesting<'_>) -> Checked<Config> + Send + Sync;
 
 /// A discipline that `queue` can name.
@@ -37,7 +37,7 @@ impl QueueKind {
         Self { read: Box::new(read), schemas: T::schemas() }
     }
 
-    /// A discipline of a program's own, made from the table's other keys.
+    /// A discipline that a program has plugged in, made from the table's other keys.
     pub fn plugged_in<P, D>(factory: impl Fn(&P) -> D + Send + Sync + 'static) -> Self
     where
         P: DeserializeOwned + Send + Sync + 'static,

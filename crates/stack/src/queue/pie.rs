@@ -13,7 +13,7 @@ use super::{Backlog, Config, Context, Limit, Marking, PacketQueue};
 
 /// The bytes over which one sample of the departure rate is taken (RFC 8033 §5.2).
 const RATE_SAMPLE_BYTES: u64 = 1 << 14;
-/// After this many updates with nothing new to go by, the controller has settled.
+/// After this many updates with no new input, the controller has settled.
 const MAX_UPDATES_AT_ONCE: u32 = 10_000;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -134,7 +134,7 @@ impl PieConfig {
         state.burst_allowance -= self.update_every;
     }
 
-    /// Whether to signal congestion with an arriving packet (§4.1, §4.4).
+    /// Whether to drop or mark an arriving packet (§4.1, §4.4).
     fn chooses(
         &self,
         state: &mut PieState,

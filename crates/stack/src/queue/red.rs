@@ -20,12 +20,12 @@ use super::{Backlog, Config, Context, Discipline, Limit, fifo};
 const TARGET_DELAY: Span = Span::from_millis(5);
 const ADAPT_EVERY: Span = Span::from_millis(500);
 
-/// How the top probability follows the load.
+/// How the probability at the upper threshold (max_p) adapts to the load.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Adaptation {
     /// Floyd, Gummadi and Shenker (2001): steer the average to the middle of the thresholds.
     Floyd,
-    /// Feng, Kandlur, Saha and Shin (1999): scale it whenever the average leaves them.
+    /// Feng, Kandlur, Saha and Shin (1999): scale max_p whenever the average leaves the thresholds.
     Feng,
 }
 
@@ -39,7 +39,7 @@ pub(crate) struct RedConfig {
     /// The weight of a new sample in the average. Automatic if `None`.
     pub weight: Option<f64>,
     pub mean_packet: u32,
-    /// Rise to certainty at twice the upper threshold instead of at once.
+    /// Rise to a probability of 1 at twice the upper threshold, instead of jumping to it.
     pub gentle: bool,
     pub nonlinear: bool,
     pub adaptation: Option<Adaptation>,
@@ -68,7 +68,7 @@ impl Default for RedConfig {
     }
 }
 
-/// The settings that may depend on the rate, worked out.
+/// The settings that may depend on the link's rate, with their values resolved.
 #[derive(Clone, Copy, Debug)]
 struct Tuning {
     rate: Rate,
@@ -170,7 +170,7 @@ impl Red {
     /// The probability that the average calls for, or `None` if a signal is certain.
     pub(super) fn curve(&self) -> Option<f64> {
         let (Tuning { min, max, .. }, average) = (self.tuning, self.average);
-        // The parabola ends half as high again, which keeps the area under the curve.
+        // The parabola ends 1.5 times as high as the line, which keeps the area under the curve.
         let (exponent, scale) = if self.config.nonlinear { (2, 1.5) } else { (1, 1.0) };
         let top = (self.top_probability * scale).min(1.0);
         if average < min {
@@ -317,7 +317,7 @@ fn lint(red: &RedConfig, frame: u64) -> Option<String> {
 }
 
 impl RedKeys {
-    /// One threshold gives the other, three times apart, as in tc.
+    /// As in tc, a missing threshold is derived from the other: the upper is three times the lower.
     fn thresholds(&self) -> Checked<Option<(Limit, Limit)>> {
         let scaled = |limit, factor: f64| match limit {
             Limit::Packets(packets) => Limit::Packets((f64::from(packets) * factor).ceil() as u32),

@@ -11,7 +11,7 @@ use super::packets::LimitKey;
 use super::spec::ChildKey;
 use super::{Backlog, Config, Context, Discipline, Limit, fifo};
 
-/// A packet that no full bucket could pay for.
+/// A packet that is larger than a full bucket.
 const OVER_BURST: DropReason = DropReason("over_burst");
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use tapsim_core::engine::NodeId;
 
 pub(crate) struct Dijkstra {
-    /// By number. One is final if nothing in the frontier is nearer.
+    /// By node number. A distance is final if nothing in the frontier is nearer.
     distances: Vec<u64>,
     frontier: BinaryHeap<Reverse<(u64, NodeId, u32)>>,
 }
@@ -23,7 +23,7 @@ impl Dijkstra {
         self.distances[number]
     }
 
-    /// Tells of a path to a node. True if it is the shortest so far.
+    /// Offers a path to a node. True if it is the shortest so far.
     #[inline]
     pub(crate) fn relax(&mut self, node: NodeId, number: usize, distance: u64) -> bool {
         let is_shorter = distance < self.distances[number];

@@ -27,13 +27,13 @@ pub struct Member {
     pub node: NodeId,
     pub iface: IfaceId,
     pub segment: SegmentId,
-    /// `None` if it leads out of the scenario.
+    /// `None` if the interface leads out of the scenario.
     pub link: Option<LinkId>,
     /// What it costs to send from here; at least 1.
     pub cost: u32,
     pub v4: Option<Ipv4Addr>,
     pub v6: Option<Ipv6Addr>,
-    /// Set if its neighbours know this without asking.
+    /// Set if neighbours know the MAC address without ARP or neighbour discovery.
     pub known_mac: Option<Mac>,
 }
 
@@ -67,10 +67,10 @@ struct Segment {
 
 #[derive(Clone, Debug, Default)]
 struct Node {
-    /// Into `Graph::ports`: all its interfaces in order, then those that meet another router.
+    /// A range of `Graph::ports`: all the node's interfaces in order, then those facing a router.
     ports: Range<u32>,
     core_end: u32,
-    /// Its number among the nodes that traffic can pass through.
+    /// The node's number among those that traffic can pass through.
     router: Option<u32>,
     wires: Option<Range<u32>>,
 }
@@ -90,7 +90,7 @@ pub(super) struct Wire {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Target {
     Node(NodeId),
-    /// Whoever has the address on this segment.
+    /// The owner of the address on this segment.
     Segment(SegmentId),
     /// A prefix outside the scenario.
     Exit(IpNet),
@@ -202,7 +202,7 @@ impl Graph {
         Some(Wire { peer: peer.node, cost: peer.cost, link, families })
     }
 
-    /// All of a router's ways to other routers, if each is one link to one of them.
+    /// A router's links to other routers, if every one is point-to-point.
     #[inline]
     pub(super) fn wires(&self, router: NodeId) -> Option<&[Wire]> {
         let Range { start, end } = self.nodes[router].wires.clone()?;
@@ -289,7 +289,7 @@ impl Graph {
         }
     }
 
-    /// The only other interface on the segment of one, if that is a link.
+    /// The only other interface on an interface's segment, if that segment is a link.
     pub fn far_end(&self, node: NodeId, iface: IfaceId) -> Option<&Member> {
         let port = self.port(node, iface).filter(|port| port.link.is_some())?;
         let [a, b] = self.members(port.segment) else { return None };

@@ -5,7 +5,7 @@ use tapsim_core::engine::Rng;
 
 use super::RoutingProtocol;
 
-/// A protocol's keys, as they hold for one node. The caller places each problem under `routing`.
+/// A protocol's keys, as they apply to one node. The caller places each problem under `routing`.
 pub trait ProtocolSpec {
     /// Checks the values. It is called only for a node that runs the protocol.
     fn check(&self) -> Checked<()>;

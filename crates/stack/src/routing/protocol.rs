@@ -12,7 +12,7 @@ use crate::link::Load;
 
 /// One instance serves one address family on one node.
 pub trait RoutingProtocol {
-    /// The group that it listens to, and its UDP port.
+    /// The multicast group that the protocol listens to, and its UDP port.
     fn group(&self) -> SocketAddr;
 
     /// Its administrative distance. Of a node's protocols that have a route, the least wins.
@@ -27,7 +27,7 @@ pub trait RoutingProtocol {
     /// When [`Self::wake`] next has something to do. It is asked after each poll.
     fn deadline(&self) -> Time;
 
-    /// It may also be called before the deadline.
+    /// May also be called before the deadline.
     fn wake(&mut self, now: Time, router: &mut dyn Router);
 
     fn poll(&mut self, now: Time, router: &mut dyn Router, requests: &mut Requests);
@@ -49,7 +49,7 @@ pub trait RoutingProtocol {
         false
     }
 
-    /// It may hold the packet until it puts it among [`Requests::released`], or give it back.
+    /// The protocol may hold the packet and later put it in [`Requests::released`], or return it.
     fn no_route(&mut self, now: Time, packet: Unrouted) -> Option<Unrouted> {
         let _ = now;
         Some(packet)
@@ -79,7 +79,7 @@ pub struct Requests {
     /// Changes worth a mark on the plots, in words.
     pub marks: Vec<String>,
     pub messages: Vec<Outgoing>,
-    /// Packets to route again. One that still has no route is dropped, and its sender told.
+    /// Packets to route again. One that still has no route is dropped, with an ICMP error.
     pub released: Vec<Unrouted>,
 }
 
@@ -87,7 +87,7 @@ pub struct Incoming<'a> {
     pub iface: IfaceId,
     pub from: SocketAddr,
     pub ttl: u8,
-    /// It was broadcast or multicast.
+    /// The message was broadcast or multicast.
     pub to_many: bool,
     pub bytes: &'a [u8],
 }
@@ -103,7 +103,7 @@ pub struct Outgoing {
 /// A packet for which the node has no route.
 pub struct Unrouted {
     pub destination: IpAddr,
-    /// `None` for one of the node's own.
+    /// `None` for a packet that the node itself sent.
     pub came_in: Option<IfaceId>,
     pub(crate) packet: Packet,
 }

@@ -1,4 +1,4 @@
-//! Shortest paths, found backwards from a target and only as far as anybody has asked.
+//! Shortest paths, computed lazily and backwards from a target.
 
 use tapsim_core::engine::{IdVec, LinkId, NodeId};
 
@@ -7,11 +7,11 @@ use super::graph::{Graph, Member, Target, Wire};
 
 const UNREACHED: u64 = Dijkstra::UNREACHED;
 
-/// The graph as one address family finds it now.
+/// The graph for one address family, with the current state of its links.
 #[derive(Clone, Copy)]
 pub(super) struct Ground<'a> {
     pub(super) graph: &'a Graph,
-    /// For each link that is up, a name for the part of its segment that it can still reach.
+    /// For each link that is up, an id for the connected part of its segment that it is in.
     pub(super) islands: &'a IdVec<LinkId, Option<LinkId>>,
     pub(super) v6: bool,
 }

@@ -15,7 +15,7 @@ use super::search::{Ground, Search, Step};
 /// The searches that are kept hold about this many distances between them.
 const MAX_DISTANCES: usize = 1 << 22;
 const MAX_SEARCHES: usize = 1 << 16;
-/// How many routers' answers are worked out ahead of one packet, and of all packets together.
+/// How many routers' next hops are computed ahead of one packet, and of all packets together.
 const LOOKAHEAD: usize = 256;
 const MAX_AHEAD: usize = 1 << 18;
 
@@ -29,19 +29,19 @@ pub struct Routes {
     version: u32,
     searches: FxHashMap<Goal, Search>,
     oldest_first: VecDeque<Goal>,
-    /// When there are more goals than room for searches, a search may be gone before its packet
-    /// reaches the next router. The answers along the way wait here.
+    /// When there are more goals than room for searches, a search may be evicted before its packet
+    /// reaches the next router. The next hops along the path are kept here.
     ahead: FxHashMap<(NodeId, Goal), Vec<NextHop>>,
 }
 
 impl Routes {
-    /// Every link starts up.
+    /// Every link is up at first.
     pub fn new(graph: Arc<Graph>) -> Self {
         let islands = vec![Some(LinkId::default()); graph.link_count()].into();
         Self { graph, islands, ..Self::default() }
     }
 
-    /// Changes whenever any route may have.
+    /// Changes whenever any route may have changed.
     #[inline]
     pub fn version(&self) -> u32 {
         self.version
@@ -59,7 +59,7 @@ impl Routes {
         self.ahead.clear();
     }
 
-    /// Groups the links of a switched segment by which can still reach each other.
+    /// Groups the links of a switched segment into connected parts.
     fn find_islands(&mut self, changed: LinkId) {
         let switches = self.graph.switches_around(changed);
         let mut switches_on: FxHashMap<LinkId, Vec<usize>> = FxHashMap::default();
@@ -85,7 +85,7 @@ impl Routes {
         }
     }
 
-    /// The Ethernet address of a neighbour that a node knows without asking.
+    /// The MAC address of a neighbour, if the node knows it without ARP or neighbour discovery.
     pub fn known_neighbour(&self, node: NodeId, iface: IfaceId, address: IpAddr) -> Option<Mac> {
         let peer = self.graph.far_end(node, iface)?;
         peer.known_mac.filter(|_| peer.address(address.is_ipv6()) == Some(address))

@@ -1,4 +1,4 @@
-//! The shared routes, held to the Floyd-Warshall algorithm.
+//! The shared routes, checked against the Floyd-Warshall algorithm.
 
 use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;

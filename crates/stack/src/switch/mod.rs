@@ -1,8 +1,8 @@
 //! A learning Ethernet switch.
 //!
 //! There is no spanning tree. Loops are broken as in ARP-Path bridging: a station's flooded frames
-//! are taken only from the port on which they arrive first, and the copies that come round by
-//! another way are dropped.
+//! are accepted only from the port on which they arrive first, and the copies that arrive by
+//! another path are dropped.
 
 pub mod spec;
 
@@ -93,7 +93,7 @@ impl Switch {
                     out.transmit(now, port, frame);
                 }
             }
-            // A refused copy is not the loss of its packet, which may arrive by another way.
+            // A refused copy is not the loss of its packet, which may arrive by another path.
             None => match self.admit_flood(now, header.source, iface) {
                 Ok(()) => self.flood(now, iface, &frame, out),
                 Err(reason) => out.probe().count_drops(place, reason, 1),

@@ -57,13 +57,13 @@ pub struct Config {
 impl Config {
     /// The largest congestion window, in segments.
     pub(crate) const LARGEST_WINDOW: u32 = 1 << 24;
-    /// The smallest segment size that is believed or can be set.
+    /// The smallest segment size that is accepted from a peer or can be set.
     pub(crate) const SMALLEST_MSS: u16 = 48;
     /// The largest window that scaling can express (RFC 7323 §2.3).
     pub(crate) const LARGEST_BUFFER: u32 = 0xffff << 14;
     pub(crate) const ACK_DELAY: Span = Span::from_millis(40);
 
-    /// Whether a listener that only receives would behave alike under both.
+    /// Whether a listener that only receives would behave alike under both configurations.
     pub fn same_receiver(&self, other: &Self) -> bool {
         let receiving = |config: &Self| {
             let ecn = (config.ecn != Ecn::Off, config.congestion.create().features().precise_ecn);
@@ -116,7 +116,7 @@ impl Default for Config {
     }
 }
 
-/// Bytes of payload. The buffer grows from one figure to the other as the transfer needs.
+/// Bytes of payload. The buffer grows from its initial size to its maximum as the transfer needs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BufferSize {
     pub initial: u32,

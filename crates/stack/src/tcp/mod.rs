@@ -28,7 +28,7 @@ pub use self::config::{BufferSize, Config, Ecn, KeepAlive, LossDetection, Recove
 pub use self::handle::Socket;
 pub use self::table::Tcp;
 
-/// The two ends of a connection, and whatever IP likes to remember about the way between them.
+/// The two ends of a connection, and the route between them that IP caches.
 #[derive(Debug)]
 pub struct Path<R> {
     pub local: IpAddr,

@@ -20,7 +20,7 @@ impl Seq {
         self.0.wrapping_sub(other.0) as i32
     }
 
-    /// Its offset in the stream that starts at `origin`: of all that fit, the closest to `near`.
+    /// The offset in the stream that starts at `origin`. Of all candidates, the closest to `near`.
     #[inline]
     pub(super) fn offset(self, origin: Self, near: u64) -> i64 {
         near as i64 + i64::from(self.since(origin.plus(near)))

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 
 use tapsim_core::wire::{Buffer, Payload};
 
-/// Neighbours are joined up to this size, so that tiny writes do not each pin a buffer.
+/// Adjacent pieces are joined up to this size, so that tiny writes do not each pin a buffer.
 const SMALL: usize = 256;
 
 #[derive(Debug, Default)]
@@ -107,7 +107,7 @@ impl Stream {
         while self.pieces.front().is_some_and(|piece| piece.end() <= offset) {
             self.pieces.pop_front();
             if self.pieces.is_empty() {
-                // One is all that a reader needs who keeps up.
+                // A reader that keeps up needs room for only one piece.
                 self.pieces.shrink_to(1);
             }
         }

@@ -9,7 +9,7 @@ use crate::wire::{Layer, Packet, PacketExt, array, be16, be32, ethernet};
 /// The addresses, the ports, and the node beside the protocol.
 pub(super) type HeaderBits = (u64, u64);
 
-/// What tells the flow, and the length, of an unfragmented IPv4 TCP or UDP packet with no options.
+/// The flow's key bits and the length of an unfragmented IPv4 TCP or UDP packet with no options.
 #[inline]
 pub(super) fn plain_header(head: &[u8], node: NodeId, layer: Layer) -> Option<(HeaderBits, u16)> {
     let datagram = match layer {
@@ -29,7 +29,7 @@ pub(super) fn plain_header(head: &[u8], node: NodeId, layer: Layer) -> Option<(H
     is_plain.then_some(((addresses, rest), be16(header, 2)))
 }
 
-/// The five-tuple, unless the packet has many receivers or only continues a datagram.
+/// The five-tuple, unless the packet is broadcast, multicast, discovery or a non-initial fragment.
 pub(super) fn monitored_key(view: &View, packet: &Packet, layer: Layer) -> Option<FlowKey> {
     let mut key = view.flow;
     let mut mac = [0];

@@ -22,18 +22,18 @@ use crate::wire::{Layer, Mac, Packet, PacketExt, ethernet};
 
 #[derive(Debug)]
 pub struct FlowMonitor {
-    /// A tag holds an index into this. It has the flows that came from other partitions too.
+    /// Indexed by a packet's tag. Includes the flows that came from other partitions.
     flows: Vec<Flow>,
     /// The first `limit` flows that began here, by [`Flow::rank`].
     followed: Vec<u32>,
-    /// Flows that lost their place to one of the same instant, which the results leave out.
+    /// Flows pushed out of `followed` by one that began at the same instant. The results omit them.
     displaced: Vec<u32>,
     by_key: FxHashMap<FlowId, u32>,
     /// Finds the flows of plain IPv4 TCP and UDP packets without parsing them.
     by_header: FxHashMap<HeaderBits, u32>,
     /// The latest answer from `by_header`: real hosts send in bursts.
     latest: Option<(HeaderBits, u32)>,
-    /// Whose each MAC address is, where a real node may be handed frames that are for another.
+    /// The owner of each MAC address, where a real node may receive frames addressed to another.
     stations: FxHashMap<Mac, NodeId>,
     limit: usize,
     untracked_packets: u64,
@@ -42,7 +42,7 @@ pub struct FlowMonitor {
 /// What names a flow in every partition: where it entered the network, and its five-tuple.
 pub(crate) type FlowId = (NodeId, FlowKey);
 
-/// A connection's own note of its flow, which saves the search.
+/// A connection's cached flow index, which saves a lookup.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct KnownFlow(Option<u32>);
 
@@ -75,7 +75,7 @@ impl FlowMonitor {
         self.stations.insert(mac, node);
     }
 
-    /// The flows in the order in which they began, and within one instant in that of their nodes.
+    /// The flows in order of start time, with ties in order of node.
     pub fn flows(&self) -> impl ExactSizeIterator<Item = &Flow> + Clone {
         self.followed.iter().map(|&index| &self.flows[index as usize])
     }
@@ -110,7 +110,7 @@ impl FlowMonitor {
         }
     }
 
-    /// Adds another partition's figures. The result is what one monitor would have made of all.
+    /// Adds another partition's figures. The result equals that of one monitor for both.
     pub(super) fn merge(&mut self, other: Self) {
         self.untracked_packets += other.untracked_packets;
         let mut places = Vec::with_capacity(other.flows.len());
@@ -128,7 +128,7 @@ impl FlowMonitor {
         self.displace_surplus();
     }
 
-    /// A flow's index, unless it is new and tags can tell no more apart.
+    /// A flow's index, or `None` if the flow is new and tags have no index left for it.
     fn entry(&mut self, (node, key): FlowId) -> Option<u32> {
         let next = self.flows.len();
         match self.by_key.entry((node, key)) {
@@ -215,7 +215,7 @@ impl FlowMonitor {
         flow.last_sent = now;
     }
 
-    /// The packet's flow, which this may begin, and its length.
+    /// The packet's flow, which is created if it is new, and the packet's length.
     #[inline(never)]
     fn classify(
         &mut self,

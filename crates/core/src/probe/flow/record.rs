@@ -43,7 +43,7 @@ pub struct Flow {
     pub times_forwarded: u64,
     /// Packets that arrived after one that was sent later (RFC 4737 §3).
     pub reordered: u64,
-    /// Arrivals of copies that a link made, which count nowhere else.
+    /// Arrivals of duplicates that a link made. No other figure includes them.
     pub duplicates: u64,
     pub last_delay: Span,
     pub delay: Histogram<6>,
@@ -89,7 +89,7 @@ impl Flow {
         }
     }
 
-    /// Flows are numbered in this order, which no cut of the network changes.
+    /// The sort key that numbers the flows. It does not depend on how the network is partitioned.
     pub(super) fn rank(&self) -> (Time, NodeId) {
         (self.first_sent, self.from)
     }

@@ -11,7 +11,7 @@ use crate::wire::{
 
 const UDP_HEADER_LEN: usize = 8;
 
-/// The packet in a frame that needs no cutting. `None` if the header does not fit the frame.
+/// The packet in a frame that needs no segmentation. `None` if the header does not fit the frame.
 #[inline]
 pub fn whole(header: VnetHeader, frame: &[u8]) -> Option<Packet> {
     let mut packet = Packet::from_bytes(frame);

@@ -1,4 +1,4 @@
-//! The header that says what is left to do to a frame (Virtio 1.2 §5.1.6).
+//! The virtio-net header, which lists a frame's pending offloads (Virtio 1.2 §5.1.6).
 
 /// TAPs and packet sockets use the legacy layout, which is in the machine's byte order.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -36,7 +36,7 @@ impl Merged {
         run.unwrap_or_else(|| Self::single(&mut packets[0]))
     }
 
-    /// One packet for a receiver that knows no offloads.
+    /// One packet with its checksum computed, for a receiver that supports no offloads.
     #[inline]
     pub fn finished(packet: &mut Packet) -> Self {
         packet.finish_checksum();
@@ -102,13 +102,13 @@ fn tcp_checksum_from(start: u16) -> VnetHeader {
 struct Run {
     view: View,
     head: [u8; MAX_HEADERS],
-    /// Set bits are those that every segment must share with the first.
+    /// A mask of the header bits in which every segment must equal the first.
     shared: [u8; MAX_HEADERS],
     head_len: usize,
     segment_size: usize,
     data_len: usize,
     next_id: u16,
-    /// A short or pushed segment can only be the last.
+    /// Whether another segment may follow. A short or pushed segment ends the run.
     is_open: bool,
 }
 
@@ -183,7 +183,7 @@ impl Run {
         true
     }
 
-    /// The kernel trusts a merged frame, so a damaged segment has to travel alone.
+    /// The kernel does not verify a merged frame, so a corrupt segment must not be merged.
     #[inline]
     fn checksum_is_good(&self, segment: &Packet) -> bool {
         let transport = self.view.transport_offset;

@@ -1,4 +1,4 @@
-//! Offloads in, packets inside, offloads out.
+//! Segmentation and checksum offloads at the boundary with the kernel.
 //!
 //! A read or write on a TAP costs microseconds whatever its size, so the kernel hands over and
 //! takes back frames of up to 64 KiB. The models see only the packets that a wire would carry.

@@ -117,7 +117,7 @@ impl Autoconf {
                 && self.has_room_for(iface, task)
                 && !egress.node.interfaces[iface].has(address) =>
             {
-                // Whether the prefix is on the link is for the other flag to say (RFC 5942 §4).
+                // A host address: only the on-link flag makes the prefix on-link (RFC 5942 §4).
                 self.add_tentative_address(egress, now, iface, IpNet::from(address));
                 self.schedule(&mut egress.node, iface, task, now + lifetime);
             }

@@ -20,11 +20,11 @@ use crate::routing::Route;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Task {
-    /// Ask whether a tentative address is taken.
+    /// Send a duplicate address detection probe for a tentative address.
     Probe(IpNet),
-    /// Nobody has claimed it: start to use it.
+    /// No duplicate was detected: start to use the address.
     Confirm(IpNet),
-    /// Ask for routers, after so many earlier attempts.
+    /// Send a router solicitation. The number counts the earlier attempts.
     Solicit(u8),
     Advertise,
     ExpireAddress(IpAddr),
@@ -60,7 +60,7 @@ impl Autoconf {
         self.schedule(&mut egress.node, iface, Task::Probe(net), now);
     }
 
-    /// Somebody else has, or also wants, an address. If it is tentative here, it is given up.
+    /// Another node has, or is probing for, an address. If it is tentative here, it is given up.
     pub(super) fn notice_duplicate(
         &mut self,
         egress: &mut Egress,
@@ -82,7 +82,7 @@ impl Autoconf {
         ));
     }
 
-    /// The carrier is back, and what was sent meanwhile was lost.
+    /// Starts again when the carrier returns, since the messages sent without it were lost.
     pub(super) fn restart(&mut self, node: &mut Node, now: Time, iface: IfaceId) {
         let (listens, advertises) =
             (self.listening.contains(&iface), self.advertisers.contains_key(&iface));

@@ -42,7 +42,7 @@ pub fn build_all(
         let layers = layers(link, network);
         let settings = settings(link, &layers, &mut resolver)?;
         let mut lints = lints::of_table(&layers, &settings, None);
-        // An event may supply what a link seems to lack.
+        // Skipped for a link that an event changes, since the event may supply what is missing.
         if !network.changed_links.contains(&link.name) {
             lints.extend(lints::of_new_link(&settings).into_iter().map(str::to_owned));
         }

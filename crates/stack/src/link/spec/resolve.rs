@@ -22,7 +22,7 @@ impl<'a> Resolver<'a> {
         Self { context, recordings: Recordings::default() }
     }
 
-    /// Passes on what reading the files has brought up.
+    /// Passes the warnings from reading the files to the context.
     pub(super) fn warn(self) {
         self.recordings.warnings.into_iter().for_each(|warning| self.context.warn(warning));
     }

@@ -43,7 +43,7 @@ impl Column {
         let quantity = NAMES.iter().find(|known| known.0.eq_ignore_ascii_case(name))?.1;
         let unit = unit.trim_matches(|c: char| c.is_whitespace() || "_-/()[]".contains(c));
         let lower = unit.to_lowercase();
-        // A heading is not a tc command: there, as in the summary, `bps` means bits.
+        // Unlike in a tc command, `bps` in a heading means bits, as it does in the summary.
         let unit = match lower.as_str() {
             _ if unit.ends_with("Bps") || unit.contains("B/") => unit.to_owned(),
             "pct" | "percent" => "%".to_owned(),

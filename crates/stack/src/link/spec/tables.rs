@@ -239,7 +239,7 @@ impl ChangeSpec {
     }
 }
 
-/// What the three tables have in common.
+/// What the tables of a link, a LAN and an event's `set` have in common.
 #[derive(Default)]
 pub(super) struct Layers<'a> {
     pub(super) shared: DirectionSpec,

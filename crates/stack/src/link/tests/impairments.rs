@@ -80,7 +80,7 @@ fn gilbert_elliott_has_geometric_runs_and_its_stationary_loss() {
             0.25 * 0.75_f64.powi(length as i32 - 1),
         );
     }
-    // A sixth of the time is bad. The states' memory widens the binomial bound.
+    // The bad state holds a sixth of the time. Correlated losses widen the binomial bound.
     let mixed =
         Loss::GilbertElliott { to_bad: 0.05, to_good: 0.25, bad_loss: 0.6, good_loss: 0.06 };
     let share = loss_runs(mixed.clone(), 100).iter().sum::<usize>() as f64 / DRAWS as f64;

@@ -12,13 +12,13 @@ fn millis(rig: &mut Rig) -> Vec<u64> {
 fn a_trace_gives_one_full_frame_a_chance_and_repeats_shifted_by_its_last_value() {
     let mut rig = Rig::new(traced(&[0, 2, 2, 7]));
     rig.burst(8, 1514);
-    // The chance at 0 had passed when the frames came.
+    // The opportunity at 0 had passed when the frames came.
     assert_eq!(millis(&mut rig), [2, 2, 7, 7, 9, 9, 14, 14]);
 }
 
 #[test]
 fn small_frames_share_a_chance_and_a_frame_may_span_two() {
-    // Each costs its IP length and 4: twice 752 is one chance exactly, and twice 753 is not.
+    // Each costs its IP length plus 4: twice 752 fills one opportunity, and twice 753 exceeds it.
     for (ip_len, expected) in [(748, [1, 1, 2, 2]), (749, [1, 2, 2, 3]), (1000, [1, 2, 3, 3])] {
         let mut rig = Rig::new(traced(&[1]));
         rig.burst(4, ip_len + 14);

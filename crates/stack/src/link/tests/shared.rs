@@ -3,7 +3,7 @@ use super::*;
 #[test]
 fn half_duplex_sends_one_frame_at_a_time_and_shares_the_time_equally() {
     let mut rig = Rig::changed(&Change { half_duplex: Some(true), ..both(usual()) });
-    // Having the wire to itself earlier is not held against an end.
+    // An end is not penalised for having had the wire to itself earlier.
     rig.burst(50, 1000);
     rig.run_until(ms(100));
     rig.arrivals.clear();

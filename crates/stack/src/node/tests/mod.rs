@@ -1,4 +1,4 @@
-//! Stacks joined by ideal wires. etherparse builds and reads the packets that they are held to.
+//! Stacks joined by ideal wires. etherparse independently builds and parses the test packets.
 
 mod autoconf;
 mod forwarding;
@@ -26,7 +26,7 @@ use crate::{IcmpError, SendOptions, SocketError};
 
 const DELAY: Span = Span::from_millis(1);
 
-/// A node's number and one of its interfaces'.
+/// A node's number and the number of one of its interfaces.
 type Socket = (usize, usize);
 
 fn net(text: &str) -> IpNet {

@@ -20,7 +20,7 @@ fn packets_wait_in_order_for_one_arp_request() {
     lab.run_until(10.0);
     assert_eq!(lab.received(1), (0..100).map(|number| vec![number]).collect::<Vec<_>>());
     assert_eq!(lab.world.log[0].bytes, arp_request(mac((0, 0)), [10, 0, 0, 1], [10, 0, 0, 2]));
-    // The target has learned the asker's address from the question.
+    // The target has learned the sender's address from the ARP request.
     lab.send(1, sockets[1], address("10.0.0.1"), b"x").unwrap();
     assert_eq!(lab.world.log.iter().filter(|sent| sent.is_arp()).count(), 2);
 }
@@ -33,7 +33,7 @@ fn two_hosts_that_ask_for_each_other_at_once_both_get_through() {
             let socket = lab.listen(node);
             lab.send(node, socket, address(target), b"x").unwrap();
         }
-        // Each question is the other's answer: one way for it, and one for the datagram.
+        // Each request tells the peer the address: one delay for it, and one for the datagram.
         lab.run_until(0.002);
         assert_eq!((lab.received(0).len(), lab.received(1).len()), (1, 1));
     }

@@ -55,11 +55,11 @@ pub(crate) enum SplitHorizon {
 pub(crate) struct VectorSettings {
     pub dialect: Dialect,
     pub split_horizon: SplitHorizon,
-    /// Between whole updates, give or take a sixth.
+    /// The time between full updates, give or take a sixth.
     pub interval: Span,
-    /// How long a route lasts unless it is repeated.
+    /// How long a route lasts unless an update refreshes it.
     pub timeout: Span,
-    /// How long a dead route is announced as dead.
+    /// How long a deleted route is still announced as unreachable.
     pub garbage: Span,
     /// The least and the most time from one triggered update to the next.
     pub triggered: [Span; 2],
@@ -69,22 +69,22 @@ pub(crate) struct VectorSettings {
 struct PortState {
     port: Port,
     up: bool,
-    /// The time that its queue needed to drain when it was last looked at.
+    /// The time that the port's queue needed to drain when it was last sampled.
     congestion: Span,
 }
 
 #[derive(Clone, Copy, Debug)]
 struct Entry {
     hop: NextHop,
-    /// The router that announced it; `None` for one of the node's own.
+    /// The router that announced the route; `None` for one of the node's own.
     advertiser: Option<IpAddr>,
-    /// The advertiser's metric, and that with the link's cost added.
+    /// The advertiser's metric, and the same with the link's cost added.
     offered: u32,
     metric: u32,
     tag: u16,
-    /// When a live route dies, or a dead one is forgotten.
+    /// When a valid route times out, or an unreachable one is removed.
     expires: Time,
-    /// It belongs in the next triggered update.
+    /// The route belongs in the next triggered update.
     changed: bool,
 }
 
@@ -104,7 +104,7 @@ pub(crate) struct DistanceVector {
     pending: Vec<(IfaceId, Pending)>,
     /// The prefixes whose next hop has changed since the last poll.
     changed: Vec<IpNet>,
-    /// Describes the first of those that moved or died.
+    /// Describes the first of those prefixes that was rerouted or became unreachable.
     rerouted: Option<String>,
     rng: Rng,
 }
@@ -232,7 +232,7 @@ impl DistanceVector {
         }
     }
 
-    /// Prices every link, and so every route, by the present length of its queue.
+    /// Recomputes the cost of every link, and so of every route, from the length of its queue.
     fn weigh_queues(&mut self, now: Time, mut load: impl FnMut(IfaceId) -> Load) {
         for (iface, state) in self.ports.entries_mut() {
             let Load { queued_bytes, rate, .. } = load(iface);

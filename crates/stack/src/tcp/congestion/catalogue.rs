@@ -65,7 +65,7 @@ impl Kind for CongestionKind {
 }
 
 impl CongestionKind {
-    /// An algorithm of a program's own.
+    /// An algorithm that a program has plugged in.
     pub fn plugged_in<C: CongestionControl + 'static>(
         factory: impl Fn() -> C + Send + Sync + 'static,
     ) -> Self {

@@ -32,7 +32,7 @@ impl Default for Parameters {
     }
 }
 
-/// One stretch of congestion avoidance.
+/// One period of congestion avoidance.
 struct Epoch {
     start: Time,
     /// The curve is flat at this window, `k` seconds after the start.
@@ -68,7 +68,7 @@ impl Cubic {
         let curve = epoch.plateau + (c * t * t * t) as i64 as f64;
         let ahead = curve.max(epoch.reno as i64 as f64) - cwnd;
         let pace = if ahead > 0.0 { cwnd / ahead } else { 100.0 * cwnd };
-        // Never faster than half again in a round trip (RFC 9438 §4.2).
+        // Growth is at most a factor of 1.5 in a round trip (RFC 9438 §4.2).
         if self.last_max == 0 { pace.clamp(2.0, FIRST_PROBE) } else { pace.max(2.0) }
     }
 }
@@ -89,7 +89,7 @@ impl CongestionControl for Cubic {
 
     fn threshold(&mut self, _now: Time, flow: &Flow, _signal: Signal) -> u32 {
         let Parameters { beta, fast_convergence, .. } = self.parameters;
-        // A flow that did not regain its old window makes way for a newcomer (RFC 9438 §4.7).
+        // Fast convergence: a flow that did not regain its old window yields (RFC 9438 §4.7).
         let yielding = fast_convergence && flow.cwnd < self.last_max;
         self.last_max = if yielding { flow.share((1.0 + beta) / 2.0) } else { flow.cwnd };
         self.epoch = None;

@@ -26,7 +26,7 @@ pub(super) struct Fast {
     /// window in its place, a path much longer than the interval would oscillate.
     old_windows: f64,
     next_update: Time,
-    /// The window to its last fraction, which the real one approaches as ACKs come.
+    /// The exact, fractional window, which `cwnd` approaches as ACKs come.
     target: Option<f64>,
 }
 
@@ -76,7 +76,7 @@ impl CongestionControl for Fast {
         if ack.now >= self.next_update && self.delays.samples > 0 {
             self.update(ack.now, flow);
         }
-        // Going up by no more than was delivered keeps the ACK clock, and so bursts, in hand.
+        // Growing by no more than was delivered preserves the ACK clock, and so limits bursts.
         let most = flow.cwnd + if flow.is_cwnd_limited() { ack.delivered } else { 0 };
         flow.cwnd = self.target.map_or(most, |target| (target.round() as u32).max(2).min(most));
     }

@@ -58,7 +58,7 @@ impl Flow {
         self.mss
     }
 
-    /// Where the connection stands with congestion.
+    /// The connection's congestion state.
     #[inline]
     pub fn phase(&self) -> Phase {
         self.phase
@@ -113,7 +113,7 @@ impl Flow {
     #[inline]
     pub fn additive_increase(&mut self, per: u32, delivered: u32) {
         let per = per.max(1);
-        // Credit that was saved at a slower pace buys one segment, and not a burst.
+        // Credit saved at a slower rate of growth adds one segment, and not a burst.
         self.credit = self.credit.min(per).saturating_add(delivered);
         if self.credit >= per {
             self.cwnd = self.cwnd.saturating_add(self.credit / per);
@@ -126,7 +126,7 @@ impl Flow {
     pub fn adjust(&mut self, segments: f64) {
         let exact =
             (f64::from(self.cwnd) + self.fraction + segments).max(1.0).min(f64::from(u32::MAX));
-        // Ten tenths must make one.
+        // Allows for rounding error: ten steps of 0.1 must add a whole segment.
         self.cwnd = (exact + 1e-9) as u32;
         self.fraction = exact - f64::from(self.cwnd);
     }
@@ -150,7 +150,7 @@ impl Flow {
         (f64::from(self.cwnd) * factor) as u32
     }
 
-    /// A threshold that remembers the present window (RFC 2861 §3).
+    /// A slow-start threshold that preserves a record of the present window (RFC 2861 §3).
     pub(in crate::tcp) fn remembered_threshold(&self) -> u32 {
         match self.phase {
             Phase::Reducing | Phase::Recovery => self.ssthresh,

@@ -8,7 +8,7 @@ use super::{Ack, CongestionControl, Event, Flow, Phase, Signal};
 
 /// For this long after congestion, growth is Reno's.
 const LOW_SPEED_SECONDS: f64 = 1.0;
-/// Growth is scaled so that all flows gain as one with this round trip does.
+/// Growth is scaled so that every flow gains rate like a flow with this round trip.
 const REFERENCE_RTT_SECONDS: f64 = 0.1;
 const LEAST_BETA: f64 = 0.5;
 const MAX_BETA: f64 = 0.8;

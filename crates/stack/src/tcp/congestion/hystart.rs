@@ -8,7 +8,7 @@ use super::{Ack, Flow};
 const LEAST_WINDOW: u32 = 16;
 /// ACKs no further apart than this form a train.
 const TRAIN_GAP: Span = Span::from_millis(2);
-/// What the train's length may owe to batching in the hosts.
+/// How much of an ACK train's length may be due to batching in the hosts.
 const TRAIN_ALLOWANCE: Span = Span::from_millis(1);
 const SAMPLES: u32 = 8;
 const LEAST_RISE: Span = Span::from_millis(4);

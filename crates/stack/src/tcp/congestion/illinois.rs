@@ -12,7 +12,7 @@ const LEAST_BETA: f64 = 0.125;
 const MAX_BETA: f64 = 0.5;
 /// Smaller windows behave as Reno's.
 const LEAST_WINDOW: u32 = 15;
-/// After the delay has been high, it must stay low for so many rounds to be believed.
+/// After a high delay, the delay must stay low for this many rounds before alpha is reset.
 const THETA: u32 = 5;
 /// Shares of the largest queuing delay.
 const ETA_1: f64 = 0.01;

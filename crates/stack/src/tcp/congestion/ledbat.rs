@@ -6,7 +6,7 @@ use tapsim_core::engine::{Span, Time};
 
 use super::{Ack, CongestionControl, Flow, Signal};
 
-/// The base delay is the least of so many minutes, and the current one of so many samples.
+/// The base delay is a minimum over this many minutes, and the current one over this many samples.
 const BASE_HISTORY: usize = 10;
 const CURRENT_FILTER: usize = 4;
 const LEAST_WINDOW: u32 = 2;
@@ -25,7 +25,7 @@ impl Default for Parameters {
 
 pub(super) struct Ledbat {
     parameters: Parameters,
-    /// The first delay seen. The others are kept relative to it, where they do not wrap.
+    /// The first delay seen. Later ones are stored relative to it, so that they do not wrap.
     origin: Option<i32>,
     /// Minutes, and the least delay in each.
     base: VecDeque<(u64, i32)>,
@@ -63,11 +63,11 @@ impl CongestionControl for Ledbat {
         self.current.push_back(delay);
     }
 
-    /// Without timestamps there is no delay to go by, and it is Reno.
+    /// Without timestamps there is no one-way delay, and the window grows as Reno's does.
     fn increase(&mut self, flow: &mut Flow, ack: &Ack) {
         let Parameters { target, gain } = self.parameters;
         let Some(delay) = self.queuing_delay() else { return flow.grow_like_reno(ack.delivered) };
-        // The queue doubles in the round trip that it takes to see it.
+        // The queue doubles during the round trip that its delay takes to be measured.
         if flow.in_slow_start() && delay < target / 2 {
             return flow.grow_like_reno(ack.delivered);
         }

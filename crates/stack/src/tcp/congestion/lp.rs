@@ -17,7 +17,7 @@ const RESOLUTION_MS: f64 = 1.0;
 pub(super) struct LowPriority {
     delays: Option<OneWay>,
     inference_ends: Time,
-    /// Until then, ACKs show the queue as it was before the last cut had drained it.
+    /// Until this time, ACKs show the queue as it was before the last reduction drained it.
     blind_until: Time,
 }
 
@@ -43,7 +43,7 @@ impl CongestionControl for LowPriority {
         delays.smoothed += SMOOTHING * (delay - delays.smoothed);
         let early = delays.smoothed - delays.least
             > (THRESHOLD * (delays.most - delays.least)).max(RESOLUTION_MS);
-        // The first slow start is what finds the range.
+        // The first slow start measures the range of delays.
         let calibrated = flow.ssthresh != u32::MAX;
         if early && calibrated && flow.phase() == Phase::Open && ack.now >= self.blind_until {
             let rtt = flow.smoothed_rtt().unwrap_or_default();

@@ -66,12 +66,12 @@ pub trait CongestionControl {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Features {
-    /// It sets the window in [`CongestionControl::on_ack`] in every phase. TCP then never calls
-    /// `increase`, and touches the window only at a timeout.
+    /// The algorithm sets the window in [`CongestionControl::on_ack`] in every phase. TCP then
+    /// never calls `increase`, and touches the window only at a timeout.
     pub owns_window: bool,
-    /// It needs ECN, and as a receiver echoes exactly the segments that were marked (RFC 8257).
+    /// The algorithm needs ECN, and its receiver echoes exactly the marked segments (RFC 8257).
     pub precise_ecn: bool,
-    /// If not, a fast retransmission is followed by slow start from one segment.
+    /// If false, a fast retransmission is followed by slow start from one segment.
     pub fast_recovery: bool,
 }
 
@@ -81,7 +81,7 @@ impl Default for Features {
     }
 }
 
-/// Where a connection stands with congestion.
+/// A connection's congestion state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Phase {
@@ -149,7 +149,7 @@ pub struct Ack {
     pub one_way_delay_ms: Option<i32>,
     /// Whether it echoed a congestion mark.
     pub ecn_echo: bool,
-    /// Whether it covers data sent after the last ACK for which this was true.
+    /// Whether this ACK ends a round trip: it covers data sent after the previous round ended.
     pub round_ended: bool,
     /// How fast data has been arriving.
     pub delivery: Option<DeliverySample>,
@@ -165,7 +165,7 @@ pub struct DeliverySample {
     pub bytes: u64,
     /// The time that they took.
     pub interval: Span,
-    /// The application did not keep the path full, so it may be able to carry more.
+    /// The application did not keep the path full, so the path may be able to carry more.
     pub app_limited: bool,
 }
 

@@ -1,4 +1,4 @@
-//! The standard algorithm, to the letter of RFC 5681. It grows for each ACK, whatever that covers.
+//! The standard algorithm, exactly as in RFC 5681. It grows per ACK, however much the ACK covers.
 
 use tapsim_core::engine::Time;
 

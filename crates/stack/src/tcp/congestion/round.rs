@@ -4,9 +4,9 @@ use tapsim_core::engine::Span;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Delays {
-    /// The least of all: the path without a queue.
+    /// The least sample of all: the round trip without a queue.
     pub(super) base: Span,
-    /// The rest are since the last [`Self::restart`].
+    /// This field and those below cover the samples since the last [`Self::restart`].
     pub(super) least: Span,
     pub(super) samples: u32,
     total: Span,
@@ -21,7 +21,7 @@ impl Default for Delays {
 impl Delays {
     #[inline]
     pub(super) fn add(&mut self, rtt: Option<Span>) {
-        // Nothing divides by zero on a path without delay.
+        // At least 1 ns, to avoid a division by zero on a path without delay.
         let Some(rtt) = rtt.map(|rtt| rtt.max(Span::from_nanos(1))) else { return };
         (self.base, self.least) = (self.base.min(rtt), self.least.min(rtt));
         (self.samples, self.total) = (self.samples.saturating_add(1), self.total + rtt);

@@ -11,7 +11,7 @@ const TAU: Span = Span::from_millis(500);
 #[derive(Default)]
 pub(super) struct Westwood {
     last_ack: Option<Time>,
-    /// Segments delivered since then.
+    /// Segments delivered since `last_ack`.
     pending: u32,
     /// Segments a second.
     last_sample: f64,

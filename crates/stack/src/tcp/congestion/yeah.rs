@@ -10,9 +10,9 @@ use super::{Ack, CongestionControl, Event, Flow, Signal};
 /// The paper's Q_max and 1/φ: the most backlog and the most queuing delay of the fast mode.
 const MAX_BACKLOG: u32 = 80;
 const MAX_STRETCH: f64 = 1.0 / 8.0;
-/// So many slow rounds in a row mean that Reno is filling the queue (ρ).
+/// This many slow rounds in a row mean that a Reno flow is filling the queue (ρ).
 const COMPETITION_ROUNDS: u32 = 16;
-/// So many fast rounds in a row mean that it has gone (ζ).
+/// This many fast rounds in a row mean that the Reno flow has gone (ζ).
 const CALM_ROUNDS: u32 = 50;
 
 #[derive(Default)]

@@ -13,9 +13,9 @@ use crate::tcp::sender::{Handshake, Sender};
 use crate::tcp::sequence::Seq;
 use crate::tcp::{Config, Ecn, Error};
 
-/// A half-open connection is given up sooner than one that we asked for.
+/// A passive open is given up sooner than an active one.
 const SYN_ACK_RETRIES: u32 = 5;
-/// What a peer that names no size can take (RFC 9293 §3.7.1).
+/// The MSS of a peer that sends no MSS option (RFC 9293 §3.7.1).
 const DEFAULT_V4_MSS: u16 = 536;
 const DEFAULT_V6_MSS: u16 = 1220;
 
@@ -82,8 +82,8 @@ impl Connection {
         self.state_deadline = now + self.config.initial_rto;
     }
 
-    /// Keeps of our offer what the peer's SYN agrees to. Data on a SYN is left for the peer to
-    /// send again.
+    /// Keeps the offered options that the peer's SYN agrees to. Data on a SYN is left for the peer
+    /// to send again.
     fn negotiate(&mut self, now: Time, syn: &Header) {
         self.peer_origin = syn.seq.plus(1);
         self.peer_mss =
@@ -138,7 +138,8 @@ impl Connection {
         self.send_syn(now, wire);
     }
 
-    /// Handles a segment in either opening state. True if it has more to give once established.
+    /// Handles a segment in either opening state. True if the connection is now established and the
+    /// segment needs further processing.
     pub(super) fn on_opening_segment(
         &mut self,
         now: Time,
@@ -176,7 +177,7 @@ impl Connection {
                 self.end(Some(Error::Refused));
             }
         } else if syn && start == -1 && !ack {
-            // Our answer was lost, so a later ACK cannot be timed from the first one.
+            // Our SYN-ACK was lost, so a later ACK cannot be timed from its first transmission.
             self.opened_at = Time::NEVER;
             if let Some((clock, timestamps)) = self.clock.as_mut().zip(header.timestamps) {
                 clock.remember(now, timestamps.value);

@@ -53,12 +53,12 @@ impl Connection {
         }
     }
 
-    /// Deals with what is old, outside the window, a reset or a SYN. True if it is none of these.
+    /// Handles a segment that is old, outside the window, a reset or a SYN. True for any other.
     #[inline]
     fn admit(&mut self, now: Time, header: &Header, start: i64, end: i64) -> bool {
         let acceptable = self.receiver.accepts(start, end);
         if header.flags.has(Flags::RST) {
-            // RFC 5961 §3.2. A peer that has closed answers our last ACK, which may be behind.
+            // RFC 5961 §3.2. A closed peer's reset answers our last ACK, which may lag RCV.NXT.
             let next = self.receiver.next() as i64;
             let exact = start == next || start == self.receiver.acknowledged() as i64;
             if exact || (self.receiver.is_finished() && start == next - 1) {
@@ -180,7 +180,7 @@ impl Connection {
             match self.state {
                 State::Established => self.state = State::CloseWait,
                 State::FinWait1 => self.state = State::Closing,
-                // A repeated FIN starts the wait again.
+                // A repeated FIN restarts TIME-WAIT.
                 State::FinWait2 | State::TimeWait => self.enter_time_wait(now),
                 _ => {}
             }
@@ -191,7 +191,7 @@ impl Connection {
         let Some(mut echo) = self.ecn else { return };
         let echoing = echo.after(flags, traffic_class);
         if echoing != echo.echoing {
-            // What came before the change is acknowledged as it was, so the count stays exact.
+            // Earlier data is acknowledged with the old ECE value, so the sender's count is exact.
             if echo.precise && self.receiver.ack_is_waiting() {
                 self.send_ack(now, wire);
             }

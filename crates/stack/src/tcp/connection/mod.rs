@@ -17,9 +17,9 @@ use super::sender::{Alarm, Sender};
 use super::sequence::Seq;
 use super::{Config, Error, IcmpError, Stats};
 
-/// How long a connection that nobody holds waits for the peer's FIN.
+/// How long an orphaned connection waits for the peer's FIN.
 const ORPHAN_LIFETIME: Span = Span::from_secs(60);
-/// Assumed while there is no route to ask.
+/// Assumed while there is no route to give an MTU.
 const USUAL_MTU: u16 = 1500;
 
 /// LISTEN is not here: listeners belong to the table.
@@ -49,7 +49,7 @@ impl State {
     }
 }
 
-/// The way out for one connection's segments.
+/// The output for one connection's segments.
 pub(super) trait Wire {
     fn mtu(&mut self) -> Option<u16>;
     fn room(&mut self, host_buffer: Option<u32>) -> Result<(), IfaceId>;
@@ -83,7 +83,7 @@ pub(super) struct Identity {
     pub(super) secret: u64,
 }
 
-/// What has happened that the application has not been told yet.
+/// The events that the application has not been told of yet.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct News {
     pub(super) connected: bool,
@@ -103,24 +103,24 @@ pub(super) struct Connection {
     /// The sequence number of the peer's first byte.
     peer_origin: Seq,
 
-    /// Until the peer's SYN has come, these four are what we offer.
+    /// Until the peer's SYN has come, this field and the next three hold what we offer.
     clock: Option<Clock>,
     sack: bool,
     peer_shift: Option<u8>,
     ecn: Option<Echo>,
     peer_mss: u16,
 
-    /// When our SYN was first sent, and how often again.
+    /// When our SYN was first sent, and how often it was retransmitted.
     opened_at: Time,
     syn_retransmissions: u32,
     /// The timer of the handshake, of FIN-WAIT-2 or of TIME-WAIT.
     state_deadline: Time,
     last_heard: Time,
     keep_alive_probes: u32,
-    /// No ACK answers an unacceptable segment before this.
+    /// No challenge ACK is sent before this time.
     next_challenge: Time,
 
-    /// The application has let go.
+    /// The application has closed its socket.
     orphaned: bool,
     wants_space: bool,
     /// The interface whose full buffer stopped the last burst.
@@ -244,14 +244,14 @@ impl Connection {
         u32::from(self.mss_for(mtu).min(self.peer_mss)) - options
     }
 
-    /// The free bytes in the send buffer. If fewer than `wanted`, news of more will follow.
+    /// The free bytes in the send buffer. If fewer than `wanted`, a `Writable` event will follow.
     pub(super) fn send_space(&mut self, wanted: u64) -> u64 {
         let space = self.sender.space();
         self.wants_space |= space < wanted;
         space
     }
 
-    /// The application lets go. Data that it will never read is an error (RFC 2525 §2.17).
+    /// The application closes its socket. Unread data resets the connection (RFC 2525 §2.17).
     pub(super) fn close(&mut self, now: Time, wire: &mut impl Wire) {
         self.orphaned = true;
         self.sender.close();

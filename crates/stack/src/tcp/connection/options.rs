@@ -59,8 +59,8 @@ impl Clock {
 /// The receiver's side of ECN.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Echo {
-    /// Echo each segment's own mark (RFC 8257 §3.2), and not every ACK until told to stop
-    /// (RFC 3168 §6.1.3).
+    /// Echo each segment's own mark (RFC 8257 §3.2), rather than set ECE on every ACK until CWR
+    /// arrives (RFC 3168 §6.1.3).
     pub(super) precise: bool,
     pub(super) echoing: bool,
 }

@@ -114,7 +114,7 @@ impl Connection {
     #[inline]
     fn send_empty(&self, header: &Header, wire: &mut impl Wire) {
         let marks = Marks { ecn_capable: self.marks_everything(), in_host_buffer: false };
-        // Without data there is nothing to cut down, and the loss of an ACK mends itself.
+        // A segment without data cannot be made smaller, and a later ACK makes up for a lost one.
         let _ = wire.send(header, Payload::EMPTY, marks);
     }
 

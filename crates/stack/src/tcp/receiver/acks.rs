@@ -13,7 +13,7 @@ pub(super) struct AckPolicy {
     quick_allowance: u32,
     /// How many more segments are acknowledged at once.
     quick: u32,
-    /// We answer data with data, so an ACK does well to wait for the answer.
+    /// The application replies to data with data, so an ACK is delayed to ride on the reply.
     interactive: bool,
     /// A short segment ended a write, so no second segment is coming to release the ACK.
     pushed: bool,
@@ -93,7 +93,7 @@ impl AckPolicy {
         }
     }
 
-    /// The application has read all there is.
+    /// The application has read all the data that has arrived.
     #[inline]
     pub(super) fn on_drained(&mut self) {
         self.due |= self.pushed && !self.interactive && self.is_waiting();

@@ -81,7 +81,7 @@ impl Receiver {
         self.acknowledged
     }
 
-    /// Whether any of `start..end` is of interest. The edges count, so that ACKs and probes get
+    /// Whether any of `start..end` is in the window. The edges count, so that ACKs and probes get
     /// through a closed window (RFC 9293 §3.10.7.4).
     #[inline]
     pub(super) fn accepts(&self, start: i64, end: i64) -> bool {
@@ -137,7 +137,7 @@ impl Receiver {
         }
     }
 
-    /// Whether the buffer is in so many pieces that their upkeep would outweigh their bytes.
+    /// Whether the buffer is in so many pieces that their overhead would outweigh their bytes.
     fn is_fragmented(&self) -> bool {
         self.arrived.holes() + self.stream.pieces() > 256 + self.window.buffer() as usize / 256
     }

@@ -8,13 +8,13 @@ use crate::tcp::header::Blocks;
 pub(super) struct Reassembly {
     /// Everything before this has arrived.
     next: u64,
-    /// Present only while there is something to report.
+    /// Present only while there are SACK or D-SACK blocks to report.
     disorder: Option<Box<Disorder>>,
 }
 
 #[derive(Debug, Default)]
 struct Disorder {
-    /// What has arrived beyond a hole: in order, and not touching.
+    /// The ranges that have arrived beyond a hole: sorted, and not adjacent.
     runs: VecDeque<(u64, u64)>,
     /// The runs that changed last, newest first.
     recent: Blocks<u64>,

@@ -12,13 +12,13 @@ pub(super) struct Window {
     buffer: u32,
     most: u32,
     shift: u8,
-    /// The furthest offset ever offered.
+    /// The right edge of the window: the furthest offset ever offered.
     edge: u64,
     /// The round trip as a receiver can see it, or zero.
     rtt: Span,
-    /// When the present measurement of the reader began, and its offset then.
+    /// When the present measurement of the application's reading began, and its offset then.
     period: (Time, u64),
-    /// The most that it has read in one round trip.
+    /// The most that the application has read in one round trip.
     best: u64,
     /// Without timestamps: an edge, and when it was offered.
     offered: (u64, Time),
@@ -77,7 +77,7 @@ impl Window {
         }
     }
 
-    /// The window field for a segment that acknowledges `next`. It takes back no earlier offer.
+    /// The window field for a segment that acknowledges `next`. It never shrinks the window.
     #[inline]
     pub(super) fn offer(&mut self, next: u64, consumed: u64, mss: u32) -> u16 {
         let mut bytes = self.worth_offering(next, consumed, mss);
@@ -91,7 +91,7 @@ impl Window {
         field as u16
     }
 
-    /// Whether reading has opened the window so far that the sender should hear of it now.
+    /// Whether reading has opened the window so far that a window update is due now.
     #[inline]
     pub(super) fn has_opened(&self, next: u64, consumed: u64, mss: u32) -> bool {
         let promised = self.edge.saturating_sub(next);

@@ -10,15 +10,15 @@ use crate::tcp::congestion::{Ack, Phase};
 
 /// What a segment says about our stream, in offsets.
 pub(in crate::tcp) struct Feedback<'a> {
-    /// No more than has been sent.
+    /// Never beyond what has been sent.
     pub(in crate::tcp) ack: u64,
     pub(in crate::tcp) window: u32,
     /// The segment's own place in the peer's stream.
     pub(in crate::tcp) position: i64,
-    /// It has neither data nor a FIN.
+    /// The segment has neither data nor a FIN.
     pub(in crate::tcp) bare: bool,
     pub(in crate::tcp) ecn_echo: bool,
-    /// None is empty, and all lie within what has been sent.
+    /// SACK blocks. None is empty, and all lie within what has been sent.
     pub(in crate::tcp) blocks: &'a [(u64, u64)],
     /// The start of the millisecond that the echoed timestamp names.
     pub(in crate::tcp) echoed: Option<Time>,
@@ -40,10 +40,10 @@ impl Feedback<'_> {
 struct Counters {
     count: u32,
     any_retransmitted: bool,
-    /// The serial of the one sent last, and its stamp and time.
+    /// The serial of the segment that was sent last, and its stamp and time.
     newest_serial: u64,
     newest: Option<(Stamp, Time)>,
-    /// When the first and the last of those that were sent only once had left.
+    /// The send times of the first and the last segment that were never retransmitted.
     timed: Option<(Time, Time)>,
 }
 
@@ -114,9 +114,9 @@ impl Sender {
         }
     }
 
-    /// While segments that left before the first one's retransmission are still arriving, that
-    /// retransmission is in a queue behind them. Linux starts the timer again, so that a queue
-    /// which grows during recovery causes no timeout.
+    /// While segments sent before the first segment's retransmission are still arriving, that
+    /// retransmission is queued behind them. Linux restarts the timer, so that a queue which grows
+    /// during recovery causes no timeout.
     fn await_repair(&mut self, now: Time, counters: &Counters) {
         let first = self.board.get(self.board.first());
         if counters.timed.zip(first).is_some_and(|((oldest, _), first)| oldest < first.sent_at) {
@@ -155,7 +155,7 @@ impl Sender {
             }
             self.acknowledged = feedback.ack;
             self.stream.release_before(feedback.ack);
-            // Karn's rule. What lay behind a repaired hole has waited for it, so is no use either.
+            // Karn's rule. Data behind a repaired hole was acknowledged late, so is not timed.
             counters.timed.take_if(|_| counters.any_retransmitted);
         }
         for &(start, end) in feedback.blocks {

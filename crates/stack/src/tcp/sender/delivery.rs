@@ -21,7 +21,7 @@ pub(super) struct Delivery {
     delivered_at: Time,
     /// When the segment that was delivered last had been sent.
     flight_began: Time,
-    /// Samples understate the path until more than this has been delivered.
+    /// Samples are application-limited until more than this has been delivered.
     app_limited_until: Option<u64>,
 }
 

@@ -37,7 +37,7 @@ enum Urge {
     None,
     /// A fast retransmission does not wait for the congestion window.
     Retransmit,
-    /// Nor does a tail loss probe.
+    /// A tail loss probe does not wait for the congestion window.
     Probe,
     /// The peer's window has stayed too small for a full segment (RFC 1122 §4.2.3.4).
     Sliver,
@@ -115,13 +115,13 @@ pub(super) struct Sender {
     round_end: u64,
     /// SND.NXT when the present or last reduction began.
     recover: u64,
-    /// Duplicate ACKs up to here may be echoes of a timeout's retransmissions (RFC 6582 §4).
+    /// Duplicate ACKs up to here may be caused by a timeout's retransmissions (RFC 6582 §4).
     distrust_until: Option<u64>,
     prr: Prr,
     undo: Option<Box<Undo>>,
     probe: Option<Probe>,
     urge: Urge,
-    /// The next new segment tells the receiver that the window was reduced.
+    /// The next new segment carries CWR.
     announce_reduction: bool,
 
     deadlines: Deadlines,
@@ -308,7 +308,7 @@ impl Sender {
         self.flow.app_limited = self.delivery.is_app_limited();
     }
 
-    /// No algorithm can stall the connection or overflow it.
+    /// Clamps the window, so that no algorithm can stall the connection or cause an overflow.
     #[inline]
     fn bound_window(&mut self) {
         self.flow.cwnd = self.flow.cwnd.min(self.config.max_window).max(1);
@@ -352,7 +352,7 @@ pub(super) struct Handshake {
     pub(super) sack: bool,
     pub(super) window: u32,
     pub(super) rtt: Option<Span>,
-    /// Of our SYN.
+    /// How often our SYN was retransmitted.
     pub(super) retransmissions: u32,
     pub(super) seed: u64,
 }

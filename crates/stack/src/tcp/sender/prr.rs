@@ -10,10 +10,10 @@ pub(super) struct Prr {
     sent: u64,
 }
 
-/// What one ACK told.
+/// What one ACK reported.
 pub(super) struct Progress {
     pub(super) delivered: u32,
-    /// It advanced the window, and revealed no further loss.
+    /// The ACK advanced SND.UNA, and revealed no further loss.
     pub(super) healthy: bool,
 }
 

@@ -14,7 +14,7 @@ pub(super) struct Rack {
     serial: u64,
     rtt: Span,
     reordering_seen: bool,
-    /// Quarters of the least RTT that D-SACKs have added to the window.
+    /// Quarters of the least RTT that D-SACKs have added to the reordering window.
     extra_quarters: u8,
     persist: u8,
     /// The window is not widened again until this is acknowledged.
@@ -32,7 +32,7 @@ impl Rack {
         highest_sacked: u64,
     ) {
         let round_trip = now - segment.sent_at;
-        // An answer that quick must be to the earlier transmission.
+        // An ACK faster than the least RTT must be for the earlier transmission.
         let ambiguous = segment.retransmitted && round_trip < rtt.minimum();
         if segment.serial > self.serial && !ambiguous {
             (self.serial, self.rtt) = (segment.serial, round_trip);
@@ -60,7 +60,7 @@ impl Rack {
         self.reordering_seen
     }
 
-    /// How long after it was sent a segment is given up (step 4).
+    /// How long after it was sent a segment counts as lost (step 4).
     fn patience(&self, rtt: &Rtt, recovering: bool, sacked: u32) -> Span {
         if !self.reordering_seen && (recovering || sacked >= DUP_THRESH) {
             return self.rtt;
@@ -89,7 +89,7 @@ impl Rack {
         again
     }
 
-    /// After a timeout, only what was sent within the last round trip is spared (§6.3).
+    /// After a timeout, marks as lost all but what was sent within the last round trip (§6.3).
     pub(super) fn on_timeout(&self, now: Time, board: &mut Scoreboard, rtt: &Rtt) {
         let patience = self.patience(rtt, true, board.sacked());
         board.lose_oldest_while(|segment| segment.sent_at + patience <= now);

@@ -1,4 +1,4 @@
-//! Moving between the phases of congestion: on loss, on an ECN echo, on a timeout, and back.
+//! Transitions between the congestion phases: on loss, on an ECN echo, on a timeout, and back.
 
 use tapsim_core::engine::Time;
 
@@ -33,7 +33,7 @@ impl Sender {
         }
         self.settle_probe(now, duplicate && feedback.blocks.is_empty());
         if feedback.ecn_echo {
-            // The congestion was real, whatever became of the segments.
+            // An ECN echo shows real congestion, so the reduction must not be undone.
             self.undo = None;
         }
         if advanced && self.was_only_delayed(feedback.echoed) {
@@ -100,7 +100,7 @@ impl Sender {
 
     fn finish_phase(&mut self, now: Time) {
         let phase = self.flow.phase;
-        // The echo stops only when the receiver has seen the new segment that announces the cut.
+        // ECE stops only when the receiver has seen the new segment that carries CWR.
         let needed = self.recover + u64::from(phase == Phase::Reducing);
         if phase == Phase::Open || self.acknowledged < needed {
             return;

@@ -58,7 +58,7 @@ impl Rtt {
             }
         };
         (self.smoothed, self.variation) = (Some(smoothed), variation);
-        // Linux puts its minimum where §2.3 has the clock's granularity.
+        // Linux uses its minimum RTO where §2.3 has the clock's granularity.
         self.rto = (smoothed + (variation * 4).max(config.min_rto)).min(config.max_rto);
     }
 

@@ -14,13 +14,13 @@ use super::delivery::Stamp;
 /// How many later segments must have arrived for one to count as lost.
 pub(super) const DUP_THRESH: u32 = 3;
 
-/// A segment's place among all that the connection ever sent.
+/// A segment's number among all that the connection ever sent.
 pub(super) type Index = u64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Fate {
     InFlight,
-    /// And not yet sent again.
+    /// Lost, and not yet retransmitted.
     Lost,
     Sacked,
 }
@@ -30,7 +30,7 @@ pub(super) struct Segment {
     pub(super) start: u64,
     /// A FIN counts as one.
     pub(super) len: u32,
-    /// Its last transmission's place among all transmissions, which unlike the time has no ties.
+    /// The number of its last transmission among all transmissions. Unlike times, these never tie.
     pub(super) serial: u64,
     pub(super) sent_at: Time,
     pub(super) stamp: Stamp,
@@ -59,9 +59,9 @@ pub(super) struct Scoreboard {
     resent: u32,
     /// No segment before this is in flight on its first transmission.
     oldest_original: Index,
-    /// With their serials, oldest first. Entries go stale, and are dropped when they surface.
+    /// With their serials, oldest first. Stale entries are dropped when they reach the front.
     retransmissions: VecDeque<(Index, u64)>,
-    /// The lost segments, likewise.
+    /// The lost segments. Stale entries are dropped when they reach the top.
     to_resend: BinaryHeap<Reverse<Index>>,
     /// The ends of the highest SACKed segments, descending.
     highest_sacked: [u64; DUP_THRESH as usize],
@@ -168,8 +168,8 @@ impl Scoreboard {
         }
     }
 
-    /// Removes what lies before `ack`, and says how many segments that was. Those not SACKed
-    /// earlier are shown to `delivered`.
+    /// Removes what lies before `ack`, and says how many segments that was. Calls `delivered` for
+    /// each that was not SACKed earlier.
     #[inline]
     pub(super) fn acknowledge(&mut self, ack: u64, mut delivered: impl FnMut(&Segment)) -> u32 {
         let first = self.first;
@@ -193,7 +193,7 @@ impl Scoreboard {
         (self.first - first) as u32
     }
 
-    /// Marks the segments that lie wholly in a SACK block, and shows the new ones to `delivered`.
+    /// Marks the segments that lie wholly in a SACK block, and calls `delivered` for the new ones.
     pub(super) fn sack(&mut self, start: u64, end: u64, mut delivered: impl FnMut(&Segment)) {
         let mut at = self.position_from(start);
         loop {
@@ -223,7 +223,7 @@ impl Scoreboard {
         guess.unwrap_or_else(|| self.segments.partition_point(|segment| segment.start < offset))
     }
 
-    /// The first position from `from` that is not SACKed. It shortens the way for next time.
+    /// The first position from `from` that is not SACKed. Updates `run` to speed up the next call.
     fn skip_sacked(&mut self, from: usize) -> usize {
         let mut end = from;
         while let Some(segment) = self.segments.get(end).filter(|s| s.fate == Fate::Sacked) {
@@ -299,15 +299,15 @@ impl Scoreboard {
         }
     }
 
-    /// Takes back every verdict of loss.
+    /// Marks every lost segment as in flight again.
     pub(super) fn forgive(&mut self) {
         if self.lost > 0 {
             self.change_fates(Fate::Lost, Fate::InFlight);
         }
     }
 
-    /// If the receiver stops short of a segment that it has SACKed, it has thrown its queue away
-    /// (RFC 2018 §8).
+    /// If the cumulative ACK stops at a SACKed segment, the receiver has reneged: it has discarded
+    /// its out-of-order queue (RFC 2018 §8).
     pub(super) fn forget_sacks_if_reneged(&mut self) {
         if self.segments.front().is_some_and(|front| front.fate == Fate::Sacked) {
             self.highest_sacked = Default::default();
@@ -320,8 +320,8 @@ impl Scoreboard {
         self.recount();
     }
 
-    /// Cuts up the segments that carry more than `mss` bytes. The path cannot have taken them, so
-    /// the parts are lost. The stream's data stops at `data_end`.
+    /// Splits the segments that carry more than `mss` bytes. They exceeded the path MTU, so the
+    /// parts are marked as lost. The stream's data stops at `data_end`.
     pub(super) fn split_to(&mut self, mss: u32, data_end: u64) {
         for whole in std::mem::take(&mut self.segments) {
             let mut rest = whole;

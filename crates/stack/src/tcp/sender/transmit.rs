@@ -15,7 +15,7 @@ const PROBE_SLACK: Span = Span::from_millis(2);
 /// A segment that the windows allow.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::tcp) enum Choice {
-    /// Of this length, in which a FIN counts.
+    /// New data of this length, in which a FIN counts as one.
     New(u32),
     Again(Index),
 }
@@ -60,7 +60,7 @@ impl Sender {
         self.config.slow_start_after_idle && !self.features.owns_window
     }
 
-    /// Repairs come before new data (RFC 6675 §4, NextSeg).
+    /// Retransmissions come before new data (RFC 6675 §4, NextSeg).
     #[inline]
     pub(in crate::tcp) fn choose(&mut self) -> Option<Choice> {
         let has_room = self.in_flight() < self.flow.cwnd;

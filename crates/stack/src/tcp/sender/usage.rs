@@ -8,9 +8,9 @@ use crate::tcp::congestion::{Flow, Phase};
 pub(super) struct Usage {
     /// The window was filled at some time in the present round trip.
     filled: bool,
-    /// The most segments that were outstanding in it.
+    /// The most segments that were outstanding in the present round trip.
     most_outstanding: u32,
-    /// These two are forgotten once this offset is acknowledged.
+    /// The two fields above are reset once this offset is acknowledged.
     until: u64,
     /// When the window was last full or last decayed, and the most of it used since.
     validated: Time,
@@ -28,14 +28,14 @@ impl Usage {
         }
     }
 
-    /// Whether the window has earned an increase.
+    /// Whether the window limits the sender, and so may grow.
     #[inline]
     pub(super) fn is_limiting(&self, flow: &Flow, half_suffices: bool) -> bool {
         self.filled
             || (half_suffices && flow.in_slow_start() && flow.cwnd / 2 < self.most_outstanding)
     }
 
-    /// Once a timeout, a window that the application leaves unused falls halfway to what it uses.
+    /// Once per RTO, a window that the application leaves unused falls halfway to what it uses.
     #[inline]
     pub(super) fn decay(
         &mut self,
@@ -60,7 +60,7 @@ impl Usage {
         }
     }
 
-    /// After a silence the window halves for each timeout that has passed.
+    /// After an idle period the window halves for each RTO that has passed.
     pub(super) fn restart(
         &mut self,
         now: Time,

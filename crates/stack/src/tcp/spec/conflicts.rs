@@ -63,8 +63,8 @@ fn check_limits(spec: &TcpSpec, config: &Config) -> Checked<()> {
     require(fits, "initial_window", "no more than `max_window`")
 }
 
-/// Refuses the keys of `spec` that neither its own algorithm looks at, nor any that a table laid
-/// over it may choose.
+/// Refuses the keys of `spec` that are used neither by its own algorithm nor by any that an
+/// overriding table may choose.
 pub(super) fn check_algorithm(
     spec: &TcpSpec,
     draft: &Draft,

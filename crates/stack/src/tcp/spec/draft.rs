@@ -1,4 +1,4 @@
-//! Settings in the making: the defaults, with one `tcp` table after another laid over them.
+//! Partly built settings: the defaults, overridden by one `tcp` table after another.
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;

@@ -90,8 +90,8 @@ pub fn app_config(
     Ok(Some(Arc::new(draft.config)))
 }
 
-/// Likewise for the sink that `node` is given for a sender whose table is `spec`. A key that makes
-/// sense only on the sender's own node is no fault here.
+/// As [`app_config`], for the sink that `node` is given for a sender whose table is `spec`. A key
+/// that makes sense only on the sender's own node is no error here.
 pub fn sink_config(
     node: NodeId,
     spec: Option<&TcpSpec>,

@@ -33,8 +33,8 @@ impl<R: Default> Table<R> {
             return self.blocked.push((iface, [socket].into()));
         };
         queue.push_back(socket);
-        // A connection that closes or moves leaves its place behind, and a stalled interface never
-        // gets to it. Sweeping only when half are such places takes constant time for each.
+        // A connection that closes or moves leaves a stale entry, which a stalled interface never
+        // removes. Sweeping only when half are stale takes amortised constant time.
         if queue.len() > 2 * self.entries.len() {
             let mut kept = FxHashSet::default();
             queue.retain(|&socket| {

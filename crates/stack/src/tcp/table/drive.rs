@@ -1,4 +1,4 @@
-//! Lets a connection act, and keeps the table and the application in step with it.
+//! Runs an operation on a connection, and keeps the table and the application in step with it.
 
 use tapsim_core::engine::Time;
 
@@ -12,7 +12,7 @@ use crate::tcp::{Event, Ip};
 const MAX_IN_TIME_WAIT: u32 = 1 << 14;
 
 impl<R: Default> Table<R> {
-    /// Lets a connection act, and then follows up whatever it did.
+    /// Runs an operation on a connection, and then updates the table to match.
     #[inline]
     pub(super) fn drive<I: Ip<Route = R>>(
         &mut self,
@@ -68,7 +68,7 @@ impl<R: Default> Table<R> {
         self.announce(index);
     }
 
-    /// Turns a connection's news into events, once there is an application to hear them.
+    /// Queues a connection's pending events, once an application owns it.
     pub(super) fn announce(&mut self, index: usize) {
         let Some(entry) = self.entries[index].as_deref_mut() else { return };
         if matches!(entry.holder, Holder::Handshake | Holder::Backlog) {

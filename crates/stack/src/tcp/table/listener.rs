@@ -20,7 +20,7 @@ pub(super) struct Listener {
     pub(super) owner: u32,
     half_open: u32,
     ready: VecDeque<Socket>,
-    /// Cookies are believed only while some may be about.
+    /// Cookies are accepted only until the last one sent has expired.
     cookies_until: Time,
 }
 
@@ -29,7 +29,7 @@ impl Listener {
         self.ready.len() >= self.config.backlog as usize
     }
 
-    /// A handshake has ended, with a connection or without. True if one now waits here.
+    /// A handshake has ended, with or without a connection. True if one now waits to be accepted.
     pub(super) fn finish(&mut self, opened: Option<Socket>) -> bool {
         self.half_open -= 1;
         self.ready.extend(opened);
@@ -81,7 +81,7 @@ impl<R: Default> Tcp<R> {
         }
     }
 
-    /// Takes the connection that has waited longest. What happened to it meanwhile is announced.
+    /// Takes the connection that has waited longest, and queues its pending events.
     pub fn accept(&mut self, port: u16) -> Option<Socket> {
         let table = self.table.as_mut()?;
         let listener = table.listeners.get_mut(&port)?;
@@ -92,7 +92,7 @@ impl<R: Default> Tcp<R> {
     }
 }
 
-/// A segment on its way to a connection that may not exist yet.
+/// An arriving segment whose connection may not exist yet.
 pub(super) struct Caller<'a> {
     pub(super) key: Key,
     pub(super) header: &'a Header,
@@ -101,8 +101,8 @@ pub(super) struct Caller<'a> {
 }
 
 impl<R: Default> Table<R> {
-    /// Decides on a segment for which `found` is no connection, a half-open one or one in
-    /// TIME-WAIT. Gives the connection that should now have the segment, if any should.
+    /// Handles a segment for which `found` is no connection, a half-open one or one in TIME-WAIT.
+    /// Gives the connection that should now process the segment, if any.
     pub(super) fn screen(
         &mut self,
         now: Time,
@@ -143,7 +143,7 @@ impl<R: Default> Table<R> {
                 if let Some(syn) = cookie::redeem(now, &key, self.salt, header) {
                     return self.on_cookie(now, caller, &syn, ip);
                 }
-                // It may follow a lost segment that carried a good cookie, so it earns no reset.
+                // This segment may follow a lost one that carried a good cookie, so send no reset.
                 if payload_len > 0 {
                     ip.dropped(now, BACKLOG_FULL, packet);
                     return None;

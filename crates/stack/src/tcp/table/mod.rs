@@ -33,15 +33,15 @@ pub struct Tcp<R> {
     table: Option<Box<Table<R>>>,
 }
 
-/// Who answers for a connection.
+/// Who owns a connection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Holder {
     /// A listener, which counts it as half open.
     Handshake,
-    /// A listener, in whose queue it waits.
+    /// A listener, in whose accept queue it waits.
     Backlog,
     Application(u32),
-    /// The application has let go, and the next flush acts on that.
+    /// The application has closed or aborted it, and the next flush acts on that.
     Leaving {
         abort: bool,
     },
@@ -73,13 +73,13 @@ struct Table<R> {
     by_key: FxHashMap<Key, usize>,
     /// The entry that the last segment was for.
     recent: usize,
-    /// A deadline here may be earlier than the connection's, and is put right when it comes.
+    /// A deadline here may be earlier than the connection's, and is corrected when it expires.
     timers: Timers,
     listeners: BTreeMap<u16, Listener>,
     in_time_wait: u32,
     ports_tried: u64,
-    /// The targets that have no port left, each with a local port of 0, so that no search is
-    /// repeated in vain.
+    /// The destinations that have no free local port, each with a local port of 0, so that the
+    /// search is not repeated.
     exhausted: Vec<Key>,
     events: VecDeque<Event>,
     to_flush: VecDeque<Socket>,

@@ -1,4 +1,4 @@
-//! Where connections are kept: finding one, and making a place and a port for a new one.
+//! The connections' storage: lookup, and allocating a slot and a port for a new one.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::net::{IpAddr, SocketAddr};
@@ -56,7 +56,7 @@ impl<R: Default> Table<R> {
         Some(self.recent)
     }
 
-    /// Whether a segment can go straight to this connection, with no listener having a say.
+    /// Whether a segment can go straight to this connection, without a listener's checks.
     #[inline]
     pub(super) fn is_routine(&self, index: usize) -> bool {
         self.at(index)
@@ -67,7 +67,7 @@ impl<R: Default> Table<R> {
         self.entries.len() - self.vacant.len() >= MAX_CONNECTIONS
     }
 
-    /// RFC 6056 §3.3.3: each target has its own walk through the ports.
+    /// RFC 6056 §3.3.3: each destination has its own sequence of ephemeral ports.
     pub(super) fn free_key(&mut self, local: IpAddr, remote: SocketAddr) -> Option<Key> {
         let mut key = Key::new(SocketAddr::new(local, 0), remote);
         if self.exhausted.contains(&key) {

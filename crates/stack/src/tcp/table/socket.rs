@@ -25,7 +25,7 @@ impl<R: Default> Tcp<R> {
         }
     }
 
-    /// `None` if the owner has let go since the event was queued.
+    /// `None` if the owner has closed the socket since the event was queued.
     fn deliver(&mut self, event: Event) -> Option<u32> {
         let table = self.table.as_mut()?;
         let entry = match event {
@@ -137,7 +137,7 @@ impl<R: Default> Tcp<R> {
         self.reading(socket, |receiver| receiver.read_payload(most))
     }
 
-    /// Reads without looking.
+    /// Discards up to `most` bytes, as if they had been read.
     pub fn skip(&mut self, socket: Socket, most: u64) -> u64 {
         self.reading(socket, |receiver| receiver.skip(most))
     }

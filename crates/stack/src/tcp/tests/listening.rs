@@ -22,7 +22,7 @@ fn what_came_before_accept_is_announced_after_it() {
     knock(&mut s, 1);
     s.expect(&["S. -1 ack 0"]);
     assert!(!s.accept());
-    // The third segment of the handshake is lost, and data does its work.
+    // The third segment of the handshake is lost, and a data segment completes it instead.
     s.data_with(0, 10, Flags::FIN);
     s.expect(&[". 0 ack 11"]);
     assert_eq!(s.events(), [Event::Incoming(PORT)]);

@@ -137,7 +137,7 @@ fn a_stalled_reader_shuts_the_window_and_reading_reopens_it_unasked() {
     let windows: Vec<_> = s.sent().iter().map(|sent| sent.header.window).collect();
     assert_eq!((windows, s.stats().bytes_received), (vec![3000, 2000, 1000, 0, 0], 4000));
 
-    // Less than a segment is not worth telling, even to a probe.
+    // A window smaller than a segment is not advertised, even to a probe.
     s.call(|tcp, socket| tcp.skip(socket, 999));
     s.expect(&[]);
     s.data(3999, 0);

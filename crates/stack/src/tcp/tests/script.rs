@@ -251,17 +251,17 @@ impl Script {
         sent[0].header
     }
 
-    /// Where each began, in segments.
+    /// Where each segment sent began, in units of segments.
     pub(super) fn segments(&mut self) -> Vec<i32> {
         self.sent().iter().map(|sent| sent.header.seq.since(self.origin) / 1000).collect()
     }
 
-    /// When each left, in milliseconds after `since`.
+    /// When each segment left, in milliseconds after `since`.
     pub(super) fn times(&mut self, since: Time) -> Vec<u64> {
         self.sent().iter().map(|sent| (sent.at - since).as_millis()).collect()
     }
 
-    /// Checks them against lines in the manner of tcpdump.
+    /// Checks the segments sent against lines in the manner of tcpdump.
     #[track_caller]
     pub(super) fn expect(&mut self, lines: &[&str]) {
         let sent = self.sent();

@@ -29,7 +29,7 @@ enum Mode {
         step: usize,
         since: Time,
     },
-    /// Once the flight is down: when it may end, and whether a round has passed as well.
+    /// Once the data in flight is down: when the mode may end, and whether a round has passed too.
     ProbeRtt(Option<(Time, bool)>),
 }
 
@@ -41,7 +41,7 @@ pub(super) struct Bbr {
     /// The bandwidth that Startup is trying to beat, and the rounds in which it has not.
     plateau: (Rate, u32),
     filled_pipe: bool,
-    /// The window to go back to after a recovery or a probe of the round trip.
+    /// The window to restore after a recovery or ProbeRTT.
     saved_window: u32,
     recovering: bool,
     /// In the first round of a recovery, one segment leaves for each that arrives.
@@ -60,7 +60,7 @@ impl Bbr {
         }
     }
 
-    /// The flight for `gain`, with `extra` and room for the bursts in both hosts (§4.2.3.2).
+    /// The target in flight for `gain`, plus `extra` and room for bursts in both hosts (§4.2.3.2).
     fn flight(&self, flow: &Flow, gain: f64, extra: u32) -> u32 {
         let product = self.model.product(gain, flow.mss()).unwrap_or(self.initial_window);
         let bursts = 3 * flow.pacing_rate.map_or(1, |rate| burst_for(rate, flow.mss()));

@@ -1,4 +1,4 @@
-//! BBR's picture of the path: the most bandwidth and the least round trip seen lately.
+//! BBR's model of the path: the highest bandwidth and the least round trip seen lately.
 
 use tapsim_core::engine::{Rate, Span, Time};
 
@@ -6,7 +6,7 @@ use crate::tcp::congestion::{Ack, Flow};
 
 const BANDWIDTH_ROUNDS: usize = 10;
 const RTT_LIFETIME: Span = Span::from_secs(10);
-/// The excess of ACKs is remembered for between one and two spells of so many rounds.
+/// ACK aggregation is remembered for between one and two periods of this many rounds.
 const EXCESS_ROUNDS: u64 = 5;
 /// The window allows for ACKs held back for at most this long.
 const LONGEST_AGGREGATION: Span = Span::from_millis(100);
@@ -14,16 +14,16 @@ const LONGEST_AGGREGATION: Span = Span::from_millis(100);
 #[derive(Default)]
 pub(super) struct Model {
     rounds: u64,
-    /// The round ends with the ACK of a segment that left after so many had been delivered.
+    /// The round ends with the ACK of a segment that left after this many had been delivered.
     round_end: u64,
     /// The best sample of each of the last rounds that gave one, and the best of those.
     samples: [(u64, Rate); BANDWIDTH_ROUNDS],
     bandwidth: Rate,
     rtt: Option<Span>,
     rtt_seen: Time,
-    /// Since this time, so many segments have been delivered, no slower than the bandwidth.
+    /// The start of the current run of ACKs that keeps up with the bandwidth, and its segments.
     burst: (Time, u64),
-    /// The most that a burst has run ahead of the bandwidth, in this spell and the last.
+    /// The most that a burst has run ahead of the bandwidth, in this period and the last.
     excess: [u32; 2],
 }
 
@@ -77,7 +77,7 @@ impl Model {
         new_round
     }
 
-    /// §4.1.2. True if the old estimate had run out.
+    /// §4.1.2. True if the old estimate had expired.
     pub(super) fn update_rtt(&mut self, ack: &Ack) -> bool {
         let expired = ack.now - self.rtt_seen > RTT_LIFETIME;
         if let Some(rtt) =
@@ -92,7 +92,7 @@ impl Model {
         self.rtt_seen = now;
     }
 
-    /// Measures how far ACKs that come in bunches run ahead of the bandwidth.
+    /// Measures ACK aggregation: how far bursts of ACKs run ahead of the bandwidth.
     pub(super) fn update_aggregation(&mut self, flow: &Flow, ack: &Ack) {
         let mut expected = self.segments_in(ack.now - self.burst.0, flow.mss());
         if self.burst.1 <= expected {
@@ -108,7 +108,7 @@ impl Model {
         self.burst = (now, 0);
     }
 
-    /// The segments that the window needs to go on sending between such bunches.
+    /// The extra segments that the window needs to keep sending between bursts of ACKs.
     pub(super) fn aggregation(&self, mss: u32) -> u32 {
         u64::from(self.excess[0].max(self.excess[1]))
             .min(self.segments_in(LONGEST_AGGREGATION, mss)) as u32

@@ -28,7 +28,7 @@ fn veno_tells_random_loss_from_congestion() {
 fn yeah_is_scalable_on_an_empty_path_and_drains_its_own_queue() {
     let mut rig = Rig::new("yeah", 1000, 100).knowing_base();
     assert_eq!(rig.round(100), 1010);
-    // Q = 1020 × 25 / 125 is over 80, so it comes off, and the next round is Reno's.
+    // Q = 1020 × 25 / 125 is over 80, so it is taken off the window, and the next round is Reno's.
     assert_eq!(rig.round(125), 1020 - 204);
     assert_eq!(rig.round(100), 817);
 }

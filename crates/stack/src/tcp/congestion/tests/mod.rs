@@ -46,7 +46,7 @@ impl Rig {
         }
     }
 
-    /// An ACK of one segment after `rtt_ms`, of which the way out took all but a constant.
+    /// An ACK of one segment after `rtt_ms`. Its one-way delay is `rtt_ms` plus a constant.
     fn sample(rtt_ms: u64) -> Ack {
         Ack {
             acked: 1,
