@@ -35,12 +35,12 @@ pub fn whole(
     text: &str,
     number: f64,
     scale: f64,
-    most: u64,
-    most_shown: impl fmt::Display,
+    max: u64,
+    max_shown: impl fmt::Display,
 ) -> Result<u64, String> {
     match (number * scale).round() {
-        count if count > most as f64 => {
-            Err(format!("`{text}` is too large; the most is {most_shown}"))
+        count if count > max as f64 => {
+            Err(format!("`{text}` is too large; the most is {max_shown}"))
         }
         0.0 if number > 0.0 => Err(format!("`{text}` is too small to tell from zero")),
         count => Ok(count as u64),

@@ -49,11 +49,11 @@ impl Timers {
         }
         self.tree[position] = winner;
         while position > 1 {
-            let rival = self.tree[position ^ 1];
+            let sibling = self.tree[position ^ 1];
             // A sibling on the left also wins a tie.
-            let lost = rival.nanos < winner.nanos.saturating_add(position as u64 & 1);
-            winner.nanos = select_unpredictable(lost, rival.nanos, winner.nanos);
-            winner.slot = select_unpredictable(lost, rival.slot, winner.slot);
+            let lost = sibling.nanos < winner.nanos.saturating_add(position as u64 & 1);
+            winner.nanos = select_unpredictable(lost, sibling.nanos, winner.nanos);
+            winner.slot = select_unpredictable(lost, sibling.slot, winner.slot);
             position /= 2;
             self.tree[position] = winner;
         }

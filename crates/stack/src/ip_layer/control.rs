@@ -7,9 +7,9 @@ use tapsim_core::probe::DropReason;
 use tapsim_core::wire::{Meta, Packet, PacketExt, be16};
 
 use super::header::Arrival;
-use super::icmp_message::{Echo, HEADER_LEN, IcmpError, Message, Notice};
+use super::icmp_message::{Echo, HEADER_LEN, IcmpError, IcmpEvent, Message};
 use super::ndp::{Discovery, NEIGHBOUR_SOLICITATION, ROUTER_ADVERTISEMENT, ROUTER_SOLICITATION};
-use super::neighbour::Evidence;
+use super::neighbour::UpdateMode;
 use super::{IpLayer, arp, discovery, icmp, reasons};
 use crate::NodeContext;
 use crate::routing::Incoming;
@@ -25,14 +25,8 @@ impl IpLayer {
     ) {
         let egress = &mut self.egress;
         if let Some((sender, mac, asked)) = arp::receive(&egress.node, now, iface, packet, out) {
-            let evidence = if asked { Evidence::Introduction } else { Evidence::Update };
-            egress.paths.learn_neighbour(
-                &mut egress.node,
-                now,
-                (iface, sender),
-                (mac, evidence),
-                out,
-            );
+            let mode = if asked { UpdateMode::Create } else { UpdateMode::Override };
+            egress.paths.learn_neighbour(&mut egress.node, now, (iface, sender), (mac, mode), out);
         }
     }
 
@@ -42,7 +36,7 @@ impl IpLayer {
         arrival: &Arrival,
         mut packet: Packet,
         out: &mut dyn NodeContext,
-    ) -> Option<Notice> {
+    ) -> Option<IcmpEvent> {
         let mut header = [0; HEADER_LEN];
         let is_whole = packet.read_at(arrival.header_len, &mut header);
         if !is_whole || !arrival.checksum_is_good(&packet) {
@@ -56,12 +50,12 @@ impl IpLayer {
         let (_, request, reply) = Echo::numbers(source);
         let echo = Echo { identifier: be16(&header, 4), sequence: be16(&header, 6) };
         if header[0] == reply {
-            return Some(Notice::EchoReply(echo, packet));
+            return Some(IcmpEvent::EchoReply(echo, packet));
         } else if header[0] == request {
             icmp::answer_echo(&mut self.egress, now, arrival, echo, packet, out);
         } else if let Some(error) = IcmpError::read(source.is_ipv6(), &header) {
-            return icmp::read_complaint(&mut self.egress, now, error, &packet, out)
-                .map(Notice::Complaint);
+            return icmp::read_error(&mut self.egress, now, error, &packet, out)
+                .map(IcmpEvent::Error);
         } else if source.is_ipv6() {
             let [head, payload] = packet.parts();
             self.receive_discovery(now, arrival, &[&header, head, payload].concat(), out);
@@ -93,12 +87,12 @@ impl IpLayer {
             }
             // RFC 4862 §5.4.3 and §5.4.4.
             (NEIGHBOUR_SOLICITATION, Some(autoconf)) if message.source.is_unspecified() => {
-                autoconf.notice_duplicate(egress, iface, message.target(), out)
+                autoconf.on_duplicate(egress, iface, message.target(), out)
             }
             (NEIGHBOUR_SOLICITATION, _) => {}
             (_, autoconf) => {
                 if let Some(autoconf) = autoconf {
-                    autoconf.notice_duplicate(egress, iface, message.target(), out);
+                    autoconf.on_duplicate(egress, iface, message.target(), out);
                 }
                 discovery::receive_advertisement(egress, now, message, out);
             }

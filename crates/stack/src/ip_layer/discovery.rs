@@ -11,7 +11,7 @@ use super::ndp::{
     OVERRIDE_FLAG, ROUTER_FLAG, SOLICITED_FLAG, SOURCE_MAC_OPTION, TARGET_MAC_OPTION, about,
     append_own_mac, solicited_node,
 };
-use super::neighbour::Evidence;
+use super::neighbour::UpdateMode;
 use crate::NodeContext;
 
 /// Answers a solicitation for one of the node's addresses (§7.2.3 and §7.2.4).
@@ -43,8 +43,9 @@ pub(super) fn receive_advertisement(
     // The answer to a unicast solicitation may omit the link-layer address.
     let confirmed = || egress.paths.neighbours.mac(key).filter(|_| flags & SOLICITED_FLAG != 0);
     if let Some(mac) = message.mac(TARGET_MAC_OPTION).or_else(confirmed) {
-        let evidence = if flags & OVERRIDE_FLAG != 0 { Evidence::Update } else { Evidence::Hint };
-        egress.paths.learn_neighbour(&mut egress.node, now, key, (mac, evidence), out);
+        let mode =
+            if flags & OVERRIDE_FLAG != 0 { UpdateMode::Override } else { UpdateMode::NoOverride };
+        egress.paths.learn_neighbour(&mut egress.node, now, key, (mac, mode), out);
     }
 }
 
@@ -57,13 +58,7 @@ pub(super) fn learn_sender(
 ) {
     if let Some(mac) = message.mac(SOURCE_MAC_OPTION).filter(|_| !message.source.is_unspecified()) {
         let key = (message.iface, message.source.into());
-        egress.paths.learn_neighbour(
-            &mut egress.node,
-            now,
-            key,
-            (mac, Evidence::Introduction),
-            out,
-        );
+        egress.paths.learn_neighbour(&mut egress.node, now, key, (mac, UpdateMode::Create), out);
     }
 }
 

@@ -25,12 +25,12 @@ pub(super) fn check_options(packet: &Packet, at: usize) -> Result<usize, Fault> 
     let mut offset = 2;
     while let Some(&kind) = header.get(offset) {
         // No option with either high bit set is implemented; the bits say what to do (§4.2).
-        let complaint = Message::unknown_option(at + offset);
+        let error = Message::unknown_option(at + offset);
         match kind >> 6 {
             0 => {}
             1 => return Err(Fault::Unsupported(None)),
-            2 => return Err(Fault::Unsupported(Some(complaint.even_about_groups()))),
-            _ => return Err(Fault::Unsupported(Some(complaint))),
+            2 => return Err(Fault::Unsupported(Some(error.even_about_groups()))),
+            _ => return Err(Fault::Unsupported(Some(error))),
         }
         offset += match kind {
             PAD_1 => 1,

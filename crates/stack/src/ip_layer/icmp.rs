@@ -10,7 +10,7 @@ use tapsim_core::wire::{Layer, Meta, Packet, PacketExt, put32};
 use super::egress::{Egress, SendOptions, Traffic};
 use super::header::Arrival;
 use super::hook::Verdict;
-use super::icmp_message::{Complaint, Echo, HEADER_LEN, IcmpError, Message};
+use super::icmp_message::{Echo, HEADER_LEN, IcmpError, Message, ReceivedError};
 use super::interface::is_link_local;
 use super::path::own_flow;
 use super::routing_table::RouteResult;
@@ -127,13 +127,13 @@ pub(super) fn answer_echo(
     let _ = egress.send(now, (envelope.source, protocol), payload, (&options, Traffic::Flow), out);
 }
 
-pub(super) fn read_complaint(
+pub(super) fn read_error(
     egress: &mut Egress,
     now: Time,
     mut error: IcmpError,
     quoted: &Packet,
     out: &mut dyn NodeContext,
-) -> Option<Complaint> {
+) -> Option<ReceivedError> {
     let view = View::of(quoted, Layer::Ip)?;
     let source = view.flow.source;
     if !matches!(
@@ -148,7 +148,7 @@ pub(super) fn read_complaint(
     let mut transport_header = [0; 8];
     let has_header = view.fragment.is_none_or(|offset| offset == 0)
         && quoted.read_at(view.transport_offset, &mut transport_header);
-    has_header.then_some(Complaint { error, about: view.flow, transport_header })
+    has_header.then_some(ReceivedError { error, about: view.flow, transport_header })
 }
 
 /// RFC 1812 §4.3.2.7 and RFC 4443 §2.4 e.

@@ -132,7 +132,7 @@ impl Echo {
 
 /// A received ICMP error about a packet that this node sent.
 #[derive(Debug)]
-pub(crate) struct Complaint {
+pub(crate) struct ReceivedError {
     pub(crate) error: IcmpError,
     pub(crate) about: FlowKey,
     pub(crate) transport_header: [u8; 8],
@@ -140,7 +140,7 @@ pub(crate) struct Complaint {
 
 /// What an ICMP message means to the layers above.
 #[derive(Debug)]
-pub(crate) enum Notice {
+pub(crate) enum IcmpEvent {
     EchoReply(Echo, Packet),
-    Complaint(Complaint),
+    Error(ReceivedError),
 }

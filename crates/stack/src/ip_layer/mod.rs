@@ -45,7 +45,7 @@ pub use self::hook::{IpHook, Verdict};
 use self::icmp::ErrorSender;
 pub use self::icmp_message::IcmpError;
 use self::icmp_message::Message;
-pub(crate) use self::icmp_message::{Complaint, Echo, Notice};
+pub(crate) use self::icmp_message::{Echo, IcmpEvent, ReceivedError};
 pub(crate) use self::interface::Interface;
 pub use self::multicast::{MulticastRoute, has_link_scope};
 use self::node::Node;
@@ -177,7 +177,7 @@ impl IpLayer {
 
     /// How many neighbours, packets waiting for them, and fragments the node holds.
     #[cfg(test)]
-    pub(crate) fn holdings(&self) -> [usize; 3] {
+    pub(crate) fn table_sizes(&self) -> [usize; 3] {
         let (neighbours, waiting) = self.egress.paths.neighbours.sizes();
         [neighbours, waiting, self.reassembly.as_ref().map_or(0, |reassembly| reassembly.held())]
     }

@@ -52,13 +52,13 @@ struct Entry {
 
 /// What a message from a neighbour may do to its entry in the table.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Evidence {
+pub(super) enum UpdateMode {
     /// Creates the entry if need be, since the neighbour is about to send to this node.
-    Introduction,
+    Create,
     /// Only corrects or confirms an existing entry.
-    Update,
+    Override,
     /// Only completes or confirms an existing entry (RFC 4861 §7.2.5, without the override flag).
-    Hint,
+    NoOverride,
 }
 
 impl Neighbours {
@@ -130,19 +130,19 @@ impl Neighbours {
         node: &Node,
         now: Time,
         key: Key,
-        (mac, evidence): (Mac, Evidence),
+        (mac, mode): (Mac, UpdateMode),
         out: &mut dyn NodeContext,
     ) -> bool {
         let known = match self.entry(key) {
             Some(entry) => entry.mac,
             None => match out.routes().known_neighbour(node.id, key.0, key.1) {
                 Some(known) if known == mac => return false,
-                None if evidence != Evidence::Introduction => return false,
+                None if mode != UpdateMode::Create => return false,
                 known => known,
             },
         };
         let changed = known.is_some_and(|known| known != mac);
-        if mac.is_multicast() || (changed && evidence == Evidence::Hint) {
+        if mac.is_multicast() || (changed && mode == UpdateMode::NoOverride) {
             return false;
         }
         let fresh = Entry {

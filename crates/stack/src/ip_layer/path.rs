@@ -11,7 +11,7 @@ use tapsim_core::wire::{Layer, Mac};
 
 use super::header::V4_MIN_MTU;
 use super::hop::Hop;
-use super::neighbour::{Evidence, Key, Neighbours};
+use super::neighbour::{Key, Neighbours, UpdateMode};
 use super::node::Node;
 use super::routing_table::{RouteResult, RoutingTable};
 use crate::routing::NextHop;
@@ -228,10 +228,10 @@ impl Paths {
         node: &mut Node,
         now: Time,
         key: Key,
-        news: (Mac, Evidence),
+        update: (Mac, UpdateMode),
         out: &mut dyn NodeContext,
     ) {
-        if self.neighbours.learn(node, now, key, news, out) {
+        if self.neighbours.learn(node, now, key, update, out) {
             self.forget();
         }
     }

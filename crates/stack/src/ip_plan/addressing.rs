@@ -11,7 +11,7 @@ use tapsim_core::wire::ip::V6_MIN_MTU;
 use super::AddressSpec;
 use super::pool::{self, Pool};
 use super::segments::{Interface, Members, Segments};
-use super::written::{self, Wish, family_name};
+use super::written::{self, AddressRequest, family_name};
 use crate::layout::{Attachment, Layout, NodeLayout, Role};
 use crate::routing::SegmentId;
 use crate::spec::NetworkSpec;
@@ -33,8 +33,8 @@ impl Origin<'_> {
 
 /// The addresses that the scenario requests in one family.
 #[derive(Default)]
-struct Wishes<'a> {
-    interfaces: FxHashMap<Interface, (Wish, Origin<'a>)>,
+struct AddressRequests<'a> {
+    interfaces: FxHashMap<Interface, (AddressRequest, Origin<'a>)>,
     subnets: FxHashMap<SegmentId, (IpNet, Origin<'a>)>,
     addresses: FxHashSet<IpAddr>,
 }
@@ -42,7 +42,7 @@ struct Wishes<'a> {
 struct Addressing<'a> {
     network: &'a NetworkSpec,
     layout: &'a Layout,
-    wishes: [Wishes<'a>; 2],
+    requests: [AddressRequests<'a>; 2],
     /// The interfaces whose MTU is too small for IPv6.
     narrow: FxHashSet<Interface>,
 }
@@ -56,7 +56,7 @@ pub fn assign_addresses(network: &NetworkSpec, layout: &mut Layout) -> Checked<(
     let mut addressing = Addressing {
         network,
         layout,
-        wishes: Default::default(),
+        requests: Default::default(),
         narrow: narrow_interfaces(layout),
     };
     addressing.read_links(&segments)?;
@@ -126,27 +126,28 @@ impl<'a> Addressing<'a> {
         list: &[AddressSpec],
         origin: Origin<'a>,
     ) -> Checked<()> {
-        let wishes = list.iter().enumerate().map(|(index, spec)| written::wish(spec).within(index));
-        let wishes = wishes.collect::<Checked<Vec<Wish>>>()?;
-        let v6 = family_of(&wishes, origin)?;
-        if let [Wish::Address(subnet)] = wishes[..]
+        let requests =
+            list.iter().enumerate().map(|(index, spec)| written::request(spec).within(index));
+        let requests = requests.collect::<Checked<Vec<AddressRequest>>>()?;
+        let v6 = family_of(&requests, origin)?;
+        if let [AddressRequest::Address(subnet)] = requests[..]
             && subnet == subnet.trunc()
         {
             self.check_mtu(self.layout.links[link].ends[End(0)], v6)?;
-            return self.wish_subnet(segment, subnet, origin);
+            return self.request_subnet(segment, subnet, origin);
         }
         let mut ends = self.layout.links[link].ends.to_vec();
-        if ends.len() != wishes.len() {
+        if ends.len() != requests.len() {
             ends.retain(|&(node, _)| self.layout.nodes[node].role != Role::Switch);
         }
-        if ends.len() != wishes.len() {
-            let cause = format!("{} addresses are given for {} nodes", wishes.len(), ends.len());
+        if ends.len() != requests.len() {
+            let cause = format!("{} addresses are given for {} nodes", requests.len(), ends.len());
             let hint = "give one for each node in order (or \"auto\", or \"none\"), or one subnet \
                         such as \"10.1.0.0/24\"; a second family goes in `addresses6`";
             return Err(Problem::new(cause).hint(hint));
         }
-        for (index, (end, wish)) in ends.into_iter().zip(wishes).enumerate() {
-            self.wish(segment, end, v6, (wish, origin)).within(index)?;
+        for (index, (end, request)) in ends.into_iter().zip(requests).enumerate() {
+            self.request(segment, end, v6, (request, origin)).within(index)?;
         }
         Ok(())
     }
@@ -156,7 +157,7 @@ impl<'a> Addressing<'a> {
             let origin = Origin { section: &medium.name, index: None, key: "subnets" };
             for &subnet in &medium.segment.subnets {
                 written::usable(subnet)
-                    .and_then(|subnet| self.wish_subnet(segments.of_medium(id), subnet, origin))
+                    .and_then(|subnet| self.request_subnet(segments.of_medium(id), subnet, origin))
                     .map_err(|problem| origin.blame(problem))?;
             }
         }
@@ -171,13 +172,13 @@ impl<'a> Addressing<'a> {
             for (key, address) in [("address", &spec.address), ("address6", &spec.address6)] {
                 let Some(address) = address else { continue };
                 let origin = Origin { section: "port", index: Some(index), key };
-                let read = written::wish(address).and_then(|wish| {
-                    let v6 = family_of(&[wish], origin)?;
-                    self.wish(
+                let read = written::request(address).and_then(|request| {
+                    let v6 = family_of(&[request], origin)?;
+                    self.request(
                         segments.of_port[PortId::from_index(index)],
                         interface,
                         v6,
-                        (wish, origin),
+                        (request, origin),
                     )
                 });
                 read.map_err(|problem| origin.blame(problem))?;
@@ -186,20 +187,20 @@ impl<'a> Addressing<'a> {
         Ok(())
     }
 
-    fn wish(
+    fn request(
         &mut self,
         segment: SegmentId,
         interface: Interface,
         v6: bool,
-        (wish, origin): (Wish, Origin<'a>),
+        (request, origin): (AddressRequest, Origin<'a>),
     ) -> Checked<()> {
         let node = &self.layout.nodes[interface.0];
-        let wishes = &mut self.wishes[usize::from(v6)];
-        if wishes.interfaces.insert(interface, (wish, origin)).is_some() {
+        let requests = &mut self.requests[usize::from(v6)];
+        if requests.interfaces.insert(interface, (request, origin)).is_some() {
             let cause = format!("`{}` is given two {} addresses here", node.name, family_name(v6));
             return Err(Problem::new(cause).hint("keep one of each family"));
         }
-        let Wish::Address(address) = wish else { return Ok(()) };
+        let AddressRequest::Address(address) = request else { return Ok(()) };
         if node.role == Role::Switch {
             let cause = format!("`{}` is a switch, which has no address", node.name);
             return Err(Problem::new(cause).hint("leave the address out, or write \"none\""));
@@ -209,15 +210,15 @@ impl<'a> Addressing<'a> {
             let first = pool::hosts(address).next().unwrap_or(address);
             return Err(Problem::new(cause).hint(format!("use an address such as `{first}`")));
         }
-        if !wishes.addresses.insert(address.addr()) {
+        if !requests.addresses.insert(address.addr()) {
             let cause = format!("{} is given to two interfaces", address.addr());
             return Err(Problem::new(cause).hint("give each its own address"));
         }
         self.check_mtu(interface, v6)?;
-        self.wish_subnet(segment, address.trunc(), origin)
+        self.request_subnet(segment, address.trunc(), origin)
     }
 
-    fn wish_subnet(
+    fn request_subnet(
         &mut self,
         segment: SegmentId,
         subnet: IpNet,
@@ -229,7 +230,7 @@ impl<'a> Addressing<'a> {
             return Err(Problem::new(cause).hint("turn it on, or remove this address"));
         }
         let (first, _) =
-            *self.wishes[usize::from(v6)].subnets.entry(segment).or_insert((subnet, origin));
+            *self.requests[usize::from(v6)].subnets.entry(segment).or_insert((subnet, origin));
         if first != subnet {
             let cause =
                 format!("{subnet} and {first} are on one link, or on links joined by switches");
@@ -250,7 +251,7 @@ impl<'a> Addressing<'a> {
 
     /// The subnets that the scenario names, once it is known that none overlaps another.
     fn named_subnets(&self, v6: bool) -> Checked<Vec<IpNet>> {
-        let named = self.wishes[usize::from(v6)].subnets.iter();
+        let named = self.requests[usize::from(v6)].subnets.iter();
         let mut named: Vec<_> =
             named.map(|(&segment, &(subnet, origin))| (subnet, segment, origin)).collect();
         named.sort_unstable_by_key(|&(subnet, segment, _)| (subnet, segment));
@@ -315,28 +316,35 @@ impl<'a> Addressing<'a> {
         if !self.network.ip.has(v6) {
             return Ok(());
         }
-        let [wishes, others] = [v6, !v6].map(|v6| &self.wishes[usize::from(v6)]);
+        let [requests, others] = [v6, !v6].map(|v6| &self.requests[usize::from(v6)]);
         let self_configured = super::self_configured(self.network, self.layout, v6);
         // The network behind a port has only the families that the port is given.
         let is_port_of_other_family = |interface| {
             let other = others.interfaces.get(&interface);
-            other.is_some_and(|(wish, origin)| origin.section == "port" && *wish != Wish::Nothing)
+            other.is_some_and(|(request, origin)| {
+                origin.section == "port" && *request != AddressRequest::Nothing
+            })
         };
-        let wish_of = |interface: Interface| match wishes.interfaces.get(&interface) {
-            Some(&(wish, _)) => wish,
+        let request_of = |interface: Interface| match requests.interfaces.get(&interface) {
+            Some(&(request, _)) => request,
             None if self_configured.contains(&interface.0)
                 || (v6 && self.narrow.contains(&interface))
                 || is_port_of_other_family(interface) =>
             {
-                Wish::Nothing
+                AddressRequest::Nothing
             }
-            None => Wish::Automatic,
+            None => AddressRequest::Automatic,
         };
         for (segment, members) in members.by_segment() {
-            let named = wishes.subnets.get(&segment);
+            let named = requests.subnets.get(&segment);
             let subnet = match named {
                 Some(&(subnet, _)) => subnet,
-                None if members.iter().all(|&member| wish_of(member) == Wish::Nothing) => continue,
+                None if members
+                    .iter()
+                    .all(|&member| request_of(member) == AddressRequest::Nothing) =>
+                {
+                    continue;
+                }
                 None => pool.take(members.len()).ok_or_else(|| pool_too_small(v6))?,
             };
             let too_small = || {
@@ -345,12 +353,12 @@ impl<'a> Addressing<'a> {
                 named.into_iter().fold(problem, |problem, (_, origin)| origin.blame(problem))
             };
             let mut free =
-                pool::hosts(subnet).filter(|host| !wishes.addresses.contains(&host.addr()));
+                pool::hosts(subnet).filter(|host| !requests.addresses.contains(&host.addr()));
             for &member in members {
-                match wish_of(member) {
-                    Wish::Nothing => {}
-                    Wish::Address(address) => give(member, address),
-                    Wish::Automatic => give(member, free.next().ok_or_else(too_small)?),
+                match request_of(member) {
+                    AddressRequest::Nothing => {}
+                    AddressRequest::Address(address) => give(member, address),
+                    AddressRequest::Automatic => give(member, free.next().ok_or_else(too_small)?),
                 }
             }
         }
@@ -359,9 +367,9 @@ impl<'a> Addressing<'a> {
 }
 
 /// Whether a list is of IPv6 addresses. The keys without a 6 take either family.
-fn family_of(wishes: &[Wish], origin: Origin) -> Checked<bool> {
-    let families = wishes.iter().filter_map(|wish| match wish {
-        Wish::Address(address) => Some(address.addr().is_ipv6()),
+fn family_of(requests: &[AddressRequest], origin: Origin) -> Checked<bool> {
+    let families = requests.iter().filter_map(|request| match request {
+        AddressRequest::Address(address) => Some(address.addr().is_ipv6()),
         _ => None,
     });
     let v6 = origin.key.ends_with('6') || families.clone().any(|v6| v6);

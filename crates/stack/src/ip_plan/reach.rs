@@ -61,7 +61,8 @@ impl IpPlan {
                 .segment_of(to)
                 .is_some_and(|segment| !self.graph.ports_on(node, segment).is_empty());
             if is_beside
-                || (best.is_none_or(|route| route.to.prefix_len() == 0) && self.finds_way(node, to))
+                || (best.is_none_or(|route| route.to.prefix_len() == 0)
+                    && self.may_find_route(node, to))
             {
                 return true;
             }
@@ -96,7 +97,7 @@ impl IpPlan {
     }
 
     /// Whether computed routes or a routing protocol may give a node a route to an address.
-    fn finds_way(&self, node: NodeId, to: IpAddr) -> bool {
+    fn may_find_route(&self, node: NodeId, to: IpAddr) -> bool {
         let (graph, v6) = (&self.graph, to.is_ipv6());
         match self.details.nodes[node].routing {
             Routing::Static => return false,

@@ -54,7 +54,7 @@ impl IpPlan {
             metric: COMPUTED_METRIC,
             ..Route::new(to, hop.iface, hop.via)
         };
-        if let Some(only) = only_way_out(graph, node, v6).filter(|_| with_default) {
+        if let Some(only) = sole_next_hop(graph, node, v6).filter(|_| with_default) {
             return vec![route(everything(v6), only)];
         }
         let first_hops = first_hops(graph, node, v6);
@@ -113,7 +113,7 @@ impl IpPlan {
 }
 
 /// The next hop that all of a node's traffic must take, if there is only one.
-fn only_way_out(graph: &Graph, node: NodeId, v6: bool) -> Option<NextHop> {
+fn sole_next_hop(graph: &Graph, node: NodeId, v6: bool) -> Option<NextHop> {
     let port = graph
         .ports(node)
         .next()

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use tapsim_core::engine::{Id, IdVec, IfaceId, LinkId, MediumId, NodeId, PortId};
 
-use super::written::{self, Wish};
+use super::written::{self, AddressRequest};
 use crate::layout::{Attachment, Layout, Role};
 use crate::routing::SegmentId;
 use crate::spec::NetworkSpec;
@@ -72,7 +72,7 @@ impl Segments {
         let mut first_ports = FxHashMap::default();
         for (port, spec) in (layout.links.len()..).zip(&network.port) {
             for address in spec.address.iter().chain(&spec.address6) {
-                if let Ok(Wish::Address(address)) = written::wish(address) {
+                if let Ok(AddressRequest::Address(address)) = written::request(address) {
                     sets.join([*first_ports.entry(address.trunc()).or_insert(port), port]);
                 }
             }

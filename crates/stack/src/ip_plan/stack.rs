@@ -151,7 +151,7 @@ impl IpPlan {
             let port = |iface| match self.graph.port(node, IfaceId(iface as u32)) {
                 Some(port) => Port {
                     metric: port.cost,
-                    speaks: port.address(v6).is_some() && self.has_audience(port, kind),
+                    speaks: port.address(v6).is_some() && self.has_listeners(port, kind),
                 },
                 None => Port { metric: 1, speaks: false },
             };
@@ -163,7 +163,7 @@ impl IpPlan {
     }
 
     /// Whether any node on an interface's segment may be listening to a routing protocol.
-    fn has_audience(&self, port: &Member, kind: Routing) -> bool {
+    fn has_listeners(&self, port: &Member, kind: Routing) -> bool {
         let listens = |peer: &Member| {
             let plan = &self.details.nodes[peer.node];
             match plan.role {

@@ -9,7 +9,7 @@ use super::AddressSpec;
 
 /// The address that the scenario requests for an interface.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Wish {
+pub(super) enum AddressRequest {
     Automatic,
     Nothing,
     Address(IpNet),
@@ -19,11 +19,11 @@ pub(super) fn family_name(v6: bool) -> &'static str {
     if v6 { "IPv6" } else { "IPv4" }
 }
 
-pub(super) fn wish(spec: &AddressSpec) -> Checked<Wish> {
+pub(super) fn request(spec: &AddressSpec) -> Checked<AddressRequest> {
     match spec.0.trim() {
-        "auto" => Ok(Wish::Automatic),
-        "none" => Ok(Wish::Nothing),
-        text => with_length(text).and_then(usable).map(Wish::Address),
+        "auto" => Ok(AddressRequest::Automatic),
+        "none" => Ok(AddressRequest::Nothing),
+        text => with_length(text).and_then(usable).map(AddressRequest::Address),
     }
 }
 

@@ -7,7 +7,7 @@ use tapsim_core::wire::{Packet, be16, ip};
 
 use super::socket::Binding;
 use super::{SocketEventKind, SocketId, Stack};
-use crate::ip_layer::{Arrival, Complaint, Echo, Notice, Traffic, reasons};
+use crate::ip_layer::{Arrival, Echo, IcmpEvent, ReceivedError, Traffic, reasons};
 use crate::{NodeContext, SendOptions, SocketError};
 
 impl Stack {
@@ -36,7 +36,7 @@ impl Stack {
     ) {
         let from = arrival.envelope.source;
         match self.ip_layer.receive_icmp(now, arrival, packet, out) {
-            Some(Notice::EchoReply(Echo { identifier, sequence }, payload)) => {
+            Some(IcmpEvent::EchoReply(Echo { identifier, sequence }, payload)) => {
                 let socket = SocketId::ping(identifier);
                 let Some(Binding::Owner(owner)) = self.binding(socket) else {
                     return self.ip_layer.node().drop(now, reasons::NO_LISTENER, &payload, out);
@@ -44,25 +44,25 @@ impl Stack {
                 let reply = SocketEventKind::EchoReply { from, sequence, payload };
                 self.announce(owner, socket, reply);
             }
-            Some(Notice::Complaint(complaint)) if complaint.about.protocol == ip::TCP => {
-                self.complain_to_tcp(now, &complaint, out);
+            Some(IcmpEvent::Error(received)) if received.about.protocol == ip::TCP => {
+                self.report_error_to_tcp(now, &received, out);
             }
-            Some(Notice::Complaint(complaint)) => self.complain_to_socket(from, &complaint),
+            Some(IcmpEvent::Error(received)) => self.report_error_to_socket(from, &received),
             None => {}
         }
     }
 
-    fn complain_to_socket(&mut self, from: IpAddr, complaint: &Complaint) {
-        let header = &complaint.transport_header;
-        let socket = match complaint.about.protocol {
+    fn report_error_to_socket(&mut self, from: IpAddr, received: &ReceivedError) {
+        let header = &received.transport_header;
+        let socket = match received.about.protocol {
             ip::UDP => SocketId::udp(be16(header, 0)),
-            ip::ICMP | ip::ICMPV6 if Echo::is_request(complaint.about.destination, header[0]) => {
+            ip::ICMP | ip::ICMPV6 if Echo::is_request(received.about.destination, header[0]) => {
                 SocketId::ping(be16(header, 4))
             }
             _ => return,
         };
         if let Some(Binding::Owner(owner)) = self.binding(socket) {
-            self.announce(owner, socket, SocketEventKind::Error { from, error: complaint.error });
+            self.announce(owner, socket, SocketEventKind::Error { from, error: received.error });
         }
     }
 }

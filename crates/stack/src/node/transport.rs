@@ -8,7 +8,7 @@ use tapsim_core::probe::DropReason;
 use tapsim_core::wire::{Packet, be16, be32};
 
 use super::Stack;
-use crate::ip_layer::{Arrival, Complaint, Egress, FlowRoute, reasons};
+use crate::ip_layer::{Arrival, Egress, FlowRoute, ReceivedError, reasons};
 use crate::{IcmpError, NodeContext, tcp};
 
 pub type Tcp = tcp::Tcp<FlowRoute>;
@@ -20,9 +20,9 @@ pub(super) fn new_tcp(seed: Seed) -> Tcp {
 }
 
 /// Adapts the IP layer and the node's context to the interface that TCP needs.
-struct Below<'a>(&'a mut Egress, &'a mut dyn NodeContext);
+struct IpAdapter<'a>(&'a mut Egress, &'a mut dyn NodeContext);
 
-impl tcp::Ip for Below<'_> {
+impl tcp::Ip for IpAdapter<'_> {
     type Route = FlowRoute;
 
     fn source_for(&mut self, now: Time, remote: IpAddr) -> Option<IpAddr> {
@@ -76,20 +76,20 @@ impl Stack {
         owner: u32,
         out: &mut dyn NodeContext,
     ) -> Result<tcp::Socket, tcp::Error> {
-        self.tcp.connect(now, remote, config, owner, &mut Below(&mut self.ip_layer.egress, out))
+        self.tcp.connect(now, remote, config, owner, &mut IpAdapter(&mut self.ip_layer.egress, out))
     }
 
     pub fn tcp_flush(&mut self, now: Time, out: &mut dyn NodeContext) {
-        self.tcp.flush(now, &mut Below(&mut self.ip_layer.egress, out));
+        self.tcp.flush(now, &mut IpAdapter(&mut self.ip_layer.egress, out));
     }
 
     /// An interface that had no room for TCP has some again.
     pub fn resume(&mut self, now: Time, iface: IfaceId, out: &mut dyn NodeContext) {
-        self.tcp.resume(now, iface, &mut Below(&mut self.ip_layer.egress, out));
+        self.tcp.resume(now, iface, &mut IpAdapter(&mut self.ip_layer.egress, out));
     }
 
     pub(super) fn wake_tcp(&mut self, now: Time, out: &mut dyn NodeContext) {
-        self.tcp.wake(now, &mut Below(&mut self.ip_layer.egress, out));
+        self.tcp.wake(now, &mut IpAdapter(&mut self.ip_layer.egress, out));
     }
 
     #[inline]
@@ -106,27 +106,27 @@ impl Stack {
         }
         self.ip_layer.node().accept(now, &mut packet, arrival.header_len, out);
         let (source, destination) = (envelope.source, envelope.destination);
-        let below = &mut Below(&mut self.ip_layer.egress, out);
-        self.tcp.receive(now, source, destination, envelope.traffic_class, packet, below);
+        let adapter = &mut IpAdapter(&mut self.ip_layer.egress, out);
+        self.tcp.receive(now, source, destination, envelope.traffic_class, packet, adapter);
     }
 
-    pub(super) fn complain_to_tcp(
+    pub(super) fn report_error_to_tcp(
         &mut self,
         now: Time,
-        complaint: &Complaint,
+        received: &ReceivedError,
         out: &mut dyn NodeContext,
     ) {
-        let error = match complaint.error {
+        let error = match received.error {
             IcmpError::TooBig { mtu } => tcp::IcmpError::TooBig(mtu),
             IcmpError::PortUnreachable | IcmpError::ProtocolUnreachable | IcmpError::Prohibited => {
                 tcp::IcmpError::Refused
             }
             _ => tcp::IcmpError::Unreachable,
         };
-        let header = &complaint.transport_header;
-        let local = SocketAddr::new(complaint.about.source, be16(header, 0));
-        let remote = SocketAddr::new(complaint.about.destination, be16(header, 2));
-        let below = &mut Below(&mut self.ip_layer.egress, out);
-        self.tcp.icmp_error(now, local, remote, be32(header, 4), error, below);
+        let header = &received.transport_header;
+        let local = SocketAddr::new(received.about.source, be16(header, 0));
+        let remote = SocketAddr::new(received.about.destination, be16(header, 2));
+        let adapter = &mut IpAdapter(&mut self.ip_layer.egress, out);
+        self.tcp.icmp_error(now, local, remote, be32(header, 4), error, adapter);
     }
 }

@@ -108,7 +108,7 @@ pub struct Graph {
     /// Sorted, and with no overlap.
     subnets: Vec<(IpNet, SegmentId)>,
     /// The addresses on segments that have no subnet of their own, such as a phone's radio link.
-    strays: FxHashMap<IpAddr, MemberId>,
+    host_addresses: FxHashMap<IpAddr, MemberId>,
     /// The prefixes outside the scenario, and the nodes that have a route to each.
     exits: BTreeMap<IpNet, Vec<NodeId>>,
     exit_lengths: Lengths,
@@ -158,7 +158,7 @@ impl Graph {
         graph.list_ports();
         for (id, member) in graph.members.entries() {
             if graph.segments[member.segment].plan.subnets == [None; 2] {
-                graph.strays.extend(member.addresses().map(|address| (address, id)));
+                graph.host_addresses.extend(member.addresses().map(|address| (address, id)));
             }
         }
         graph
@@ -316,7 +316,7 @@ impl Graph {
     pub fn owner_of(&self, address: IpAddr) -> Option<&Member> {
         let mut members = self.members(self.segment_of(address)?).iter();
         let owner = members.find(|member| member.address(address.is_ipv6()) == Some(address));
-        owner.or_else(|| Some(&self.members[*self.strays.get(&address)?]))
+        owner.or_else(|| Some(&self.members[*self.host_addresses.get(&address)?]))
     }
 
     pub(crate) fn exits(&self) -> &BTreeMap<IpNet, Vec<NodeId>> {

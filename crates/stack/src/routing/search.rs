@@ -9,14 +9,14 @@ const UNREACHED: u64 = Dijkstra::UNREACHED;
 
 /// The graph for one address family, with the current state of its links.
 #[derive(Clone, Copy)]
-pub(super) struct Ground<'a> {
+pub(super) struct LiveGraph<'a> {
     pub(super) graph: &'a Graph,
     /// For each link that is up, an id for the connected part of its segment that it is in.
     pub(super) islands: &'a IdVec<LinkId, Option<LinkId>>,
     pub(super) v6: bool,
 }
 
-impl<'a> Ground<'a> {
+impl<'a> LiveGraph<'a> {
     pub(super) fn is_usable(&self, member: &Member) -> bool {
         member.address(self.v6).is_some()
             && member.link.is_none_or(|link| self.islands[link].is_some())
@@ -45,15 +45,14 @@ pub(super) struct Search {
 }
 
 impl Search {
-    pub(super) fn new(ground: Ground, target: Target) -> Self {
-        let graph = ground.graph;
+    pub(super) fn new(live: LiveGraph, target: Target) -> Self {
+        let graph = live.graph;
         let mut search = Self { target, distances: Dijkstra::new(graph.router_count()) };
         match target {
             Target::Node(node) if graph.is_router(node) => search.offer(graph, node, 0),
-            Target::Node(node) => search.expand(ground, node, 0),
+            Target::Node(node) => search.expand(live, node, 0),
             Target::Segment(segment) => {
-                for router in
-                    graph.routers(segment).iter().filter(|router| ground.is_usable(router))
+                for router in graph.routers(segment).iter().filter(|router| live.is_usable(router))
                 {
                     search.offer(graph, router.node, 0);
                 }
@@ -66,19 +65,19 @@ impl Search {
     }
 
     /// The first steps of all the shortest paths from `node`.
-    pub(super) fn steps<'a>(&mut self, ground: Ground<'a>, node: NodeId) -> Vec<Step<'a>> {
-        let graph = ground.graph;
+    pub(super) fn steps<'a>(&mut self, live: LiveGraph<'a>, node: NodeId) -> Vec<Step<'a>> {
+        let graph = live.graph;
         // Once a router's own distance is final, so are those of the neighbours on its paths.
-        let own = graph.is_router(node).then(|| self.settle(ground, node));
+        let own = graph.is_router(node).then(|| self.settle(live, node));
         if matches!(own, Some(0 | UNREACHED)) {
             return Vec::new();
         }
         let mut candidates = Vec::new();
         for port in graph.ports_to_routers(node) {
-            for peer in ground.routers_beside(port) {
+            for peer in live.routers_beside(port) {
                 let rest = match own {
                     Some(_) => self.distance(graph, peer.node),
-                    None => self.settle(ground, peer.node),
+                    None => self.settle(live, peer.node),
                 };
                 candidates.push((rest.saturating_add(port.cost.into()), (port, peer)));
             }
@@ -88,7 +87,7 @@ impl Search {
         {
             for peer in graph.ports(host) {
                 let ports = graph.ports_on(node, peer.segment).into_iter();
-                let joined = ports.filter(|port| ground.joins(port, peer));
+                let joined = ports.filter(|port| live.joins(port, peer));
                 candidates.extend(joined.map(|port| (port.cost.into(), (port, peer))));
             }
         }
@@ -106,28 +105,28 @@ impl Search {
     }
 
     /// Goes on until a router's distance is final, and returns it.
-    fn settle(&mut self, ground: Ground, router: NodeId) -> u64 {
+    fn settle(&mut self, live: LiveGraph, router: NodeId) -> u64 {
         while let Some((node, distance)) =
-            self.distances.settle_next(self.distance(ground.graph, router))
+            self.distances.settle_next(self.distance(live.graph, router))
         {
-            self.expand(ground, node, distance);
+            self.expand(live, node, distance);
         }
-        self.distance(ground.graph, router)
+        self.distance(live.graph, router)
     }
 
-    fn expand(&mut self, ground: Ground, node: NodeId, distance: u64) {
-        if let Some(wires) = ground.graph.wires(node) {
+    fn expand(&mut self, live: LiveGraph, node: NodeId, distance: u64) {
+        if let Some(wires) = live.graph.wires(node) {
             let carries = |wire: &&Wire| {
-                wire.families[usize::from(ground.v6)] && ground.islands[wire.link].is_some()
+                wire.families[usize::from(live.v6)] && live.islands[wire.link].is_some()
             };
             for wire in wires.iter().filter(carries) {
-                self.offer(ground.graph, wire.peer, distance + u64::from(wire.cost));
+                self.offer(live.graph, wire.peer, distance + u64::from(wire.cost));
             }
             return;
         }
-        for port in ground.graph.ports_to_routers(node) {
-            for peer in ground.routers_beside(port) {
-                self.offer(ground.graph, peer.node, distance + u64::from(peer.cost));
+        for port in live.graph.ports_to_routers(node) {
+            for peer in live.routers_beside(port) {
+                self.offer(live.graph, peer.node, distance + u64::from(peer.cost));
             }
         }
     }

@@ -10,7 +10,7 @@ use tapsim_core::wire::Mac;
 
 use super::NextHop;
 use super::graph::{Graph, Target};
-use super::search::{Ground, Search, Step};
+use super::search::{LiveGraph, Search, Step};
 
 /// The searches that are kept hold about this many distances between them.
 const MAX_DISTANCES: usize = 1 << 22;
@@ -94,8 +94,8 @@ impl Routes {
     /// The next hops of the shortest paths from `node`. A path to a node's address ends at whichever
     /// of its interfaces is nearest. `by_default` allows the use of another node's default route.
     pub(crate) fn next_hops(&mut self, node: NodeId, to: IpAddr, by_default: bool) -> Vec<NextHop> {
-        let ground = Ground { graph: &self.graph, islands: &self.islands, v6: to.is_ipv6() };
-        let target = match ground.graph.target_of(to) {
+        let live = LiveGraph { graph: &self.graph, islands: &self.islands, v6: to.is_ipv6() };
+        let target = match live.graph.target_of(to) {
             None => return Vec::new(),
             Some(Target::Exit(prefix)) if prefix.prefix_len() == 0 && !by_default => {
                 return Vec::new();
@@ -104,31 +104,31 @@ impl Routes {
         };
         if let Target::Segment(segment) = target
             && let Some(port) =
-                ground.graph.ports_on(node, segment).iter().find(|port| ground.is_usable(port))
+                live.graph.ports_on(node, segment).iter().find(|port| live.is_usable(port))
         {
             return vec![NextHop { iface: port.iface, via: None }];
         }
-        let goal = (target, ground.v6);
+        let goal = (target, live.v6);
         if let Some(hops) = self.ahead.remove(&(node, goal)) {
             return hops;
         }
         if let Some(search) = self.searches.get_mut(&goal) {
-            return hops_of(&search.steps(ground, node), ground.v6);
+            return hops_of(&search.steps(live, node), live.v6);
         }
-        let mut search = Search::new(ground, target);
-        let steps = search.steps(ground, node);
-        let room = (MAX_DISTANCES / ground.graph.router_count().max(1)).clamp(2, MAX_SEARCHES);
+        let mut search = Search::new(live, target);
+        let steps = search.steps(live, node);
+        let room = (MAX_DISTANCES / live.graph.router_count().max(1)).clamp(2, MAX_SEARCHES);
         if self.searches.len() >= room {
             self.oldest_first.pop_front().and_then(|oldest| self.searches.remove(&oldest));
             if self.ahead.len() >= MAX_AHEAD {
                 self.ahead.clear();
             }
-            let answers = look_ahead(&mut search, ground, &steps);
+            let answers = look_ahead(&mut search, live, &steps);
             self.ahead.extend(answers.into_iter().map(|(router, hops)| ((router, goal), hops)));
         }
         self.searches.insert(goal, search);
         self.oldest_first.push_back(goal);
-        hops_of(&steps, ground.v6)
+        hops_of(&steps, live.v6)
     }
 }
 
@@ -137,14 +137,14 @@ fn hops_of(steps: &[Step], v6: bool) -> Vec<NextHop> {
 }
 
 /// The next hops of the routers that follow `first`, nearest first.
-fn look_ahead(search: &mut Search, ground: Ground, first: &[Step]) -> Vec<(NodeId, Vec<NextHop>)> {
+fn look_ahead(search: &mut Search, live: LiveGraph, first: &[Step]) -> Vec<(NodeId, Vec<NextHop>)> {
     let mut pending: VecDeque<NodeId> = first.iter().map(|step| step.1.node).collect();
     let (mut seen, mut answers) = (FxHashSet::default(), Vec::new());
     while let Some(node) = pending.pop_front().filter(|_| answers.len() < LOOKAHEAD) {
-        if ground.graph.is_router(node) && seen.insert(node) {
-            let steps = search.steps(ground, node);
+        if live.graph.is_router(node) && seen.insert(node) {
+            let steps = search.steps(live, node);
             pending.extend(steps.iter().map(|step| step.1.node));
-            answers.push((node, hops_of(&steps, ground.v6)));
+            answers.push((node, hops_of(&steps, live.v6)));
         }
     }
     answers

@@ -120,16 +120,16 @@ impl Default for Config {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BufferSize {
     pub initial: u32,
-    pub most: u32,
+    pub max: u32,
 }
 
 impl BufferSize {
-    pub(crate) fn growing_to(most: u32) -> Self {
-        Self { initial: most.min(64 << 10), most }
+    pub(crate) fn growing_to(max: u32) -> Self {
+        Self { initial: max.min(64 << 10), max }
     }
 
     pub fn fixed(bytes: u32) -> Self {
-        Self { initial: bytes, most: bytes }
+        Self { initial: bytes, max: bytes }
     }
 }
 

@@ -61,7 +61,7 @@ impl Autoconf {
     }
 
     /// Another node has, or is probing for, an address. If it is tentative here, it is given up.
-    pub(super) fn notice_duplicate(
+    pub(super) fn on_duplicate(
         &mut self,
         egress: &mut Egress,
         iface: IfaceId,

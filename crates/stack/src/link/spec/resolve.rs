@@ -99,7 +99,7 @@ impl<'a> Resolver<'a> {
                 .transpose()
                 .within("reorder")?,
         };
-        refuse_rivals(&settings).map(|()| settings)
+        refuse_conflicts(&settings).map(|()| settings)
     }
 }
 
@@ -108,16 +108,16 @@ fn series_columns(settings: &Settings) -> Columns {
 }
 
 /// Refuses two keys of one table that set the same thing.
-fn refuse_rivals(settings: &Settings) -> Checked<()> {
+fn refuse_conflicts(settings: &Settings) -> Checked<()> {
     let columns = series_columns(settings);
-    let rivals = [
+    let conflicts = [
         ("rate", settings.rate.is_some() && settings.trace.is_some(), "`trace`"),
         ("rate", settings.rate.is_some() && columns.rate, "the rate column of `series`"),
         ("trace", settings.trace.is_some() && columns.rate, "the rate column of `series`"),
         ("delay", settings.delay.is_some() && columns.delay, "the delay column of `series`"),
         ("loss", settings.loss.is_some() && columns.loss, "the loss column of `series`"),
     ];
-    rivals.into_iter().find(|rival| rival.1).map_or(Ok(()), |(key, _, other)| {
+    conflicts.into_iter().find(|conflict| conflict.1).map_or(Ok(()), |(key, _, other)| {
         let problem = Problem::new(format!("`{key}` and {other} set the same thing"));
         Err(problem.hint("remove one, or move one into `forward` or `reverse`").within(key))
     })

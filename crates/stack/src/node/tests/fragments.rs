@@ -62,7 +62,7 @@ fn fragments_may_come_in_any_order_and_twice() {
             lab.listen(1);
             order.iter().for_each(|&index| lab.inject(&fragments[index]));
             assert_eq!(lab.received(1), [pattern(4000)]);
-            assert_eq!(lab.stacks[1].ip_layer.holdings()[2], 0);
+            assert_eq!(lab.stacks[1].ip_layer.table_sizes()[2], 0);
         }
     }
 }

@@ -22,7 +22,7 @@ fn floods_fill_the_tables_only_so_far_and_traffic_still_passes() {
         for frame in [framed((0, 0), (1, 0), &fragment), framed((0, 0), (1, 0), &scan), arp] {
             lab.receive((1, 0), Packet::from_bytes(&frame));
         }
-        let held = lab.stacks[1].ip_layer.holdings();
+        let held = lab.stacks[1].ip_layer.table_sizes();
         most = [0, 1, 2].map(|table| most[table].max(held[table]));
         lab.world.log.clear();
     }
@@ -33,7 +33,7 @@ fn floods_fill_the_tables_only_so_far_and_traffic_still_passes() {
     lab.send(0, socket, address("10.0.1.2"), b"x").unwrap();
     lab.run_until(31.0);
     assert_eq!(lab.received(2), [b"x"]);
-    assert_eq!(lab.stacks[1].ip_layer.holdings()[1..], [0, 0]);
+    assert_eq!(lab.stacks[1].ip_layer.table_sizes()[1..], [0, 0]);
 }
 
 fn reseal(datagram: &mut [u8]) {

@@ -6,7 +6,7 @@ use tapsim_core::engine::Time;
 use tapsim_core::wire::Payload;
 
 use super::options::{Clock, Echo};
-use super::{Connection, Identity, Marks, News, Segment, State, Wire};
+use super::{Connection, Identity, Marks, PendingEvents, Segment, State, Wire};
 use crate::tcp::header::{Flags, Header};
 use crate::tcp::receiver::Receiver;
 use crate::tcp::sender::{Handshake, Sender};
@@ -45,7 +45,7 @@ impl Connection {
             orphaned: false,
             wants_space: false,
             blocked_by: None,
-            news: News::default(),
+            pending_events: PendingEvents::default(),
             error: None,
             soft_error: None,
             config,
@@ -209,7 +209,7 @@ impl Connection {
         };
         self.sender.start(now, handshake);
         (self.state, self.state_deadline, self.last_heard) = (State::Established, Time::NEVER, now);
-        self.news.connected = true;
+        self.pending_events.connected = true;
         if syn {
             self.send_ack(now, wire);
         }

@@ -126,9 +126,10 @@ impl Connection {
         };
         let was_acknowledged = self.sender.all_data_is_acknowledged();
         self.sender.on_ack(now, &feedback);
-        self.news.acknowledged |= !was_acknowledged && self.sender.all_data_is_acknowledged();
+        self.pending_events.acknowledged |=
+            !was_acknowledged && self.sender.all_data_is_acknowledged();
         if self.wants_space && self.sender.is_writable() {
-            (self.wants_space, self.news.writable) = (false, true);
+            (self.wants_space, self.pending_events.writable) = (false, true);
         }
         if self.sender.fin_is_acknowledged() {
             self.on_fin_acknowledged(now);
@@ -173,10 +174,10 @@ impl Connection {
             if self.orphaned {
                 return self.abort(wire);
             }
-            self.news.readable = true;
+            self.pending_events.readable = true;
         }
         if self.receiver.is_finished() {
-            self.news.peer_closed |= !was_finished;
+            self.pending_events.peer_closed |= !was_finished;
             match self.state {
                 State::Established => self.state = State::CloseWait,
                 State::FinWait1 => self.state = State::Closing,
@@ -196,7 +197,7 @@ impl Connection {
                 self.send_ack(now, wire);
             }
             if !echo.precise && echoing {
-                self.receiver.hurry_acks(2);
+                self.receiver.enter_quick_ack(2);
             }
             self.receiver.demand_ack();
         }

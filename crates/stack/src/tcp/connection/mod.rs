@@ -85,7 +85,7 @@ pub(super) struct Identity {
 
 /// The events that the application has not been told of yet.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct News {
+pub(super) struct PendingEvents {
     pub(super) connected: bool,
     pub(super) readable: bool,
     pub(super) writable: bool,
@@ -125,7 +125,7 @@ pub(super) struct Connection {
     wants_space: bool,
     /// The interface whose full buffer stopped the last burst.
     pub(super) blocked_by: Option<IfaceId>,
-    pub(super) news: News,
+    pub(super) pending_events: PendingEvents,
     error: Option<Error>,
     /// Reported in place of a timeout, should one follow (RFC 1122 §4.2.3.9).
     soft_error: Option<Error>,
@@ -279,7 +279,7 @@ impl Connection {
 
     pub(super) fn end(&mut self, error: Option<Error>) {
         if !self.state.has_ended() {
-            (self.error, self.news.closed) = (error, true);
+            (self.error, self.pending_events.closed) = (error, true);
         }
         self.state = State::Closed;
         self.sender.stop();

@@ -5,7 +5,7 @@ use tapsim_core::wire::Payload;
 
 use super::{Connection, Marks, State, Wire};
 use crate::tcp::header::{BASE_LEN, Flags, Header};
-use crate::tcp::sender::{Halt, Outgoing};
+use crate::tcp::sender::{Outgoing, StopReason};
 use crate::tcp::sequence::Seq;
 
 /// The most bytes of options in a header.
@@ -35,25 +35,25 @@ impl Connection {
     fn send_burst(&mut self, now: Time, wire: &mut impl Wire) {
         self.sender.begin_burst(now);
         let (mut sent, mut allowance) = (false, 0);
-        let halt = loop {
-            let Some(choice) = self.sender.choose() else { break Halt::Exhausted };
+        let stop_reason = loop {
+            let Some(choice) = self.sender.choose() else { break StopReason::Exhausted };
             if allowance == 0 {
                 allowance = self.sender.allowance(now);
             }
             if allowance == 0 {
-                break Halt::Pacing;
+                break StopReason::Pacing;
             }
             if self.config.back_pressure
                 && let Err(iface) = wire.room(self.config.host_buffer)
             {
                 self.blocked_by = Some(iface);
-                break Halt::BackPressure;
+                break StopReason::BackPressure;
             }
             let outgoing = self.sender.take(now, choice);
             self.send_data(now, outgoing, wire);
             (sent, allowance) = (true, allowance - 1);
         };
-        self.sender.end_burst(now, sent, halt);
+        self.sender.end_burst(now, sent, stop_reason);
     }
 
     #[inline]

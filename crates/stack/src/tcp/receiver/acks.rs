@@ -67,7 +67,7 @@ impl AckPolicy {
     }
 
     /// The sender's window is probably small, so up to `count` segments get an ACK each.
-    pub(super) fn hurry(&mut self, count: u32) {
+    pub(super) fn enter_quick_ack(&mut self, count: u32) {
         self.quick = self.quick.max(count.min(self.quick_allowance));
         self.interactive = false;
     }

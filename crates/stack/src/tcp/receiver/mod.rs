@@ -123,7 +123,7 @@ impl Receiver {
             self.acks.on_data(now, bytes.len() as u32, push, rto);
         }
         if end <= before {
-            self.acks.hurry(u32::MAX);
+            self.acks.enter_quick_ack(u32::MAX);
         }
         if start != before || had_holes || fin || bytes.len() < whole {
             self.acks.demand();
@@ -157,7 +157,7 @@ impl Receiver {
     pub(super) fn on_rejected(&mut self, start: i64, end: i64) {
         if (0..self.next() as i64).contains(&start) {
             self.arrived.note_duplicate(start as u64, (end as u64).min(self.next()));
-            self.acks.hurry(u32::MAX);
+            self.acks.enter_quick_ack(u32::MAX);
         }
         self.acks.demand();
     }
@@ -245,8 +245,8 @@ impl Receiver {
         self.acks.demand();
     }
 
-    pub(super) fn hurry_acks(&mut self, count: u32) {
-        self.acks.hurry(count);
+    pub(super) fn enter_quick_ack(&mut self, count: u32) {
+        self.acks.enter_quick_ack(count);
     }
 
     #[inline]

@@ -9,11 +9,11 @@ pub(super) struct Reassembly {
     /// Everything before this has arrived.
     next: u64,
     /// Present only while there are SACK or D-SACK blocks to report.
-    disorder: Option<Box<Disorder>>,
+    out_of_order: Option<Box<OutOfOrder>>,
 }
 
 #[derive(Debug, Default)]
-struct Disorder {
+struct OutOfOrder {
     /// The ranges that have arrived beyond a hole: sorted, and not adjacent.
     runs: VecDeque<(u64, u64)>,
     /// The runs that changed last, newest first.
@@ -30,30 +30,30 @@ impl Reassembly {
 
     /// The end of the furthest byte that has arrived.
     pub(super) fn highest(&self) -> u64 {
-        self.disorder
+        self.out_of_order
             .as_ref()
-            .and_then(|disorder| disorder.runs.back())
+            .and_then(|out_of_order| out_of_order.runs.back())
             .map_or(self.next, |run| run.1)
     }
 
     #[inline]
     pub(super) fn holes(&self) -> usize {
-        self.disorder.as_ref().map_or(0, |disorder| disorder.runs.len())
+        self.out_of_order.as_ref().map_or(0, |out_of_order| out_of_order.runs.len())
     }
 
     #[inline]
     pub(super) fn has_blocks(&self) -> bool {
-        self.disorder.is_some()
+        self.out_of_order.is_some()
     }
 
     pub(super) fn note_duplicate(&mut self, start: u64, end: u64) {
-        self.disorder.get_or_insert_default().duplicate = Some((start, end));
+        self.out_of_order.get_or_insert_default().duplicate = Some((start, end));
     }
 
     /// Records an arrival, and calls `fresh` with each part of it that is new.
     #[inline]
     pub(super) fn add(&mut self, start: u64, end: u64, mut fresh: impl FnMut(u64, u64)) {
-        if start == self.next && self.disorder.is_none() {
+        if start == self.next && self.out_of_order.is_none() {
             self.next = end;
             return fresh(start, end);
         }
@@ -61,27 +61,27 @@ impl Reassembly {
             self.note_duplicate(start, end.min(self.next));
         }
         if end > self.next {
-            let disorder = self.disorder.get_or_insert_default();
-            self.next = disorder.merge(self.next, start.max(self.next), end, &mut fresh);
+            let out_of_order = self.out_of_order.get_or_insert_default();
+            self.next = out_of_order.merge(self.next, start.max(self.next), end, &mut fresh);
         }
     }
 
     /// The blocks for the next ACK. A duplicate comes first, and is reported only once.
     pub(super) fn take_blocks(&mut self) -> Blocks<u64> {
-        let blocks = self.disorder.as_mut().map(|disorder| {
-            disorder
+        let blocks = self.out_of_order.as_mut().map(|out_of_order| {
+            out_of_order
                 .duplicate
                 .take()
                 .into_iter()
-                .chain(disorder.recent.as_slice().iter().copied())
+                .chain(out_of_order.recent.as_slice().iter().copied())
                 .collect()
         });
-        self.disorder.take_if(|disorder| disorder.runs.is_empty());
+        self.out_of_order.take_if(|out_of_order| out_of_order.runs.is_empty());
         blocks.unwrap_or_default()
     }
 }
 
-impl Disorder {
+impl OutOfOrder {
     /// Adds `start..end`, which is not before `next`, and gives what `next` becomes.
     fn merge(&mut self, next: u64, start: u64, end: u64, fresh: &mut dyn FnMut(u64, u64)) -> u64 {
         let first = match self.runs.back() {

@@ -10,7 +10,7 @@ const ROUNDING_ALLOWANCE: u64 = 1 << 16;
 #[derive(Debug)]
 pub(super) struct Window {
     buffer: u32,
-    most: u32,
+    max_buffer: u32,
     shift: u8,
     /// The right edge of the window: the furthest offset ever offered.
     edge: u64,
@@ -26,10 +26,10 @@ pub(super) struct Window {
 
 impl Window {
     pub(super) fn new(size: BufferSize) -> Self {
-        let fits = |shift: &u8| size.most >> shift <= u32::from(u16::MAX);
+        let fits = |shift: &u8| size.max >> shift <= u32::from(u16::MAX);
         Self {
             buffer: size.initial,
-            most: size.most,
+            max_buffer: size.max,
             shift: (0..14).find(fits).unwrap_or(14),
             edge: 0,
             rtt: Span::ZERO,
@@ -45,8 +45,8 @@ impl Window {
 
     pub(super) fn forgo_scaling(&mut self) {
         self.shift = 0;
-        self.most = self.most.min(u32::from(u16::MAX));
-        self.buffer = self.buffer.min(self.most);
+        self.max_buffer = self.max_buffer.min(u32::from(u16::MAX));
+        self.buffer = self.buffer.min(self.max_buffer);
     }
 
     #[inline]
@@ -121,7 +121,7 @@ impl Window {
     #[inline]
     pub(super) fn tune(&mut self, now: Time, consumed: u64, mss: u32) {
         let (since, before) = self.period;
-        if now - since < self.rtt || self.rtt.is_zero() || self.buffer == self.most {
+        if now - since < self.rtt || self.rtt.is_zero() || self.buffer == self.max_buffer {
             return;
         }
         self.period = (now, consumed);
@@ -129,7 +129,8 @@ impl Window {
         if read > best {
             let steady = (2 * read + 16 * u64::from(mss)) as f64;
             let rise = ((read - best) as f64 / best as f64).min(1.0);
-            self.buffer = ((steady * (1.0 + 2.0 * rise)) as u32).clamp(self.buffer, self.most);
+            self.buffer =
+                ((steady * (1.0 + 2.0 * rise)) as u32).clamp(self.buffer, self.max_buffer);
             self.best = read;
         }
     }

@@ -5,7 +5,7 @@ use tapsim_core::engine::{Span, Time};
 use super::delivery::Stamp;
 use super::prr::Progress;
 use super::scoreboard::Segment;
-use super::{Sender, Urge};
+use super::{ForcedSend, Sender};
 use crate::tcp::congestion::{Ack, Phase};
 
 /// What a segment says about our stream, in offsets.
@@ -216,8 +216,8 @@ impl Sender {
     #[inline]
     fn restart_timers(&mut self, now: Time) {
         self.unanswered = 0;
-        if self.urge == Urge::Probe {
-            self.urge = Urge::None;
+        if self.forced_send == ForcedSend::Probe {
+            self.forced_send = ForcedSend::None;
         }
         self.deadlines.retransmit =
             if self.board.is_empty() { Time::NEVER } else { now + self.rtt.rto() };

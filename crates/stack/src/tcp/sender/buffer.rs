@@ -15,7 +15,7 @@ impl Sender {
         }
         // Like Linux's, it grows to hold two windows: one in flight, and one to recover with.
         let wanted = self.flow.cwnd.saturating_mul(self.flow.mss).saturating_mul(2);
-        self.buffer = self.buffer.max(wanted.min(self.config.send_buffer.most));
+        self.buffer = self.buffer.max(wanted.min(self.config.send_buffer.max));
         u64::from(self.buffer).saturating_sub(self.written - self.acknowledged)
     }
 

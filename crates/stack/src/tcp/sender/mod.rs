@@ -24,7 +24,7 @@ use self::rack::Rack;
 pub(super) use self::recovery::Alarm;
 use self::rtt::Rtt;
 use self::scoreboard::Scoreboard;
-pub(super) use self::transmit::{Halt, Outgoing};
+pub(super) use self::transmit::{Outgoing, StopReason};
 use self::undo::Undo;
 use self::usage::Usage;
 use super::congestion::{CongestionControl, DeliverySample, Event, Features, Flow, Phase};
@@ -33,14 +33,14 @@ use super::{Config, Stats};
 
 /// A reason to send one segment that the usual rules would hold back.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Urge {
+enum ForcedSend {
     None,
     /// A fast retransmission does not wait for the congestion window.
     Retransmit,
     /// A tail loss probe does not wait for the congestion window.
     Probe,
     /// The peer's window has stayed too small for a full segment (RFC 1122 §4.2.3.4).
-    Sliver,
+    SmallSegment,
 }
 
 /// A tail loss probe that has not been answered (RFC 8985 §7).
@@ -120,7 +120,7 @@ pub(super) struct Sender {
     prr: Prr,
     undo: Option<Box<Undo>>,
     probe: Option<Probe>,
-    urge: Urge,
+    forced_send: ForcedSend,
     /// The next new segment carries CWR.
     announce_reduction: bool,
 
@@ -165,7 +165,7 @@ impl Sender {
             prr: Prr::default(),
             undo: None,
             probe: None,
-            urge: Urge::None,
+            forced_send: ForcedSend::None,
             announce_reduction: false,
             deadlines: Deadlines::NONE,
             unanswered: 0,

@@ -61,7 +61,7 @@ impl Rack {
     }
 
     /// How long after it was sent a segment counts as lost (step 4).
-    fn patience(&self, rtt: &Rtt, recovering: bool, sacked: u32) -> Span {
+    fn loss_delay(&self, rtt: &Rtt, recovering: bool, sacked: u32) -> Span {
         if !self.reordering_seen && (recovering || sacked >= DUP_THRESH) {
             return self.rtt;
         }
@@ -77,10 +77,10 @@ impl Rack {
         rtt: &Rtt,
         recovering: bool,
     ) -> Time {
-        let patience = self.patience(rtt, recovering, board.sacked());
+        let loss_delay = self.loss_delay(rtt, recovering, board.sacked());
         let mut again = Time::NEVER;
         board.lose_oldest_while(|segment| {
-            let (overtaken, limit) = (segment.serial < self.serial, segment.sent_at + patience);
+            let (overtaken, limit) = (segment.serial < self.serial, segment.sent_at + loss_delay);
             if overtaken && limit > now {
                 again = again.min(limit);
             }
@@ -91,7 +91,7 @@ impl Rack {
 
     /// After a timeout, marks as lost all but what was sent within the last round trip (§6.3).
     pub(super) fn on_timeout(&self, now: Time, board: &mut Scoreboard, rtt: &Rtt) {
-        let patience = self.patience(rtt, true, board.sacked());
-        board.lose_oldest_while(|segment| segment.sent_at + patience <= now);
+        let loss_delay = self.loss_delay(rtt, true, board.sacked());
+        board.lose_oldest_while(|segment| segment.sent_at + loss_delay <= now);
     }
 }

@@ -5,7 +5,7 @@ use tapsim_core::engine::Time;
 use super::prr::{Progress, Prr};
 use super::scoreboard::DUP_THRESH;
 use super::undo::Undo;
-use super::{Feedback, Sender, Urge};
+use super::{Feedback, ForcedSend, Sender};
 use crate::tcp::LossDetection;
 use crate::tcp::congestion::{Event, Phase, Signal};
 
@@ -89,7 +89,7 @@ impl Sender {
 
     fn undo_reduction(&mut self, now: Time) {
         let Some(undo) = self.undo.take() else { return };
-        self.board.forgive();
+        self.board.unmark_lost();
         if !self.features.owns_window {
             self.flow.cwnd = self.flow.cwnd.max(undo.cwnd);
             self.flow.ssthresh = self.flow.ssthresh.max(undo.ssthresh);
@@ -148,7 +148,7 @@ impl Sender {
         };
         if lost {
             self.board.lose(self.board.first());
-            self.urge = Urge::Retransmit;
+            self.forced_send = ForcedSend::Retransmit;
         }
     }
 
@@ -161,7 +161,7 @@ impl Sender {
         }
         (self.flow.phase, self.recover) = (Phase::Recovery, self.next);
         (self.probe, self.deadlines.tail_probe) = (None, Time::NEVER);
-        self.urge = Urge::Retransmit;
+        self.forced_send = ForcedSend::Retransmit;
         if !self.features.fast_recovery {
             if !self.sack {
                 self.board.lose_oldest_while(|_| true);
@@ -216,7 +216,7 @@ impl Sender {
             }
         }
         if self.deadlines.tail_probe <= now {
-            (self.urge, self.deadlines.tail_probe) = (Urge::Probe, Time::NEVER);
+            (self.forced_send, self.deadlines.tail_probe) = (ForcedSend::Probe, Time::NEVER);
             self.deadlines.retransmit = now + self.rtt.rto();
         }
         let (timeout, persist) = (self.deadlines.retransmit <= now, self.deadlines.persist <= now);
@@ -230,7 +230,7 @@ impl Sender {
             self.on_timeout(now);
             return Some(Alarm::Timeout);
         }
-        (self.deadlines.persist, self.urge) = (Time::NEVER, Urge::Sliver);
+        (self.deadlines.persist, self.forced_send) = (Time::NEVER, ForcedSend::SmallSegment);
         self.persist_backoff = self.persist_backoff.saturating_add(1);
         self.unanswered += u32::from(self.window == 0);
         (self.window == 0).then_some(Alarm::ProbeWindow)
@@ -259,7 +259,7 @@ impl Sender {
         self.tell(now, Event::Timeout);
         self.unanswered += 1;
         self.rtt.back_off(&self.config);
-        (self.probe, self.urge, self.next_departure) = (None, Urge::Retransmit, now);
+        (self.probe, self.forced_send, self.next_departure) = (None, ForcedSend::Retransmit, now);
         (self.deadlines.reordering, self.deadlines.tail_probe) = (Time::NEVER, Time::NEVER);
         self.deadlines.retransmit = now + self.rtt.rto();
     }

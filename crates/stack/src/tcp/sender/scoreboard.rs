@@ -18,7 +18,7 @@ pub(super) const DUP_THRESH: u32 = 3;
 pub(super) type Index = u64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Fate {
+enum SegmentState {
     InFlight,
     /// Lost, and not yet retransmitted.
     Lost,
@@ -35,7 +35,7 @@ pub(super) struct Segment {
     pub(super) sent_at: Time,
     pub(super) stamp: Stamp,
     pub(super) retransmitted: bool,
-    fate: Fate,
+    state: SegmentState,
     /// If SACKed: this many segments from here on are known to be SACKed.
     run: u32,
 }
@@ -116,7 +116,8 @@ impl Scoreboard {
 
     /// The last segment that has not been SACKed.
     pub(super) fn tail(&self) -> Option<Index> {
-        let back = self.segments.iter().rposition(|segment| segment.fate != Fate::Sacked)?;
+        let back =
+            self.segments.iter().rposition(|segment| segment.state != SegmentState::Sacked)?;
         Some(self.first + back as u64)
     }
 
@@ -130,7 +131,7 @@ impl Scoreboard {
             sent_at: now,
             stamp,
             retransmitted: false,
-            fate: Fate::InFlight,
+            state: SegmentState::InFlight,
             run: 0,
         });
     }
@@ -143,28 +144,28 @@ impl Scoreboard {
         self.resent += 1;
         self.retransmissions.push_back((index, self.serial));
         let segment = &mut self.segments[at];
-        (segment.fate, segment.retransmitted) = (Fate::InFlight, true);
+        (segment.state, segment.retransmitted) = (SegmentState::InFlight, true);
         (segment.serial, segment.sent_at, segment.stamp) = (self.serial, now, stamp);
         (segment.start, segment.end())
     }
 
     #[inline]
     fn uncount(&mut self, segment: Segment) {
-        match segment.fate {
-            Fate::InFlight if !segment.retransmitted => {}
-            Fate::InFlight => {
+        match segment.state {
+            SegmentState::InFlight if !segment.retransmitted => {}
+            SegmentState::InFlight => {
                 self.resent -= 1;
                 if self.resent == 0 {
                     self.retransmissions.clear();
                 }
             }
-            Fate::Lost => {
+            SegmentState::Lost => {
                 self.lost -= 1;
                 if self.lost == 0 {
                     self.to_resend.clear();
                 }
             }
-            Fate::Sacked => self.sacked -= 1,
+            SegmentState::Sacked => self.sacked -= 1,
         }
     }
 
@@ -180,7 +181,7 @@ impl Scoreboard {
                 break;
             }
             let segment = *front;
-            if segment.fate != Fate::Sacked {
+            if segment.state != SegmentState::Sacked {
                 delivered(&segment);
             }
             self.uncount(segment);
@@ -205,7 +206,7 @@ impl Scoreboard {
             delivered(&segment);
             self.uncount(segment);
             self.sacked += 1;
-            (self.segments[at].fate, self.segments[at].run) = (Fate::Sacked, 1);
+            (self.segments[at].state, self.segments[at].run) = (SegmentState::Sacked, 1);
             let mut lower = segment.end();
             for high in &mut self.highest_sacked {
                 (*high, lower) = (lower.max(*high), lower.min(*high));
@@ -226,7 +227,8 @@ impl Scoreboard {
     /// The first position from `from` that is not SACKed. Updates `run` to speed up the next call.
     fn skip_sacked(&mut self, from: usize) -> usize {
         let mut end = from;
-        while let Some(segment) = self.segments.get(end).filter(|s| s.fate == Fate::Sacked) {
+        while let Some(segment) = self.segments.get(end).filter(|s| s.state == SegmentState::Sacked)
+        {
             end += segment.run as usize;
         }
         let mut at = from;
@@ -241,7 +243,7 @@ impl Scoreboard {
         self.oldest_original = self.oldest_original.max(self.first);
         loop {
             let segment = self.get(self.oldest_original)?;
-            if segment.fate == Fate::InFlight && !segment.retransmitted {
+            if segment.state == SegmentState::InFlight && !segment.retransmitted {
                 return Some(self.oldest_original);
             }
             self.oldest_original += 1;
@@ -251,7 +253,10 @@ impl Scoreboard {
     fn oldest_retransmission(&mut self) -> Option<Index> {
         loop {
             let &(index, serial) = self.retransmissions.front()?;
-            if self.get(index).is_some_and(|s| s.fate == Fate::InFlight && s.serial == serial) {
+            if self
+                .get(index)
+                .is_some_and(|s| s.state == SegmentState::InFlight && s.serial == serial)
+            {
                 return Some(index);
             }
             self.retransmissions.pop_front();
@@ -280,11 +285,13 @@ impl Scoreboard {
 
     /// Marks a segment as lost, if it is in flight.
     pub(super) fn lose(&mut self, index: Index) {
-        let Some(&segment) = self.get(index).filter(|s| s.fate == Fate::InFlight) else { return };
+        let Some(&segment) = self.get(index).filter(|s| s.state == SegmentState::InFlight) else {
+            return;
+        };
         self.uncount(segment);
         self.lost += 1;
         self.to_resend.push(Reverse(index));
-        self.segments[(index - self.first) as usize].fate = Fate::Lost;
+        self.segments[(index - self.first) as usize].state = SegmentState::Lost;
     }
 
     /// The lowest lost segment.
@@ -292,7 +299,7 @@ impl Scoreboard {
     pub(super) fn next_lost(&mut self) -> Option<Index> {
         loop {
             let &Reverse(index) = self.to_resend.peek()?;
-            if self.get(index).is_some_and(|segment| segment.fate == Fate::Lost) {
+            if self.get(index).is_some_and(|segment| segment.state == SegmentState::Lost) {
                 return Some(index);
             }
             self.to_resend.pop();
@@ -300,23 +307,23 @@ impl Scoreboard {
     }
 
     /// Marks every lost segment as in flight again.
-    pub(super) fn forgive(&mut self) {
+    pub(super) fn unmark_lost(&mut self) {
         if self.lost > 0 {
-            self.change_fates(Fate::Lost, Fate::InFlight);
+            self.change_states(SegmentState::Lost, SegmentState::InFlight);
         }
     }
 
     /// If the cumulative ACK stops at a SACKed segment, the receiver has reneged: it has discarded
     /// its out-of-order queue (RFC 2018 §8).
     pub(super) fn forget_sacks_if_reneged(&mut self) {
-        if self.segments.front().is_some_and(|front| front.fate == Fate::Sacked) {
+        if self.segments.front().is_some_and(|front| front.state == SegmentState::Sacked) {
             self.highest_sacked = Default::default();
-            self.change_fates(Fate::Sacked, Fate::Lost);
+            self.change_states(SegmentState::Sacked, SegmentState::Lost);
         }
     }
 
-    fn change_fates(&mut self, from: Fate, to: Fate) {
-        self.segments.iter_mut().filter(|s| s.fate == from).for_each(|segment| segment.fate = to);
+    fn change_states(&mut self, from: SegmentState, to: SegmentState) {
+        self.segments.iter_mut().filter(|s| s.state == from).for_each(|segment| segment.state = to);
         self.recount();
     }
 
@@ -325,10 +332,10 @@ impl Scoreboard {
     pub(super) fn split_to(&mut self, mss: u32, data_end: u64) {
         for whole in std::mem::take(&mut self.segments) {
             let mut rest = whole;
-            while rest.fate != Fate::Sacked
+            while rest.state != SegmentState::Sacked
                 && rest.end().min(data_end) > rest.start + u64::from(mss)
             {
-                rest.fate = Fate::Lost;
+                rest.state = SegmentState::Lost;
                 self.segments.push_back(Segment { len: mss, ..rest });
                 (rest.start, rest.len) = (rest.start + u64::from(mss), rest.len - mss);
             }
@@ -342,13 +349,13 @@ impl Scoreboard {
         self.to_resend.clear();
         (self.sacked, self.oldest_original) = (0, self.first);
         for (segment, index) in self.segments.iter().zip(self.first..) {
-            match segment.fate {
-                Fate::Sacked => self.sacked += 1,
-                Fate::Lost => self.to_resend.push(Reverse(index)),
-                Fate::InFlight if segment.retransmitted => {
+            match segment.state {
+                SegmentState::Sacked => self.sacked += 1,
+                SegmentState::Lost => self.to_resend.push(Reverse(index)),
+                SegmentState::InFlight if segment.retransmitted => {
                     self.retransmissions.push_back((index, segment.serial));
                 }
-                Fate::InFlight => {}
+                SegmentState::InFlight => {}
             }
         }
         self.retransmissions.make_contiguous().sort_by_key(|entry| entry.1);

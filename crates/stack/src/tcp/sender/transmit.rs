@@ -4,7 +4,7 @@ use tapsim_core::engine::{Rate, Span, Time};
 use tapsim_core::wire::Payload;
 
 use super::scoreboard::Index;
-use super::{Probe, Sender, Urge};
+use super::{ForcedSend, Probe, Sender};
 use crate::tcp::congestion::{Event, Phase, burst_for};
 
 /// So many segments go out unpaced at the start, as in Linux.
@@ -32,7 +32,7 @@ pub(in crate::tcp) struct Outgoing {
 
 /// Why a burst ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::tcp) enum Halt {
+pub(in crate::tcp) enum StopReason {
     /// A window is full, or there is nothing to send.
     Exhausted,
     Pacing,
@@ -64,13 +64,13 @@ impl Sender {
     #[inline]
     pub(in crate::tcp) fn choose(&mut self) -> Option<Choice> {
         let has_room = self.in_flight() < self.flow.cwnd;
-        if self.urge == Urge::Probe {
+        if self.forced_send == ForcedSend::Probe {
             return self.new_segment().or_else(|| self.board.tail().map(Choice::Again));
         }
         if self.board.lost() == 0 {
             return if has_room { self.new_segment() } else { None };
         }
-        if !has_room && self.urge != Urge::Retransmit {
+        if !has_room && self.forced_send != ForcedSend::Retransmit {
             return None;
         }
         let index = self.board.next_lost()?;
@@ -82,7 +82,7 @@ impl Sender {
     #[inline]
     fn new_segment(&self) -> Option<Choice> {
         let (unsent, mss) = (self.unsent(), u64::from(self.flow.mss));
-        let limit = self.acknowledged + u64::from(self.window.min(self.config.send_buffer.most));
+        let limit = self.acknowledged + u64::from(self.window.min(self.config.send_buffer.max));
         let usable = limit.saturating_sub(self.next);
         if unsent > mss && usable >= mss {
             return Some(Choice::New(mss as u32));
@@ -94,11 +94,11 @@ impl Sender {
         let allowed = if len == unsent {
             // Nagle's rule in Minshall's form: only a short segment holds back another.
             let held = self.config.nagle && len < mss && self.last_small > self.acknowledged;
-            !held || self.urge == Urge::Probe
+            !held || self.forced_send == ForcedSend::Probe
         } else {
             // RFC 1122 §4.2.3.4.
-            let largest = self.largest_window.min(self.config.send_buffer.most);
-            len >= u64::from(largest / 2) || self.urge == Urge::Sliver
+            let largest = self.largest_window.min(self.config.send_buffer.max);
+            len >= u64::from(largest / 2) || self.forced_send == ForcedSend::SmallSegment
         };
         (allowed && len > 0).then_some(Choice::New(len as u32))
     }
@@ -145,7 +145,9 @@ impl Sender {
             Choice::Again(index) => {
                 let (start, end) = self.board.resend(now, index, stamp);
                 self.totals.retransmits += 1;
-                if let Some(undo) = self.undo.as_mut().filter(|_| self.urge != Urge::Probe) {
+                if let Some(undo) =
+                    self.undo.as_mut().filter(|_| self.forced_send != ForcedSend::Probe)
+                {
                     undo.on_retransmission(now, end);
                 }
                 (start, end, true)
@@ -154,7 +156,7 @@ impl Sender {
         if start == self.acknowledged {
             self.deadlines.retransmit = now + self.rtt.rto();
         }
-        if std::mem::replace(&mut self.urge, Urge::None) == Urge::Probe {
+        if std::mem::replace(&mut self.forced_send, ForcedSend::None) == ForcedSend::Probe {
             self.probe = Some(Probe { end: self.next, retransmission });
             self.deadlines.retransmit = now + self.rtt.rto();
         }
@@ -179,11 +181,11 @@ impl Sender {
 
     /// Sets the timers after a burst, which may have been empty.
     #[inline]
-    pub(in crate::tcp) fn end_burst(&mut self, now: Time, sent: bool, halt: Halt) {
+    pub(in crate::tcp) fn end_burst(&mut self, now: Time, sent: bool, stop_reason: StopReason) {
         self.deadlines.pacing =
-            if halt == Halt::Pacing { self.next_departure } else { Time::NEVER };
-        if halt == Halt::Exhausted {
-            self.urge = Urge::None;
+            if stop_reason == StopReason::Pacing { self.next_departure } else { Time::NEVER };
+        if stop_reason == StopReason::Exhausted {
+            self.forced_send = ForcedSend::None;
         }
         self.refresh_flow();
         if sent || self.flow.in_flight >= self.flow.cwnd {
@@ -197,7 +199,7 @@ impl Sender {
             }
         }
         // With nothing outstanding, no ACK will come to say that the window has opened.
-        if !self.board.is_empty() || self.unsent() == 0 || halt != Halt::Exhausted {
+        if !self.board.is_empty() || self.unsent() == 0 || stop_reason != StopReason::Exhausted {
             (self.deadlines.persist, self.persist_backoff) = (Time::NEVER, 0);
         } else if self.deadlines.persist == Time::NEVER {
             let wait = self.rtt.rto() * (1 << self.persist_backoff.min(31));

@@ -9,7 +9,7 @@ pub(super) struct Usage {
     /// The window was filled at some time in the present round trip.
     filled: bool,
     /// The most segments that were outstanding in the present round trip.
-    most_outstanding: u32,
+    max_outstanding: u32,
     /// The two fields above are reset once this offset is acknowledged.
     until: u64,
     /// When the window was last full or last decayed, and the most of it used since.
@@ -22,9 +22,9 @@ impl Usage {
     #[inline]
     pub(super) fn note(&mut self, flow: &Flow, acknowledged: u64, next: u64) {
         let filled = flow.in_flight() >= flow.cwnd;
-        let record = !self.filled && flow.outstanding() > self.most_outstanding;
+        let record = !self.filled && flow.outstanding() > self.max_outstanding;
         if filled || record || acknowledged >= self.until {
-            (self.filled, self.most_outstanding, self.until) = (filled, flow.outstanding(), next);
+            (self.filled, self.max_outstanding, self.until) = (filled, flow.outstanding(), next);
         }
     }
 
@@ -32,7 +32,7 @@ impl Usage {
     #[inline]
     pub(super) fn is_limiting(&self, flow: &Flow, half_suffices: bool) -> bool {
         self.filled
-            || (half_suffices && flow.in_slow_start() && flow.cwnd / 2 < self.most_outstanding)
+            || (half_suffices && flow.in_slow_start() && flow.cwnd / 2 < self.max_outstanding)
     }
 
     /// Once per RTO, a window that the application leaves unused falls halfway to what it uses.

@@ -138,9 +138,9 @@ fn apply_buffer(
     size: &mut BufferSize,
     key: &str,
     fixed: Option<Bytes>,
-    most: Option<Bytes>,
+    max: Option<Bytes>,
 ) -> Checked<()> {
-    let most_key = format!("max_{key}");
+    let max_key = format!("max_{key}");
     let bytes = |key, value: Option<Bytes>| {
         let checked = within(
             key,
@@ -149,16 +149,16 @@ fn apply_buffer(
         );
         checked.map(|bytes| bytes.map(|bytes| bytes as u32))
     };
-    match (bytes(key, fixed)?, bytes(&most_key, most)?) {
+    match (bytes(key, fixed)?, bytes(&max_key, max)?) {
         (Some(_), Some(_)) => {
             let problem =
                 Problem::new(format!("`{key}` fixes the size, so the buffer does not grow"));
             return Err(problem
-                .hint(format!("keep either `{key}` or `{most_key}`"))
-                .within(&most_key));
+                .hint(format!("keep either `{key}` or `{max_key}`"))
+                .within(&max_key));
         }
         (Some(fixed), None) => *size = BufferSize::fixed(fixed),
-        (None, Some(most)) => *size = BufferSize::growing_to(most),
+        (None, Some(max)) => *size = BufferSize::growing_to(max),
         (None, None) => {}
     }
     Ok(())

@@ -54,13 +54,13 @@ mod tests {
 
     use super::*;
     use crate::tcp::connection::Connection;
-    use crate::tcp::table::{Holder, Key};
+    use crate::tcp::table::{Key, Ownership};
 
     fn blocked_connection(table: &mut Table<()>, port: u16) -> Socket {
         let [local, remote] = [1, 2].map(|host| SocketAddr::from(([10, 0, 0, host], port)));
         let key = Key::new(local, remote);
         let connection = Connection::new(Arc::default(), key.identity(Time::ZERO, 0));
-        let socket = table.insert(key, connection, Holder::Nobody);
+        let socket = table.insert(key, connection, Ownership::Nobody);
         table.entry_mut(socket).unwrap().waits_for = Some(IfaceId(0));
         table.block(socket, IfaceId(0));
         socket

@@ -3,8 +3,8 @@
 use tapsim_core::engine::Time;
 
 use super::egress::Egress;
-use super::{Holder, Key, Socket, Table};
-use crate::tcp::connection::{Connection, News, State};
+use super::{Key, Ownership, Socket, Table};
+use crate::tcp::connection::{Connection, PendingEvents, State};
 use crate::tcp::{Event, Ip};
 
 /// Beyond this many, connections skip TIME-WAIT. It is below the number of ports, so that a node
@@ -30,7 +30,7 @@ impl<R: Default> Table<R> {
         let (socket, state) = (Socket::new(index, entry.generation), entry.connection.state());
         if state != entry.seen || state == State::Closed {
             self.follow_state(index);
-        } else if entry.connection.news != News::default() {
+        } else if entry.connection.pending_events != PendingEvents::default() {
             self.announce(index);
         }
         if let Some(iface) = joins {
@@ -51,16 +51,16 @@ impl<R: Default> Table<R> {
             self.by_key.remove(&entry.key);
             self.exhausted.retain(|target| *target != Key { local_port: 0, ..entry.key });
         }
-        if entry.holder == Holder::Handshake && !state.is_opening() {
+        if entry.ownership == Ownership::Handshake && !state.is_opening() {
             let port = entry.key.local_port;
             let opened = (state != State::Closed).then_some(socket);
             let queued =
                 self.listeners.get_mut(&port).is_some_and(|listener| listener.finish(opened));
-            entry.holder = if queued { Holder::Backlog } else { Holder::Nobody };
-            entry.connection.news.connected = false;
+            entry.ownership = if queued { Ownership::Backlog } else { Ownership::Nobody };
+            entry.connection.pending_events.connected = false;
             self.events.extend(queued.then_some(Event::Incoming(port)));
         }
-        if state == State::Closed && entry.holder == Holder::Nobody {
+        if state == State::Closed && entry.ownership == Ownership::Nobody {
             self.entries[index] = None;
             self.vacant.push(index);
             self.timers.set(index, Time::NEVER);
@@ -71,22 +71,23 @@ impl<R: Default> Table<R> {
     /// Queues a connection's pending events, once an application owns it.
     pub(super) fn announce(&mut self, index: usize) {
         let Some(entry) = self.entries[index].as_deref_mut() else { return };
-        if matches!(entry.holder, Holder::Handshake | Holder::Backlog) {
+        if matches!(entry.ownership, Ownership::Handshake | Ownership::Backlog) {
             return;
         }
-        let news = std::mem::take(&mut entry.connection.news);
-        if !matches!(entry.holder, Holder::Application(_)) {
+        let pending_events = std::mem::take(&mut entry.connection.pending_events);
+        if !matches!(entry.ownership, Ownership::Application(_)) {
             return;
         }
         let socket = Socket::new(index, entry.generation);
-        let readable = news.readable && !std::mem::replace(&mut entry.readable_queued, true);
+        let readable =
+            pending_events.readable && !std::mem::replace(&mut entry.readable_queued, true);
         for (happened, event) in [
-            (news.connected, Event::Connected(socket)),
+            (pending_events.connected, Event::Connected(socket)),
             (readable, Event::Readable(socket)),
-            (news.acknowledged, Event::Acknowledged(socket)),
-            (news.writable, Event::Writable(socket)),
-            (news.peer_closed, Event::PeerClosed(socket)),
-            (news.closed, Event::Closed(socket, entry.connection.error())),
+            (pending_events.acknowledged, Event::Acknowledged(socket)),
+            (pending_events.writable, Event::Writable(socket)),
+            (pending_events.peer_closed, Event::PeerClosed(socket)),
+            (pending_events.closed, Event::Closed(socket, entry.connection.error())),
         ] {
             if happened {
                 self.events.push_back(event);

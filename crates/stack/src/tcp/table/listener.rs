@@ -8,7 +8,7 @@ use tapsim_core::probe::DropReason;
 use tapsim_core::wire::{Packet, Payload};
 
 use super::egress::Egress;
-use super::{Holder, Key, Socket, Table, Tcp, cookie};
+use super::{Key, Ownership, Socket, Table, Tcp, cookie};
 use crate::tcp::connection::{Connection, Identity, Marks, Wire};
 use crate::tcp::header::{Flags, Header};
 use crate::tcp::{Config, Error, Event, Ip};
@@ -73,9 +73,9 @@ impl<R: Default> Tcp<R> {
         for (index, entry) in table.entries.iter_mut().enumerate() {
             if let Some(entry) = entry
                 && entry.key.local_port == port
-                && matches!(entry.holder, Holder::Handshake | Holder::Backlog)
+                && matches!(entry.ownership, Ownership::Handshake | Ownership::Backlog)
             {
-                (entry.holder, entry.flush_queued) = (Holder::Leaving { abort: true }, true);
+                (entry.ownership, entry.flush_queued) = (Ownership::Leaving { abort: true }, true);
                 table.to_flush.push_back(Socket::new(index, entry.generation));
             }
         }
@@ -86,14 +86,14 @@ impl<R: Default> Tcp<R> {
         let table = self.table.as_mut()?;
         let listener = table.listeners.get_mut(&port)?;
         let (socket, owner) = (listener.ready.pop_front()?, listener.owner);
-        table.entry_mut(socket)?.holder = Holder::Application(owner);
+        table.entry_mut(socket)?.ownership = Ownership::Application(owner);
         table.announce(socket.index());
         Some(socket)
     }
 }
 
 /// An arriving segment whose connection may not exist yet.
-pub(super) struct Caller<'a> {
+pub(super) struct IncomingSegment<'a> {
     pub(super) key: Key,
     pub(super) header: &'a Header,
     pub(super) packet: &'a Packet,
@@ -106,16 +106,16 @@ impl<R: Default> Table<R> {
     pub(super) fn screen(
         &mut self,
         now: Time,
-        caller: &Caller<'_>,
+        incoming: &IncomingSegment<'_>,
         found: Option<usize>,
         ip: &mut impl Ip<Route = R>,
     ) -> Option<usize> {
-        let Caller { key, header, packet, payload_len } = *caller;
+        let IncomingSegment { key, header, packet, payload_len } = *incoming;
         let [syn, ack, reset] =
             [Flags::SYN, Flags::ACK, Flags::RST].map(|flag| header.flags.has(flag));
         let listener = self.listeners.get(&key.local_port);
         if let Some((index, entry)) = found.and_then(|index| Some((index, self.at(index)?))) {
-            if entry.holder == Holder::Handshake
+            if entry.ownership == Ownership::Handshake
                 && ack
                 && !reset
                 && listener.is_some_and(Listener::is_full)
@@ -135,13 +135,13 @@ impl<R: Default> Table<R> {
         match self.listeners.get(&key.local_port) {
             Some(_) if !ack => {
                 if syn && !header.flags.has(Flags::FIN) {
-                    self.on_syn(now, caller, ip);
+                    self.on_syn(now, incoming, ip);
                 }
                 return None;
             }
             Some(listener) if !syn && now < listener.cookies_until => {
                 if let Some(syn) = cookie::redeem(now, &key, self.salt, header) {
-                    return self.on_cookie(now, caller, &syn, ip);
+                    return self.on_cookie(now, incoming, &syn, ip);
                 }
                 // This segment may follow a lost one that carried a good cookie, so send no reset.
                 if payload_len > 0 {
@@ -157,24 +157,24 @@ impl<R: Default> Table<R> {
         None
     }
 
-    fn on_syn(&mut self, now: Time, caller: &Caller<'_>, ip: &mut impl Ip<Route = R>) {
-        let (key, table_full) = (caller.key, self.is_full());
+    fn on_syn(&mut self, now: Time, incoming: &IncomingSegment<'_>, ip: &mut impl Ip<Route = R>) {
+        let (key, table_full) = (incoming.key, self.is_full());
         let Some(listener) = self.listeners.get_mut(&key.local_port) else { return };
         let flooded = listener.half_open >= listener.config.backlog;
         if table_full || listener.is_full() || (flooded && !listener.config.syn_cookies) {
-            return ip.dropped(now, BACKLOG_FULL, caller.packet);
+            return ip.dropped(now, BACKLOG_FULL, incoming.packet);
         }
         let (config, mut identity) = (Arc::clone(&listener.config), key.identity(now, self.salt));
         if flooded {
             listener.cookies_until = now + cookie::PERIOD * 2;
-            identity.initial = cookie::make(now, &key, self.salt, caller.header);
+            identity.initial = cookie::make(now, &key, self.salt, incoming.header);
             let mut wire = Egress { now, ip, path: &mut key.path(), traffic_class: 0 };
-            return Connection::answering(now, config, identity, caller.header)
+            return Connection::answering(now, config, identity, incoming.header)
                 .open(now, &mut wire);
         }
         listener.half_open += 1;
-        let connection = Connection::answering(now, config, identity, caller.header);
-        let socket = self.insert(key, connection, Holder::Handshake);
+        let connection = Connection::answering(now, config, identity, incoming.header);
+        let socket = self.insert(key, connection, Ownership::Handshake);
         self.drive(now, socket.index(), ip, |connection, wire| connection.open(now, wire));
     }
 
@@ -182,22 +182,22 @@ impl<R: Default> Table<R> {
     fn on_cookie(
         &mut self,
         now: Time,
-        caller: &Caller<'_>,
+        incoming: &IncomingSegment<'_>,
         syn: &Header,
         ip: &mut impl Ip<Route = R>,
     ) -> Option<usize> {
-        let (key, table_full) = (caller.key, self.is_full());
+        let (key, table_full) = (incoming.key, self.is_full());
         let listener = self.listeners.get_mut(&key.local_port)?;
         if table_full || listener.is_full() {
-            ip.dropped(now, BACKLOG_FULL, caller.packet);
+            ip.dropped(now, BACKLOG_FULL, incoming.packet);
             return None;
         }
         listener.half_open += 1;
         let identity =
-            Identity { initial: caller.header.ack.previous(), ..key.identity(now, self.salt) };
+            Identity { initial: incoming.header.ack.previous(), ..key.identity(now, self.salt) };
         let mut connection =
             Connection::answering(now, Arc::clone(&listener.config), identity, syn);
         connection.assume_answered(now);
-        Some(self.insert(key, connection, Holder::Handshake).index())
+        Some(self.insert(key, connection, Ownership::Handshake).index())
     }
 }

@@ -19,7 +19,7 @@ use tapsim_core::probe::DropReason;
 use tapsim_core::wire::{Packet, PacketExt, checksum, ip};
 
 use self::key::Key;
-use self::listener::{Caller, Listener};
+use self::listener::{IncomingSegment, Listener};
 use super::connection::{Connection, Segment, State};
 use super::header::Header;
 use super::sequence::Seq;
@@ -35,7 +35,7 @@ pub struct Tcp<R> {
 
 /// Who owns a connection.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Holder {
+enum Ownership {
     /// A listener, which counts it as half open.
     Handshake,
     /// A listener, in whose accept queue it waits.
@@ -54,7 +54,7 @@ struct Entry<R> {
     traffic_class: u8,
     connection: Connection,
     generation: u32,
-    holder: Holder,
+    ownership: Ownership,
     /// The state when the table last looked.
     seen: State,
     /// Whether it is in `Table::to_flush`, whether its `Readable` is in `Table::events`, and the
@@ -134,7 +134,7 @@ impl<R: Default> Tcp<R> {
                 let payload_len = len - header_len;
                 table.screen(
                     now,
-                    &Caller { key, header: &header, packet: &packet, payload_len },
+                    &IncomingSegment { key, header: &header, packet: &packet, payload_len },
                     found,
                     ip,
                 )
@@ -193,14 +193,14 @@ impl<R: Default> Tcp<R> {
         while let Some(socket) = table.to_flush.pop_front() {
             let Some(entry) = table.entry_mut(socket) else { continue };
             entry.flush_queued = false;
-            let holder = entry.holder;
-            if matches!(holder, Holder::Leaving { .. }) {
-                entry.holder = Holder::Nobody;
+            let ownership = entry.ownership;
+            if matches!(ownership, Ownership::Leaving { .. }) {
+                entry.ownership = Ownership::Nobody;
             }
             table.drive(now, socket.index(), ip, |connection, wire| {
-                match holder {
-                    Holder::Leaving { abort: true } => connection.abort(wire),
-                    Holder::Leaving { abort: false } => connection.close(now, wire),
+                match ownership {
+                    Ownership::Leaving { abort: true } => connection.abort(wire),
+                    Ownership::Leaving { abort: false } => connection.close(now, wire),
                     _ => {}
                 }
                 connection.open(now, wire);
@@ -224,7 +224,7 @@ impl<R: Default> Tcp<R> {
         let key =
             table.free_key(local, remote).filter(|_| !table.is_full()).ok_or(Error::NoPorts)?;
         let connection = Connection::new(config, key.identity(now, table.salt));
-        let socket = table.insert(key, connection, Holder::Application(owner));
+        let socket = table.insert(key, connection, Ownership::Application(owner));
         self.changing(socket);
         Ok(socket)
     }

@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 use rustc_hash::FxHashMap;
 use tapsim_core::engine::Timers;
 
-use super::{Entry, Holder, Key, Socket, Table};
+use super::{Entry, Key, Ownership, Socket, Table};
 use crate::tcp::connection::{Connection, State};
 
 const MAX_CONNECTIONS: usize = 1 << 18;
@@ -59,8 +59,9 @@ impl<R: Default> Table<R> {
     /// Whether a segment can go straight to this connection, without a listener's checks.
     #[inline]
     pub(super) fn is_routine(&self, index: usize) -> bool {
-        self.at(index)
-            .is_some_and(|entry| entry.holder != Holder::Handshake && entry.seen != State::TimeWait)
+        self.at(index).is_some_and(|entry| {
+            entry.ownership != Ownership::Handshake && entry.seen != State::TimeWait
+        })
     }
 
     pub(super) fn is_full(&self) -> bool {
@@ -89,7 +90,12 @@ impl<R: Default> Table<R> {
         None
     }
 
-    pub(super) fn insert(&mut self, key: Key, connection: Connection, holder: Holder) -> Socket {
+    pub(super) fn insert(
+        &mut self,
+        key: Key,
+        connection: Connection,
+        ownership: Ownership,
+    ) -> Socket {
         let index = self.vacant.pop().unwrap_or_else(|| self.grow());
         self.generation = self.generation.wrapping_add(1);
         self.by_key.insert(key, index);
@@ -100,7 +106,7 @@ impl<R: Default> Table<R> {
             seen: connection.state(),
             connection,
             generation: self.generation,
-            holder,
+            ownership,
             flush_queued: false,
             readable_queued: false,
             waits_for: None,
@@ -132,7 +138,7 @@ mod tests {
         let config = std::sync::Arc::<crate::tcp::Config>::default();
         while let Some(key) = table.free_key(local, remote) {
             let connection = Connection::new(config.clone(), key.identity(Time::ZERO, 0));
-            table.insert(key, connection, Holder::Nobody);
+            table.insert(key, connection, Ownership::Nobody);
         }
         let tried = table.ports_tried;
         assert_eq!((table.free_key(local, remote), table.ports_tried), (None, tried));

@@ -5,7 +5,7 @@ use std::net::SocketAddr;
 
 use tapsim_core::wire::{Payload, ip};
 
-use super::{Entry, Holder, Key, Socket, Tcp};
+use super::{Entry, Key, Ownership, Socket, Tcp};
 use crate::tcp::connection::Connection;
 use crate::tcp::receiver::Receiver;
 use crate::tcp::{Event, Stats};
@@ -41,22 +41,22 @@ impl<R: Default> Tcp<R> {
             | Event::PeerClosed(socket)
             | Event::Closed(socket, _) => table.entry_mut(socket)?,
         };
-        match entry.holder {
-            Holder::Application(owner) => Some(owner),
+        match entry.ownership {
+            Ownership::Application(owner) => Some(owner),
             _ => None,
         }
     }
 
     fn held(&self, socket: Socket) -> Option<&Entry<R>> {
         let entry = self.table.as_ref()?.at(socket.index())?;
-        let held =
-            entry.generation == socket.generation && matches!(entry.holder, Holder::Application(_));
+        let held = entry.generation == socket.generation
+            && matches!(entry.ownership, Ownership::Application(_));
         held.then_some(entry)
     }
 
     fn held_mut(&mut self, socket: Socket) -> Option<&mut Entry<R>> {
         let entry = self.table.as_mut()?.entry_mut(socket)?;
-        matches!(entry.holder, Holder::Application(_)).then_some(entry)
+        matches!(entry.ownership, Ownership::Application(_)).then_some(entry)
     }
 
     /// The entry, for a change that may give it something to send.
@@ -164,7 +164,7 @@ impl<R: Default> Tcp<R> {
 
     fn let_go(&mut self, socket: Socket, abort: bool) {
         if let Some(entry) = self.changing(socket) {
-            entry.holder = Holder::Leaving { abort };
+            entry.ownership = Ownership::Leaving { abort };
         }
     }
 

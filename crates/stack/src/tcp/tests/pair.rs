@@ -10,7 +10,7 @@ use super::{Outbox, PORT, node};
 use crate::tcp::{Config, Socket, Tcp};
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Weather {
+pub(super) struct Impairments {
     pub(super) loss: f64,
     pub(super) duplication: f64,
     pub(super) marking: f64,
@@ -21,7 +21,7 @@ pub(super) struct Weather {
 pub(super) struct Pair {
     pub(super) now: Time,
     pub(super) ends: [(Tcp<()>, Outbox); 2],
-    pub(super) weather: Weather,
+    pub(super) impairments: Impairments,
     /// By arrival time and a serial number: the receiving end, the traffic class and the packet.
     in_flight: BTreeMap<(Time, u64), (usize, u8, Packet)>,
     serial: u64,
@@ -37,7 +37,7 @@ impl Pair {
     pub(super) fn new(
         addresses: [IpAddr; 2],
         configs: [Config; 2],
-        weather: Weather,
+        impairments: Impairments,
         seed: u64,
     ) -> Self {
         let [client, server] = configs;
@@ -47,7 +47,7 @@ impl Pair {
         Self {
             now: Time::ZERO,
             ends,
-            weather,
+            impairments,
             in_flight: BTreeMap::new(),
             serial: 0,
             busy_until: [Time::ZERO; 2],
@@ -62,7 +62,7 @@ impl Pair {
     }
 
     fn launch(&mut self, from: usize, mut class: u8, packet: Packet) {
-        let Weather { loss, duplication, marking, jitter } = self.weather;
+        let Impairments { loss, duplication, marking, jitter } = self.impairments;
         self.busy_until[from] =
             self.busy_until[from].max(self.now) + Self::RATE.time_for(packet.len() as u64);
         if class & ip::ECN_MASK != 0 && self.rng.chance(marking) {

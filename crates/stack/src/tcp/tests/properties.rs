@@ -6,7 +6,7 @@ use std::net::{IpAddr, Ipv6Addr};
 use tapsim_core::engine::{Rng, Seed, Span, Time};
 use tapsim_core::wire::Payload;
 
-use super::pair::{Pair, Weather};
+use super::pair::{Impairments, Pair};
 use super::script::Script;
 use super::{LOCAL, PORT, REMOTE, algorithm, ms};
 use crate::tcp::congestion::Algorithm;
@@ -107,8 +107,8 @@ impl Talker {
 }
 
 /// When to connect so that the client's sequence numbers wrap after `bytes`.
-fn time_of_wrap(addresses: [IpAddr; 2], weather: Weather, bytes: u32) -> Time {
-    let mut trial = Pair::new(addresses, Default::default(), weather, 0);
+fn time_of_wrap(addresses: [IpAddr; 2], impairments: Impairments, bytes: u32) -> Time {
+    let mut trial = Pair::new(addresses, Default::default(), impairments, 0);
     trial.connect();
     let (tcp, outbox) = &mut trial.ends[0];
     tcp.flush(Time::ZERO, outbox);
@@ -118,7 +118,7 @@ fn time_of_wrap(addresses: [IpAddr; 2], weather: Weather, bytes: u32) -> Time {
 
 fn exchange(seed: u64) {
     let mut rng = Seed::new(seed).stream("case");
-    let weather = Weather {
+    let impairments = Impairments {
         loss: pick(&mut rng, &[0.0, 0.01, 0.05, 0.2]),
         duplication: pick(&mut rng, &[0.0, 0.1]),
         marking: pick(&mut rng, &[0.0, 0.05]),
@@ -127,10 +127,10 @@ fn exchange(seed: u64) {
     let v6 = |last| IpAddr::V6(Ipv6Addr::new(0xfd00, 0, 0, 0, 0, 0, 0, last));
     let addresses = pick(&mut rng, &[[LOCAL, REMOTE], [v6(1), v6(2)]]);
     let mut pair =
-        Pair::new(addresses, [any_config(&mut rng), any_config(&mut rng)], weather, seed);
+        Pair::new(addresses, [any_config(&mut rng), any_config(&mut rng)], impairments, seed);
     let mut talkers = [Talker::new(&mut rng), Talker::new(&mut rng)];
     let bytes = rng.below(talkers[0].to_send.len() as u64 + 2) as u32;
-    pair.now = time_of_wrap(addresses, weather, bytes);
+    pair.now = time_of_wrap(addresses, impairments, bytes);
     talkers[0].socket = Some(pair.connect());
     pair.ends[0].0.flush(pair.now, &mut pair.ends[0].1);
     assert_eq!(Header::parse(&mut pair.ends[0].1.sent[0].2).unwrap().0.seq.plus(bytes.into()).0, 0);
