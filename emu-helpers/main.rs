@@ -56,7 +56,7 @@ fn grant(socket: BorrowedFd<'_>) -> Result<Opened> {
     Ok(opened)
 }
 
-/// Whoever holds a packet socket can bind it anew, so it gets a filter that cannot be taken off.
+/// The holder of a packet socket can rebind it, so it gets a locked filter for `interface`.
 fn confine(socket: &OwnedFd, interface: u32) -> Result<()> {
     let step = |code: u32, jf, k| libc::sock_filter { code: code as u16, jt: 0, jf, k };
     let index_field = (libc::SKF_AD_OFF + libc::SKF_AD_IFINDEX).cast_unsigned();
@@ -76,7 +76,7 @@ fn confine(socket: &OwnedFd, interface: u32) -> Result<()> {
 /// closes its end.
 fn hand_over(socket: BorrowedFd<'_>, opened: Opened) -> Result<()> {
     let Opened { facts, carriers, anchors } = opened;
-    // The caller may trace a process of theirs that has no privilege, unless it says otherwise.
+    // Without this, the caller could ptrace us once we have dropped our privilege.
     nix::sys::prctl::set_dumpable(false).tried("refuse tracing")?;
     setresuid(getuid(), getuid(), getuid()).tried("give up root")?;
     caps::clear(None, CapSet::Permitted).map_err(|error| Error::new(error.to_string()))?;

@@ -74,7 +74,7 @@ impl Rule {
 pub(crate) struct Policy(Vec<Rule>);
 
 impl Policy {
-    /// One bad line closes everything, so that a slip never grants more than was meant.
+    /// One bad line rejects the whole file, so that a mistake never grants more than was meant.
     pub(crate) fn parse(text: &str) -> Result<Self> {
         let mut rules = Vec::new();
         for (line, number) in text.trim_start_matches('\u{feff}').lines().zip(1..) {
@@ -134,7 +134,7 @@ impl Policy {
         }
     }
 
-    /// Those of all the rules that apply, or a refusal if there is no such rule.
+    /// The prefixes of all the rules that apply, or a refusal if no rule does.
     fn prefixes(&self, caller: &Caller, kind: &str, name: &str) -> Result<Vec<IpNet>> {
         if !is_interface_name(name) {
             return Err(Error::new(format!("{name:?} cannot be the name of an interface")));

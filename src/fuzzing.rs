@@ -1,4 +1,4 @@
-//! The way in for the fuzz targets that cannot go through the public API. Not part of any release.
+//! Entry points for the fuzz targets that cannot use the public API. Not part of any release.
 
 use std::collections::VecDeque;
 use std::path::Path;
@@ -17,7 +17,7 @@ use crate::{Error, Scenario, Summary};
 
 const TCP_SYN_ACK: u8 = 0x12;
 
-/// What a peer would have learnt from the network's frames, and random changes never would.
+/// Values that a peer learns from the network's frames, and that random mutation would not find.
 #[derive(Default)]
 struct Heard {
     /// The sender of the latest unicast frame.

@@ -72,7 +72,7 @@ fn examine() -> Vec<Finding> {
     if !host::is_privileged() {
         findings.push(optional("existing interfaces", helper()));
     }
-    // Each in a thread of its own, which takes its tuning with it when it ends.
+    // Each trial has its own thread, so that its tuning ends with that thread.
     let apart = |trial: fn() -> host::Result<String>| {
         thread::spawn(trial).join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     };

@@ -54,7 +54,7 @@ fn quote(line: usize, source: &str, span: &Range<usize>) -> String {
     format!("{line:5} | {written}\n      | {}\n", marks.trim_end())
 }
 
-/// Sends the log to stderr through a thread, so that a terminal on hold never stalls the network.
+/// Sends the log to stderr through a thread, so that a blocked terminal never stalls the network.
 pub(super) fn log_to_stderr() -> Log {
     let (lines, queue) = mpsc::sync_channel::<Option<Vec<u8>>>(256);
     let write_all = move || {
@@ -87,7 +87,7 @@ struct Line(SyncSender<Option<Vec<u8>>>);
 
 impl Write for Line {
     fn write(&mut self, line: &[u8]) -> io::Result<usize> {
-        // The summary repeats every warning, so one that finds no room is not lost.
+        // The summary repeats every warning, so a line dropped here is not lost.
         let _ = self.0.try_send(Some(line.to_vec()));
         Ok(line.len())
     }

@@ -15,8 +15,8 @@ use crate::run::Progress;
 const FIRST_DELAY: Duration = Duration::from_secs(1);
 const TICK: Duration = Duration::from_millis(200);
 
-/// Draws from a thread of its own, so that a terminal on hold stalls nothing else. Dropping it
-/// takes the bar away.
+/// Draws from its own thread, so that a blocked terminal stalls nothing else. Dropping it erases
+/// the bar.
 pub(super) struct Ticker(Option<(mpsc::Sender<()>, JoinHandle<()>)>);
 
 impl Ticker {
@@ -24,7 +24,7 @@ impl Ticker {
         Self::start(progress, |nanos| text::time(nanos as f64 / 1e9))
     }
 
-    /// `show` words an amount of progress.
+    /// `show` formats an amount of progress.
     pub(super) fn start(progress: &Arc<Progress>, show: fn(u64) -> String) -> Self {
         if !io::stderr().is_terminal() {
             return Self(None);

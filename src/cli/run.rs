@@ -100,8 +100,8 @@ pub(super) fn title(scenario: &Path) -> String {
     stem.trim_start_matches("example:").to_owned()
 }
 
-/// A flag that Ctrl-C, SIGTERM and SIGHUP set. The third signal ends the process at once, for when
-/// a reader that takes nothing holds up an orderly end.
+/// A flag that Ctrl-C, SIGTERM and SIGHUP set. The third signal ends the process at once, in case a
+/// stalled reader holds up the orderly end.
 pub(super) fn stop_flag() -> Result<Arc<AtomicBool>, Error> {
     let (flag, signals) = (Arc::<AtomicBool>::default(), AtomicU32::new(0));
     let shared = Arc::clone(&flag);

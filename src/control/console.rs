@@ -1,4 +1,4 @@
-//! What requests do. All of this runs on the network's thread, between two events.
+//! The request handlers. They all run on the network's thread, between two events.
 
 use std::time::Instant;
 
@@ -23,7 +23,7 @@ use crate::report::{Summary, VERSION};
 use crate::scenario::Blueprint;
 use crate::scenario::record::CapturePoint;
 
-/// Each has a thread, and may hold 64 MiB.
+/// Each capture stream has a thread, and may buffer 64 MiB.
 const MAX_STREAMS: usize = 32;
 
 /// What requests need of a run besides its network.
@@ -139,7 +139,7 @@ impl Console<'_> {
         self.blueprint.context.pass_warnings_to(self.network.probe_mut());
         let outcome = self.network.apply(&action);
         self.record("event", event);
-        // A replay of the recorded event will warn of the same obstacle.
+        // A replay of the recorded event will give the same warning.
         outcome
             .inspect_err(|obstacle| self.network.probe_mut().warn(obstacle.clone()))
             .map_err(Error::run)?;

@@ -25,7 +25,7 @@ use crate::Error;
 
 /// A run's end of the control socket and of the live page. Dropping it closes both.
 pub(crate) struct Server {
-    /// Dropped first, which frees the threads that the other fields wait for.
+    /// Dropped first, which unblocks the threads that the other fields join.
     jobs: remote::Jobs,
     remote: remote::Remote,
     socket: Option<socket::Listener>,

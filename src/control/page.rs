@@ -143,7 +143,7 @@ fn check(
     let in_header = text(header::AUTHORIZATION).and_then(|value| value.strip_prefix("Bearer "));
     let in_query = || query?.split('&').find_map(|pair| pair.strip_prefix("token="));
     let given = in_header.or_else(in_query).unwrap_or_default();
-    // Every byte is compared, so that the time taken tells nothing.
+    // Every byte is compared, so that the timing does not leak the token.
     let difference = given.bytes().zip(token.bytes()).fold(0, |bits, (a, b)| bits | (a ^ b));
     if given.len() != token.len() || difference != 0 {
         return Err((

@@ -74,7 +74,7 @@ fn bind(path: &Path) -> io::Result<UnixListener> {
     }
     let socket = Socket::new(Domain::UNIX, Type::STREAM, None)?;
     socket.bind(&SockAddr::unix(path)?)?;
-    // Nobody can connect before `listen`, so there is no moment at which others could.
+    // Nobody can connect before `listen`, so the permissions are set without a race.
     fs::set_permissions(path, Permissions::from_mode(0o600))?;
     socket.listen(MAX_CONNECTIONS as i32)?;
     Ok(OwnedFd::from(socket).into())
@@ -162,7 +162,7 @@ fn capture(name: String, mut stream: &UnixStream, remote: &Remote) -> Result<(),
     let (mut writer, header) = remote.ask(move |console| console.prepare_capture(&name))?;
     let out = stream.try_clone().map_err(Error::run)?;
     stream.write_all(protocol::reply(Ok(Value::Null)).as_bytes()).map_err(Error::run)?;
-    // An error is past telling now, since the client expects pcapng: it sees the stream end.
+    // Errors cannot be reported now that the client expects pcapng: it sees the stream end.
     if writer.add(header, Box::new(out)).is_ok()
         && let Ok(started) = writer.start(WhenFull::Lose)
     {

@@ -1,4 +1,4 @@
-//! The folder that `--out` names: its files, and the care taken of an earlier run's.
+//! The folder that `--out` names: its files, and the protection of an earlier run's files.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
@@ -91,7 +91,7 @@ impl Directory {
         }
     }
 
-    /// Takes up some of the disk with a nameless file, until that is dropped.
+    /// Reserves disk space with an unnamed file, until that file is dropped.
     pub(super) fn reserve_room(&self) -> Option<File> {
         use std::os::unix::fs::OpenOptionsExt;
         let mut options = File::options();
@@ -120,7 +120,7 @@ pub(crate) fn replace_file(
     })
 }
 
-/// A file that grows by whole records: a write that fails half way is taken back.
+/// A file that grows by whole records: a partial write is rolled back.
 #[derive(Debug)]
 pub(super) struct GrowingFile {
     file: File,

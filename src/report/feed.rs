@@ -42,7 +42,7 @@ struct Counters {
     failure: OnceLock<io::Error>,
 }
 
-/// The network's end.
+/// The sending end, on the network's thread.
 #[derive(Debug)]
 pub(crate) struct Feed<T> {
     sender: SyncSender<(T, u64)>,
@@ -119,7 +119,7 @@ impl Writer {
     }
 
     /// Waits for the thread, whose feed must have been dropped, and returns the records lost to
-    /// slowness. On the wall clock it gives up on a writer that gets nowhere for `patience`.
+    /// slowness. On the wall clock it gives up on a writer that makes no progress for `patience`.
     pub(crate) fn finish(&self, patience: Duration) -> u64 {
         loop {
             let written = self.counters.written.load(Relaxed);

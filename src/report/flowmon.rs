@@ -99,7 +99,7 @@ fn write_stats(xml: &mut Document<impl Write>, id: u32, flow: &Flow) -> io::Resu
     })
 }
 
-/// The number that ns-3's IPv4 or IPv6 probe gives to the nearest of its reasons.
+/// The closest drop reason code of ns-3's IPv4 or IPv6 probe.
 fn reason_code(reason: DropReason, is_v4: bool) -> usize {
     match (reason.0, is_v4) {
         ("no_route", _) => 0,
@@ -116,7 +116,7 @@ fn reason_code(reason: DropReason, is_v4: bool) -> usize {
     }
 }
 
-/// Scripts take the position in these lists for the code, so none below the last is left out.
+/// Scripts index these lists by reason code, so every code up to the highest is written.
 fn write_drops(xml: &mut Document<impl Write>, flow: &Flow) -> io::Result<()> {
     let mut by_code: Vec<Volume> = Vec::new();
     for (&(_, reason), dropped) in &flow.drops {
@@ -196,7 +196,7 @@ fn write_probes(xml: &mut Document<impl Write>, flows: &[&Flow], names: Names) -
     }
     for ((node, is_v6), seen) in probes {
         let index = node.0 * 2 + u32::from(is_v6);
-        // Names have no control characters, but these two are not XML either.
+        // Names have no control characters, but XML forbids these two code points as well.
         let name = names.node(node).replace(['\u{fffe}', '\u{ffff}'], "\u{fffd}");
         xml.element("FlowProbe", &[("index", index.to_string()), ("node", name)], |xml| {
             seen.iter().try_for_each(|&(id, volume, delay)| {

@@ -37,7 +37,7 @@ fn pointees<S: Serializer>(items: &[Arc<impl Serialize>], out: S) -> Result<S::O
     out.collect_seq(items.iter().map(Arc::as_ref))
 }
 
-/// The last so many items of a sequence.
+/// The last `MOST` items of a sequence.
 struct Tail<T, const MOST: usize> {
     items: VecDeque<Arc<T>>,
     forgotten: usize,

@@ -20,11 +20,11 @@ use crate::scenario::Blueprint;
 /// Captured frames go to their writers at the first turn after this long.
 const FLUSH_INTERVAL: Span = Span::from_millis(50);
 
-/// How long the end of a run waits for a reader that takes nothing at all.
+/// How long the end of a run waits for a reader that makes no progress.
 const STREAM_PATIENCE: Duration = Duration::from_secs(2);
 
 pub(crate) struct Recording {
-    /// There only if somebody will see the samples.
+    /// `None` if nobody will see the samples.
     sampling: Option<Sampling>,
     results: Option<Results>,
     history: Option<History>,
@@ -58,7 +58,7 @@ impl Recording {
     }
 
     pub(crate) fn turn(&mut self, network: &mut Network, blueprint: &Blueprint) {
-        // Until an instant is over, the flows that began in it may change their numbers.
+        // Sample only once the instant is over: flows that began in it may still be renumbered.
         if network.now() >= self.deadline() && network.deadline() > network.now() {
             self.sample(network, blueprint);
         }

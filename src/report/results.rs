@@ -18,7 +18,7 @@ use crate::Error;
 use crate::scenario::Blueprint;
 use crate::scenario::record::CapturePoint;
 
-/// How long the end of a run waits for a disk that takes nothing at all.
+/// How long the end of a run waits for a disk that makes no progress.
 const PATIENCE: Duration = Duration::from_secs(10);
 
 /// The files of the scenario's captures, in the order of its plan.

@@ -80,7 +80,7 @@ impl Sampling {
     pub(crate) fn take(&mut self, network: &mut Network, blueprint: &Blueprint) -> Sample {
         let (time, names) = (network.now(), Names::of(blueprint));
         let mut values = Vec::new();
-        // The rates of a last sliver of time would be noise.
+        // Rates over a very short last interval would be noise.
         let is_worthwhile = time >= self.deadline()
             || time - self.latest >= self.interval / 2
             || self.latest == Time::ZERO;

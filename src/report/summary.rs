@@ -156,7 +156,7 @@ impl Summary {
         lateness: Option<&Lateness>,
     ) -> Self {
         let (names, now) = (Names::of(blueprint), network.now());
-        // Links work lazily, and may find drops here that the flows must show too.
+        // Links are evaluated lazily, so this may record drops that the flows must show too.
         let links = traffic::links(network, names);
         let probe = network.probe();
         let mut summary = Self {
@@ -209,7 +209,7 @@ impl Summary {
 
     fn warn_of_unplanned_losses(&mut self) {
         for (name, port) in self.ports.iter() {
-            // A port is closed only if the scenario says when.
+            // `port_closed` drops are expected: a port closes only at times that the scenario sets.
             let unplanned = || port.dropped.iter().filter(|(reason, _)| *reason != "port_closed");
             let count: u64 = unplanned().map(|(_, count)| count).sum();
             if count > 0 {

@@ -65,7 +65,7 @@ fn columns(heads: &[&str], rows: &[&[String]]) -> String {
     let widths: Vec<usize> = (0..heads.len()).map(width).collect();
     let line = |row: &[String]| {
         let cells = row.iter().zip(&widths).zip(heads).map(|((cell, &width), head)| {
-            // A width in a format must fit 16 bits, and a cell need not.
+            // Padded by hand: a format width must fit 16 bits, and a cell may be wider.
             let gap = " ".repeat(width - cell.chars().count());
             if head.starts_with('>') { gap + cell } else { format!("{cell}{gap}") }
         });

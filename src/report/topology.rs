@@ -11,7 +11,7 @@ use super::names::Names;
 use super::{FORMAT, VERSION};
 use crate::scenario::{Blueprint, record};
 
-/// A larger graph would be a blot, and slow to lay out.
+/// A larger graph would be unreadable, and slow to lay out.
 const MAX_NODES: usize = 600;
 pub(crate) const MAX_LINKS: usize = 2_000;
 

@@ -49,7 +49,7 @@ pub(crate) fn execute(scenario: &Scenario, options: &RunOptions) -> Result<Outco
     let (clock, port_count) = (&blueprint.spec.clock.clone(), blueprint.layout.ports.len());
 
     session.log(network.probe().warnings());
-    // In this order, no capture's stamp is later than the frame that it describes.
+    // The date is read first, so that no capture's timestamp is later than its frame.
     let (date, start) = (SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(), Instant::now());
     session.start(start);
     let (ending, lateness) = match &mut real {

@@ -1,4 +1,4 @@
-//! What goes along with the running network: recording, steering, and word to the user.
+//! What accompanies the running network: recording, control requests and messages to the user.
 
 use std::fs::File;
 use std::io;
@@ -74,7 +74,7 @@ impl Session {
     ) -> Result<(), Error> {
         let mut writer = self.recording.capture_writer();
         let header = CaptureHeader::new(point, Names::of(&self.blueprint));
-        // A file of its own holds no lock that a stalled reader could leave taken.
+        // A duplicate descriptor avoids stdout's lock, which a stalled reader could leave held.
         let stdout = io::stdout().as_fd().try_clone_to_owned();
         let begun = stdout.and_then(|fd| writer.add(header, Box::new(File::from(fd))));
         begun.map_err(|error| stdout_error(&error))?;
@@ -118,7 +118,7 @@ impl Session {
         summary
     }
 
-    /// An error here is one that struck the results, during the run or now.
+    /// An error is a failure to write the results, during the run or now.
     pub(super) fn write_results(
         mut self,
         summary: &mut Summary,

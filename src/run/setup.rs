@@ -28,7 +28,7 @@ pub(super) struct Ready {
     pub(super) network: Network,
     pub(super) session: Session,
     pub(super) command: Option<Command>,
-    /// There on the wall clock.
+    /// `None` in virtual time.
     pub(super) real: Option<RealSide>,
     pub(super) epoch: Epoch,
 }
@@ -44,7 +44,7 @@ pub(super) struct RealSide {
 
 pub(super) fn prepare(scenario: &Scenario, options: &RunOptions) -> Result<Ready, Error> {
     let is_live = options.ui_port.is_some();
-    // A page has nothing to show of a run that is over in a moment.
+    // The live page needs the wall clock: in virtual time the run would be over at once.
     let paced = is_live.then(|| scenario.clone().set("clock.mode", "wall")).transpose()?;
     let Built { blueprint, mut network, real: plan } =
         paced.as_ref().unwrap_or(scenario).build()?;

@@ -1,11 +1,11 @@
-//! Notices a virtual clock that has stopped, where that could not be foreseen.
+//! Detects a virtual clock that has stopped advancing, where the scenario's checks could not.
 
 use std::time::{Duration, Instant};
 
 use tapsim_core::engine::Time;
 use tapsim_sim::network::Network;
 
-/// Setting a large network going also takes a while at one instant, so both must be passed.
+/// A stall must exceed both limits, since starting a large network is also slow at one instant.
 const PATIENCE: Duration = Duration::from_secs(3);
 const EVENTS_PER_NODE: u64 = 1_000;
 

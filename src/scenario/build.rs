@@ -123,7 +123,7 @@ fn build(
 
     warn_of_strays(declared_nodes, &spec, &layout, &context);
 
-    // With a duration, an endless source or an event is a reason to use all of it.
+    // If there is a duration, an endless source or an event makes the run last for all of it.
     let more_to_see = !schedule.is_empty() || apps.iter().any(|(_, app)| app.is_endless());
     let ends_with_apps =
         apps.iter().any(|(_, app)| app.is_finite()) && !(spec.duration.is_some() && more_to_see);
@@ -164,7 +164,7 @@ fn build(
 
 /// A misspelt name in `[node.NAME]` or in `--set` makes a new node, whose settings do nothing.
 fn warn_of_strays(declared_nodes: usize, spec: &Sections, layout: &Layout, context: &Context) {
-    // A node with a course and no radio leads a group.
+    // A node with a position and no radio is not a stray: it leads a mobility group.
     let mut strays = (layout.nodes.entries().take(declared_nodes))
         .filter(|(id, node)| node.interfaces.is_empty() && !spec.sites.contains_key(id));
     if let Some((_, node)) = strays.next().filter(|_| !layout.links.is_empty()) {

@@ -22,11 +22,11 @@ const ETHERNET_MTU: u16 = 1_500;
 /// A device, and the interface behind it.
 pub(super) struct Port {
     pub(super) device: Device,
-    /// As it was last seen.
+    /// The interface's state when it was last queried.
     link: Option<Link>,
     /// Set if we made the interface.
     setup: Option<Setup>,
-    /// A TAP says for itself when it is deleted. It may leave the namespace and live on.
+    /// A TAP's descriptor reports its deletion. The TAP may also move to another namespace.
     is_tap: bool,
     _anchors: Vec<OwnedFd>,
     _helper: Option<Helper>,
@@ -34,7 +34,7 @@ pub(super) struct Port {
 
 /// Where a port is opened.
 pub(super) struct Site<'a> {
-    /// `None` for the caller's.
+    /// `None` for the caller's namespace.
     pub(super) namespace: Option<&'a Namespace>,
     pub(super) netlink: &'a Rc<Netlink>,
     pub(super) bell: &'a Rc<Bell>,
@@ -142,7 +142,7 @@ impl Port {
         let (fd, carrier) = (self.device.fd().as_raw_fd(), libc::c_int::from(is_up));
         // SAFETY: the kernel reads one integer.
         unsafe { libc::ioctl(fd, libc::TUNSETCARRIER, &raw const carrier) };
-        // The kernel acts on it within a second, or at once if it is asked about the interface.
+        // The kernel applies the change within a second, or at once if the interface is queried.
         if let Some(link) = &self.link {
             let _ = netlink.by_index(link.index);
         }
@@ -208,7 +208,7 @@ fn device(
     Ok(Device::new(channel, converter, label, mtu, site.bell.clone()))
 }
 
-/// Copies a descriptor that came from our parent. Those that we opened ourselves close on exec.
+/// Duplicates an inherited descriptor. Our own are told apart by their close-on-exec flag.
 fn inherit(number: RawFd) -> Result<OwnedFd> {
     // SAFETY: asking for a descriptor's flags is harmless whatever the number.
     if unsafe { libc::fcntl(number, libc::F_GETFD) } != 0 {
@@ -220,7 +220,7 @@ fn inherit(number: RawFd) -> Result<OwnedFd> {
     copy.tried(format_args!("copy descriptor {number}"))
 }
 
-/// Its interface, if that is in our namespace, and the length of its offload header.
+/// A TAP's or TUN's interface, if it is in our namespace, and the length of its offload header.
 fn describe_tun(fd: &OwnedFd, layer: Layer, netlink: &Netlink) -> Result<(Option<Link>, usize)> {
     let mut request = sys::interface_request("");
     // SAFETY: the kernel writes one `ifreq`, whose flags are then set.

@@ -1,4 +1,4 @@
-//! Has the privileged helper open what we may not.
+//! Asks the privileged helper to open what we lack the privilege for.
 
 use std::env;
 use std::os::fd::{AsFd, OwnedFd};

@@ -30,7 +30,7 @@ pub enum Notice {
 
 struct Node {
     plan: NodePlan,
-    /// A node in the caller's network can do without, until a command is to run in it.
+    /// An error here matters, for a node in the caller's network, only once a command runs in it.
     namespace: Result<Namespace>,
     /// `None` in the caller's network.
     interfaces: Option<Interfaces>,
@@ -46,7 +46,7 @@ struct Job {
 pub struct Hosts {
     reaper: Option<Reaper>,
     jobs: Vec<Job>,
-    /// Each with the index of the node in whose namespace it is, unless that is the caller's.
+    /// Each port, with the index of the node whose namespace it is in; `None` for the caller's.
     ports: IdVec<PortId, (Port, Option<usize>)>,
     nodes: Vec<Node>,
     own_interfaces: Interfaces,
@@ -122,7 +122,7 @@ impl Hosts {
         Ok(())
     }
 
-    /// Keeps the kernel's own first words out of the run's counts and captures.
+    /// Keeps the kernel's initial IPv6 multicast reports out of the run's counts and captures.
     fn discard_announcements(&mut self) {
         let announces = |port: &Port| port.setup().is_some_and(|setup| setup.ipv6 == Ipv6::Static);
         if self.ports.iter().any(|(port, _)| announces(port)) {
@@ -235,7 +235,7 @@ fn verdict(title: &str, status: i32) -> Option<Notice> {
         (0, _) => None,
         (126, _) => failed("could not be run (status 126); is it executable?"),
         (127, _) => failed("was not found (status 127); install it, or give its full path"),
-        // Somebody meant it to stop.
+        // These signals are sent on purpose, so they do not fail the run.
         (_, libc::SIGHUP | libc::SIGINT | libc::SIGTERM | libc::SIGKILL) => {
             Some(Notice::Warning(format!("{title} was stopped by signal {}", status - 128)))
         }

@@ -1,4 +1,4 @@
-//! The only door to the kernel: TAPs, packet sockets, AF_XDP, namespaces and processes.
+//! The only interface to the kernel: TAPs, packet sockets, AF_XDP, namespaces and processes.
 #![allow(unsafe_code, reason = "system calls and memory shared with the kernel")]
 
 mod attach;

@@ -11,7 +11,7 @@ use tapsim_core::engine::Span;
 
 use super::open::{Result, Tried};
 
-/// An error or a hang-up counts as both, so that the next read or write finds it.
+/// An error or a hang-up counts as readable and writable, so that the next read or write finds it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Ready {
     pub token: u32,

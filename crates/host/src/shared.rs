@@ -28,7 +28,7 @@ impl Mapping {
     /// The kernel must not write these bytes while the slice is in use.
     #[inline]
     pub(super) unsafe fn bytes(&self, at: usize, len: usize) -> &[u8] {
-        // SAFETY: they are within the mapping; the rest is the caller's promise.
+        // SAFETY: the bytes are within the mapping; the caller guarantees the rest.
         unsafe { slice::from_raw_parts(self.pointer(at, len), len) }
     }
 
@@ -36,7 +36,7 @@ impl Mapping {
     /// The kernel must not touch these bytes while the slice is in use.
     #[inline]
     pub(super) unsafe fn bytes_mut(&mut self, at: usize, len: usize) -> &mut [u8] {
-        // SAFETY: they are within the mapping; the rest is the caller's promise.
+        // SAFETY: the bytes are within the mapping; the caller guarantees the rest.
         unsafe { slice::from_raw_parts_mut(self.pointer(at, len), len) }
     }
 }

@@ -42,11 +42,11 @@ pub fn tune_thread(cpu: Option<usize>, realtime: bool) -> Result<()> {
     Ok(())
 }
 
-/// Returns what undoes the tuning in a child of this thread. It only makes system calls.
+/// Returns a closure that undoes the tuning in a child of this thread. It only makes system calls.
 pub(super) fn undo() -> impl Fn() + Send + Sync {
     let unpinned = UNPINNED.get();
     move || {
-        // Linux's default. Asking for 0 would bring back ours.
+        // Linux's default slack. A value of 0 would restore the slack inherited from us.
         let _ = set_timerslack(50_000);
         if let Some(cpus) = &unpinned {
             let _ = sched_setaffinity(THIS_THREAD, cpus);

@@ -48,7 +48,7 @@ impl AsFd for Bell {
 #[derive(Default)]
 pub(super) struct Outages {
     indices: Vec<u32>,
-    /// The kernel had more news than the socket holds (netlink(7)), so it could be any of them.
+    /// The socket overflowed and lost notifications (netlink(7)), so any interface may be affected.
     is_incomplete: bool,
 }
 
@@ -65,7 +65,7 @@ pub(super) struct Interfaces {
 }
 
 impl Interfaces {
-    /// Of the current namespace.
+    /// Watches the current namespace.
     pub(super) fn new() -> Result<Self> {
         let changes = netlink::routing_socket()?;
         let group = NetlinkAddr::new(0, libc::RTMGRP_LINK as u32);

@@ -19,11 +19,11 @@ define_id!(
     RadioId
 );
 define_id!(
-    /// A stretch of spectrum.
+    /// A range of frequencies.
     BandId
 );
 define_id!(
-    /// The way between two radios in one band, the same in both directions.
+    /// The path between two radios in one band, the same in both directions.
     PathId
 );
 
@@ -87,7 +87,7 @@ pub struct Channel {
     travellers: Vec<Traveller>,
     bands: IdVec<BandId, Band>,
     paths: IdVec<PathId, Path>,
-    /// Apart from the paths, so that those of one terminal share a few cache lines.
+    /// Stored apart from `paths`, so that one terminal's gains share a few cache lines.
     gains: IdVec<PathId, f32>,
     fader: Option<Fader>,
 }
@@ -145,7 +145,7 @@ impl Channel {
         let path = self.paths.push(Path { band, station, terminal });
         self.gains.push(0.0);
         if let Some(fader) = &mut self.fader {
-            // Named by the nodes' own seeds, so that other nodes do not change its fading.
+            // The name comes from the two nodes' seeds, so other nodes do not change the fading.
             let Band { hertz, blocks } = self.bands[band];
             let salt = |radio| {
                 self.plan.tracks.get(&self.radios[radio].node).map(|track| track.seed.salt())

@@ -11,9 +11,9 @@ const MAX_PIXELS: f64 = 160.0;
 const FEWEST_PIXELS: f64 = 32.0;
 /// The map gets coarser once it would take more path losses than this.
 const MAX_PATHS: f64 = 1e6;
-/// The points of each course that the map is made to hold.
+/// How many points of each node's course the map's area must include.
 const COURSE_SAMPLES: u64 = 32;
-/// Metres along the longer side of the map of nodes that stand close together.
+/// The least length of the map's longer side, in metres.
 const LEAST_EXTENT: f64 = 20.0;
 
 #[derive(Clone, Copy, Debug)]

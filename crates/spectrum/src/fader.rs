@@ -1,12 +1,12 @@
-//! Where each path has got to in the shared fading traces. A network reads this thousands of times
-//! a millisecond, so it is kept small and in integers.
+//! Each path's position in the shared fading traces. A network reads this thousands of times a
+//! millisecond, so it is kept small and in integers.
 
 use tapsim_core::engine::{IdVec, Seed, Time};
 
 use super::fading::{ROWS, ROWS_PER_CYCLE, Trace};
 use super::{Doppler, Fading, PathId, RadioId, SPEED_OF_LIGHT};
 
-/// The binary places of [`Reader::rows_per_tick`].
+/// The fractional bits of [`Reader::rows_per_tick`].
 const FRACTION_BITS: u32 = 40;
 /// A tick is a millionth of a metre, or of a second where the Doppler shift is fixed.
 const TICKS_PER_UNIT: f64 = 1e6;
@@ -50,7 +50,7 @@ impl Fader {
         self.extra_ticks.push(0);
     }
 
-    /// `name` tells the path from all others, and decides where it starts.
+    /// `name` must be unique to the path, and decides its starting row.
     pub(super) fn add_path(&mut self, ends: [RadioId; 2], hertz: f64, blocks: usize, name: &str) {
         let known = self.traces.iter().position(|trace| trace.blocks() == blocks);
         let trace = known.unwrap_or(self.traces.len()) as u32;

@@ -69,7 +69,7 @@ impl Field {
     }
 }
 
-/// A parabola bent to within 0.001 of the sine.
+/// A corrected parabola that approximates the sine to within 0.001.
 #[inline]
 fn sine(phase: u32) -> f32 {
     let half_turns = phase as i32 as f32 / (TURN / 2.0) as f32;

@@ -10,7 +10,7 @@ use crate::{Area, Point};
 /// Coordinates in metres: room for satellites, yet precise to a micrometre.
 pub(crate) const COORDINATES: RangeInclusive<f64> = -1e8..=1e8;
 pub(crate) const LENGTHS: RangeInclusive<f64> = 0.01..=1e8;
-/// Where a node is when nothing says how high: in a hand.
+/// The default height of a node: that of a handheld device.
 pub(crate) const HAND_HEIGHT: f64 = 1.5;
 
 /// `[x, y, z]`, or `[x, y]` with z at zero.

@@ -58,12 +58,12 @@ pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
     if args.print {
         scenario.check()?;
         let mut table = scenario.to_toml();
-        // The flags' own paths are absolute; one given with `--set` may not be.
+        // The flags' paths are absolute, so only a path given with `--set` needs `base_dir`.
         table.retain(|key, _| key != "base_dir" || !args.set.is_empty());
         return print(&format!("{}{table}", site.remarks())).map(|()| ExitCode::SUCCESS);
     }
     if args.nat {
-        // Bad input is named before a lack of privilege is.
+        // Report bad input before a lack of privilege.
         scenario.build()?;
         Masquerade::check_privilege().map_err(failure)?;
     }

@@ -33,7 +33,7 @@ pub(super) struct Site {
 }
 
 impl Site {
-    /// Shells that start at once differ by their process ids; a printed scenario need not.
+    /// The process id picks the subnet, so that concurrent shells differ. Printing ignores it.
     pub(super) fn choose(
         has_nat: bool,
         is_for_print: bool,

@@ -1,4 +1,4 @@
-//! Reads a run's series back, thinning them as it goes so that a long run makes a small page.
+//! Reads a run's series back, downsampling as it goes so that a long run makes a small page.
 
 use indexmap::IndexMap;
 use serde::Serialize;
@@ -7,8 +7,8 @@ use crate::report::cell::unguard;
 use crate::report::names::Label;
 use crate::report::series::SeriesName;
 
-/// The least and the greatest value in a stretch of time, in the order in which they came.
-/// Keeping both preserves the spikes and saw teeth that a mean would smooth away.
+/// The least and the greatest value in a time bucket, in the order in which they came. Keeping both
+/// preserves the spikes and saw teeth that a mean would smooth away.
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Extremes(f32, f32);
 
@@ -22,7 +22,7 @@ impl Extremes {
     }
 }
 
-/// One series, by stretch of time.
+/// One series, by time bucket.
 #[derive(Debug, Default)]
 struct Stretches {
     first: usize,
@@ -30,7 +30,7 @@ struct Stretches {
 }
 
 impl Stretches {
-    /// Returns by how many stretches the series grew.
+    /// Returns by how many buckets the series grew.
     fn add(&mut self, stretch: usize, value: Extremes) -> usize {
         if self.values.is_empty() {
             self.first = stretch;
@@ -55,7 +55,7 @@ pub(super) struct Thinner {
     series: IndexMap<[String; 4], Stretches>,
     /// The series expected next: every round lists them in much the same order.
     expected: usize,
-    /// The first and last time of each stretch.
+    /// The first and last time of each bucket.
     times: Vec<(f64, f64)>,
     rounds: usize,
     rounds_per_stretch: usize,

@@ -141,7 +141,7 @@ impl Sweep {
         Ok(count)
     }
 
-    /// More values and seeds may extend the sweep in a folder. Other keys would replace its table.
+    /// A sweep in a folder may gain values and seeds, but not keys, which would replace its table.
     fn claim_folder(&self) -> Result<(), Error> {
         let Some(out) = &self.options.out else { return Ok(()) };
         let keys: Vec<_> = self.axes.iter().map(|axis| &axis.key).collect();

@@ -1,9 +1,9 @@
-//! Hints for slips in TOML itself, which show only once a problem's whole key is known.
+//! Hints for mistakes in the TOML itself, which show only once a problem's whole key is known.
 
 use tapsim_config::tree::Origin;
 use tapsim_config::{Problem, Step};
 
-/// The keys of the top level that are not tables, and so belong to any header above them.
+/// The top-level keys that are not tables. Written below a header, they fall into its table.
 const PLAIN_KEYS: [&str; 4] = ["format", "seed", "duration", "base_dir"];
 
 pub(super) fn improve(problem: Problem, origin: Origin) -> Problem {

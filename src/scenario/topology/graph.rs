@@ -34,7 +34,7 @@ pub(super) struct Edge {
     pub(super) tier: Tier,
     pub(super) weight: Option<f64>,
     pub(super) speed: Option<Rate>,
-    /// What light takes through fibre along the great circle between its ends.
+    /// The propagation delay through fibre along the great circle between its ends.
     pub(super) flight: Option<Span>,
 }
 

@@ -10,7 +10,7 @@ pub(super) struct ByteLimit {
     limit: u64,
     in_flight: u64,
     is_stopped: bool,
-    /// The fewest bytes that a completion has left in the ring, and over how many completions.
+    /// The fewest bytes left in the ring after a completion, and the number of completions seen.
     slack: (u64, u32),
 }
 
@@ -36,7 +36,7 @@ impl ByteLimit {
         self.in_flight -= bytes;
         self.slack = (self.slack.0.min(self.in_flight), self.slack.1 + 1);
         if self.is_stopped && self.in_flight == 0 {
-            // The driver ran dry while packets were held back.
+            // The ring emptied while packets were held back, so the limit is too low.
             self.limit = (self.limit * 2).min(HIGHEST);
         } else if self.slack.1 >= PATIENCE {
             self.limit = self.limit.saturating_sub(self.slack.0 / 2).max(LOWEST);

@@ -35,7 +35,7 @@ impl Descriptor {
     /// The longest virtio-net header that is understood.
     pub(crate) const MAX_VNET_LEN: usize = 32;
 
-    /// `fd` does not block. `vnet_len` is 0 if it knows no offloads.
+    /// `fd` must be non-blocking. `vnet_len` is 0 if it has no offloads.
     pub(crate) fn new(
         fd: OwnedFd,
         layer: Layer,
@@ -57,7 +57,7 @@ impl Descriptor {
             Layer::Ip => ip::V4_HEADER_LEN,
         };
         let bytes = self.buffer.bytes_mut();
-        // No whole frame fills the buffer.
+        // The buffer is larger than any frame, so a full buffer means truncation.
         if len >= bytes.len() {
             return Err(fault::TRUNCATED);
         }
@@ -140,7 +140,7 @@ impl Channel for Descriptor {
                 Ok(0) if self.has_hung_up() => return Err(Gone),
                 Ok(len) => self.unpack(len, into),
                 Err(EAGAIN) => break,
-                // A socket reports each of these once, about an earlier frame or a passing state.
+                // A socket reports each of these once, for an earlier frame or a transient state.
                 Err(EINTR | ENETDOWN | ECONNREFUSED | EHOSTUNREACH | ENETUNREACH | EMSGSIZE) => {
                     Ok(())
                 }

@@ -46,7 +46,7 @@ pub(super) fn of_write(error: Errno) -> Result<Option<DropReason>, Gone> {
 #[inline]
 pub(super) fn release(queue: &mut VecDeque<Packet>, count: usize) {
     if count == queue.len() {
-        // This also rewinds the queue, so that the next run of segments lies in one slice.
+        // `clear` also resets the ring's head, so the next run of segments is contiguous.
         queue.clear();
     } else {
         queue.drain(..count);

@@ -51,7 +51,7 @@ pub struct Device {
     converter: Option<Converter>,
     /// Converted, and not yet written.
     staged: VecDeque<Packet>,
-    /// What messages call it.
+    /// The device's name in messages.
     label: String,
     mtu: u16,
     is_gone: bool,
@@ -103,7 +103,7 @@ impl Device {
         }
         if self.staged.len() > waiting {
             self.transmit(&mut VecDeque::new(), drops);
-            // An answer that finds no room is asked for again.
+            // Dropping ARP and NDP replies is safe: the peer repeats its request.
             self.staged.truncate(2 * STAGE);
         }
     }

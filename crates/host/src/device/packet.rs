@@ -83,7 +83,7 @@ impl PacketSocket {
     fn read_long_frame(&mut self, into: &mut Vec<Packet>) -> Result<(), DropReason> {
         let bytes = self.buffer.bytes_mut();
         let mut read = || recv(self.fd.as_raw_fd(), bytes, MsgFlags::MSG_TRUNC);
-        // News of the interface having gone down comes first, and takes no frame with it.
+        // A pending ENETDOWN is returned first and consumes no frame, so read again.
         let len =
             read().or_else(|error| if error == Errno::ENETDOWN { read() } else { Err(error) });
         let len = len.map_err(|_| fault::BAD_OFFLOAD)?;
@@ -120,7 +120,7 @@ impl PacketSocket {
             message.msg_hdr.msg_iovlen = (self.list.len() - first) as _;
             self.messages.push(message);
         }
-        // Only now has the list stopped moving.
+        // Pointers are taken only now, when the list can no longer reallocate.
         let mut entries = self.list.as_mut_ptr();
         for message in &mut self.messages {
             message.msg_hdr.msg_iov = entries;

@@ -20,7 +20,7 @@ use crate::shared::get_option;
 
 /// The entries of the fill and completion rings are addresses.
 type AddressRing = Ring<8>;
-/// Those of the receive and transmit rings are `xdp_desc`: an address, a length and options.
+/// The receive and transmit rings hold `xdp_desc`: an address, a length and options.
 type FrameRing = Ring<16>;
 
 struct Queue {
@@ -34,11 +34,11 @@ struct Queue {
 pub(crate) struct XdpSockets {
     memory: Mapping,
     queues: Vec<Queue>,
-    /// Stands for all the sockets, if there are several.
+    /// One epoll descriptor for all the sockets, if there are several.
     all: Option<Epoll>,
     /// The queue to read first, so that a flood on one does not starve the others.
     turn: usize,
-    /// These two belong to the first queue.
+    /// The transmit and completion rings are those of the first queue.
     outgoing: FrameRing,
     completed: AddressRing,
     free_frames: Vec<u64>,
@@ -73,7 +73,7 @@ fn map_ring<const LEN: usize>(
 }
 
 impl XdpSockets {
-    /// `carriers` are the memory file and the sockets.
+    /// `carriers` are the UMEM's memory file, then the sockets.
     pub(crate) fn new(carriers: &[OwnedFd]) -> HostResult<Self> {
         let [file, sockets @ ..] = carriers else { return Err(Error::new("no UMEM was opened")) };
         let first = sockets.first().ok_or_else(|| Error::new("no XDP socket was opened"))?;

@@ -70,7 +70,7 @@ impl Namespace {
                 unistd::setsid()?;
             }
             if session != Session::Replacing {
-                // This covers the child even if the reaper is killed along with us.
+                // This kills the child even if the reaper is killed along with us.
                 set_pdeathsig(Signal::SIGKILL)?;
                 if unistd::getppid() != parent {
                     return Err(Errno::ESRCH.into());

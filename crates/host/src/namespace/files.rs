@@ -11,7 +11,7 @@ use nix::mount::{MntFlags, MsFlags, mount, umount2};
 use crate::open::{Result, Tried};
 use crate::{Network, NodePlan};
 
-/// A folder that exists everywhere, and is covered for a moment.
+/// A temporary mount point: a folder that exists on every machine.
 const WORKBENCH: &str = "/proc";
 /// The machine's name servers cannot be reached from a fresh namespace. This one refuses at once.
 const NO_RESOLVER: &str = "nameserver 127.0.0.1\n";
@@ -21,7 +21,7 @@ const PREFER_IPV4: &str =
 
 pub(super) struct Files {
     hosts: String,
-    /// With `files` first and no daemon asked, since a daemon would answer for the machine.
+    /// `nsswitch.conf`, with `files` first and no daemons, which would give the machine's answers.
     name_services: Option<String>,
 }
 
@@ -50,7 +50,7 @@ impl Files {
 
     /// Changes the current mount namespace, which must be a new one.
     pub(super) fn install(&self, node: &NodePlan) -> Result<()> {
-        // Nothing that follows may spread to the machine's mounts.
+        // The mounts that follow must not propagate to the machine's namespace.
         let flags = MsFlags::MS_REC | MsFlags::MS_SLAVE;
         mount(None::<&str>, "/", None::<&str>, flags, None::<&str>).tried("separate the mounts")?;
         let resolver = node.resolver.clone().or_else(|| match &node.network {
@@ -113,7 +113,7 @@ fn mount_new(kind: &str, at: &str) -> Result<()> {
     mount(Some(kind), at, Some(kind), flags, None::<&str>).tried(format_args!("mount a {kind}"))
 }
 
-/// What `work` binds elsewhere outlives the temporary mount.
+/// Mounts a new `kind` of file system while `work` runs. Bind mounts made from it outlive it.
 fn on_workbench(kind: &str, work: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
     mount_new(kind, WORKBENCH)?;
     let result = work(Path::new(WORKBENCH));

@@ -114,7 +114,7 @@ fn new_network(forwards: bool, bell: &Bell) -> Result<OwnedFd> {
 
     let set = |key: &str, value: &str| fs::write(Path::new("/proc/sys/net").join(key), value);
     let forwards = if forwards { "1" } else { "0" };
-    // A new namespace copies these from the machine's own, so they have to be stated.
+    // A new namespace inherits these sysctls from the machine, so they are set explicitly.
     let required = set("ipv4/ip_forward", forwards)
         .and_then(|()| set("ipv4/conf/all/rp_filter", "0"))
         .and_then(|()| set("ipv4/conf/all/send_redirects", "0"))
@@ -124,7 +124,7 @@ fn new_network(forwards: bool, bell: &Bell) -> Result<OwnedFd> {
     if let Err(error) = required.tried("write to /proc/sys/net") {
         bell.warn(format!("real nodes may not forward, and keep small TCP buffers: {error}"));
     }
-    // The kernel may have no IPv6. In a user namespace, only our own group has a number.
+    // The kernel may have no IPv6. In a user namespace, only our own group id is mapped.
     let _ = set("ipv6/conf/all/forwarding", forwards);
     let _ = set("ipv4/ping_group_range", "0 2147483647")
         .or_else(|_| set("ipv4/ping_group_range", &format!("{0} {0}", getegid())));
@@ -144,7 +144,7 @@ fn open_network(path: PathBuf, if_missing: String, hint: &str) -> Result<OwnedFd
     Ok(file.into())
 }
 
-/// The user namespace in which privilege over `network` is to be had: a rootless container's.
+/// The user namespace that owns `network`, such as a rootless container's.
 fn owner_of(network: &OwnedFd) -> Result<OwnedFd> {
     // SAFETY: the call takes no pointers and returns a new descriptor.
     let user = unsafe { sys::adopt(libc::ioctl(network.as_raw_fd(), NS_GET_USERNS).into()) };
@@ -156,7 +156,7 @@ fn needs_root(error: Error) -> Error {
     error.hint_for(&[libc::EPERM, libc::EACCES, libc::EINVAL], hint)
 }
 
-/// Finds out which of the usual switches is in the way.
+/// Finds which of the usual system settings forbids the namespace.
 fn not_allowed(error: Error) -> Error {
     let switches = [
         ("user.max_user_namespaces", "0", "15000"),

@@ -20,7 +20,7 @@ const FOLDER: OFlag = OFlag::O_DIRECTORY.union(OFlag::O_CLOEXEC);
 const ENTRY_LEN: usize = 16;
 const ENTRY_NAME: usize = 19;
 
-/// A namespace's device and inode. They are its own for as long as a descriptor holds it.
+/// A namespace's device and inode, which are not reused while a descriptor holds it open.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Identity(pub(super) u64, pub(super) u64);
 
@@ -52,7 +52,7 @@ impl Members {
         marks.map(Identity::of).collect::<nix::Result<_>>().map(Self)
     }
 
-    /// Calls `visit` with the name and a descriptor of each one's folder in `/proc`.
+    /// Calls `visit` with the name and a descriptor of each member's folder in `/proc`.
     fn each(&self, mut visit: impl FnMut(&CStr, &OwnedFd)) {
         let Ok(all) = open(c"/proc", FOLDER, Mode::empty()) else { return };
         let mut buffer = [0u8; 8_192];
@@ -80,7 +80,7 @@ impl Members {
         let is_marked = |link: &CStr| {
             fstatat(process, link, AtFlags::empty()).is_ok_and(|it| self.0.contains(&it.into()))
         };
-        // The reaper of a run within ours has its own work to finish, and then leaves.
+        // A nested run's reaper is spared: it has its own cleanup to finish, and then exits.
         let is_reaper = || {
             let mut name = [0; 16];
             let file = openat(process, c"comm", OFlag::O_CLOEXEC, Mode::empty());
@@ -89,12 +89,12 @@ impl Members {
         (is_marked(c"ns/mnt") || is_marked(c"ns/net")) && !is_reaper()
     }
 
-    /// Returns how many there were. `None` only counts them.
+    /// Signals every member, and returns how many there were. `None` only counts them.
     pub(super) fn signal(&self, signal: Option<Signal>) -> usize {
         let mut count = 0;
         self.each(|_, process| {
             let (fd, signal) = (process.as_raw_fd(), signal.map_or(0, |signal| signal as i32));
-            // SAFETY: there is no `siginfo`. Unlike a pid, the folder cannot come to mean another.
+            // SAFETY: there is no `siginfo`. Unlike a pid, the descriptor cannot be reused.
             let sent = unsafe { libc::syscall(libc::SYS_pidfd_send_signal, fd, signal, 0usize, 0) };
             count += usize::from(sent == 0);
         });
@@ -103,7 +103,7 @@ impl Members {
 
     /// Sends `signal` again and again until none is left, or for `limit`.
     pub(super) fn await_none(&self, signal: Option<Signal>, limit: Duration) {
-        // One look can miss a process that forks and exits meanwhile.
+        // One scan can miss a process that forks and exits meanwhile.
         await_streak(2, limit, || self.signal(signal) == 0);
     }
 

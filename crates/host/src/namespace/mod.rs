@@ -25,9 +25,9 @@ use super::open::{Result, Tried};
 /// `/etc/hosts`, and marks its processes.
 #[derive(Clone)]
 pub(super) struct Namespace {
-    /// Set when we have no privilege outside it.
+    /// Set when we have no privilege outside this user namespace.
     user: Option<Arc<OwnedFd>>,
-    /// `None` for the caller's.
+    /// `None` for the caller's network namespace.
     network: Option<Arc<OwnedFd>>,
     owns_network: bool,
     mount: Arc<OwnedFd>,

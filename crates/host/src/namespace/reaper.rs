@@ -20,14 +20,14 @@ use super::members::Members;
 use crate::child::GRACE_MS;
 use crate::open::{Result, Tried, tun};
 
-/// It leaves our name out, so that killing tapsim by name spares it.
+/// The reaper's process name. It lacks "tapsim", so that killing tapsim by name spares it.
 pub(super) const NAME: &CStr = c"netns-reaper";
 
 /// Dropping it asks every process in the nodes to end, and then has the rest killed.
 pub(crate) struct Reaper {
     members: Members,
     pid: Pid,
-    /// The reaper acts when this closes, as it does however we end.
+    /// The reaper acts when this closes, which happens however our process ends.
     lifeline: Option<OwnedFd>,
 }
 
@@ -81,7 +81,7 @@ impl Reaper {
 impl Drop for Reaper {
     fn drop(&mut self) {
         if self.members.signal(Some(Signal::SIGTERM)) > 0 {
-            // A stopped process would not act on it.
+            // A stopped process would not act on SIGTERM.
             self.members.signal(Some(Signal::SIGCONT));
             self.members.await_none(None, Duration::from_millis(GRACE_MS.into()));
         }

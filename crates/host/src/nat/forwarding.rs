@@ -23,8 +23,8 @@ pub(super) fn is_on_everywhere() -> bool {
     ["all", "default"].into_iter().all(is_on)
 }
 
-/// Nothing ties a sysctl to a process. So this child waits for the end of its input, which even
-/// `kill -9` brings about, and then clears each file that was named in it.
+/// A shell script that undoes the sysctls, which would outlive our process. It waits for the end of
+/// its input, which even `kill -9` causes, and then clears each file named in that input.
 const RESTORER: &str = r#"trap '' HUP INT QUIT TERM
 while IFS= read -r file; do set -- "$@" "$file"; done
 for file; do echo 0 > "$file"; done"#;

@@ -14,7 +14,7 @@ pub struct Masquerade {
 }
 
 impl Masquerade {
-    /// Says beforehand what is lacking.
+    /// Reports missing privilege before anything is set up.
     pub fn check_privilege() -> Result<(), Error> {
         if may_configure_network() {
             Ok(())

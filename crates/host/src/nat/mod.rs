@@ -1,4 +1,4 @@
-//! What leads from `tapsim shell` to the calling host's services and, by NAT, beyond them.
+//! The gateway from `tapsim shell` to the calling host's services and, by NAT, beyond them.
 
 mod forwarding;
 mod inventory;
@@ -25,7 +25,7 @@ pub struct Gateway {
 }
 
 impl Gateway {
-    /// Both are at work by the time this returns.
+    /// The relay and the NAT are both running by the time this returns.
     pub fn start(mut relay: Relay, mut nat: Option<Masquerade>) -> Result<Self, Error> {
         let failed = |error| Error::io("start the relay to the host's services", error);
         nat.as_mut().map(Masquerade::hold_forwarding).transpose()?;

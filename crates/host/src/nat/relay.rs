@@ -23,7 +23,7 @@ const DNS_PORT: u16 = 53;
 pub enum Side {
     /// On this TAP of the host itself. Only the services on its loopback need relaying.
     Host(String),
-    /// In a namespace, from which all services do.
+    /// In a namespace, from which every service needs relaying.
     Namespace(Entrance),
 }
 
@@ -62,7 +62,7 @@ impl Relay {
                 |&address| match self.open_port(transport, SocketAddr::new(address, port), service)
                 {
                     Ok(task) => Some(task),
-                    // Then the service, or the node, answers there by itself.
+                    // The service or the node already listens there, so no relay is needed.
                     Err(error) if error.kind() == io::ErrorKind::AddrInUse => None,
                     Err(error) => {
                         tracing::warn!(
@@ -111,7 +111,7 @@ impl Relay {
                 entrance.socket(domain, kind).map_err(io::Error::other)?.into()
             }
             Side::Host(tap) => {
-                // Otherwise the host's neighbours could reach its loopback services too.
+                // Bound to the TAP, or the host's neighbours could reach its loopback services too.
                 let socket = Socket::new(domain, kind, None)?;
                 socket.bind_device(Some(tap.as_bytes()))?;
                 socket
@@ -144,7 +144,7 @@ async fn relay_connections(listener: TcpListener, service: SocketAddr) {
 async fn relay_connection(mut client: TcpStream, service: SocketAddr) -> io::Result<()> {
     let relay = async {
         let mut server = TcpStream::connect(service).await?;
-        // Each program has had its say on Nagle already.
+        // The two endpoints have already applied Nagle's algorithm if they want it.
         client.set_nodelay(true)?;
         server.set_nodelay(true)?;
         tokio::io::copy_bidirectional_with_sizes(&mut client, &mut server, 1 << 16, 1 << 16).await

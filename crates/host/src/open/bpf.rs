@@ -46,7 +46,7 @@ impl Instruction {
 /// # Safety
 /// `attributes` is the start of `bpf_attr` as `command` reads it, with every address in it valid.
 unsafe fn bpf<T>(command: c_long, attributes: &T) -> c_long {
-    // SAFETY: the caller's promise.
+    // SAFETY: guaranteed by the caller.
     unsafe { libc::syscall(libc::SYS_bpf, command, attributes as *const T, size_of::<T>()) }
 }
 

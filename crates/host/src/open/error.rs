@@ -9,7 +9,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Error {
     pub cause: String,
-    /// An installed helper may be of an earlier release, so the name in messages stays.
+    /// Serialised as `cure`, because an installed helper may be of an earlier release.
     #[serde(rename = "cure")]
     pub hint: Option<String>,
     errno: Option<i32>,

@@ -30,7 +30,7 @@ pub fn receive<T: DeserializeOwned>(socket: BorrowedFd<'_>) -> Result<(T, Vec<Ow
             result => result.tried("receive a message")?,
         };
         let mut fds = Vec::new();
-        // The kernel leaves descriptors out when it has no numbers for them.
+        // The kernel omits passed descriptors when the process has run out of them.
         for control in message.cmsgs().map_err(|_| Errno::EMFILE).tried("receive descriptors")? {
             if let ControlMessageOwned::ScmRights(received) = control {
                 // SAFETY: the kernel has just made these descriptors for us.

@@ -22,7 +22,7 @@ use request::missing;
 pub use request::{Facts, Kind, Opened, Request};
 pub use setup::{Ipv6, Prefix, Route, Setup};
 
-/// Opens an interface of the current network namespace. `before_binding` sees the XDP carriers
+/// Opens an interface of the current network namespace. `before_binding` gets the XDP descriptors
 /// while their rings can still be mapped on every kernel.
 pub fn open(
     request: &Request,

@@ -22,7 +22,7 @@ const IFLA_TUN_MULTI_QUEUE: u16 = 7;
 /// Where `tx_dropped` lies in `rtnl_link_stats64`.
 const TX_DROPPED: usize = 7 * 8;
 
-/// It speaks for the network namespace in which it was made.
+/// A routing socket. It acts on the network namespace in which it was opened.
 pub struct Netlink {
     socket: OwnedFd,
     sequence: Cell<u32>,

@@ -127,7 +127,7 @@ impl Table {
         self.add_rule(FORWARD, &rule)
     }
 
-    /// The name of a table that drops whatever forwarded IPv4 its rules do not accept.
+    /// The name of a table whose default policy drops forwarded IPv4.
     pub(crate) fn find_closed_firewall(&self) -> io::Result<Option<String>> {
         let kind = SUBSYSTEM << 8 | libc::NFT_MSG_GETCHAIN as u16;
         let mut found = None;

@@ -1,4 +1,4 @@
-//! What is asked for, and what comes back.
+//! A request to open an interface, and its result.
 
 use std::os::fd::OwnedFd;
 
@@ -34,7 +34,7 @@ pub struct Opened {
     pub facts: Facts,
     /// What carries the frames: one descriptor, or for XDP a memory file and a socket per queue.
     pub carriers: Vec<OwnedFd>,
-    /// What only has to stay open meanwhile. The helper keeps these to itself.
+    /// Descriptors that only have to stay open during the run. The helper does not pass them on.
     pub anchors: Vec<OwnedFd>,
 }
 

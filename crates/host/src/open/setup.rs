@@ -27,7 +27,7 @@ pub struct Setup {
     pub mtu: Option<u16>,
     pub addresses: Vec<Prefix>,
     pub routes: Vec<Route>,
-    /// Neighbours that need no resolving.
+    /// Static entries for the neighbour table.
     pub neighbours: Vec<(IpAddr, [u8; 6])>,
     /// The Linux bridge that the interface joins.
     pub bridge: Option<String>,
@@ -132,7 +132,7 @@ impl Setup {
         netlink.change_link(change().up().build()).tried(format_args!("bring `{}` up", link.name))
     }
 
-    /// These are refinements, and containers often have `/proc/sys` read-only.
+    /// Sets optional sysctls. Errors are ignored: containers often have `/proc/sys` read-only.
     fn tune(&self, name: &str) {
         let set = |family: &str, key: &str, value: u8| {
             let folder = Path::new("/proc/sys/net").join(family).join("conf").join(name);

@@ -14,7 +14,7 @@ use nix::sys::mman::{MapFlags, ProtFlags, mmap, munmap};
 /// # Safety
 /// `result` is negative, or a descriptor that nothing else owns.
 pub unsafe fn adopt(result: c_long) -> nix::Result<OwnedFd> {
-    // SAFETY: the caller's promise.
+    // SAFETY: guaranteed by the caller.
     Errno::result(result).map(|fd| unsafe { OwnedFd::from_raw_fd(fd as c_int) })
 }
 

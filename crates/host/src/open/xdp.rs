@@ -141,7 +141,7 @@ fn make_sockets(geometry: Geometry) -> Result<Vec<OwnedFd>> {
     Ok(carriers)
 }
 
-/// Told neither way, the kernel takes zero-copy where the driver has it, and otherwise copies.
+/// With no mode flag, the kernel uses zero-copy where the driver has it, and otherwise copies.
 fn bind(socket: &OwnedFd, interface: u32, queue: u32) -> nix::Result<()> {
     let address = libc::sockaddr_xdp {
         sxdp_family: libc::AF_XDP as u16,

@@ -18,7 +18,7 @@ pub trait Application: Send {
     /// Called for everything that happens to the application until it has finished.
     fn handle(&mut self, event: Event, sockets: &mut Sockets<'_>);
 
-    /// Called at the application's `stop` time. One that has loose ends may finish later.
+    /// Called at the application's `stop` time. An application with work left may finish later.
     fn stop(&mut self, sockets: &mut Sockets<'_>) {
         sockets.finish();
     }

@@ -19,14 +19,14 @@ const DRAIN: Span = Span::from_secs(1);
 pub struct Tag(u32);
 
 impl Tag {
-    /// Unique among a million applications. The bits of the name keep apart those of two processes
-    /// that share a testbed.
+    /// Unique among a million applications. Bits hashed from the name tell apart the applications
+    /// of two processes that share a testbed.
     pub fn new(id: AppId, name: &str) -> Self {
         Self(id.0 << 12 | 0x800 | (Seed::new(0).child(name).salt() as u32 & 0x7ff))
     }
 }
 
-/// The front of a generated datagram that has room for it.
+/// The header of a generated datagram, if the payload has room for it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Stamp {
     pub(super) tag: Tag,

@@ -126,7 +126,7 @@ mod tests {
         let steps = [(1000.0, 0.5), (2000.0, 0.5), (4000.0, 1.0)];
         for (distribution, expected) in [
             (Distribution::new(Shape::LogNormal { mean: 900.0, deviation: 400.0 }), (900.0, 400.0)),
-            // Having no memory, it is only shifted by a lower bound.
+            // The exponential is memoryless, so a lower bound only shifts it.
             (Distribution { min: 500.0, ..exponential }, (1500.0, 1000.0)),
             // Half at 1000, half uniform over 2000..4000: the variance is 1e6 + 2000²/24.
             (Distribution::new(Shape::Empirical(steps.into())), (2000.0, 1080.1)),

@@ -10,7 +10,7 @@ use super::scheduler::Scheduler;
 
 pub struct Host {
     stack: Stack,
-    /// A router has none, and pays one test for them with each packet.
+    /// `None` on a router, so that applications cost it one branch per packet.
     apps: Option<Box<Scheduler>>,
 }
 

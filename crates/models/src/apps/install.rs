@@ -10,7 +10,7 @@ pub enum Install {
 }
 
 impl Install {
-    /// Who it is, if it is an application with an entry in the summary.
+    /// Its identity, if it is an application with an entry in the summary.
     pub fn identity(&self) -> Option<&Identity> {
         match self {
             Self::Run(_, launch) => launch.identity.as_ref(),

@@ -22,7 +22,7 @@ pub(super) struct Scheduler {
     shared: Shared,
 }
 
-/// The stack and what it needs, for the length of one call into the node.
+/// The stack and its context, borrowed for one call into the node.
 struct Turn<'a> {
     now: Time,
     stack: &'a mut Stack,

@@ -1,4 +1,4 @@
-//! What a node's applications have in common.
+//! The state that a node's applications share.
 
 use super::counters::Counters;
 use super::streams::Streams;

@@ -79,7 +79,7 @@ impl Sockets<'_> {
         }
     }
 
-    /// Finishes now, but hears replies, and keeps the run going, for `wait` more.
+    /// Finishes now, but receives replies, and keeps the run going, for `wait` more.
     pub(super) fn linger(&mut self, wait: Span) {
         if self.task.phase == Phase::Running {
             self.task.finished = Some(self.now);
@@ -127,7 +127,7 @@ impl Sockets<'_> {
         for port in self.task.listening.drain(..) {
             self.stack.tcp_mut().unlisten(port);
         }
-        // Ephemeral ports stay taken: the target's counters may know the sender by one.
+        // Ephemeral ports stay bound: the target's counters may identify the sender by one.
         for socket in self.task.bound.drain(..).chain(self.task.ping.take()) {
             self.stack.close(socket);
         }

@@ -10,7 +10,7 @@ use super::counters::Count;
 use super::streams::Totals;
 use super::{Error, Launch};
 
-/// TCP's first timeout. A handshake that takes longer is not merely under way.
+/// TCP's initial retransmission timeout. A handshake that takes longer counts as unanswered.
 const HANDSHAKE: Span = Span::from_secs(1);
 
 define_id!(
@@ -38,7 +38,7 @@ pub(super) struct Task {
     pub(super) stop: Time,
     pub(super) finished: Option<Time>,
     pub(super) error: Option<String>,
-    /// Why it had to start again, the last time that it did.
+    /// The error that last made it start again.
     pub(super) setback: Option<Error>,
     pub(super) listening: Vec<u16>,
     /// The UDP sockets on ports that it asked for by number.
@@ -56,7 +56,7 @@ pub(super) struct Task {
     pub(super) closed_streams: Totals,
     /// For an application that measures the round trip itself.
     pub(super) latest_rtt: Option<Span>,
-    /// Set once the series have shown its end.
+    /// Set once its last sample has gone into the series.
     pub(super) sampled_out: bool,
 }
 

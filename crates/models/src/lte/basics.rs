@@ -13,7 +13,7 @@ define_id!(
 );
 
 pub(crate) const SUBFRAME: Span = Span::from_millis(1);
-/// Of the UEs' and the gateway's interfaces.
+/// The MTU of the UEs' and the gateway's interfaces.
 pub(crate) const MTU: u16 = 1500;
 
 /// The first subframe boundary at or after `time`.

@@ -54,8 +54,8 @@ impl Flow {
         self.rlc.push(now, Sdu::Packet { count, packet }, len);
     }
 
-    /// Re-establishes RLC, and returns its packets. Those that have been on the air keep their
-    /// numbers.
+    /// Re-establishes RLC, and returns its packets. Packets already transmitted keep their PDCP
+    /// COUNT.
     pub(super) fn reestablish(&mut self) -> Vec<(Packet, Option<Count>)> {
         let packets = self.rlc.reestablish().into_iter().filter_map(|(sdu, was_sent)| {
             let Sdu::Packet { count, packet } = sdu else { return None };

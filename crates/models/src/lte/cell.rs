@@ -12,13 +12,13 @@ pub(super) struct Cell {
     /// False once the cell is known to have nothing on the air and nothing planned.
     pub(super) is_busy: bool,
     pub(super) grid: Grid,
-    /// Of each carrier.
+    /// The transmit power of each carrier.
     pub(super) watts: f32,
     pub(super) carriers: Vec<DownlinkCarrier>,
     pub(super) uplink: UplinkCarrier,
     pub(super) adapter: Adapter,
     pub(super) control: Control,
-    /// The UEs that have a context here, those on their way in included.
+    /// The UEs that have a context here, including those still connecting or being handed over.
     pub(super) admitted: Vec<UeId>,
     pub(super) config: CellConfig,
 }

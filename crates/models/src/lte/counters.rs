@@ -20,7 +20,7 @@ pub(super) struct Counters {
     pub(super) blocks: u64,
     pub(super) retransmissions: u64,
     pub(super) failures: u64,
-    /// Of the latest transmission.
+    /// The MCS of the latest transmission.
     pub(super) mcs: Mcs,
     pub(super) sinr: f32,
     pub(super) watts: f32,
@@ -82,7 +82,7 @@ pub(super) struct Record {
     pub(super) events: Vec<Event>,
     pub(super) reports: Vec<(Time, Report)>,
     counts: [u64; 4],
-    /// A cell search or a connection attempt has come to nothing.
+    /// A cell search or a connection attempt has failed.
     pub(super) has_failed: bool,
     in_service_since: Option<Time>,
     pub(super) out_of_service_since: Option<Time>,

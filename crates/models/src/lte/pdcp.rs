@@ -4,7 +4,7 @@ use tapsim_core::wire::Packet;
 
 use super::rrc::Message;
 
-/// With twelve-bit sequence numbers.
+/// The header's bytes, with twelve-bit sequence numbers.
 pub(super) const HEADER_LEN: u32 = 2;
 
 /// What an RLC entity carries.
@@ -19,7 +19,7 @@ pub(super) enum Sdu {
 pub(super) struct Count(u64);
 
 impl Count {
-    /// The part that X2 carries.
+    /// The low 16 bits, which X2 carries.
     pub(super) fn short(self) -> u16 {
         self.0 as u16
     }

@@ -18,7 +18,7 @@ pub(super) struct Ran {
     /// The next boundary at which a cell has work.
     pub(super) next_subframe: Time,
     pub(super) timer_queue: TimerQueue,
-    /// What the nodes are yet to be told.
+    /// Outputs that the nodes have not collected yet.
     pub(super) outputs: VecDeque<Output>,
 }
 

@@ -24,7 +24,7 @@ pub(super) enum Task {
 pub(super) struct Item {
     pub(super) ue: UeId,
     pub(super) task: Task,
-    /// The task lapses once the UE has left the state that it had then.
+    /// The UE's count of state changes when the timer was set. The task lapses if that changes.
     pub(super) step: Option<u32>,
 }
 

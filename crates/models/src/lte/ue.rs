@@ -38,7 +38,7 @@ pub(super) struct Ue {
     pub(super) uplink: UplinkLink,
     /// Its TCP has been told to wait, with this limit on queued packets.
     blocked: Option<usize>,
-    /// Cells that have turned it away since it last had none left to try.
+    /// The cells that have rejected it. Cleared when it connects, or has no cell left to try.
     pub(super) refused_by: Vec<CellId>,
     pub(super) rng: Rng,
     pub(super) counters: PerDirection<Counters>,
@@ -99,7 +99,7 @@ impl Ue {
         self.record.set_in_service(now, carries_data);
     }
 
-    /// The bearers whose time it is.
+    /// The bearers that are between their `start` and `stop` times.
     pub(super) fn wanted(&self, now: Time) -> BearerSet {
         let bearers = self.config.bearers.iter().enumerate();
         let current = bearers.filter(|(_, bearer)| (bearer.start..bearer.stop).contains(&now));

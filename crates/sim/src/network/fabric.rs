@@ -16,10 +16,10 @@ use tapsim_stack::{NodeContext, Routes};
 
 use super::{Port, Rows};
 
-/// Beyond this, frames wait in their link, which has a limit of its own.
+/// The most frames in `arrived`. Further frames wait in their link, which has its own limit.
 const MAX_ARRIVED: usize = 16_384;
 
-/// Whose timer a slot of the event queue is. Ties in time go in this order, so that a change takes
+/// The owner of a timer in the event queue. Ties in time go in this order, so that a change takes
 /// effect before the traffic of its instant, and an arrival comes before a timeout.
 pub(super) enum Slot {
     Schedule,
@@ -51,9 +51,9 @@ pub(super) struct Fabric {
     pub(super) arrived: VecDeque<(LinkId, End, Packet)>,
     /// The ports that have frames to write.
     pub(super) pending_ports: Vec<PortId>,
-    /// Set when a port has so many that they should be written before more events run.
+    /// Set when a port has so many frames that they should be written before more events run.
     pub(super) ports_are_filling: bool,
-    /// The node that is looking at the fabric as its [`NodeContext`].
+    /// The node for which the fabric is currently the [`NodeContext`].
     viewer: NodeId,
 }
 
@@ -96,7 +96,7 @@ impl Fabric {
         }
     }
 
-    /// Timers are armed lazily: a deadline that moved later is found out when the old one fires.
+    /// Timers are armed lazily: a deadline that moved later is noticed when the old one fires.
     #[inline]
     pub(super) fn arm_link(&mut self, link: LinkId) {
         self.timers.no_later_than(self.first_link_slot + link.index(), self.links[link].deadline());

@@ -1,4 +1,4 @@
-//! Where faults meet the frames of any node, real ones and switches included.
+//! The hook that applies faults to the frames of any node, real nodes and switches included.
 
 use tapsim_core::engine::{IfaceId, NodeId, Time};
 use tapsim_core::probe::DropReason;

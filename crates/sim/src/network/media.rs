@@ -6,7 +6,7 @@ use tapsim_models::medium::{Command, Datagram, Output};
 use super::Network;
 
 impl Network {
-    /// Has the nodes hand over the datagrams that are a medium's own.
+    /// Tells the nodes to divert the media's own UDP ports to the media.
     pub(super) fn divert_ports(&mut self) {
         for medium in self.fabric.media.ids() {
             for (node, port) in self.fabric.media[medium].diverted_ports() {

@@ -57,7 +57,7 @@ pub struct Network {
     fabric: Fabric,
     endpoints: Rows<LinkId, End, Endpoint>,
     schedule: VecDeque<(Time, Action)>,
-    /// Frames from the kernel, each waiting for the network's time to reach its stamp.
+    /// Frames from the kernel, each waiting for the network's time to reach its timestamp.
     inbox: VecDeque<(Time, PortId, Packet)>,
     carrier_changes: VecDeque<(PortId, bool)>,
     hooks: Vec<Box<dyn FrameHook>>,
@@ -67,7 +67,7 @@ pub struct Network {
     events: u64,
     /// The finite applications of this partition that are not done.
     unfinished: u32,
-    /// Set when [`Self::run_until`] should give its caller a look.
+    /// Set when [`Self::run_until`] should return early to its caller.
     interrupted: bool,
 }
 

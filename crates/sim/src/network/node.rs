@@ -1,4 +1,4 @@
-//! What can stand at the end of a link.
+//! The kinds of node.
 
 use tapsim_core::engine::{IdVec, IfaceId, PortId};
 use tapsim_models::apps::Host;

@@ -21,7 +21,7 @@ pub struct Crossing {
     parcel: Parcel,
 }
 
-/// What joins two partitions too closely.
+/// A link or a medium that cannot be split between two partitions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Uncuttable {
     Link(LinkId),
@@ -29,8 +29,8 @@ pub enum Uncuttable {
 }
 
 impl Network {
-    /// Leaves the other nodes to other partitions, and returns the lookahead. It is for the time
-    /// before the first event.
+    /// Leaves the other nodes to other partitions, and returns the lookahead. Call it before the
+    /// first event.
     pub fn keep_nodes(&mut self, is_ours: impl Fn(NodeId) -> bool) -> Result<Span, Uncuttable> {
         let owned_media = self.owned_media(&is_ours)?;
         let (boundary, lookahead) = self.find_boundary(&is_ours)?;
@@ -115,7 +115,7 @@ impl Network {
         crossings
     }
 
-    /// Takes a frame from another partition, before the next window. Those of one link must keep
+    /// Takes a frame from another partition, before the next window. Frames of one link must keep
     /// their order.
     pub fn take_over(&mut self, Crossing { link, from, arrival, parcel, .. }: Crossing) {
         let frame = parcel.unpack(&mut self.fabric.probe);

@@ -15,8 +15,8 @@ const PORT_CLOSED: DropReason = DropReason("port_closed");
 /// Frames worth one round of writes: a few merged 64 KiB frames, and still warm in the cache.
 const WRITE_BATCH: usize = 192;
 
-/// The most frames that may wait for their stamp while the network is behind the clock. Beyond
-/// this, reading stops and the kernel drops and counts.
+/// The most frames that may wait for their timestamp while the network is behind the clock. Beyond
+/// this, reading stops, and the kernel drops frames and counts them.
 const INBOX_LIMIT: usize = 8192;
 
 #[derive(Clone, Copy, Debug)]
@@ -101,7 +101,7 @@ impl Fabric {
         if !port.is_open(now) {
             return self.probe.dropped(now, Place::Port(id), PORT_CLOSED, &packet);
         }
-        // Frames that merely wait for the end of this batch of events are not in a queue yet.
+        // The limit applies only while the descriptor is full, not to frames batched for writing.
         if port.is_full && port.queue.len() >= port.settings.queue_limit {
             return self.probe.dropped(now, Place::Port(id), DropReason::QUEUE_FULL, &packet);
         }

@@ -22,7 +22,7 @@ use super::{Descriptor, HostSpec, PortSpec, RealSpec};
 
 /// On a link this long, Linux would overflow its queue or give up while it waits for ARP.
 const LONG_DELAY: Span = Span::from_millis(50);
-/// A joined namespace keeps a default route of its own, if it has one.
+/// The metric of our default route in a joined namespace, so that the namespace's own wins.
 const LAST_RESORT: u32 = 100_000;
 
 struct Planner<'a> {
@@ -103,7 +103,7 @@ impl Planner<'_> {
         Ok(())
     }
 
-    /// `claimed` holds what can serve only one port.
+    /// `claimed` holds the resources in use that can serve only one port.
     fn any_port(
         &self,
         id: PortId,
@@ -173,7 +173,7 @@ impl Planner<'_> {
                 routes.extend((route.to.prefix_len() == 0).then_some(route));
             }
         }
-        // The machine's own default route is never ours to take.
+        // Never replace the machine's own default route.
         routes.retain(|route| *network != Network::Caller || route.to.prefix_len() > 0);
         routes.retain(|route| route.iface == port.iface && can_carry(route.to.addr()));
         let addresses: Vec<_> =
@@ -314,7 +314,7 @@ impl Planner<'_> {
     }
 }
 
-/// What the port uses that no other can. Any number of packet sockets can share an interface.
+/// The resource that the port cannot share. Any number of packet sockets can share an interface.
 fn exclusive_part(plan: &PortPlan) -> Option<String> {
     match &plan.source {
         Source::Interface(Request { kind, interface, .. }) => {

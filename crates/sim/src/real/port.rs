@@ -16,7 +16,7 @@ use super::{check_interface, refuse_misplaced};
 use crate::network::PortSettings;
 
 const MAX_QUEUE: usize = 10_000_000;
-/// RFC 791's least, and room for an LLC/SNAP header.
+/// RFC 791's minimum MTU, plus room for an LLC/SNAP header.
 const LEAST_MTU: u16 = 76;
 
 #[derive(Clone, Debug, Deserialize)]

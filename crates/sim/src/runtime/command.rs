@@ -33,7 +33,7 @@ impl Supervisor {
         command.map_or(Self::None, Self::Waiting)
     }
 
-    /// From then on only [`Self::poll`] ends the run.
+    /// Once the command has started, only [`Self::poll`] ends the run.
     pub(super) fn has_started(&self) -> bool {
         matches!(self, Self::Running { .. } | Self::Ended(_))
     }
@@ -74,7 +74,7 @@ impl Supervisor {
             Self::Running { child, ending } => {
                 if let Some(status) = child.try_wait() {
                     poller.remove(child.fd());
-                    // One that was told to end is not waited for any further.
+                    // A command that was told to end gets no time for its packets to drain.
                     if ending.is_some() {
                         return Some(Ending::Command(status));
                     }

@@ -4,10 +4,10 @@ use tapsim_core::engine::{Span, Time};
 
 use crate::network::Network;
 
-/// How often the network is looked at. Empty at two looks running, with no frame through a port in
-/// between, it is drained.
+/// How often the network is checked. It is drained once it is empty at two checks in a row, with no
+/// frame through a port in between.
 pub(super) const LOOK: Span = Span::from_millis(10);
-/// Simulated traffic may never let it be empty, so this much silence at the ports is enough too.
+/// Simulated traffic may keep the network busy, so this much silence at the ports is enough too.
 const SILENCE: Span = Span::from_millis(500);
 const LONGEST: Span = Span::from_secs(3);
 

@@ -23,7 +23,7 @@ pub struct Lateness {
     events_beyond_tolerance: u64,
     /// Whether the kernel dropped frames because they were not read in time.
     overflowed: bool,
-    /// The longest that frames went on waiting in the kernel, where their delay cannot be seen.
+    /// The longest backlog of unread frames in the kernel, where their delay cannot be measured.
     backlog: Span,
     next_warning: Time,
 }

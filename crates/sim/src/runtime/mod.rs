@@ -21,7 +21,7 @@ pub use self::virtual_time::run_virtual;
 pub use self::wall::{WallOptions, run_wall};
 use crate::network::Network;
 
-/// Takes turns on the network's thread, to sample it and to steer it. A turn must never block.
+/// Is called on the network's thread to sample and control the network. A turn must never block.
 pub trait Observer {
     /// When it wants its next turn. It also gets turns in between: about ten a second on the wall
     /// clock, and one every few thousand events in virtual time.

@@ -18,7 +18,7 @@ const READ_BATCH: usize = 128;
 /// Full batches further apart than this are not one backlog.
 const BACKLOG_GAP: Span = Span::from_millis(5);
 
-/// The most that the first frame of a batch is backdated: what woke the loop may have been junk.
+/// The most that a batch's first frame is backdated: a discarded frame may have woken the loop.
 const ONE_READ: Span = Span::from_micros(20);
 
 pub(super) struct Ports {
@@ -34,7 +34,7 @@ struct State {
     is_gone: bool,
     /// The first and the latest of the full batches that have followed each other.
     backlog: Option<(Time, Time)>,
-    /// Drops by the device that the probe has not heard of yet.
+    /// Drops by the device that have not been reported to the probe yet.
     drops: Drops,
     /// The kernel's totals when last asked.
     kernel_drops: Drops,

@@ -14,7 +14,7 @@ use super::spec::ClockSpec;
 use super::{Command, Ending, Lateness, Limits, Observer};
 use crate::network::Network;
 
-/// The most events between two looks at the descriptors.
+/// The most events between two polls of the descriptors.
 const EVENT_BATCH: u64 = 1024;
 
 /// The longest sleep. It bounds how long a stop request waits, and shows a stall in an idle run.
@@ -109,10 +109,10 @@ impl<'a> WallLoop<'a> {
         })
     }
 
-    /// The time that the network may not pass before something else has been seen to.
+    /// The time at which the network must pause: the end of the run, or the observer's next turn.
     #[inline]
     fn pause(&self) -> Time {
-        // COMMAND may outlive the duration by the little that it is given to end in.
+        // COMMAND may outlive the duration by its grace period.
         let end = if self.command.has_started() { Time::NEVER } else { self.limits.end };
         end.min(self.observer.deadline())
     }
@@ -155,7 +155,7 @@ impl<'a> WallLoop<'a> {
         Ok(None)
     }
 
-    /// Everything that is not packets.
+    /// Handles everything other than packets.
     #[inline]
     fn attend(&mut self, now: Time) -> Result<Option<Ending>, host::Error> {
         if let Some(fd) = self.command.start_if_ready(self.network, self.hosts)? {

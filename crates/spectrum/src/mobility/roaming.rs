@@ -131,7 +131,7 @@ impl Roamer {
             }
         };
         if leg.ends < now + SHORTEST_LEG {
-            // Slowed down, not lengthened, so that it still ends at the same place.
+            // The leg is slowed down, so that it takes longer but ends at the same place.
             leg.velocity = leg.velocity * ((leg.ends - now) / SHORTEST_LEG).max(f64::EPSILON);
             leg.ends = now + SHORTEST_LEG;
         }

@@ -293,7 +293,7 @@ impl WaypointSpec {
                     .hint("give it an `at`, or the course a `speed`"));
             }
         };
-        // A nanosecond's grace, for times that were added up in floating point.
+        // A nanosecond's tolerance, for times that were added up in floating point.
         require(
             at + 1e-9 >= last.at,
             "at",

@@ -19,7 +19,7 @@ pub use self::three_gpp::{Scene, Sight, ThreeGpp};
 use super::Building;
 use super::field::Field;
 
-/// The loss that stands for no reception. Powers that have suffered it still fit an `f32`.
+/// The loss that stands for no reception. A power attenuated by it still fits an `f32`.
 pub const OUT_OF_REACH_DB: f64 = 250.0;
 
 /// One model in a chain. Lengths are metres.
@@ -172,7 +172,7 @@ pub(super) struct Propagation {
     buildings: Arc<[Building]>,
     /// Whether two radios in one place can have different losses.
     tells_nodes_apart: bool,
-    /// The last answer of [`Self::shared_loss_db`], after its question.
+    /// The arguments and the result of the last call to [`Self::shared_loss_db`].
     last: Option<((Ends, f64), f64)>,
 }
 

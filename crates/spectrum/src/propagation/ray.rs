@@ -16,7 +16,7 @@ pub(super) const LEAST_LENGTH: f64 = 0.01;
 pub(crate) struct Ends {
     pub(crate) station: Point,
     pub(crate) terminal: Point,
-    /// Picks the random fields. Stations on one mast share it, and so their shadows.
+    /// Picks the random fields. Stations on one mast share it, and so have the same shadowing.
     pub(crate) site: u32,
     /// Absent where the terminal is only a point on a map.
     pub(crate) nodes: Option<[NodeId; 2]>,

@@ -19,7 +19,7 @@ use crate::{Building, MobilitySpec, Point, PositionSpec};
 /// How many leaders may carry one another.
 const MAX_LEADERS: usize = 8;
 
-/// A movement file, and the number from which its courses are still free to be taken in turn.
+/// A movement file, and the lowest node number not yet assigned in turn.
 struct Movements {
     scripts: BTreeMap<u32, ns2::Script>,
     next_in_turn: u32,

@@ -4,7 +4,7 @@ use tapsim_core::probe::DropReason;
 use tapsim_core::wire::ethernet::HEADER_LEN;
 use tapsim_core::wire::{Packet, PacketExt, be16, put16};
 
-/// The EtherType follows these.
+/// The LLC/SNAP bytes that precede the EtherType.
 const SNAP: [u8; 6] = [0xaa, 0xaa, 0x03, 0, 0, 0];
 const OVERHEAD: usize = SNAP.len() + 2;
 /// Anything larger in the length field would read as an EtherType.

@@ -39,7 +39,7 @@ impl Converter {
         }
     }
 
-    /// The MTU that is left of the interface's.
+    /// The interface's MTU less the conversion's overhead.
     pub(crate) fn mtu(&self, outer: u16) -> u16 {
         if matches!(self, Self::Llc) { llc::mtu(outer) } else { outer }
     }

@@ -19,7 +19,7 @@ const ARP_REQUEST: [u8; 8] = [0, 1, 8, 0, 6, 4, 0, 1];
 const ARP_REPLY: [u8; 8] = [0, 1, 8, 0, 6, 4, 0, 2];
 const SOLICITATION: u8 = 135;
 const ADVERTISEMENT: u8 = 136;
-/// A router's answer, which overrides what was known (RFC 4861 §4.4).
+/// The Router, Solicited and Override flags of a neighbour advertisement (RFC 4861 §4.4).
 const ANSWER_FLAGS: u8 = 0xe0;
 
 pub(crate) struct Proxy {
@@ -58,7 +58,7 @@ impl Proxy {
         false
     }
 
-    /// Until the station has spoken, packets are broadcast, and it is asked for its address.
+    /// Until the station's MAC is learnt, packets are broadcast and its address is requested.
     pub(super) fn outward(
         &self,
         packet: &mut Packet,
@@ -96,7 +96,7 @@ fn arp(operation: [u8; 8], sender: [u8; 4], destination: Mac, target: [u8; 4]) -
     frame
 }
 
-/// A solicitation from no address checks the station's own for duplicates, and gets no answer.
+/// A solicitation from the unspecified address is duplicate address detection: it gets no answer.
 fn answer_solicitation(frame: &Packet, view: &View, asker_mac: Mac) -> Option<Packet> {
     let mut message = [0; 24];
     let IpAddr::V6(asker) = view.flow.source else { return None };

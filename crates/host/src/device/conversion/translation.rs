@@ -7,13 +7,13 @@ use super::arp;
 
 pub(crate) struct Translation {
     inside: Mac,
-    /// The interface's own address, until a frame shows who is really there.
+    /// The station's MAC. It is the interface's own until one is learnt from a frame.
     outside: Option<Mac>,
     changes: u8,
 }
 
 impl Translation {
-    /// One change is learning, and two may be a station that was replaced.
+    /// Changes of the outside MAC before a warning: one is learning, two may be a replaced station.
     const SUSPICIOUS: u8 = 3;
 
     pub(super) fn new(inside: Mac, outside: Option<Mac>) -> Self {

@@ -23,7 +23,7 @@ const RESPONSE: u16 = 0x8000;
 const OPCODE: u16 = 0x7800;
 const AUTHORITATIVE: u16 = 0x0400;
 const RECURSION_DESIRED: u16 = 0x0100;
-/// Stub resolvers distrust a server that does not offer it, and no name lies beyond this one.
+/// Stub resolvers distrust a server without this flag, and there are no other names to resolve.
 const RECURSION_AVAILABLE: u16 = 0x0080;
 const FORMAT_ERROR: u16 = 1;
 const NO_SUCH_NAME: u16 = 3;

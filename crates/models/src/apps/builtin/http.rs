@@ -61,7 +61,7 @@ impl Response {
 #[derive(Debug, PartialEq)]
 struct Request {
     unread_body: u64,
-    /// Whether the client waits for leave to send the body (RFC 9110 §10.1.1).
+    /// Whether the client waits for `100 Continue` before it sends the body (RFC 9110 §10.1.1).
     expects_continue: bool,
     response: Response,
 }
@@ -125,7 +125,7 @@ fn interpret(
 
 #[derive(Default)]
 pub(crate) struct Client {
-    /// Bytes that have been read and not yet understood.
+    /// Bytes that have been read and not yet parsed.
     input: Vec<u8>,
     request: Option<Request>,
     is_closed: bool,

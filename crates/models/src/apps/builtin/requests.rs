@@ -13,7 +13,7 @@ use crate::apps::spec::recipe::{Recipe, Role};
 use crate::apps::times::Durations;
 use crate::apps::{AppSummary, Application, Distribution, Error, Event, Sockets, Stream};
 
-/// The least pause after a failure, so that a closed port cannot stop the clock.
+/// The least pause after a failure, so that a closed port cannot stall the virtual clock.
 const PAUSE_AFTER_FAILURE: Span = Span::from_millis(100);
 
 #[derive(Clone)]

@@ -7,16 +7,16 @@ use crate::apps::{AppSummary, Application, Error, Event, Sockets, Stream};
 
 /// The protocol that a [`Server`] speaks.
 pub(crate) trait Dialogue: Send {
-    /// What it remembers of one connection.
+    /// The state of one connection.
     type Client: Default + Send;
 
     /// Whether it listens on UDP as well as on TCP.
     const TAKES_DATAGRAMS: bool = false;
 
-    /// Goes as far as the connection allows, and returns how many requests that answered.
+    /// Serves as much as the connection allows, and returns how many requests it answered.
     fn serve(&self, stream: Stream, client: &mut Self::Client, sockets: &mut Sockets<'_>) -> u64;
 
-    /// The response to a request that came whole, if it gets one.
+    /// The response to a request in a datagram, if it gets one.
     fn answer(&self, _request: &[u8]) -> Option<Vec<u8>> {
         None
     }

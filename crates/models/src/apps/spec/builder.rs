@@ -35,7 +35,7 @@ pub fn build_all(
     build_from(0, apps, network, layout, ip, context)
 }
 
-/// The same for the file's last application, when the others are already running.
+/// As [`build_all`], for the last application only, when the others are already running.
 pub fn build_late(
     apps: &[App],
     network: &NetworkSpec,
@@ -43,7 +43,7 @@ pub fn build_late(
     ip: &IpPlan,
     context: &Context,
 ) -> Checked<Vec<(NodeId, Install)>> {
-    // One in the file leaves its node without addresses; it is too late for that now.
+    // A node has no fixed addresses only if its DHCP client was in the file from the start.
     if let Some(name) = apps.last().filter(|app| app.takes_lease()).map(|app| &app.node)
         && layout.nodes[layout.node_id(name)?].addresses().any(|address| address.is_ipv4())
     {
@@ -307,7 +307,7 @@ fn needs(app: &App) -> impl Iterator<Item = Service> {
     app.recipe.transports.iter().map(service)
 }
 
-/// Whether one listener on `node` can stand for both. `None` is the node's own settings.
+/// Whether one listener on `node` can serve both TCP settings. `None` is the node's own.
 fn receive_alike(
     configs: [&Option<Arc<Config>>; 2],
     node: NodeId,

@@ -77,7 +77,7 @@ impl AppSpec {
     }
 }
 
-/// A kind's reader may serve several names, and does not know which was written.
+/// Names the kind in a problem. A reader may serve several kinds, and cannot name it itself.
 fn name_the_kind(mut problem: Problem, kind: &str) -> Problem {
     if let Some(rest) = problem.cause.strip_prefix("the application ") {
         problem.cause = format!("a `{kind}` application {rest}");

@@ -59,7 +59,7 @@ pub(in crate::apps) enum Role {
     Responder,
     /// It listens, and takes whatever a sender sends.
     Server,
-    /// A program's own, which may do any of these.
+    /// A plugged-in application, which may have any of these roles.
     Unknown,
 }
 
@@ -75,11 +75,11 @@ pub(in crate::apps) struct Recipe {
     pub tcp: Option<Box<TcpSpec>>,
     /// It ends by itself, after so many bytes or packets.
     pub is_bounded: bool,
-    /// If only the network holds it back, the key that would bound it.
+    /// For an application that only the network slows down, the key that would bound it.
     pub never_pauses: Option<&'static str>,
     pub has_own_ttl: bool,
     pub takes_lease: bool,
-    /// What other kinds may want to know of it.
+    /// Data that other kinds of application may look up.
     pub fact: Option<Box<dyn Any + Send + Sync>>,
     pub make: Box<Maker>,
 }
@@ -125,7 +125,7 @@ impl Site<'_> {
         self.target.unwrap_or(([0; 4], 0).into())
     }
 
-    /// Something large that all the applications of a kind can share. One such thing is kept.
+    /// A large value that all the applications of a kind share. Only the first type is cached.
     pub(crate) fn shared<T: Any + Send + Sync>(&self, make: impl Fn() -> T) -> Arc<T> {
         let kept = Arc::clone(self.shared.get_or_init(|| Arc::new(make())));
         kept.downcast().unwrap_or_else(|_| Arc::new(make()))

@@ -7,7 +7,7 @@ use tapsim_stack::spec::NetworkSpec;
 
 /// Groups of nodes between which packets take no time.
 pub(super) struct ZeroDelayLoops {
-    /// Following these leads to the node that stands for the group.
+    /// A union-find forest: following parents leads to the group's representative.
     parents: IdVec<NodeId, NodeId>,
     /// Groups with a slower link inside, which routing may prefer.
     mixed: FxHashSet<NodeId>,

@@ -15,7 +15,7 @@ use crate::lte::config::Endpoint;
 use crate::lte::ran::Ran;
 use crate::lte::{CellId, UeId};
 
-/// The number that S1AP has in SCTP.
+/// S1AP's SCTP port number.
 pub(super) const PORT: u16 = 36_412;
 /// CS6, network control.
 const TRAFFIC_CLASS: u8 = 48 << 2;
@@ -28,7 +28,7 @@ pub(in crate::lte) enum Signal {
     InitialUe,
     /// Initial context set-up, and E-RAB set-up and release.
     SetBearers(BearerSet),
-    /// The response to that; from another cell than before, a path switch request.
+    /// The response to `SetBearers`. From a new cell, it is a path switch request.
     BearersReady(BearerSet),
     ContextRelease,
     HandoverRequest {
@@ -60,7 +60,7 @@ impl Signal {
 pub(super) struct Pending {
     pub(super) signal: Signal,
     pub(super) ue: UeId,
-    /// The UE's connection when it was first sent.
+    /// The number of the UE's connection when the message was first sent.
     pub(super) connection: u32,
     pub(super) cell: CellId,
     ends: [Endpoint; 2],
@@ -116,7 +116,7 @@ impl Signalling {
         self.deadline = self.deadline.min(retry);
     }
 
-    /// The numbers of the messages whose time to be repeated has come.
+    /// The numbers of the messages that are due for retransmission.
     pub(super) fn due(&mut self, now: Time) -> Vec<u64> {
         let waiting = self.pending.values().map(|pending| pending.retry).filter(|&at| at > now);
         self.deadline = waiting.min().unwrap_or(Time::NEVER);

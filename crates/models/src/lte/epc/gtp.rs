@@ -22,7 +22,7 @@ const PDCP_NUMBER: u8 = 0xc0;
 const RECOVERY: u8 = 14;
 const FIXED_LEN: usize = 8;
 
-/// The stretch of a bearer that a tunnel covers, named for where it ends.
+/// The part of a bearer's path that a tunnel covers, named after its receiving end.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Leg {
     SgwFromPgw,

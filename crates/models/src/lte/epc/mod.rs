@@ -27,7 +27,7 @@ use crate::medium::Datagram;
 /// The most that a tunnel adds to a packet: IPv6, UDP, and GTP-U with a PDCP number.
 pub(crate) const TUNNEL_OVERHEAD: u16 = 40 + 8 + 16;
 
-/// The core. Its own methods are the MME.
+/// The evolved packet core. Its own methods implement the MME.
 pub(super) struct Epc {
     pub(super) gateways: Gateways,
     signalling: Signalling,

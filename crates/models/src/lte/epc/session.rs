@@ -16,7 +16,7 @@ pub(in crate::lte) struct Session {
     pub(super) bearers: BearerSet,
     /// Counts the UE's connections, so that signalling about an old one is ignored.
     pub(super) connection: u32,
-    /// The connection that `cell` belongs to.
+    /// The value of `connection` when `cell` was set.
     pub(super) attached_by: u32,
     /// Packets that the SGW keeps while the UE has no cell.
     pub(super) waiting: VecDeque<(Time, Packet)>,

@@ -29,7 +29,7 @@ pub(in crate::lte) fn enter_uplink(ran: &mut Ran, id: UeId, mut packet: Packet, 
         return ue.drop_packet(ran.now, Direction::Up, DropReason::MALFORMED, &packet, probe);
     };
     if view.flow.destination.is_multicast() {
-        // What a host says to its own link, such as a router solicitation, is no loss.
+        // Link-scope multicast, such as a router solicitation, is not counted as a drop.
         if !has_link_scope(view.flow.destination) {
             ue.drop_packet(ran.now, Direction::Up, reason::MULTICAST, &packet, probe);
         }

@@ -6,7 +6,7 @@ use crate::lte::ran::Ran;
 use crate::lte::timer_queue::Task;
 use crate::lte::{CellId, SUBFRAME, UeId};
 
-/// Of 64. The rest are handed out for handovers.
+/// Of the 64 preambles. The rest are dedicated to handovers.
 const CONTENTION_PREAMBLES: u64 = 52;
 const RESPONSES_PER_SUBFRAME: usize = 4;
 const RESPONSE_DELAY: Span = Span::from_millis(3);
@@ -17,10 +17,10 @@ const MAX_PREAMBLES: u8 = 50;
 
 struct Preamble {
     ue: UeId,
-    /// A dedicated preamble has none, since it cannot collide.
+    /// `None` for a dedicated preamble, which cannot collide.
     index: Option<u64>,
     attempt: u8,
-    /// The UE's step when it sent the preamble.
+    /// The UE's count of state changes when it sent the preamble.
     step: u32,
 }
 

@@ -2,7 +2,7 @@
 
 use tapsim_core::engine::Span;
 
-/// In bytes. `total` includes the other two.
+/// A UE's backlog in bytes. `total` includes the signalling and the guaranteed bytes.
 #[derive(Clone, Copy, Debug, Default)]
 pub(in crate::lte) struct Demand {
     pub(super) total: u32,
@@ -10,7 +10,7 @@ pub(in crate::lte) struct Demand {
     pub(super) guaranteed: u32,
     /// The part of `guaranteed` that is within the guaranteed rates.
     pub(super) conforming: u32,
-    /// Those rates, in bytes per subframe.
+    /// The guaranteed rates, in bytes per subframe.
     pub(super) guarantee: f32,
     pub(super) head_delay: Span,
 }

@@ -16,7 +16,7 @@ use crate::lte::{CellId, Direction, PerDirection, UeId};
 /// A status report that has waited this long counts as signalling, so that a scheduler which
 /// starves a UE's downlink does not stall its uplink too.
 const STATUS_PATIENCE: Span = Span::from_millis(20);
-/// A bearer that is being held to a rate sends no crumbs smaller than this.
+/// The fewest bytes that a rate-limited bearer sends at a time.
 const LEAST_PORTION: u32 = 64;
 
 /// An SDU that has come out of RLC, or been lost in it.
@@ -39,7 +39,7 @@ pub(in crate::lte) struct Channels {
 }
 
 impl Flow {
-    /// The backlog, as far as the maximum bit rate lets it go now.
+    /// The part of the backlog that the maximum bit rate allows now.
     #[inline]
     fn allowance(&self, now: Time) -> u32 {
         let backlog = self.rlc.backlog();
@@ -70,7 +70,7 @@ struct Filling<'a> {
 }
 
 impl Filling<'_> {
-    /// Takes PDUs of at most `most` bytes in all, and returns how many bytes they have.
+    /// Takes PDUs of at most `most` bytes in all, and returns their total size.
     fn take(
         &mut self,
         channel: Channel,

@@ -1,4 +1,4 @@
-//! A cell's algorithms for handover, frequency reuse and power, behind one face.
+//! A cell's algorithms for handover, frequency reuse and power, behind one interface.
 
 use std::collections::BTreeMap;
 
@@ -60,7 +60,7 @@ impl Control {
         self.steering.remove(&ue);
     }
 
-    /// If not, every UE may have every block, at the power of the reference signals.
+    /// If false, every UE may have every block, at the power of the reference signals.
     pub(crate) fn restricts(&self) -> bool {
         self.reuse.is_some() || self.power.downlink_offset_db != 0.0
     }

@@ -7,7 +7,7 @@ use tapsim_core::engine::Span;
 use super::{Event, Purpose, Quantity, Reading, Report, Trigger};
 use crate::lte::{CellId, UeId};
 
-/// The least RSRQ that a report can tell from none, in dB.
+/// The lowest RSRQ that a report can express, in dB.
 const LEAST_RSRQ_DB: f32 = -20.0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,8 +1,8 @@
-//! A UE's watch for radio link failure (TS 36.133 7.6 and TS 36.331 5.3.11).
+//! A UE's radio link monitoring (TS 36.133 7.6 and TS 36.331 5.3.11).
 
 use tapsim_core::engine::{Span, Time};
 
-/// The unbroken frames that make one out-of-sync indication, and one in-sync indication.
+/// The consecutive frames that make one out-of-sync indication, and one in-sync indication.
 const OUT_OF_SYNC_FRAMES: u32 = 20;
 const IN_SYNC_FRAMES: u32 = 10;
 
@@ -69,7 +69,7 @@ impl LinkMonitor {
 mod tests {
     use super::*;
 
-    /// The millisecond of failure, given spells of so many frames at one SINR.
+    /// The millisecond of failure, given runs of frames as (count, SINR).
     fn failure(spells: &[(usize, f32)]) -> Option<u64> {
         let mut monitor = LinkMonitor::new(Some(LinkFailureConfig::default()));
         let frames =

@@ -9,10 +9,10 @@ use crate::lte::CellId;
 
 /// `maxCellReport` of TS 36.331.
 const MAX_NEIGHBOURS: usize = 8;
-/// A value in dB below anything that can be reported, which keeps silence out of the filter.
+/// A floor in dB, below anything reportable, for the filter's input when there is no signal.
 const FLOOR: f32 = -200.0;
 
-/// What layer 1 found of one cell in one period.
+/// Layer 1's measurement of one cell in one period.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Measurement {
     pub cell: CellId,
@@ -118,7 +118,7 @@ impl Default for MeasurementConfig {
 struct Candidate {
     cell: CellId,
     entered: bool,
-    /// When `entered` flips, unless a measurement calls that off.
+    /// When `entered` toggles, unless a measurement cancels that first.
     flips: Time,
 }
 

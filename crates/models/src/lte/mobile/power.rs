@@ -6,16 +6,16 @@ const ACCUMULATED_STEPS_DB: [f32; 4] = [-1.0, 0.0, 1.0, 3.0];
 pub(crate) const ABSOLUTE_STEPS_DB: [f32; 4] = [-4.0, -1.0, 1.0, 4.0];
 /// The command that changes nothing when commands accumulate.
 pub(super) const NEUTRAL_COMMAND: u8 = 1;
-/// After a command the cell lets this many grants pass, by when its effect has come back...
+/// The grants that the cell ignores after a command, until the command's effect can be measured.
 const SETTLING_GRANTS: u8 = 10;
-/// ...and then judges by the mean SINR of this many.
+/// The grants after those, whose mean SINR decides the next command.
 const JUDGED_GRANTS: u8 = 10;
-/// The error that the cell leaves alone. It is over half a step, so that the loop comes to rest.
+/// The dead band of the SINR error. It is over half a step, so that the loop settles.
 const TOLERANCE_DB: f32 = 0.6;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct PowerConfig {
-    /// Without it the UEs send at a fixed power.
+    /// `None` if the UEs send at a fixed power.
     pub uplink: Option<UplinkPowerConfig>,
     /// P_A: the power of data against that of reference signals, unless a reuse algorithm sets it.
     pub downlink_offset_db: f32,
@@ -32,14 +32,14 @@ pub(crate) enum Loop {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct UplinkPowerConfig {
     pub feedback: Loop,
-    /// The power per block that would reach the cell if all path loss were made up.
+    /// The power per block that would reach the cell if all path loss were compensated.
     pub p0_dbm: f32,
-    /// The share of the path loss that is made up.
+    /// The share of the path loss that is compensated.
     pub alpha: f32,
     pub min_dbm: f32,
     pub max_dbm: f32,
     pub sounding_offset_db: f32,
-    /// What the commands steer towards. Without it they come from the reuse algorithm.
+    /// The closed loop's target. If `None`, the commands come from the reuse algorithm.
     pub target_sinr_db: Option<f32>,
 }
 

@@ -36,7 +36,7 @@ pub(in crate::lte) struct Quality {
 }
 
 impl Quality {
-    /// The report less some steps. What is in range stays in range.
+    /// The report lowered by `steps`. A CQI above 0 stays above 0.
     #[inline]
     pub(in crate::lte) fn lowered(mut self, steps: u8) -> Self {
         if steps > 0 {
@@ -68,7 +68,7 @@ impl Adapter {
         errors: &ErrorModel,
         reference_blocks: usize,
     ) -> Self {
-        // A CQI stands for its own MCS and the next, so that a step of the ladder is safe.
+        // A CQI's threshold covers its own MCS and the next, so that either is safe to use.
         let schemes = |index: usize| [2 * index, 2 * index + 1].map(|mcs| Mcs(mcs.min(28) as u8));
         let sinr: [f32; 15] = std::array::from_fn(|index| match kind {
             Adaptation::ShannonGap { bit_error_rate } => {

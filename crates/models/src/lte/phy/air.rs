@@ -23,7 +23,7 @@ define_id!(
     WindowId
 );
 
-/// An uplink interferer weaker than this share of the usual level counts without its fading.
+/// Fading is ignored for an uplink interferer weaker than this share of the usual level.
 const FAINT: f32 = 0.25;
 /// The weight of the latest subframe in a cell's running estimate of uplink interference.
 const INTERFERENCE_WEIGHT: f32 = 0.1;
@@ -36,7 +36,7 @@ struct Downlink {
     reference: f32,
     /// The power of data on each group in the last subframe, over `reference`.
     boosts: [f32; MAX_GROUPS],
-    /// Where a UE that listens to it hears the others.
+    /// The grid on which its UEs' interference is summed.
     window: WindowId,
 }
 
@@ -139,7 +139,7 @@ impl Air {
     }
 
     /// Paths are numbered as they were added: UE by UE, from each carrier and then to each cell.
-    /// Working the number out is quicker than a table, which does not stay in the cache.
+    /// Computing the number is quicker than a lookup table, which would miss the cache.
     #[inline]
     fn path(&self, ue: UeId, place: usize) -> PathId {
         PathId::from_index(ue.index() * (self.downlinks.len() + self.uplinks.len()) + place)

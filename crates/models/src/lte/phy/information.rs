@@ -25,7 +25,7 @@ fn binary_capacity(sigma: f64) -> f64 {
     math::powf(1.0 - math::exp2(-0.3073 * math::powf(sigma, 2.0 * 0.8935)), 1.1064)
 }
 
-/// The information at one SINR, indexed by [`Modulation`]. The spare lane suits vector units.
+/// The information at one SINR, indexed by [`Modulation`]. The fourth element pads it for SIMD.
 pub(super) type Information = [f32; 4];
 
 /// A table that is indexed by the leading bits of the SINR as a float, so it needs no logarithm.
@@ -34,7 +34,7 @@ pub(super) struct InformationTable(Box<[Information; Self::LEN]>);
 impl InformationTable {
     const LOWEST: u32 = (1.0f32 / 65_536.0).to_bits();
     const HIGHEST: u32 = 4096.0f32.to_bits();
-    /// Leaves 32 steps to the octave.
+    /// The bits dropped from the float, which leaves 32 steps per octave.
     const SHIFT: u32 = 18;
     const LEN: usize = ((Self::HIGHEST - Self::LOWEST) >> Self::SHIFT) as usize + 2;
 

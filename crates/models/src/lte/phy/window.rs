@@ -14,8 +14,8 @@ const LANES: usize = 16;
 pub(super) const ROW: usize = MAX_BLOCKS.next_multiple_of(LANES);
 /// Interferers that are summed at a time.
 const BATCH: usize = 32;
-/// An interferer with less than this share of all noise and interference counts without its
-/// fading, which would be lost in the rest.
+/// Fading is ignored for an interferer with less than this share of all noise and interference,
+/// since its effect would be negligible.
 const FAINT: f32 = 0.1;
 
 type Row = [f32; ROW];
@@ -23,7 +23,7 @@ type Row = [f32; ROW];
 /// A UE that listens to `carrier`.
 pub(super) struct Listener<'a> {
     pub(super) channel: &'a Channel,
-    /// From the first carrier. Those from the others follow it in order.
+    /// The path from the first carrier. The paths from the other carriers follow it in order.
     pub(super) first_path: PathId,
     pub(super) noise: f32,
     pub(super) carrier: CarrierId,

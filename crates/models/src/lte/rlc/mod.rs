@@ -49,7 +49,7 @@ pub(super) enum Fate<T> {
 }
 
 struct Entry<T> {
-    /// Gone once it has been lost, or delivered without a copy being kept.
+    /// `None` once the SDU has been lost, or delivered without a copy being kept.
     sdu: Option<T>,
     bytes: Range<u64>,
     arrived: Time,

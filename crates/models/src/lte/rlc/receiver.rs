@@ -23,7 +23,7 @@ pub(super) struct Receiver {
     /// What had arrived when the reordering timer started: VR(X).
     awaited: u64,
     pub(super) reordering_ends: Time,
-    /// A poll is answered once the stream has settled this far.
+    /// A poll is answered once `settled` has reached this position.
     polled_at: Option<u64>,
     status_due: Time,
     status_allowed: Time,

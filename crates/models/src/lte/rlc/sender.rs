@@ -7,7 +7,7 @@ use tapsim_core::engine::{Span, Time};
 
 use super::{Mode, Pdu, Rlc};
 
-/// With ten-bit sequence numbers (§6.2.1).
+/// The header's bytes, with ten-bit sequence numbers (§6.2.1).
 const HEADER: u64 = 2;
 const SEGMENT_HEADER: u64 = 4;
 const WINDOW: usize = 512;
@@ -117,7 +117,7 @@ impl<T: Clone> Rlc<T> {
         (fresh + again.sum::<u64>()).min(u64::from(SATURATED_BYTES)) as u32
     }
 
-    /// Whether retransmission has got nowhere for so long that the link counts as broken.
+    /// Whether retransmission has made no progress for so long that the link counts as broken.
     pub(in crate::lte) fn has_given_up(&self) -> bool {
         self.sender.fruitless_rounds >= MAX_RETRANSMISSIONS
     }
@@ -158,7 +158,7 @@ impl<T: Clone> Rlc<T> {
         Some((bytes.start..end, header))
     }
 
-    /// A PDU again, cut into segments if it no longer fits (§5.2.1).
+    /// The next PDU to retransmit, resegmented if it no longer fits (§5.2.1).
     fn next_retransmission(&mut self, room: u64) -> Option<(Range<u64>, u64)> {
         let Range { start, end: wanted } = self.sender.resend.front()?.clone();
         let window = &self.sender.window;

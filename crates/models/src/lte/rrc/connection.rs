@@ -20,7 +20,8 @@ const SEARCH_PERIOD: Span = Span::from_millis(200);
 const SYSTEM_INFORMATION: (Span, Span) = (Span::from_millis(16), Span::from_millis(80));
 /// T300, which here runs until the cell has the UE's confirmation.
 const CONNECTION_TIMEOUT: Span = Span::from_millis(1000);
-/// What is left of the contention resolution timer when HARQ gives up. As much again is back-off.
+/// What is left of the contention resolution timer when HARQ gives up. The back-off is up to as
+/// long again.
 const CONTENTION_WAIT: Span = Span::from_millis(20);
 const MAX_RESTARTS: u8 = 10;
 const ATTACH_TIMEOUT: Span = Span::from_secs(15);

@@ -50,11 +50,11 @@ pub(in crate::lte) fn rsrq_db_of(air: &Air, ue: UeId, cell: CellId) -> f32 {
 
 pub(in crate::lte) struct Measurer {
     ues: IdVec<UeId, Option<Box<Measurements>>>,
-    /// When some UE next samples a frame, some UE next reports, and some cell next tells its load.
+    /// The next times at which any UE samples a frame, any UE reports, and any cell sends its load.
     frame: Time,
     meters: Time,
     cells: Time,
-    /// Kept between windows for its memory only.
+    /// Scratch space, kept to reuse its allocation.
     results: Vec<Measurement>,
 }
 

@@ -4,7 +4,7 @@ use crate::lte::channel::{BearerSet, Channel};
 use crate::lte::mobile::Report;
 use crate::lte::{CellId, Direction};
 
-/// Where a UE and the network are with each other.
+/// The state of a UE's connection to the network.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::lte) enum State {
     /// Switched off, or looking for a cell.

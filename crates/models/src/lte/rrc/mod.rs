@@ -19,7 +19,7 @@ use super::phy::Air;
 use super::ran::Ran;
 use super::{CellId, UeId};
 
-/// The procedures, with the parts that they drive. Their own state is each UE's [`State`].
+/// RRC's procedures, with the parts that they drive. Their only state is each UE's [`State`].
 pub(super) struct Rrc<'a> {
     pub(super) air: &'a Air,
     pub(super) epc: &'a mut Epc,

@@ -13,7 +13,7 @@ use crate::lte::{CellId, Earfcn, SchedulerKind, mobile};
 const DEFAULT_EARFCN: Earfcn = Earfcn(100);
 pub(super) const MAX_CARRIERS: usize = 5;
 
-/// A cell's table, with `[lte]` behind it.
+/// A cell's table, with `[lte]` for its defaults.
 struct Layers<'a> {
     lte: &'a LteSpec,
     cell: &'a CellSpec,
@@ -26,7 +26,7 @@ impl Layers<'_> {
         if is_own { problem.within(self.index).within("cell") } else { problem }
     }
 
-    /// Checks both values of a key, and gives the one that holds.
+    /// Checks a key's value in the cell and in `[lte]`, and returns the one that applies.
     fn pick<T, Out>(
         &self,
         values: [&Option<T>; 2],

@@ -334,7 +334,7 @@ impl LinkFailureTable {
 }
 
 impl PowerControlSpec {
-    /// `zones_command` if the reuse algorithm gives its zones uplink corrections.
+    /// `zones_command` is true if the reuse algorithm gives its zones uplink corrections.
     fn resolve(&self, zones_command: bool) -> Checked<PowerConfig> {
         let mut config = PowerConfig::default();
         set(

@@ -212,7 +212,7 @@ impl ReuseTable {
         }
     }
 
-    /// The zones' blocks in a direction that has `total`, and grants them `grain` at a time.
+    /// The zones' blocks in a direction that has `total` blocks and grants them `grain` at a time.
     fn bands(
         &self,
         written: Option<BandSpec>,

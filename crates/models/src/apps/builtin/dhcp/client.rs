@@ -14,9 +14,9 @@ use crate::apps::{AppSummary, Application, Error, Event, Sockets, UdpSocket};
 
 /// Requests for an offered address, before it is given up.
 const MAX_REQUESTS: u32 = 4;
-/// §4.4.5.
+/// The shortest wait between renewal requests (§4.4.5).
 const SHORTEST_RENEWAL_WAIT: Span = Span::from_secs(60);
-/// Keeps a server that refuses at once, or leases for no time, from stopping the clock.
+/// A wait that keeps an instant refusal, or a lease of no length, from stalling the virtual clock.
 const PAUSE: Span = Span::from_secs(1);
 
 #[derive(Clone, Copy, Debug)]
@@ -35,7 +35,7 @@ enum State {
         address: Ipv4Addr,
         server: Ipv4Addr,
     },
-    /// Also renewing and rebinding, which the times tell apart.
+    /// Also covers RENEWING and REBINDING, which the binding's times tell apart.
     Bound(Binding),
 }
 

@@ -19,7 +19,7 @@ const OFFER_HOLD: Span = Span::from_secs(60);
 #[derive(Clone, Debug)]
 pub(crate) struct DhcpServerConfig {
     pub iface: IfaceId,
-    /// The server's own, with the subnet's prefix.
+    /// The server's own address, with the subnet's prefix length.
     pub address: Ipv4Net,
     /// In the order in which they are handed out.
     pub pool: Vec<Ipv4Addr>,

@@ -194,7 +194,7 @@ fn leasable(
         None => {
             let mut free = subnet.hosts().filter(|ip| !taken.contains(ip)).take(LARGEST_POOL);
             if !planned.pool.is_empty() {
-                // Simulated clients ask sooner than a machine boots, and must not take its address.
+                // Simulated clients ask before a real node boots, and must not take its address.
                 let clients = apps.iter().filter_map(|app| {
                     let (link, node) = (app.fact()?, layout.find_node(&app.node)?);
                     Some(layout.interface((node, interface(link, node, layout).ok()?)).mac)

@@ -66,9 +66,9 @@ pub(in crate::lte) struct CarrierLink {
     /// The report that the scheduler goes by, and those on their way to it.
     pub(in crate::lte) quality: Quality,
     pub(super) reports: VecDeque<(Time, Quality)>,
-    /// The state of the air, and the gain, that the latest report was made for.
+    /// The downlink stamp and the gain for which the latest report was computed.
     pub(super) measured: Option<(u32, f32)>,
-    /// The CQI steps by which the outer loop distrusts the reports.
+    /// The CQI steps that outer-loop link adaptation subtracts from the reports.
     pub(super) margin: f32,
     pub(super) history: History,
     /// HARQ processes that wait to retransmit.

@@ -18,15 +18,15 @@ use crate::lte::{CellId, Direction, SUBFRAME};
 /// From the scheduler's decision until the subframe begins.
 const LEAD: Span = Span::from_millis(2);
 
-/// No assignment is missed above this, which saves working out how many are.
+/// Above this SINR no assignment is missed, so the error rate need not be computed.
 const CLEAR_CONTROL_SINR: f32 = 1.0;
-/// Of the outer loop, in CQI steps of about 2 dB.
+/// The step of outer-loop link adaptation, in CQI steps of about 2 dB.
 const MARGIN_STEP: f32 = 0.25;
 const MAX_MARGIN: f32 = 7.5;
 
 #[derive(Default)]
 pub(super) struct DownlinkScheduler {
-    /// Kept between subframes for its memory only.
+    /// Scratch space, kept to reuse its allocation.
     candidates: Vec<Candidate>,
 }
 

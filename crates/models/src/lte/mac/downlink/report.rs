@@ -8,7 +8,7 @@ use crate::lte::phy::{Adapter, Air, CarrierId, ErrorModel, Grid, MAX_BLOCKS, Qua
 use crate::lte::ue::Ue;
 use crate::lte::{CellId, UeId};
 
-/// What turns the state of the air into a channel report.
+/// Computes channel reports from the state of the radio channel.
 pub(in crate::lte) struct Reporter<'a> {
     pub(in crate::lte) air: &'a Air,
     pub(in crate::lte) errors: &'a ErrorModel,
@@ -27,8 +27,8 @@ impl Reporter<'_> {
     }
 
     /// Makes a UE's periodic reports and soundings, and passes those that have arrived to the
-    /// scheduler. A UE with nothing to do is not followed, so on waking it gets the report that it
-    /// would have made. Returns whether it measured.
+    /// scheduler. An idle UE is not simulated, so on waking it gets the report that it would have
+    /// made. Returns whether it measured.
     pub(in crate::lte) fn update(&self, now: Time, ue: &mut Ue, cell: CellId) -> bool {
         let turn = subframe_number(now) + u64::from(ue.id.0);
         let has_slept = ue.reported_at.is_none_or(|at| now - at > self.link.cqi_period);

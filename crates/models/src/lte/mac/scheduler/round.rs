@@ -22,7 +22,7 @@ pub(in crate::lte) struct History {
     /// Subframes since the UE was last a candidate.
     pub(super) elapsed: f32,
     pub(super) average: f32,
-    /// The same average over only those subframes in which the UE was shortlisted.
+    /// The average throughput over only the subframes in which the UE was shortlisted.
     pub(super) shortlisted_average: f32,
     pub(super) account: Account,
 }
@@ -189,11 +189,11 @@ pub(super) fn highest(
     winner
 }
 
-/// A UE's standing with the token bank.
+/// A UE's account at the token bank.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Account {
     pub(super) pool: f32,
-    /// Contributed less borrowed.
+    /// Tokens contributed minus tokens borrowed.
     pub(super) balance: f32,
     pub(super) is_barred: bool,
 }

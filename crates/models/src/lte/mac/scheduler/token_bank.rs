@@ -61,7 +61,7 @@ impl TokenBank {
         self.bank -= borrowed;
     }
 
-    /// The candidate with the best claim among those that can pay for `least` of themselves.
+    /// The candidate with the highest balance for its rate, among those that can pay `least` bytes.
     fn next(&self, round: &Round<'_>, least: impl Fn(&Candidate) -> u32) -> Option<usize> {
         round.best(|candidate| {
             (candidate.weight > 0.0 && self.budget(candidate) >= least(candidate).max(1))
@@ -104,7 +104,7 @@ impl TokenBank {
 impl Scheduler for TokenBank {
     fn allocate(&mut self, round: &mut Round<'_>) {
         round.candidates.iter_mut().for_each(|candidate| self.earn(candidate));
-        // The weight marks those that are yet to have their turn.
+        // A positive weight marks a candidate that has not been served yet.
         round.weigh(|_, candidate| candidate.demand.guarantee);
         if !self.one_at_a_time {
             self.serve_on_best_groups(round);

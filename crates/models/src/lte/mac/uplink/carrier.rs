@@ -17,7 +17,7 @@ pub(super) const REPORT_RETRY: Span = Span::from_millis(40);
 /// A buffer status report, or what the cell makes of a scheduling request.
 #[derive(Clone, Copy, Default)]
 pub(super) struct BufferStatus {
-    /// All that had been granted to the UE when it reported. Later grants count against the report.
+    /// The total bytes granted to the UE when it reported. Later grants count against the report.
     pub(super) granted: u64,
     pub(super) bytes: u32,
     pub(super) guaranteed_bytes: u32,
@@ -27,7 +27,7 @@ pub(super) struct Grant {
     pub(super) ue: UeId,
     pub(super) blocks: Range<usize>,
     pub(super) mcs: Mcs,
-    /// For a new block: all that has been granted to the UE, with this grant.
+    /// For a new block: the total bytes granted to the UE, including this grant.
     pub(super) granted: Option<u64>,
 }
 
@@ -59,7 +59,7 @@ pub(in crate::lte) struct UplinkLink {
     pub(super) status: BufferStatus,
     pub(super) reports: VecDeque<(Time, BufferStatus)>,
     pub(super) granted: u64,
-    /// The channel gain at the latest sounding, and at the one before, which the cell goes by.
+    /// The channel gain at the latest sounding, and at the one before, which the cell uses.
     pub(super) soundings: [f32; 2],
     pub(super) margin_db: f32,
     /// The subframe of the latest grant for new data.

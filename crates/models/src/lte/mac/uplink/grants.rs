@@ -43,7 +43,7 @@ fn find_run(mut mask: u128, wanted: usize) -> Range<usize> {
 
 #[derive(Default)]
 pub(in crate::lte) struct UplinkScheduler {
-    /// Kept between subframes for its memory only.
+    /// Scratch space, kept to reuse its allocation.
     claims: Vec<Claim>,
 }
 
@@ -75,7 +75,7 @@ impl UplinkScheduler {
             }
         }
         free &= usable;
-        // Light traffic moves about the band, or neighbouring cells' would always collide.
+        // Light traffic hops across the band, or it would always collide with that of other cells.
         let blocks = u64::from(cell.config.uplink_blocks);
         let wanted: u64 = claims.iter().map(|claim| u64::from(claim.bytes)).sum();
         if usable == band && wanted <= blocks * LIGHT_BYTES_PER_BLOCK {
@@ -90,7 +90,7 @@ impl UplinkScheduler {
             }
             is_seated || claim.guaranteed_bytes > 0
         });
-        // The order turns with the subframes, so that no UE always gets the odd blocks.
+        // The order rotates each subframe, so that no UE always gets the leftover blocks.
         let turn = subframe_number(ran.now) as usize % claims.len().max(1);
         claims.rotate_left(turn);
         claims.sort_by_key(|claim| (claim.guaranteed_bytes == 0, claim.bytes.min(4096)));
@@ -126,7 +126,7 @@ fn grant(air: &Air, ran: &mut Ran, id: CellId, claim: Claim, free: u128, share: 
             .unwrap_or(most)
     };
 
-    // A UE that is short of power is not spread over more blocks than it can make heard.
+    // A power-limited UE gets no more blocks than it can send on with a usable SINR.
     let total_sinr = widest.len() as f32 * sinr_on(widest.len());
     let [narrow, mut count] = [Cqi(3), Cqi(1)].map(|cqi| {
         ((total_sinr / cell.adapter.threshold(cqi)) as usize).max(LEAST_BLOCKS).min(widest.len())
@@ -146,7 +146,7 @@ fn grant(air: &Air, ran: &mut Ran, id: CellId, claim: Claim, free: u128, share: 
         }
         (count, mcs) = (fewer, mcs_on(fewer));
     }
-    // Room to spare goes into robustness.
+    // Spare capacity is spent on a more robust MCS.
     while mcs.0 > 0 && Mcs(mcs.0 - 1).uplink_equivalent().bytes(count) >= claim.bytes {
         mcs.0 -= 1;
     }

@@ -19,7 +19,7 @@ use crate::lte::{CellId, Direction, SUBFRAME, UeId};
 
 /// What the cell grants on a scheduling request, which does not say how much waits.
 const REQUEST_BYTES: u32 = 128;
-/// Of the outer loop of link adaptation.
+/// The step of outer-loop link adaptation.
 const MARGIN_STEP_DB: f32 = 0.5;
 const MAX_MARGIN_DB: f32 = 15.0;
 
