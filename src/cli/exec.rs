@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::ffi::OsString;
 
-use tapsim_host::Entrance;
+use tapsim_host::NamespaceHandle;
 
 use super::ctl::Target;
 use crate::Error;
@@ -22,9 +22,9 @@ pub(crate) struct Args {
 
 /// Becomes the command. Namespaces can be entered only while the process has one thread.
 pub(crate) fn run(Args { target, node, mut command }: Args) -> Result<Infallible, Error> {
-    let entrance: Entrance = target.connect()?.ask(&Request::Enter { node })?;
+    let handle: NamespaceHandle = target.connect()?.ask(&Request::Enter { node })?;
     if command.is_empty() {
         command.push(std::env::var_os("SHELL").unwrap_or_else(|| "sh".into()));
     }
-    Err(Error::run(entrance.exec(&command)))
+    Err(Error::run(handle.exec(&command)))
 }

@@ -5,7 +5,7 @@ use std::time::Instant;
 use serde::Serialize;
 use tapsim_config::{Problem, read};
 use tapsim_core::engine::Span;
-use tapsim_host::Entrance;
+use tapsim_host::NamespaceHandle;
 use tapsim_models::apps::spec as app;
 use tapsim_sim::network::{Action, Network};
 use tapsim_sim::runtime::Lateness;
@@ -29,14 +29,19 @@ const MAX_STREAMS: usize = 32;
 /// What requests need of a run besides its network.
 pub(crate) struct Controls {
     title: String,
-    entrances: Vec<(String, Entrance)>,
+    namespace_handles: Vec<(String, NamespaceHandle)>,
     pub(crate) started: Instant,
     pub(crate) wants_stop: bool,
 }
 
 impl Controls {
-    pub(crate) fn new(title: &str, entrances: Vec<(String, Entrance)>) -> Self {
-        Self { title: title.to_owned(), entrances, started: Instant::now(), wants_stop: false }
+    pub(crate) fn new(title: &str, namespace_handles: Vec<(String, NamespaceHandle)>) -> Self {
+        Self {
+            title: title.to_owned(),
+            namespace_handles,
+            started: Instant::now(),
+            wants_stop: false,
+        }
     }
 }
 
@@ -107,12 +112,19 @@ impl Console<'_> {
     }
 
     pub(super) fn update(&mut self, cursor: Option<Cursor>) -> Update {
-        let distrust = self.lateness.and_then(Lateness::distrust);
+        let timing_warning = self.lateness.and_then(Lateness::timing_warning);
         Update {
             time_s: self.network.now().as_secs_f64(),
             lateness_s: self.lateness.map_or(0.0, |lateness| lateness.recent().as_secs_f64()),
             links: self.link_states().take(MAX_LINKS).collect(),
-            warnings: self.network.probe().warnings().iter().cloned().chain(distrust).collect(),
+            warnings: self
+                .network
+                .probe()
+                .warnings()
+                .iter()
+                .cloned()
+                .chain(timing_warning)
+                .collect(),
             news: self.recording.news(cursor),
         }
     }
@@ -178,11 +190,12 @@ impl Console<'_> {
         self.done()
     }
 
-    pub(super) fn entrance(&self, node: &str) -> Result<Entrance, Error> {
-        let entrances = &self.controls.entrances;
-        let found = entrances.iter().find(|(name, _)| name == node);
-        found.map(|(_, entrance)| entrance.clone()).ok_or_else(|| {
-            let mut problem = Problem::unknown("real node", node, entrances.iter().map(|it| &it.0));
+    pub(super) fn namespace_handle(&self, node: &str) -> Result<NamespaceHandle, Error> {
+        let namespace_handles = &self.controls.namespace_handles;
+        let found = namespace_handles.iter().find(|(name, _)| name == node);
+        found.map(|(_, handle)| handle.clone()).ok_or_else(|| {
+            let mut problem =
+                Problem::unknown("real node", node, namespace_handles.iter().map(|it| &it.0));
             if self.blueprint.layout.find_node(node).is_some() {
                 problem.cause = format!("`{node}` has no network namespace to run a command in");
             }

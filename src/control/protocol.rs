@@ -56,7 +56,9 @@ impl Request {
             }
             Self::Start { app } => to_json(remote.ask(|console| console.start(app))),
             Self::Stop {} => to_json(remote.ask(|console| Ok(console.stop()))),
-            Self::Enter { node } => to_json(remote.ask(move |console| console.entrance(&node))),
+            Self::Enter { node } => {
+                to_json(remote.ask(move |console| console.namespace_handle(&node)))
+            }
             Self::Capture { .. } => Err(Error::input("`capture` needs the control socket")),
         }
     }

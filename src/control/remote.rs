@@ -17,24 +17,24 @@ type Job = Box<dyn FnOnce(&mut Console) + Send>;
 #[derive(Clone)]
 pub(super) struct Remote {
     jobs: mpsc::SyncSender<Job>,
-    bell: Arc<EventFd>,
+    wakeup: Arc<EventFd>,
 }
 
 pub(super) struct Jobs {
     waiting: mpsc::Receiver<Job>,
     /// Counts the jobs in waiting, as a semaphore.
-    bell: Arc<EventFd>,
+    wakeup: Arc<EventFd>,
 }
 
 pub(super) fn pair() -> Result<(Remote, Jobs), Error> {
     let flags = EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK | EfdFlags::EFD_SEMAPHORE;
-    let bell = EventFd::from_flags(flags).map_err(|errno| {
+    let wakeup = EventFd::from_flags(flags).map_err(|errno| {
         Error::run(format!("cannot make a descriptor for the control socket: {}", errno.desc()))
             .hint("raise the limit on open files with `ulimit -n`")
     })?;
-    let bell = Arc::new(bell);
+    let wakeup = Arc::new(wakeup);
     let (jobs, waiting) = mpsc::sync_channel(JOBS_IN_WAITING);
-    Ok((Remote { jobs, bell: Arc::clone(&bell) }, Jobs { waiting, bell }))
+    Ok((Remote { jobs, wakeup: Arc::clone(&wakeup) }, Jobs { waiting, wakeup }))
 }
 
 impl Remote {
@@ -46,18 +46,18 @@ impl Remote {
         let (reply, answer) = mpsc::sync_channel(1);
         let posted = self.jobs.send(Box::new(move |console| drop(reply.send(job(console)))));
         let answer =
-            posted.ok().and_then(|()| self.bell.write(1).ok()).and_then(|_| answer.recv().ok());
+            posted.ok().and_then(|()| self.wakeup.write(1).ok()).and_then(|_| answer.recv().ok());
         answer.unwrap_or_else(|| Err(Error::run("the run has ended")))
     }
 }
 
 impl Jobs {
     pub(super) fn fd(&self) -> BorrowedFd<'_> {
-        self.bell.as_fd()
+        self.wakeup.as_fd()
     }
 
     pub(super) fn run(&self, console: &mut Console) {
-        let rung = std::iter::from_fn(|| self.bell.read().ok()).take(JOBS_PER_TURN);
-        rung.filter_map(|_| self.waiting.try_recv().ok()).for_each(|job| job(console));
+        let signalled = std::iter::from_fn(|| self.wakeup.read().ok()).take(JOBS_PER_TURN);
+        signalled.filter_map(|_| self.waiting.try_recv().ok()).for_each(|job| job(console));
     }
 }

@@ -119,11 +119,11 @@ impl Writer {
     }
 
     /// Waits for the thread, whose feed must have been dropped, and returns the records lost to
-    /// slowness. On the wall clock it gives up on a writer that makes no progress for `patience`.
-    pub(crate) fn finish(&self, patience: Duration) -> u64 {
+    /// slowness. On the wall clock it gives up on a writer that makes no progress for `timeout`.
+    pub(crate) fn finish(&self, timeout: Duration) -> u64 {
         loop {
             let written = self.counters.written.load(Relaxed);
-            if self.ended.recv_timeout(patience) != Err(RecvTimeoutError::Timeout) {
+            if self.ended.recv_timeout(timeout) != Err(RecvTimeoutError::Timeout) {
                 return self.refused();
             }
             if self.when_full == WhenFull::Lose && self.counters.written.load(Relaxed) == written {

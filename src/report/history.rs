@@ -37,21 +37,21 @@ fn pointees<S: Serializer>(items: &[Arc<impl Serialize>], out: S) -> Result<S::O
     out.collect_seq(items.iter().map(Arc::as_ref))
 }
 
-/// The last `MOST` items of a sequence.
-struct Tail<T, const MOST: usize> {
+/// The last `MAX` items of a sequence.
+struct Tail<T, const MAX: usize> {
     items: VecDeque<Arc<T>>,
     forgotten: usize,
 }
 
-impl<T, const MOST: usize> Default for Tail<T, MOST> {
+impl<T, const MAX: usize> Default for Tail<T, MAX> {
     fn default() -> Self {
         Self { items: VecDeque::new(), forgotten: 0 }
     }
 }
 
-impl<T, const MOST: usize> Tail<T, MOST> {
+impl<T, const MAX: usize> Tail<T, MAX> {
     fn push(&mut self, item: Arc<T>) {
-        if self.items.len() == MOST {
+        if self.items.len() == MAX {
             self.items.pop_front();
             self.forgotten += 1;
         }

@@ -21,7 +21,7 @@ use crate::scenario::Blueprint;
 const FLUSH_INTERVAL: Span = Span::from_millis(50);
 
 /// How long the end of a run waits for a reader that makes no progress.
-const STREAM_PATIENCE: Duration = Duration::from_secs(2);
+const STREAM_TIMEOUT: Duration = Duration::from_secs(2);
 
 pub(crate) struct Recording {
     /// `None` if nobody will see the samples.
@@ -133,7 +133,7 @@ impl Recording {
         network.probe_mut().close_captures();
         let in_files = self.results.as_mut().map(Results::close).unwrap_or_default();
         summary.note_lost_records(
-            self.add_other_losses(in_files, |stream| stream.finish(STREAM_PATIENCE)),
+            self.add_other_losses(in_files, |stream| stream.finish(STREAM_TIMEOUT)),
         );
         summary.run.warnings.extend(self.sampling.as_ref().and_then(|it| it.warning(blueprint)));
     }

@@ -19,7 +19,7 @@ use crate::scenario::Blueprint;
 use crate::scenario::record::CapturePoint;
 
 /// How long the end of a run waits for a disk that makes no progress.
-const PATIENCE: Duration = Duration::from_secs(10);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// The files of the scenario's captures, in the order of its plan.
 pub(crate) fn capture_files(blueprint: &Blueprint) -> Vec<String> {
@@ -135,7 +135,7 @@ impl Results {
     /// Waits for the files that grow. The probe's captures must have been closed.
     pub(crate) fn close(&mut self) -> RecordsLost {
         self.entries = None;
-        self.lost(|writer| writer.finish(PATIENCE))
+        self.lost(|writer| writer.finish(WRITE_TIMEOUT))
     }
 
     fn lost(&self, count: impl Fn(&Writer) -> u64) -> RecordsLost {

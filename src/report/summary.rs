@@ -187,7 +187,7 @@ impl Summary {
             summary.add_medium(&layout.name, &*medium.summary(now));
         }
         summary.run.warnings.extend(apps::unconnected(&network.hosts(), now));
-        summary.run.warnings.extend(lateness.and_then(Lateness::distrust));
+        summary.run.warnings.extend(lateness.and_then(Lateness::timing_warning));
         summary.warn_of_unplanned_losses();
         summary
     }

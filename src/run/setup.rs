@@ -76,8 +76,9 @@ pub(super) fn prepare(scenario: &Scenario, options: &RunOptions) -> Result<Ready
     };
     let results = directory.map(open_results).transpose()?;
     let recording = Recording::new(&blueprint, results, is_live, Arc::clone(&epoch));
-    let entrances = real.as_ref().map(|real| real.hosts.entrances()).unwrap_or_default();
-    let controls = Controls::new(title, entrances);
+    let namespace_handles =
+        real.as_ref().map(|real| real.hosts.namespace_handles()).unwrap_or_default();
+    let controls = Controls::new(title, namespace_handles);
     let mut session = Session::new(blueprint, recording, controls, server, &options.progress);
     if let Some(point) = stream {
         session.stream_to_stdout(point, &mut network)?;

@@ -14,7 +14,7 @@ use super::helper::Helper;
 use super::namespace::Namespace;
 use super::open::netlink::{Link, Netlink};
 use super::open::{self, Error, Kind, Opened, Request, Result, Setup, Tried, sys, tun};
-use super::watch::{Bell, Outages};
+use super::watch::{Outages, WarningQueue};
 use super::{Foreign, PortPlan, Source};
 
 const ETHERNET_MTU: u16 = 1_500;
@@ -37,7 +37,7 @@ pub(super) struct Site<'a> {
     /// `None` for the caller's namespace.
     pub(super) namespace: Option<&'a Namespace>,
     pub(super) netlink: &'a Rc<Netlink>,
-    pub(super) bell: &'a Rc<Bell>,
+    pub(super) warnings: &'a Rc<WarningQueue>,
 }
 
 impl Port {
@@ -49,7 +49,7 @@ impl Port {
             }
         }?;
         if port.link.as_ref().is_some_and(|link| !link.is_up) {
-            site.bell.warn(port.down_warning());
+            site.warnings.warn(port.down_warning());
         }
         Ok(port)
     }
@@ -68,7 +68,7 @@ impl Port {
             },
         };
         let Opened { facts, mut carriers, anchors } = opened;
-        facts.warnings.into_iter().for_each(|warning| site.bell.warn(warning));
+        facts.warnings.into_iter().for_each(|warning| site.warnings.warn(warning));
         let vanished = || Error::new(format!("`{}` vanished as it was opened", request.interface));
         let link = site.netlink.by_index(facts.index)?;
         let link = link.ok_or_else(vanished)?;
@@ -153,7 +153,7 @@ impl Port {
     }
 
     /// Looks at the interface again, after some interface of its namespace has changed.
-    pub(super) fn review(&mut self, netlink: &Netlink, outages: &Outages, bell: &Bell) {
+    pub(super) fn review(&mut self, netlink: &Netlink, outages: &Outages, warnings: &WarningQueue) {
         let Some(before) = self.link.as_ref().filter(|_| !self.device.is_gone()) else { return };
         let Ok(now) = netlink.by_index(before.index) else {
             return;
@@ -167,12 +167,13 @@ impl Port {
         };
         let was_down = !before.is_up || outages.may_include(now.index);
         if before.is_up && !now.is_up {
-            bell.warn(self.down_warning());
+            warnings.warn(self.down_warning());
         }
         if let Some(setup) = self.setup.as_ref().filter(|_| was_down && now.is_up)
             && let Err(error) = setup.add_routes(netlink, now.index)
         {
-            bell.warn(format!("{} is up again without its routes: {error}", self.device.label()));
+            warnings
+                .warn(format!("{} is up again without its routes: {error}", self.device.label()));
         }
         self.link = Some(now);
     }
@@ -195,7 +196,7 @@ fn device(
             let cause = format!("`mtu` is {stated}, and {label} has only {own}");
             return Err(Error::new(cause).hint("remove `mtu`, or raise the interface's"));
         }
-        (Some(stated), Some(own), Some(_)) if stated != own => site.bell.warn(format!(
+        (Some(stated), Some(own), Some(_)) if stated != own => site.warnings.warn(format!(
             "{label} has an MTU of {own} and its link one of {stated}; frames that fit only the \
              larger will be dropped as too big"
         )),
@@ -205,7 +206,7 @@ fn device(
     let mac = link.and_then(|link| link.mac).map(Mac);
     let converter = plan.conversion.map(|conversion| Converter::new(conversion, mac));
     let mtu = converter.as_ref().map_or(mtu, |converter| converter.mtu(mtu));
-    Ok(Device::new(channel, converter, label, mtu, site.bell.clone()))
+    Ok(Device::new(channel, converter, label, mtu, site.warnings.clone()))
 }
 
 /// Duplicates an inherited descriptor. Our own are told apart by their close-on-exec flag.

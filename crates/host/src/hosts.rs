@@ -13,9 +13,9 @@ use tapsim_core::engine::{IdVec, NodeId, PortId};
 use tapsim_core::probe::Drops;
 
 use super::attach::{Port, Site};
-use super::namespace::{Entrance, Maker, Namespace, Reaper, Session};
+use super::namespace::{Maker, Namespace, NamespaceHandle, Reaper, Session};
 use super::open::{Error, Ipv6, Kind, Result, Tried};
-use super::watch::{Bell, Interfaces};
+use super::watch::{Interfaces, WarningQueue};
 use super::{Child, Device, Network, NodePlan, Plan, PortPlan, Source};
 
 /// Linux announces a new IPv6 address's multicast group twice, within a few timer ticks.
@@ -51,7 +51,7 @@ pub struct Hosts {
     nodes: Vec<Node>,
     own_interfaces: Interfaces,
     environment: Vec<(OsString, OsString)>,
-    bell: Rc<Bell>,
+    warnings: Rc<WarningQueue>,
     watched: Epoll,
 }
 
@@ -65,10 +65,10 @@ impl Hosts {
             nodes: Vec::new(),
             own_interfaces: Interfaces::new()?,
             environment: plan.environment,
-            bell: Rc::new(Bell::new()?),
+            warnings: Rc::new(WarningQueue::new()?),
             watched: Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC).tried("make a poller")?,
         };
-        hosts.watch(&*hosts.bell)?;
+        hosts.watch(&*hosts.warnings)?;
         hosts.watch(&hosts.own_interfaces)?;
         let mut maker = Maker::new(&plan.names);
         for node in plan.nodes {
@@ -91,7 +91,7 @@ impl Hosts {
     }
 
     fn add_node(&mut self, plan: NodePlan, maker: &mut Maker) -> Result<()> {
-        let namespace = maker.make(&plan, &self.bell);
+        let namespace = maker.make(&plan, &self.warnings);
         let mut interfaces = None;
         if plan.network != Network::Caller {
             let inside = namespace.as_ref().map_err(Error::clone)?.visit(Interfaces::new)?;
@@ -109,7 +109,7 @@ impl Hosts {
         let site = Site {
             namespace: node.and_then(|node| node.namespace.as_ref().ok()),
             netlink: &interfaces.unwrap_or(&self.own_interfaces).netlink,
-            bell: &self.bell,
+            warnings: &self.warnings,
         };
         let port = Port::open(plan, &site)?;
         if let Source::Interface(request) = &plan.source
@@ -190,12 +190,12 @@ impl Hosts {
     }
 
     /// How another process can get into each real node, by the node's name.
-    pub fn entrances(&self) -> Vec<(String, Entrance)> {
-        let entrance = |node: &Node| {
-            let entrance = node.namespace.as_ref().ok()?.entrance(self.environment_of(node));
-            Some((node.plan.name.clone(), entrance))
+    pub fn namespace_handles(&self) -> Vec<(String, NamespaceHandle)> {
+        let handle = |node: &Node| {
+            let handle = node.namespace.as_ref().ok()?.handle(self.environment_of(node));
+            Some((node.plan.name.clone(), handle))
         };
-        self.nodes.iter().filter_map(entrance).collect()
+        self.nodes.iter().filter_map(handle).collect()
     }
 
     /// Readable when there is something to [`attend`](Self::attend) to.
@@ -210,10 +210,10 @@ impl Hosts {
         for (home, interfaces) in inner.chain([(None, &self.own_interfaces)]) {
             let Some(outages) = interfaces.changes() else { continue };
             for (port, _) in self.ports.iter_mut().filter(|(_, at)| *at == home) {
-                port.review(&interfaces.netlink, &outages, &self.bell);
+                port.review(&interfaces.netlink, &outages, &self.warnings);
             }
         }
-        let mut notices: Vec<_> = self.bell.take().into_iter().map(Notice::Warning).collect();
+        let mut notices: Vec<_> = self.warnings.take().into_iter().map(Notice::Warning).collect();
         self.jobs.retain_mut(|job| {
             let Some(status) = job.child.try_wait() else { return true };
             let _ = self.watched.delete(job.child.fd());

@@ -20,7 +20,7 @@ pub use child::Child;
 pub use device::{Device, NOT_READ_IN_TIME};
 pub use helper::find as find_helper;
 pub use hosts::{Hosts, Notice};
-pub use namespace::Entrance;
+pub use namespace::NamespaceHandle;
 pub use open::{Error, Ipv6, Kind, Prefix, Request, Result, Route, Setup, is_interface_name};
 pub use plan::{Conversion, Foreign, Network, NodePlan, Plan, PortPlan, Source};
 pub use poller::{Poller, Ready};

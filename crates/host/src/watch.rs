@@ -12,12 +12,12 @@ use super::open::netlink::{self, Link, Netlink};
 use super::open::{Result, Tried};
 
 /// Collects warnings, and is readable while it holds any.
-pub(super) struct Bell {
+pub(super) struct WarningQueue {
     event: EventFd,
     warnings: RefCell<Vec<String>>,
 }
 
-impl Bell {
+impl WarningQueue {
     pub(super) fn new() -> Result<Self> {
         let event = EventFd::from_flags(EfdFlags::EFD_CLOEXEC | EfdFlags::EFD_NONBLOCK);
         Ok(Self { event: event.tried("make an event descriptor")?, warnings: RefCell::default() })
@@ -38,7 +38,7 @@ impl Bell {
     }
 }
 
-impl AsFd for Bell {
+impl AsFd for WarningQueue {
     fn as_fd(&self) -> BorrowedFd<'_> {
         self.event.as_fd()
     }

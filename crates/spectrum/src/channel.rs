@@ -53,7 +53,7 @@ fn ratio(gain_db: f64) -> f32 {
 
 /// A radio that moves, and what must be refreshed when it does.
 #[derive(Debug)]
-struct Traveller {
+struct MovingRadio {
     radio: RadioId,
     mover: Mover,
     /// Metres moved so far.
@@ -84,7 +84,7 @@ pub struct Channel {
     seed: Seed,
     propagation: Propagation,
     /// In the order of their radios.
-    travellers: Vec<Traveller>,
+    moving_radios: Vec<MovingRadio>,
     bands: IdVec<BandId, Band>,
     paths: IdVec<PathId, Path>,
     /// Stored apart from `paths`, so that one terminal's gains share a few cache lines.
@@ -102,7 +102,7 @@ impl Channel {
             seed,
             now: Time::ZERO,
             radios: IdVec::new(),
-            travellers: Vec::new(),
+            moving_radios: Vec::new(),
             bands: IdVec::new(),
             paths: IdVec::new(),
             gains: IdVec::new(),
@@ -123,7 +123,7 @@ impl Channel {
             fader.add_radio();
         }
         if track.moves() {
-            self.travellers.push(Traveller {
+            self.moving_radios.push(MovingRadio {
                 radio,
                 mover,
                 odometer: 0.0,
@@ -155,9 +155,11 @@ impl Channel {
         }
         self.refresh(path);
         for radio in [station, terminal] {
-            if let Ok(index) = self.travellers.binary_search_by_key(&radio, |t| t.radio) {
-                self.travellers[index].paths.push((path, 0.0));
-                self.travellers[index].first_stale = 0.0;
+            if let Ok(index) =
+                self.moving_radios.binary_search_by_key(&radio, |moving| moving.radio)
+            {
+                self.moving_radios[index].paths.push((path, 0.0));
+                self.moving_radios[index].first_stale = 0.0;
             }
         }
         path
@@ -170,28 +172,27 @@ impl Channel {
         if let Some(fader) = &mut self.fader {
             fader.advance(now);
         }
-        let mut travellers = std::mem::take(&mut self.travellers);
-        for traveller in &mut travellers {
-            let position = traveller.mover.position(now);
+        let mut moving_radios = std::mem::take(&mut self.moving_radios);
+        for moving in &mut moving_radios {
+            let position = moving.mover.position(now);
             let moved = position
-                .distance(std::mem::replace(&mut self.radios[traveller.radio].position, position));
-            traveller.odometer += moved;
+                .distance(std::mem::replace(&mut self.radios[moving.radio].position, position));
+            moving.odometer += moved;
             if let Some(fader) = &mut self.fader {
-                fader.radio_moved(traveller.radio, moved, seconds);
+                fader.radio_moved(moving.radio, moved, seconds);
             }
         }
-        for traveller in
-            travellers.iter_mut().filter(|traveller| traveller.odometer > traveller.first_stale)
+        for moving in moving_radios.iter_mut().filter(|moving| moving.odometer > moving.first_stale)
         {
-            traveller.first_stale = f64::INFINITY;
-            for (path, stale) in &mut traveller.paths {
-                if traveller.odometer > *stale {
-                    *stale = traveller.odometer + REFRESH_SHARE * self.refresh(*path);
+            moving.first_stale = f64::INFINITY;
+            for (path, stale) in &mut moving.paths {
+                if moving.odometer > *stale {
+                    *stale = moving.odometer + REFRESH_SHARE * self.refresh(*path);
                 }
-                traveller.first_stale = traveller.first_stale.min(*stale);
+                moving.first_stale = moving.first_stale.min(*stale);
             }
         }
-        self.travellers = travellers;
+        self.moving_radios = moving_radios;
     }
 
     /// Works out a path's gain for the present positions, and returns its length.
@@ -246,7 +247,7 @@ impl Channel {
 
     /// Whether nothing about the channel will ever change.
     pub fn is_static(&self) -> bool {
-        self.travellers.is_empty() && !self.fades()
+        self.moving_radios.is_empty() && !self.fades()
     }
 
     /// The present fast fading on each block of the path's band, as power factors with a mean of 1.

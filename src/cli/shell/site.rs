@@ -119,10 +119,10 @@ impl Site {
 
     pub(super) fn open(&self, hosts: &Hosts) -> Result<Gateway, host::Error> {
         let (host, host6) = self.addresses(1);
-        let entrance =
-            hosts.entrances().into_iter().find(|(node, _)| node == HOST && !self.is_direct);
-        let side = entrance
-            .map_or_else(|| Side::Host(self.tap()), |(_, entrance)| Side::Namespace(entrance));
+        let handle =
+            hosts.namespace_handles().into_iter().find(|(node, _)| node == HOST && !self.is_direct);
+        let side =
+            handle.map_or_else(|| Side::Host(self.tap()), |(_, handle)| Side::Namespace(handle));
         let mut addresses = vec![IpAddr::from(host)];
         addresses.extend(self.has_ipv6.then_some(IpAddr::from(host6)));
         let Some(resolver) = &self.resolver else {

@@ -9,7 +9,7 @@ use serde::Serialize;
 use serde_json::Value;
 use tapsim_config::{Checked, Problem};
 
-use self::plots::{Plots, Thinner};
+use self::plots::{Downsampler, Plots};
 use super::cell::unguard;
 use super::directory::{MARKS, SERIES, SUMMARY, TOPOLOGY, replace_file};
 use super::names::Label;
@@ -70,8 +70,8 @@ fn read_run(folder: &Path, name: String, shares: usize) -> Result<Run, Error> {
     let mut summary = read_json(&folder.join(SUMMARY))?.unwrap_or_default();
     let totals = tables::flow_totals(&summary);
     let row_counts = tables::shorten(&mut summary, MAX_ROWS.div_ceil(shares));
-    let thinner = read_csv(&folder.join(SERIES), || Thinner::new(MAX_POINTS / shares))?;
-    let no_marks = || Marks { kept: Vec::new(), most: MAX_MARKS / shares, count: 0 };
+    let downsampler = read_csv(&folder.join(SERIES), || Downsampler::new(MAX_POINTS / shares))?;
+    let no_marks = || Marks { kept: Vec::new(), max_marks: MAX_MARKS / shares, count: 0 };
     let marks = read_csv(&folder.join(MARKS), no_marks)?;
     Ok(Run {
         name,
@@ -79,13 +79,13 @@ fn read_run(folder: &Path, name: String, shares: usize) -> Result<Run, Error> {
         summary,
         row_counts,
         totals,
-        plots: thinner.finish(),
+        plots: downsampler.finish(),
         marks: marks.kept,
         mark_count: marks.count,
     })
 }
 
-impl Rows for Thinner {
+impl Rows for Downsampler {
     const COLUMNS: [&'static str; 6] = SERIES_COLUMNS;
     const NUMERIC: &'static [usize] = &[0, 5];
 
@@ -100,7 +100,7 @@ impl Rows for Thinner {
 /// The first marks, and how many there are in all.
 struct Marks {
     kept: Vec<NamedMark>,
-    most: usize,
+    max_marks: usize,
     count: usize,
 }
 
@@ -110,7 +110,7 @@ impl Rows for Marks {
 
     fn take(&mut self, time_s: f64, cells: [&str; 5]) -> Checked<()> {
         self.count += 1;
-        if self.kept.len() < self.most {
+        if self.kept.len() < self.max_marks {
             let [scope, name, direction, kind, detail] = cells.map(|it| unguard(it).to_owned());
             self.kept.push(NamedMark {
                 time_s,

@@ -24,43 +24,43 @@ impl Extremes {
 
 /// One series, by time bucket.
 #[derive(Debug, Default)]
-struct Stretches {
+struct Buckets {
     first: usize,
     values: Vec<Option<Extremes>>,
 }
 
-impl Stretches {
+impl Buckets {
     /// Returns by how many buckets the series grew.
-    fn add(&mut self, stretch: usize, value: Extremes) -> usize {
+    fn add(&mut self, bucket: usize, value: Extremes) -> usize {
         if self.values.is_empty() {
-            self.first = stretch;
+            self.first = bucket;
         }
         let before = self.values.len();
-        self.values.resize(before.max(stretch - self.first + 1), None);
-        let slot = &mut self.values[stretch - self.first];
+        self.values.resize(before.max(bucket - self.first + 1), None);
+        let slot = &mut self.values[bucket - self.first];
         *slot = Some(slot.map_or(value, |earlier| earlier.then(value)));
         self.values.len() - before
     }
 
     fn halve(&mut self) {
         let fine = std::mem::take(self);
-        for (stretch, value) in (fine.first..).zip(fine.values) {
-            value.map(|value| self.add(stretch / 2, value));
+        for (bucket, value) in (fine.first..).zip(fine.values) {
+            value.map(|value| self.add(bucket / 2, value));
         }
     }
 }
 
 #[derive(Debug)]
-pub(super) struct Thinner {
-    series: IndexMap<[String; 4], Stretches>,
+pub(super) struct Downsampler {
+    series: IndexMap<[String; 4], Buckets>,
     /// The series expected next: every round lists them in much the same order.
     expected: usize,
     /// The first and last time of each bucket.
     times: Vec<(f64, f64)>,
     rounds: usize,
-    rounds_per_stretch: usize,
-    stretch_count: usize,
-    most_points: usize,
+    rounds_per_bucket: usize,
+    bucket_count: usize,
+    max_points: usize,
 }
 
 /// Series on a common axis of time.
@@ -101,16 +101,16 @@ impl Number {
     }
 }
 
-impl Thinner {
-    pub(super) fn new(most_points: usize) -> Self {
+impl Downsampler {
+    pub(super) fn new(max_points: usize) -> Self {
         Self {
             series: IndexMap::new(),
             expected: 0,
             times: Vec::new(),
             rounds: 0,
-            rounds_per_stretch: 1,
-            stretch_count: 0,
-            most_points,
+            rounds_per_bucket: 1,
+            bucket_count: 0,
+            max_points,
         }
     }
 
@@ -130,17 +130,17 @@ impl Thinner {
             entry.or_default();
         }
         let value = Extremes(value as f32, value as f32);
-        self.stretch_count += self.series[self.expected].add(self.times.len() - 1, value);
+        self.bucket_count += self.series[self.expected].add(self.times.len() - 1, value);
         self.expected += 1;
         true
     }
 
     fn begin_round(&mut self, time_s: f64) {
-        while self.point_count() > self.most_points && self.times.len() > 1 {
+        while self.point_count() > self.max_points && self.times.len() > 1 {
             self.halve();
         }
         match self.times.last_mut() {
-            Some((_, last)) if !self.rounds.is_multiple_of(self.rounds_per_stretch) => {
+            Some((_, last)) if !self.rounds.is_multiple_of(self.rounds_per_bucket) => {
                 *last = time_s;
             }
             _ => self.times.push((time_s, time_s)),
@@ -148,38 +148,38 @@ impl Thinner {
         self.rounds += 1;
     }
 
-    fn points_per_stretch(&self) -> usize {
-        self.rounds_per_stretch.min(2)
+    fn points_per_bucket(&self) -> usize {
+        self.rounds_per_bucket.min(2)
     }
 
     fn point_count(&self) -> usize {
-        (self.stretch_count + self.times.len()) * self.points_per_stretch()
+        (self.bucket_count + self.times.len()) * self.points_per_bucket()
     }
 
     fn halve(&mut self) {
-        self.rounds_per_stretch *= 2;
+        self.rounds_per_bucket *= 2;
         self.times = self.times.chunks(2).map(|pair| (pair[0].0, pair[pair.len() - 1].1)).collect();
-        self.series.values_mut().for_each(Stretches::halve);
-        self.stretch_count = self.series.values().map(|series| series.values.len()).sum();
+        self.series.values_mut().for_each(Buckets::halve);
+        self.bucket_count = self.series.values().map(|series| series.values.len()).sum();
     }
 
     pub(super) fn finish(self) -> Plots {
-        let each = self.points_per_stretch();
-        let series = self.series.into_iter().map(|(cells, stretches)| {
+        let each = self.points_per_bucket();
+        let series = self.series.into_iter().map(|(cells, buckets)| {
             let [scope, name, direction, metric] = cells.map(|cell| unguard(&cell).to_owned());
-            let pairs = stretches.values.into_iter().map(|extremes| match extremes {
+            let pairs = buckets.values.into_iter().map(|extremes| match extremes {
                 Some(Extremes(first, second)) => [first, second].map(|it| Some(Number::of(it))),
                 None => [None; 2],
             });
             Series {
                 name: SeriesName { label: Label { scope, name, direction }, metric },
-                start: stretches.first * each,
+                start: buckets.first * each,
                 values: pairs.flat_map(|pair| pair.into_iter().take(each)).collect(),
             }
         });
         let times =
             self.times.iter().flat_map(|&(first, last)| [first, last].into_iter().take(each));
-        Plots { times: times.collect(), thinned: self.rounds_per_stretch, series: series.collect() }
+        Plots { times: times.collect(), thinned: self.rounds_per_bucket, series: series.collect() }
     }
 }
 
@@ -187,21 +187,29 @@ impl Thinner {
 mod tests {
     use super::*;
 
-    fn thin(rounds: u32, most_points: usize) -> Plots {
-        let mut thinner = Thinner::new(most_points);
+    fn downsample(rounds: u32, max_points: usize) -> Plots {
+        let mut downsampler = Downsampler::new(max_points);
         for round in 0..rounds {
             let value = if round == 7_777 { 500.0 } else { f64::from(round % 10) };
-            assert!(thinner.add(round.into(), ["link", "wan", "forward", "queue_packets"], value));
+            assert!(downsampler.add(
+                round.into(),
+                ["link", "wan", "forward", "queue_packets"],
+                value
+            ));
             if round >= rounds / 2 {
-                assert!(thinner.add(round.into(), ["app", "'=late", "", "rtt_s"], 0.012_345_678));
+                assert!(downsampler.add(
+                    round.into(),
+                    ["app", "'=late", "", "rtt_s"],
+                    0.012_345_678
+                ));
             }
         }
-        thinner.finish()
+        downsampler.finish()
     }
 
     #[test]
     fn a_short_run_keeps_every_sample() {
-        let plots = thin(4, 1000);
+        let plots = downsample(4, 1000);
         assert_eq!((plots.times, plots.thinned), (vec![0.0, 1.0, 2.0, 3.0], 1));
         assert_eq!(plots.series[0].values, [0, 1, 2, 3].map(|it| Some(Number::Whole(it))));
         let late = &plots.series[1];
@@ -211,7 +219,7 @@ mod tests {
 
     #[test]
     fn a_long_run_fits_the_budget_and_keeps_its_one_spike() {
-        let plots = thin(36_000, 1000);
+        let plots = downsample(36_000, 1000);
         let points: usize = plots.series.iter().map(|series| series.values.len()).sum();
         assert!((400..=1006).contains(&(points + plots.times.len())), "{points}");
         let values = &plots.series[0].values;

@@ -14,8 +14,8 @@ pub(super) fn flow_totals(summary: &Value) -> serde_json::Map<String, Value> {
         .collect()
 }
 
-/// Keeps the busiest `most` rows of each of the summary's tables, and returns how many each had.
-pub(super) fn shorten(summary: &mut Value, most: usize) -> serde_json::Map<String, Value> {
+/// Keeps the busiest `max_rows` rows of each table in the summary, and returns how many each had.
+pub(super) fn shorten(summary: &mut Value, max_rows: usize) -> serde_json::Map<String, Value> {
     let mut counts = serde_json::Map::new();
     let own = ["/links", "/flows", "/apps", "/nodes", "/ports"].map(str::to_owned);
     let of_media = media::sections().into_iter().flat_map(|(name, layout)| {
@@ -28,7 +28,7 @@ pub(super) fn shorten(summary: &mut Value, most: usize) -> serde_json::Map<Strin
             Value::Object(rows) => rows.values().map(traffic).collect(),
             _ => continue,
         };
-        let mut is_kept = heaviest_rows(&weights, most).into_iter();
+        let mut is_kept = heaviest_rows(&weights, max_rows).into_iter();
         match table {
             Value::Array(rows) => rows.retain(|_| is_kept.next() == Some(true)),
             Value::Object(rows) => rows.retain(|_, _| is_kept.next() == Some(true)),

@@ -4,7 +4,7 @@
 const LOWEST: u64 = 16 * 1_024;
 const HIGHEST: u64 = 2 << 20;
 /// How many completions in a row must leave bytes unsent before the limit comes down.
-const PATIENCE: u32 = 1_000;
+const COMPLETIONS_TO_SHRINK: u32 = 1_000;
 
 pub(super) struct ByteLimit {
     limit: u64,
@@ -38,7 +38,7 @@ impl ByteLimit {
         if self.is_stopped && self.in_flight == 0 {
             // The ring emptied while packets were held back, so the limit is too low.
             self.limit = (self.limit * 2).min(HIGHEST);
-        } else if self.slack.1 >= PATIENCE {
+        } else if self.slack.1 >= COMPLETIONS_TO_SHRINK {
             self.limit = self.limit.saturating_sub(self.slack.0 / 2).max(LOWEST);
         } else {
             return;
@@ -69,7 +69,7 @@ mod tests {
         let (sent, queued) = saturate(&mut limit, 300_000, 10);
         assert_eq!(sent, 300_000);
         assert!(queued < 600_000, "{queued}");
-        let (sent, queued) = saturate(&mut limit, 30_000, 10 * PATIENCE);
+        let (sent, queued) = saturate(&mut limit, 30_000, 10 * COMPLETIONS_TO_SHRINK);
         assert_eq!(sent, 30_000);
         assert!(queued < 62_000, "{queued}");
     }

@@ -10,7 +10,7 @@ use tapsim_core::probe::{DropReason, Drops};
 use tapsim_core::wire::offload::{self, Merged, VnetHeader};
 use tapsim_core::wire::{Buffer, Layer, Packet, PacketExt, ethernet, ip};
 
-use super::fault::{self, Gone, count};
+use super::fault::{self, Disconnected, count};
 use super::{Channel, iovec};
 use crate::open::netlink::{Link, Netlink};
 
@@ -132,12 +132,12 @@ impl Channel for Descriptor {
         into: &mut Vec<Packet>,
         budget: usize,
         drops: &mut Drops,
-    ) -> Result<(), Gone> {
+    ) -> Result<(), Disconnected> {
         use Errno::*;
         let enough = into.len() + budget;
         for _ in 0..budget {
             let outcome = match nix::unistd::read(&self.fd, self.buffer.bytes_mut()) {
-                Ok(0) if self.has_hung_up() => return Err(Gone),
+                Ok(0) if self.has_hung_up() => return Err(Disconnected),
                 Ok(len) => self.unpack(len, into),
                 Err(EAGAIN) => break,
                 // A socket reports each of these once, for an earlier frame or a transient state.
@@ -147,7 +147,7 @@ impl Channel for Descriptor {
                 // A TAP has thrown away a frame whose offloads it could not describe.
                 Err(EINVAL) if self.vnet_len > 0 => Err(fault::BAD_OFFLOAD),
                 Err(ENOBUFS | ENOMEM) => Err(fault::NO_BUFFER),
-                Err(_) => return Err(Gone),
+                Err(_) => return Err(Disconnected),
             };
             outcome.unwrap_or_else(|reason| count(drops, reason, 1));
             if into.len() >= enough {
@@ -157,7 +157,11 @@ impl Channel for Descriptor {
         Ok(())
     }
 
-    fn transmit(&mut self, queue: &mut VecDeque<Packet>, drops: &mut Drops) -> Result<bool, Gone> {
+    fn transmit(
+        &mut self,
+        queue: &mut VecDeque<Packet>,
+        drops: &mut Drops,
+    ) -> Result<bool, Disconnected> {
         while !queue.is_empty() {
             let packets = queue.as_mut_slices().0;
             let frame = match self.vnet_len {

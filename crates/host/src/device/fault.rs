@@ -17,7 +17,7 @@ pub(super) const TRUNCATED: DropReason = DropReason("truncated");
 
 /// The interface was deleted, or the other end was closed.
 #[derive(Debug)]
-pub(crate) struct Gone;
+pub(crate) struct Disconnected;
 
 #[cold]
 pub(super) fn count(drops: &mut Drops, reason: DropReason, packets: usize) {
@@ -27,7 +27,7 @@ pub(super) fn count(drops: &mut Drops, reason: DropReason, packets: usize) {
 }
 
 /// Why a write that failed has lost its frame. `None` if the frame is to wait for room.
-pub(super) fn of_write(error: Errno) -> Result<Option<DropReason>, Gone> {
+pub(super) fn of_write(error: Errno) -> Result<Option<DropReason>, Disconnected> {
     use Errno::*;
     Ok(Some(match error {
         EAGAIN | EINTR => return Ok(None),
@@ -37,7 +37,7 @@ pub(super) fn of_write(error: Errno) -> Result<Option<DropReason>, Gone> {
         EIO | ENETDOWN => INTERFACE_DOWN,
         EMSGSIZE => DropReason::TOO_BIG,
         // A TAP that was deleted gives EBADFD, and a packet socket ENXIO.
-        EBADFD | ENXIO | ENODEV | EPIPE | ENOTCONN | ECONNRESET => return Err(Gone),
+        EBADFD | ENXIO | ENODEV | EPIPE | ENOTCONN | ECONNRESET => return Err(Disconnected),
         _ => KERNEL_REFUSED,
     }))
 }

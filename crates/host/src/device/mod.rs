@@ -19,10 +19,10 @@ use tapsim_core::wire::Packet;
 pub(super) use self::conversion::Converter;
 pub(super) use self::descriptor::{Descriptor, TapCounter};
 pub use self::fault::NOT_READ_IN_TIME;
-use self::fault::{Gone, count};
+use self::fault::{Disconnected, count};
 pub(super) use self::packet::PacketSocket;
 pub(super) use self::xdp::XdpSockets;
-use super::watch::Bell;
+use super::watch::WarningQueue;
 
 /// How many packets are converted ahead of being written.
 const STAGE: usize = 128;
@@ -37,10 +37,14 @@ pub(super) trait Channel {
         into: &mut Vec<Packet>,
         budget: usize,
         drops: &mut Drops,
-    ) -> Result<(), Gone>;
+    ) -> Result<(), Disconnected>;
 
     /// Writes from the front of `queue`. False if the channel is full.
-    fn transmit(&mut self, queue: &mut VecDeque<Packet>, drops: &mut Drops) -> Result<bool, Gone>;
+    fn transmit(
+        &mut self,
+        queue: &mut VecDeque<Packet>,
+        drops: &mut Drops,
+    ) -> Result<bool, Disconnected>;
 
     /// How many frames the kernel has had no room to keep for us.
     fn kernel_drops(&mut self) -> u64;
@@ -55,7 +59,7 @@ pub struct Device {
     label: String,
     mtu: u16,
     is_gone: bool,
-    bell: Rc<Bell>,
+    warnings: Rc<WarningQueue>,
 }
 
 impl Device {
@@ -64,9 +68,9 @@ impl Device {
         converter: Option<Converter>,
         label: String,
         mtu: u16,
-        bell: Rc<Bell>,
+        warnings: Rc<WarningQueue>,
     ) -> Self {
-        Self { channel, converter, staged: VecDeque::new(), label, mtu, is_gone: false, bell }
+        Self { channel, converter, staged: VecDeque::new(), label, mtu, is_gone: false, warnings }
     }
 
     pub fn fd(&self) -> BorrowedFd<'_> {
@@ -99,7 +103,7 @@ impl Device {
         let is_spent = |packet: &mut Packet| !converter.inward(packet, answers, drops);
         into.extract_if(start.., is_spent).for_each(drop);
         if let Some(warning) = converter.take_warning() {
-            self.bell.warn(format!("{}: {warning}", self.label));
+            self.warnings.warn(format!("{}: {warning}", self.label));
         }
         if self.staged.len() > waiting {
             self.transmit(&mut VecDeque::new(), drops);
@@ -111,8 +115,8 @@ impl Device {
     /// Merges and writes from the front of `queue`. If it returns false, call it again when the
     /// descriptor polls ready in any way, even if the queue is empty.
     pub fn transmit(&mut self, queue: &mut VecDeque<Packet>, drops: &mut Drops) -> bool {
-        let written = if self.is_gone { Err(Gone) } else { self.write(queue, drops) };
-        written.unwrap_or_else(|Gone| {
+        let written = if self.is_gone { Err(Disconnected) } else { self.write(queue, drops) };
+        written.unwrap_or_else(|Disconnected| {
             self.lose();
             count(drops, fault::INTERFACE_GONE, queue.len() + self.staged.len());
             queue.clear();
@@ -121,7 +125,11 @@ impl Device {
         })
     }
 
-    fn write(&mut self, queue: &mut VecDeque<Packet>, drops: &mut Drops) -> Result<bool, Gone> {
+    fn write(
+        &mut self,
+        queue: &mut VecDeque<Packet>,
+        drops: &mut Drops,
+    ) -> Result<bool, Disconnected> {
         let Some(converter) = &mut self.converter else {
             return self.channel.transmit(queue, drops);
         };
@@ -146,7 +154,7 @@ impl Device {
     pub(super) fn lose(&mut self) {
         if !std::mem::replace(&mut self.is_gone, true) {
             let label = &self.label;
-            self.bell
+            self.warnings
                 .warn(format!("{label} was deleted or closed; the rest of the network runs on"));
         }
     }

@@ -11,7 +11,7 @@ use tapsim_core::probe::{DropReason, Drops};
 use tapsim_core::wire::offload::{self, Merged, VnetHeader};
 use tapsim_core::wire::{Buffer, Layer, Packet, PacketExt, Payload, ethernet, put16};
 
-use super::fault::{self, Gone, count};
+use super::fault::{self, Disconnected, count};
 use super::{Channel, iovec};
 use crate::open::packet::{SLOT_LEN, SLOTS};
 use crate::open::sys::Mapping;
@@ -160,7 +160,7 @@ impl Channel for PacketSocket {
         into: &mut Vec<Packet>,
         budget: usize,
         drops: &mut Drops,
-    ) -> Result<(), Gone> {
+    ) -> Result<(), Disconnected> {
         let enough = into.len() + budget;
         for taken in 0..budget {
             let at = self.next_slot * SLOT_LEN;
@@ -181,7 +181,11 @@ impl Channel for PacketSocket {
         Ok(())
     }
 
-    fn transmit(&mut self, queue: &mut VecDeque<Packet>, drops: &mut Drops) -> Result<bool, Gone> {
+    fn transmit(
+        &mut self,
+        queue: &mut VecDeque<Packet>,
+        drops: &mut Drops,
+    ) -> Result<bool, Disconnected> {
         while !queue.is_empty() {
             let frames = match self.send_batch(queue.as_mut_slices().0) {
                 Ok(sent) => sent,

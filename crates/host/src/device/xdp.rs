@@ -11,7 +11,7 @@ use tapsim_core::wire::{Packet, PacketExt, array, ethernet, offload};
 
 use super::Channel;
 use super::byte_limit::ByteLimit;
-use super::fault::{self, Gone, count};
+use super::fault::{self, Disconnected, count};
 use super::ring::{Offsets, Ring};
 use crate::open::sys::Mapping;
 use crate::open::xdp::{FRAME_LEN, Geometry};
@@ -238,7 +238,7 @@ impl Channel for XdpSockets {
         into: &mut Vec<Packet>,
         mut budget: usize,
         drops: &mut Drops,
-    ) -> Result<(), Gone> {
+    ) -> Result<(), Disconnected> {
         self.turn = (self.turn + 1) % self.queues.len();
         let (before, after) = self.queues.split_at_mut(self.turn);
         for queue in after.iter_mut().chain(before) {
@@ -247,7 +247,11 @@ impl Channel for XdpSockets {
         Ok(())
     }
 
-    fn transmit(&mut self, queue: &mut VecDeque<Packet>, drops: &mut Drops) -> Result<bool, Gone> {
+    fn transmit(
+        &mut self,
+        queue: &mut VecDeque<Packet>,
+        drops: &mut Drops,
+    ) -> Result<bool, Disconnected> {
         self.reclaim();
         let is_done = loop {
             let before = queue.len();

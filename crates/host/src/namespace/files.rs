@@ -12,7 +12,7 @@ use crate::open::{Result, Tried};
 use crate::{Network, NodePlan};
 
 /// A temporary mount point: a folder that exists on every machine.
-const WORKBENCH: &str = "/proc";
+const SCRATCH_MOUNT: &str = "/proc";
 /// The machine's name servers cannot be reached from a fresh namespace. This one refuses at once.
 const NO_RESOLVER: &str = "nameserver 127.0.0.1\n";
 /// RFC 6724's table with IPv4 first, so that a program uses IPv6 only when it is asked to.
@@ -60,11 +60,11 @@ impl Files {
         });
         if node.network != Network::Caller {
             // A container may forbid a new sysfs. Programs then list the wrong interfaces there.
-            let _ = on_workbench("sysfs", |bench| {
+            let _ = with_scratch_mount("sysfs", |scratch| {
                 let parts = ["class/net", "devices/virtual/net"];
                 parts
                     .iter()
-                    .try_for_each(|part| bind(&bench.join(part), &Path::new("/sys").join(part)))
+                    .try_for_each(|part| bind(&scratch.join(part), &Path::new("/sys").join(part)))
             });
         }
         if Path::new("/var/run/nscd").exists() {
@@ -79,28 +79,28 @@ impl Files {
         ];
         let files: Vec<_> =
             files.into_iter().filter_map(|(name, text)| Some((name, text?))).collect();
-        on_workbench("tmpfs", |bench| replace_in_etc(&files, bench))
+        with_scratch_mount("tmpfs", |scratch| replace_in_etc(&files, scratch))
     }
 }
 
-fn replace_in_etc(files: &[(&str, &str)], bench: &Path) -> Result<()> {
+fn replace_in_etc(files: &[(&str, &str)], scratch: &Path) -> Result<()> {
     let etc = Path::new("/etc");
     let allow = |path: &Path, mode| fs::set_permissions(path, fs::Permissions::from_mode(mode));
     for (name, text) in files {
-        let file = bench.join(name);
+        let file = scratch.join(name);
         let written = fs::write(&file, text).and_then(|()| allow(&file, 0o644));
         written.tried(format_args!("write {name}"))?;
     }
     // Only a file that exists can be covered. An overlay adds the others, and makes /etc read-only.
     if files.iter().any(|(name, _)| !etc.join(name).exists()) {
-        let layers = format!("lowerdir={WORKBENCH}:/etc");
+        let layers = format!("lowerdir={SCRATCH_MOUNT}:/etc");
         let overlay =
             || mount(Some("overlay"), etc, Some("overlay"), MsFlags::MS_RDONLY, Some(&*layers));
-        if allow(bench, 0o755).is_ok() && overlay().is_ok() {
+        if allow(scratch, 0o755).is_ok() && overlay().is_ok() {
             return Ok(());
         }
     }
-    let results = files.iter().map(|(name, _)| bind(&bench.join(name), &etc.join(name)));
+    let results = files.iter().map(|(name, _)| bind(&scratch.join(name), &etc.join(name)));
     results.fold(Ok(()), Result::and)
 }
 
@@ -114,10 +114,10 @@ fn mount_new(kind: &str, at: &str) -> Result<()> {
 }
 
 /// Mounts a new `kind` of file system while `work` runs. Bind mounts made from it outlive it.
-fn on_workbench(kind: &str, work: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
-    mount_new(kind, WORKBENCH)?;
-    let result = work(Path::new(WORKBENCH));
-    umount2(WORKBENCH, MntFlags::MNT_DETACH).tried(format_args!("unmount a {kind}")).and(result)
+fn with_scratch_mount(kind: &str, work: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+    mount_new(kind, SCRATCH_MOUNT)?;
+    let result = work(Path::new(SCRATCH_MOUNT));
+    umount2(SCRATCH_MOUNT, MntFlags::MNT_DETACH).tried(format_args!("unmount a {kind}")).and(result)
 }
 
 fn bind(source: &Path, target: &Path) -> Result<()> {

@@ -16,7 +16,7 @@ use super::members::Identity;
 use super::{Namespace, enter, run_in_child};
 use crate::open::netlink::Netlink;
 use crate::open::{Error, Result, Tried, sys};
-use crate::watch::Bell;
+use crate::watch::WarningQueue;
 use crate::{Network, NodePlan, is_privileged};
 
 const NS_GET_USERNS: libc::Ioctl = 0xb701;
@@ -33,7 +33,7 @@ impl Maker {
         Self { is_privileged: is_privileged(), user: None, files: Files::new(names) }
     }
 
-    pub(crate) fn make(&mut self, node: &NodePlan, bell: &Bell) -> Result<Namespace> {
+    pub(crate) fn make(&mut self, node: &NodePlan, warnings: &WarningQueue) -> Result<Namespace> {
         let joined = match &node.network {
             Network::Fresh | Network::Caller => None,
             Network::Named(name) => Some(open_network(
@@ -58,12 +58,13 @@ impl Maker {
                 .tried("enter the namespace")
                 .map_err(needs_root)?;
             let network =
-                if owns_network { Some(new_network(node.forwards, bell)?) } else { joined };
+                if owns_network { Some(new_network(node.forwards, warnings)?) } else { joined };
             unshare(CloneFlags::CLONE_NEWNS)
                 .tried("make a mount namespace")
                 .map_err(not_allowed)?;
             if let Err(error) = self.files.install(node) {
-                bell.warn(format!("names may not resolve as they should in real nodes: {error}"));
+                warnings
+                    .warn(format!("names may not resolve as they should in real nodes: {error}"));
             }
             Ok(Namespace {
                 user,
@@ -107,7 +108,7 @@ fn hidden_dir() -> Option<OwnedFd> {
     File::options().read(true).custom_flags(libc::O_PATH).open(".").ok().map(OwnedFd::from)
 }
 
-fn new_network(forwards: bool, bell: &Bell) -> Result<OwnedFd> {
+fn new_network(forwards: bool, warnings: &WarningQueue) -> Result<OwnedFd> {
     unshare(CloneFlags::CLONE_NEWNET).tried("make a network namespace").map_err(not_allowed)?;
     let loopback = LinkUnspec::new_with_index(1).up().build();
     Netlink::new()?.change_link(loopback).tried("bring the loopback interface up")?;
@@ -122,7 +123,7 @@ fn new_network(forwards: bool, bell: &Bell) -> Result<OwnedFd> {
         .and_then(|()| set("ipv4/tcp_rmem", "4096 131072 134217728"))
         .and_then(|()| set("ipv4/tcp_wmem", "4096 16384 67108864"));
     if let Err(error) = required.tried("write to /proc/sys/net") {
-        bell.warn(format!("real nodes may not forward, and keep small TCP buffers: {error}"));
+        warnings.warn(format!("real nodes may not forward, and keep small TCP buffers: {error}"));
     }
     // The kernel may have no IPv6. In a user namespace, only our own group id is mapped.
     let _ = set("ipv6/conf/all/forwarding", forwards);

@@ -2,8 +2,8 @@
 //! alive. Our own process never leaves the namespaces it started in.
 
 mod command;
-mod entrance;
 mod files;
+mod handle;
 mod maker;
 mod members;
 mod reaper;
@@ -13,7 +13,7 @@ use std::os::fd::OwnedFd;
 use std::sync::Arc;
 
 pub(super) use command::Session;
-pub use entrance::Entrance;
+pub use handle::NamespaceHandle;
 pub(super) use maker::Maker;
 use nix::sched::{CloneFlags, setns};
 pub(super) use reaper::Reaper;

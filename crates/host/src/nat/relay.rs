@@ -12,7 +12,7 @@ use tokio::net::{TcpListener, TcpStream, UdpSocket};
 use tokio::task::{AbortHandle, JoinHandle, JoinSet};
 
 use super::inventory::{self, Transport};
-use crate::Entrance;
+use crate::NamespaceHandle;
 
 const BACKLOG: i32 = 1_024;
 const MAX_UDP_CLIENTS: usize = 256;
@@ -24,7 +24,7 @@ pub enum Side {
     /// On this TAP of the host itself. Only the services on its loopback need relaying.
     Host(String),
     /// In a namespace, from which every service needs relaying.
-    Namespace(Entrance),
+    Namespace(NamespaceHandle),
 }
 
 /// For each port, the service to which it leads.
@@ -107,8 +107,8 @@ impl Relay {
         let domain = Domain::for_address(at);
         let kind = if transport == Transport::Tcp { Type::STREAM } else { Type::DGRAM };
         let socket = match &self.side {
-            Side::Namespace(entrance) => {
-                entrance.socket(domain, kind).map_err(io::Error::other)?.into()
+            Side::Namespace(handle) => {
+                handle.socket(domain, kind).map_err(io::Error::other)?.into()
             }
             Side::Host(tap) => {
                 // Bound to the TAP, or the host's neighbours could reach its loopback services too.

@@ -75,7 +75,7 @@ pub(super) type FlowKey = (SocketAddr, u16);
 
 /// What arrived of one application's stamped datagrams.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Receipt {
+pub(super) struct ReceiveStats {
     pub(super) sender: AppId,
     finite: bool,
     pub(super) flow: Flow,
@@ -93,7 +93,7 @@ pub(super) struct Receipt {
     sampled_packets: u64,
 }
 
-impl Receipt {
+impl ReceiveStats {
     #[inline]
     fn record(&mut self, now: Time, stamp: Stamp, size: usize) {
         let ahead = stamp.sequence.wrapping_sub(self.expected as u32) as i32;
@@ -125,7 +125,7 @@ impl Receipt {
 #[derive(Debug, Default)]
 pub(super) struct Counters {
     expected: FxHashSet<(Protocol, u16)>,
-    receipts: Vec<Receipt>,
+    receive_stats: Vec<ReceiveStats>,
     by_tag: FxHashMap<Tag, usize>,
     unstamped: FxHashMap<FlowKey, Flow>,
     ended_streams: Vec<(FlowKey, Flow)>,
@@ -139,9 +139,9 @@ impl Counters {
             self.expected.insert((protocol, expectation.port));
         }
         if let Some(tag) = expectation.tag {
-            self.by_tag.insert(tag, self.receipts.len());
+            self.by_tag.insert(tag, self.receive_stats.len());
             let (sender, finite) = (expectation.sender, expectation.finite);
-            self.receipts.push(Receipt { sender, finite, ..Receipt::default() });
+            self.receive_stats.push(ReceiveStats { sender, finite, ..ReceiveStats::default() });
         }
     }
 
@@ -151,9 +151,9 @@ impl Counters {
             && let Some(&index) = self.by_tag.get(&stamp.tag)
             && self.expected.contains(&(Protocol::Udp, key.1))
         {
-            let receipt = &mut self.receipts[index];
-            receipt.record(now, stamp, payload.len());
-            if receipt.finite {
+            let stats = &mut self.receive_stats[index];
+            stats.record(now, stamp, payload.len());
+            if stats.finite {
                 self.draining_until = Some(now + DRAIN);
             }
         } else if self.expected.contains(&(Protocol::Udp, key.1))
@@ -171,8 +171,8 @@ impl Counters {
         }
     }
 
-    pub(super) fn receipts(&self) -> &[Receipt] {
-        &self.receipts
+    pub(super) fn receive_stats(&self) -> &[ReceiveStats] {
+        &self.receive_stats
     }
 
     pub(super) fn unstamped(&self, key: FlowKey) -> Option<&Flow> {
@@ -184,11 +184,11 @@ impl Counters {
     }
 
     pub(super) fn sample(&mut self, sampler: &mut dyn Sampler) {
-        for receipt in &mut self.receipts {
-            let (place, count) = (Place::App(receipt.sender), receipt.flow.count);
+        for stats in &mut self.receive_stats {
+            let (place, count) = (Place::App(stats.sender), stats.flow.count);
             sampler.rate(place, "goodput_bps", count.bytes * 8);
-            if std::mem::replace(&mut receipt.sampled_packets, count.packets) != count.packets {
-                sampler.gauge(place, "delay_s", receipt.latest_delay.as_secs_f64());
+            if std::mem::replace(&mut stats.sampled_packets, count.packets) != count.packets {
+                sampler.gauge(place, "delay_s", stats.latest_delay.as_secs_f64());
             }
         }
     }
@@ -212,37 +212,37 @@ impl Count {
 mod tests {
     use super::*;
 
-    fn receive(receipt: &mut Receipt, sequence: u32, sent_ms: u64, now_ms: u64) {
+    fn receive(stats: &mut ReceiveStats, sequence: u32, sent_ms: u64, now_ms: u64) {
         let at = |millis| Time::ZERO + Span::from_millis(millis);
-        receipt.record(at(now_ms), Stamp { tag: Tag(1), sequence, sent: at(sent_ms) }, 100);
+        stats.record(at(now_ms), Stamp { tag: Tag(1), sequence, sent: at(sent_ms) }, 100);
     }
 
     #[test]
     fn late_and_repeated_datagrams_are_told_apart() {
-        let mut receipt = Receipt::default();
+        let mut stats = ReceiveStats::default();
         for sequence in [0, 1, 4, 2, 4, 2, 5] {
-            receive(&mut receipt, sequence, 0, 0);
+            receive(&mut stats, sequence, 0, 0);
         }
-        let Receipt { flow, expected, reordered, duplicated, .. } = receipt;
+        let ReceiveStats { flow, expected, reordered, duplicated, .. } = stats;
         assert_eq!((flow.count.bytes, expected, reordered, duplicated), (500, 6, 1, 2));
     }
 
     #[test]
     fn sequence_numbers_wrap() {
-        let mut receipt = Receipt { expected: u64::from(u32::MAX), ..Receipt::default() };
+        let mut stats = ReceiveStats { expected: u64::from(u32::MAX), ..ReceiveStats::default() };
         for sequence in [u32::MAX, 0, 1] {
-            receive(&mut receipt, sequence, 0, 0);
+            receive(&mut stats, sequence, 0, 0);
         }
-        assert_eq!((receipt.expected, receipt.reordered), ((1 << 32) + 2, 0));
+        assert_eq!((stats.expected, stats.reordered), ((1 << 32) + 2, 0));
     }
 
     #[test]
     fn jitter_follows_rfc_3550() {
-        let mut receipt = Receipt::default();
-        receive(&mut receipt, 0, 0, 10);
-        receive(&mut receipt, 1, 20, 46);
-        receive(&mut receipt, 2, 40, 50);
+        let mut stats = ReceiveStats::default();
+        receive(&mut stats, 0, 0, 10);
+        receive(&mut stats, 1, 20, 46);
+        receive(&mut stats, 2, 40, 50);
         // Both differences are 16 ms: 16/16 = 1, then 1 + 15/16.
-        assert_eq!(receipt.jitter, 1_937_500.0);
+        assert_eq!(stats.jitter, 1_937_500.0);
     }
 }

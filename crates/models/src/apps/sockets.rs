@@ -16,9 +16,9 @@ pub(crate) const LARGEST_DATAGRAM: usize = 65_507;
 
 const RETRY_INTERVAL: Span = Span::from_millis(100);
 /// How long DHCP, a routing protocol or an LTE attach may take to provide a route.
-const ROUTE_PATIENCE: Span = Span::from_secs(60);
+const ROUTE_TIMEOUT: Span = Span::from_secs(60);
 /// How long a real server may take to start listening.
-const SERVER_PATIENCE: Span = Span::from_secs(5);
+const SERVER_TIMEOUT: Span = Span::from_secs(5);
 
 /// An application's view of its node: the clock, a timer, random numbers, UDP and TCP.
 ///
@@ -93,17 +93,17 @@ impl Sockets<'_> {
     pub(super) fn retry_or_fail(&mut self, error: Error) {
         let launch = &self.task.launch;
         let is_real = launch.target.as_ref().is_some_and(|target| target.simulated.is_none());
-        let patience = match error {
-            Error::NoRoute | Error::Unreachable => ROUTE_PATIENCE,
-            Error::Refused if is_real => SERVER_PATIENCE,
+        let timeout = match error {
+            Error::NoRoute | Error::Unreachable => ROUTE_TIMEOUT,
+            Error::Refused if is_real => SERVER_TIMEOUT,
             _ => Span::ZERO,
         };
         let stopped = launch.stop <= self.now;
-        if self.task.connections > 0 || stopped || self.now - launch.start >= patience {
+        if self.task.connections > 0 || stopped || self.now - launch.start >= timeout {
             return self.fail(error);
         }
         self.abort_streams();
-        self.task.setback = Some(error);
+        self.task.last_error = Some(error);
         self.task.phase = Phase::Waiting;
         self.task.timer = self.now + RETRY_INTERVAL;
     }

@@ -8,7 +8,7 @@ use tapsim_core::by_name::ByName;
 use tapsim_core::engine::{AppId, NodeId, Span, Time};
 use tapsim_stack::Stack;
 
-use super::counters::{Counters, Flow, FlowKey, Receipt};
+use super::counters::{Counters, Flow, FlowKey, ReceiveStats};
 use super::streams::Totals;
 use super::task::{Phase, Task};
 use super::{AppSummary, Host, Identity, Target};
@@ -95,7 +95,7 @@ struct Sender<'a> {
 #[derive(Default)]
 struct Arrivals<'a> {
     counters: FxHashMap<NodeId, &'a Counters>,
-    receipts: FxHashMap<AppId, &'a Receipt>,
+    receive_stats: FxHashMap<AppId, &'a ReceiveStats>,
     /// More than one if a port was used again.
     streams: FxHashMap<(NodeId, FlowKey), Vec<Flow>>,
 }
@@ -107,8 +107,8 @@ impl<'a> Arrivals<'a> {
             let Some(apps) = host.apps() else { continue };
             let (node, shared) = (host.stack().node(), apps.shared());
             arrivals.counters.insert(node, &shared.counters);
-            let receipts = shared.counters.receipts().iter();
-            arrivals.receipts.extend(receipts.map(|receipt| (receipt.sender, receipt)));
+            let receive_stats = shared.counters.receive_stats().iter();
+            arrivals.receive_stats.extend(receive_stats.map(|stats| (stats.sender, stats)));
             let open = shared.streams.iter().filter_map(|held| held.inbound(host.stack()));
             for (key, flow) in shared.counters.ended_streams().iter().copied().chain(open) {
                 arrivals.streams.entry((node, key)).or_default().push(flow);
@@ -139,21 +139,20 @@ impl<'a> Arrivals<'a> {
         };
         entry.bytes_received = Some(streamed + flow.count.bytes);
         entry.packets_received = Some(flow.count.packets);
-        let receipt = self.receipts.get(&sender.id).filter(|found| found.flow.count.packets > 0);
+        let stats = self.receive_stats.get(&sender.id).filter(|found| found.flow.count.packets > 0);
         let settled = now - flow.latest.max(task.launch.start) >= SILENCE;
         let due = if settled || task.phase == Phase::Done {
             Some(task.sent.packets)
         } else {
-            receipt.map(|receipt| receipt.expected)
+            stats.map(|stats| stats.expected)
         };
         entry.packets_lost = due.map(|due| due.saturating_sub(flow.count.packets));
-        if let Some(receipt) = receipt {
-            entry.packets_reordered = Some(receipt.reordered);
-            entry.packets_duplicated = Some(receipt.duplicated);
-            entry.delay_mean_s =
-                Some((receipt.delay_total / receipt.flow.count.packets).as_secs_f64());
-            entry.delay_max_s = Some(receipt.delay_max.as_secs_f64());
-            entry.jitter_s = Some(receipt.jitter.round() / 1e9);
+        if let Some(stats) = stats {
+            entry.packets_reordered = Some(stats.reordered);
+            entry.packets_duplicated = Some(stats.duplicated);
+            entry.delay_mean_s = Some((stats.delay_total / stats.flow.count.packets).as_secs_f64());
+            entry.delay_max_s = Some(stats.delay_max.as_secs_f64());
+            entry.jitter_s = Some(stats.jitter.round() / 1e9);
         }
         stream_end.max(Some(flow.latest))
     }
@@ -169,7 +168,8 @@ impl<'a> Arrivals<'a> {
     /// The sender's datagrams, whether or not they had room for a stamp.
     fn datagrams_of(&self, sender: &Sender<'_>) -> Option<Flow> {
         let counters = self.counters.get(&sender.target.simulated?)?;
-        let mut sum = self.receipts.get(&sender.id).map(|receipt| receipt.flow).unwrap_or_default();
+        let mut sum =
+            self.receive_stats.get(&sender.id).map(|stats| stats.flow).unwrap_or_default();
         let loopback = [IpAddr::V4(Ipv4Addr::LOCALHOST), IpAddr::V6(Ipv6Addr::LOCALHOST)];
         for address in sender.stack.addresses().map(|(_, net)| net.addr()).chain(loopback) {
             for &port in &sender.task.udp_ports {

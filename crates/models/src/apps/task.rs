@@ -39,7 +39,7 @@ pub(super) struct Task {
     pub(super) finished: Option<Time>,
     pub(super) error: Option<String>,
     /// The error that last made it start again.
-    pub(super) setback: Option<Error>,
+    pub(super) last_error: Option<Error>,
     pub(super) listening: Vec<u16>,
     /// The UDP sockets on ports that it asked for by number.
     pub(super) bound: Vec<SocketId>,
@@ -69,7 +69,7 @@ impl Task {
             stop: launch.stop,
             finished: None,
             error: None,
-            setback: None,
+            last_error: None,
             listening: Vec::new(),
             bound: Vec::new(),
             udp_ports: Vec::new(),
@@ -103,7 +103,7 @@ impl Task {
         }
         let is_unanswered = self.open_streams > 0 && now - self.launch.start >= HANDSHAKE;
         let silence = || is_unanswered.then(|| "no answer came".to_owned());
-        self.setback.map(|error| error.to_string()).or_else(silence)
+        self.last_error.map(|error| error.to_string()).or_else(silence)
     }
 
     pub(super) fn is_sender(&self) -> bool {

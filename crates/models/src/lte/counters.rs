@@ -50,14 +50,14 @@ impl Counters {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Happening {
+pub(super) enum EventKind {
     Attach,
     Handover,
     HandoverFailure,
     LinkFailure,
 }
 
-impl Happening {
+impl EventKind {
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Attach => "attach",
@@ -70,7 +70,7 @@ impl Happening {
 
 pub(super) struct Event {
     pub(super) at: Time,
-    pub(super) what: Happening,
+    pub(super) what: EventKind,
     pub(super) cell: CellId,
     pub(super) position: Point,
     /// How long the UE had been without service, if this ended it.
@@ -101,7 +101,7 @@ impl Record {
         }
     }
 
-    pub(super) fn count(&self, what: Happening) -> u64 {
+    pub(super) fn count(&self, what: EventKind) -> u64 {
         self.counts[what as usize]
     }
 

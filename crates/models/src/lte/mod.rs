@@ -53,7 +53,7 @@ use self::ue::Ue;
 use crate::medium::{Command, Datagram, Medium, MediumKind, MediumSummary, Output, SummaryLayout};
 
 /// The longest that a command waits for real UEs to attach.
-const ATTACH_PATIENCE: Span = Span::from_secs(5);
+const MAX_ATTACH_WAIT: Span = Span::from_secs(5);
 
 pub(crate) const KIND: MediumKind = MediumKind::of::<spec::LteSpec>()
     .with_radios(&["cell", "ue"])
@@ -183,8 +183,8 @@ impl Medium for Lte {
     }
 
     fn has_room(&mut self, _now: Time, station: StationId, host_buffer: Option<u32>) -> bool {
-        let most_packets = host_buffer.map_or(usize::MAX, |packets| packets as usize);
-        ue_at(station).is_none_or(|ue| self.ran.ues[ue].has_room(most_packets))
+        let max_packets = host_buffer.map_or(usize::MAX, |packets| packets as usize);
+        ue_at(station).is_none_or(|ue| self.ran.ues[ue].has_room(max_packets))
     }
 
     fn deadline(&self) -> Time {
@@ -208,7 +208,7 @@ impl Medium for Lte {
         let is_settled = |ue: &Ue| {
             self.epc.is_attached(ue.id) || ue.record.has_failed || ue.config.start > Time::ZERO
         };
-        self.ran.now.since_start() >= ATTACH_PATIENCE
+        self.ran.now.since_start() >= MAX_ATTACH_WAIT
             || self.ran.ues.iter().filter(|ue| ue.config.is_real).all(is_settled)
     }
 

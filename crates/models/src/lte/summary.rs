@@ -9,7 +9,7 @@ use tapsim_core::engine::{Span, Time};
 use tapsim_spectrum::Point;
 
 use super::cell::Cell;
-use super::counters::{Counters, Happening};
+use super::counters::{Counters, EventKind};
 use super::mac::Reporter;
 use super::phy::{MAX_BLOCKS, Phy, to_db, to_dbm};
 use super::ran::Ran;
@@ -295,10 +295,10 @@ fn summarize_ue(ran: &Ran, phy: &Phy, ue: &Ue, now: Time) -> UeSummary {
     let (cell, in_service) = (ue.cell(), ue.record.time_in_service(now));
     UeSummary {
         cell: cell.map(name),
-        handovers: ue.record.count(Happening::Handover),
-        handover_failures: ue.record.count(Happening::HandoverFailure),
-        link_failures: ue.record.count(Happening::LinkFailure),
-        connections: ue.record.count(Happening::Attach),
+        handovers: ue.record.count(EventKind::Handover),
+        handover_failures: ue.record.count(EventKind::HandoverFailure),
+        link_failures: ue.record.count(EventKind::LinkFailure),
+        connections: ue.record.count(EventKind::Attach),
         in_service_s: in_service.as_secs_f64(),
         position_m: coordinates(phy.air.ue_position(ue.id)),
         rsrp_dbm: cell.map(|cell| rounded(rsrp_dbm_of(&phy.air, ue.id, cell))),

@@ -134,21 +134,21 @@ impl Ue {
     }
 
     /// Whether the UE's own TCP may send another packet. If not, [`Output::Resume`] follows.
-    pub(super) fn has_room(&mut self, most_packets: usize) -> bool {
+    pub(super) fn has_room(&mut self, max_packets: usize) -> bool {
         let mut bearers = self.channels.bearers.iter().filter(|bearer| bearer.carries_local_tcp);
         let has_room = bearers.all(|bearer| {
             bearer.has_room(Direction::Up, MTU.into())
-                && bearer.flows[Direction::Up].rlc.queued_sdus() < most_packets.max(1)
+                && bearer.flows[Direction::Up].rlc.queued_sdus() < max_packets.max(1)
         });
         if !has_room {
-            self.blocked = self.blocked.max(Some(most_packets));
+            self.blocked = self.blocked.max(Some(max_packets));
         }
         has_room
     }
 
     pub(super) fn offer_room(&mut self, outputs: &mut VecDeque<Output>) {
-        if let Some(most_packets) = self.blocked.take()
-            && self.has_room(most_packets)
+        if let Some(max_packets) = self.blocked.take()
+            && self.has_room(max_packets)
         {
             outputs.push_back(Output::Resume {
                 node: self.config.radio.node,

@@ -23,7 +23,7 @@ use super::{Descriptor, HostSpec, PortSpec, RealSpec};
 /// On a link this long, Linux would overflow its queue or give up while it waits for ARP.
 const LONG_DELAY: Span = Span::from_millis(50);
 /// The metric of our default route in a joined namespace, so that the namespace's own wins.
-const LAST_RESORT: u32 = 100_000;
+const FALLBACK_METRIC: u32 = 100_000;
 
 struct Planner<'a> {
     host: &'a HostSpec,
@@ -169,7 +169,7 @@ impl Planner<'_> {
         let mut routes = self.ip.routes_for(port.node, *network == Network::Fresh);
         if matches!(network, Network::Named(_) | Network::OfProcess(_)) {
             for mut route in self.ip.routes_for(port.node, true) {
-                route.metric = route.metric.saturating_add(LAST_RESORT);
+                route.metric = route.metric.saturating_add(FALLBACK_METRIC);
                 routes.extend((route.to.prefix_len() == 0).then_some(route));
             }
         }

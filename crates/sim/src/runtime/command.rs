@@ -60,7 +60,7 @@ impl Supervisor {
     }
 
     /// The longest that [`Self::poll`] should be left uncalled.
-    pub(super) fn patience(&self) -> Span {
+    pub(super) fn poll_interval(&self) -> Span {
         if matches!(self, Self::Ended(_)) { drain::LOOK } else { Span::MAX }
     }
 

@@ -98,11 +98,11 @@ impl Lateness {
     }
 
     pub fn kept_up(&self) -> bool {
-        self.distrust().is_none()
+        self.timing_warning().is_none()
     }
 
     /// Why the run's timing cannot be trusted, if it cannot.
-    pub fn distrust(&self) -> Option<String> {
+    pub fn timing_warning(&self) -> Option<String> {
         let beyond = self.events_beyond_tolerance as f64 / self.events.max(1) as f64;
         let cause = if self.max > self.tolerance * STALL_FACTOR {
             format!("it fell {:.2} s behind the wall clock", self.max.as_secs_f64())
@@ -140,7 +140,12 @@ mod tests {
     fn a_rare_hiccup_is_tolerated_but_a_stall_or_steady_lateness_is_not() {
         assert!(after(&[(50, 1000), (30_000, 5)]).kept_up());
         assert!(!after(&[(50, 1000), (30_000, 50)]).kept_up());
-        assert!(after(&[(50, 1000), (2_000_000, 0)]).distrust().unwrap().contains("2.00 s behind"));
+        assert!(
+            after(&[(50, 1000), (2_000_000, 0)])
+                .timing_warning()
+                .unwrap()
+                .contains("2.00 s behind")
+        );
     }
 
     #[test]
@@ -149,7 +154,7 @@ mod tests {
         lateness.note_backlog(Span::from_millis(20));
         assert!(lateness.kept_up());
         lateness.note_backlog(Span::from_secs(1));
-        assert!(lateness.distrust().unwrap().contains("waited in the kernel"));
+        assert!(lateness.timing_warning().unwrap().contains("waited in the kernel"));
     }
 
     #[test]

@@ -195,7 +195,7 @@ impl<'a> WallLoop<'a> {
             }
         }
         let ending = self.command.poll(now, self.network, &mut self.poller);
-        self.next_heartbeat = self.next_heartbeat.min(now + self.command.patience());
+        self.next_heartbeat = self.next_heartbeat.min(now + self.command.poll_interval());
         ending
     }
 

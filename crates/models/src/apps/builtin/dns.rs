@@ -9,7 +9,7 @@ use tapsim_core::wire::{be16, put16};
 use tapsim_stack::ip_plan::IpPlan;
 use tapsim_stack::layout::Layout;
 
-use super::server::{Dialogue, Server};
+use super::server::{Server, ServerProtocol};
 use crate::apps::spec::keys::{BOTH, PortKey};
 use crate::apps::spec::recipe::{Recipe, Role};
 use crate::apps::{Sockets, Stream};
@@ -103,7 +103,7 @@ impl Dns {
     }
 }
 
-impl Dialogue for Dns {
+impl ServerProtocol for Dns {
     /// The length of the query that is arriving.
     type Client = Option<u16>;
 

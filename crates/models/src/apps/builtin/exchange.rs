@@ -8,7 +8,7 @@ use tapsim_config::Checked;
 use tapsim_core::engine::Time;
 use tapsim_core::wire::{array, be32, put32};
 
-use super::server::{Dialogue, Server};
+use super::server::{Server, ServerProtocol};
 use crate::apps::spec::distribution::{RandomSpec, Unit};
 use crate::apps::spec::keys::{PortKey, TCP, TcpKey};
 use crate::apps::spec::recipe::{Recipe, Role};
@@ -59,7 +59,7 @@ pub(crate) struct Partial {
 
 pub(crate) struct Responder;
 
-impl Dialogue for Responder {
+impl ServerProtocol for Responder {
     type Client = Option<Partial>;
 
     fn serve(&self, stream: Stream, partial: &mut Self::Client, sockets: &mut Sockets<'_>) -> u64 {

@@ -4,7 +4,7 @@
 use tapsim_config::Checked;
 use tapsim_config::units::Bytes;
 
-use super::server::{Dialogue, Server};
+use super::server::{Server, ServerProtocol};
 use crate::apps::spec::keys::{PortKey, TCP, TcpKey};
 use crate::apps::spec::recipe::{Recipe, Role};
 use crate::apps::{Sockets, Stream};
@@ -157,7 +157,7 @@ pub(crate) struct Http {
     pub parse_size: SizeParser,
 }
 
-impl Dialogue for Http {
+impl ServerProtocol for Http {
     type Client = Client;
 
     fn serve(&self, stream: Stream, client: &mut Client, sockets: &mut Sockets<'_>) -> u64 {

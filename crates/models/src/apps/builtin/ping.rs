@@ -132,8 +132,9 @@ impl Application for Ping {
     fn summarize(&self, now: Time, summary: &mut AppSummary) {
         let received = self.round_trips.count();
         let is_on_its_way = |request: &&Request| {
-            let patience = self.round_trips.longest().filter(|_| summary.finished_s.is_none());
-            !request.answered && patience.is_some_and(|longest| now - request.sent <= longest * 2)
+            let longest_rtt = self.round_trips.longest().filter(|_| summary.finished_s.is_none());
+            !request.answered
+                && longest_rtt.is_some_and(|longest| now - request.sent <= longest * 2)
         };
         let on_their_way = self.recent.iter().filter(is_on_its_way).count() as u64;
         summary.packets_sent = Some(self.sent);

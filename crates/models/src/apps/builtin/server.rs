@@ -6,7 +6,7 @@ use tapsim_core::engine::Time;
 use crate::apps::{AppSummary, Application, Error, Event, Sockets, Stream};
 
 /// The protocol that a [`Server`] speaks.
-pub(crate) trait Dialogue: Send {
+pub(crate) trait ServerProtocol: Send {
     /// The state of one connection.
     type Client: Default + Send;
 
@@ -22,22 +22,22 @@ pub(crate) trait Dialogue: Send {
     }
 }
 
-pub(crate) struct Server<D: Dialogue> {
+pub(crate) struct Server<P: ServerProtocol> {
     port: u16,
-    dialogue: D,
-    clients: FxHashMap<Stream, D::Client>,
+    protocol: P,
+    clients: FxHashMap<Stream, P::Client>,
     served: u64,
 }
 
-impl<D: Dialogue> Server<D> {
-    pub(crate) fn new(port: u16, dialogue: D) -> Self {
-        Self { port, dialogue, clients: FxHashMap::default(), served: 0 }
+impl<P: ServerProtocol> Server<P> {
+    pub(crate) fn new(port: u16, protocol: P) -> Self {
+        Self { port, protocol, clients: FxHashMap::default(), served: 0 }
     }
 }
 
-impl<D: Dialogue> Application for Server<D> {
+impl<P: ServerProtocol> Application for Server<P> {
     fn start(&mut self, sockets: &mut Sockets<'_>) -> Result<(), Error> {
-        if D::TAKES_DATAGRAMS {
+        if P::TAKES_DATAGRAMS {
             sockets.bind(self.port)?;
         }
         sockets.listen(self.port)
@@ -46,14 +46,14 @@ impl<D: Dialogue> Application for Server<D> {
     fn handle(&mut self, event: Event, sockets: &mut Sockets<'_>) {
         match event {
             Event::Datagram(request) => {
-                if let Some(response) = self.dialogue.answer(&request.to_vec()) {
+                if let Some(response) = self.protocol.answer(&request.to_vec()) {
                     self.served += 1;
                     sockets.reply(request, Some(&response));
                 }
             }
             Event::Readable(stream) | Event::Writable(stream) | Event::PeerClosed(stream) => {
                 let client = self.clients.entry(stream).or_default();
-                self.served += self.dialogue.serve(stream, client, sockets);
+                self.served += self.protocol.serve(stream, client, sockets);
             }
             Event::Closed(stream, _) => {
                 self.clients.remove(&stream);

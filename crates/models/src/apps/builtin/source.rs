@@ -32,14 +32,14 @@ pub(crate) struct SourceConfig {
 }
 
 #[derive(Clone, Copy)]
-enum Outlet {
+enum SourceSocket {
     Datagrams(UdpSocket),
     Stream(Stream),
 }
 
 pub(crate) struct Source {
     config: SourceConfig,
-    outlet: Option<Outlet>,
+    socket: Option<SourceSocket>,
     pace: Serializer,
     remaining: u64,
     sequence: u32,
@@ -52,7 +52,7 @@ pub(crate) struct Source {
 impl Source {
     pub(crate) fn new(config: SourceConfig) -> Self {
         Self {
-            outlet: None,
+            socket: None,
             pace: Serializer::new(config.rate),
             remaining: config.bytes.unwrap_or(u64::MAX),
             sequence: 0,
@@ -94,8 +94,8 @@ impl Source {
     }
 
     fn send(&mut self, size: u32, sockets: &mut Sockets<'_>) {
-        match self.outlet {
-            Some(Outlet::Datagrams(socket)) => {
+        match self.socket {
+            Some(SourceSocket::Datagrams(socket)) => {
                 let stamp =
                     Stamp { tag: self.config.tag, sequence: self.sequence, sent: sockets.now() };
                 self.sequence = self.sequence.wrapping_add(1);
@@ -108,7 +108,7 @@ impl Source {
                     options,
                 );
             }
-            Some(Outlet::Stream(stream)) if sockets.writable(stream) > 0 => {
+            Some(SourceSocket::Stream(stream)) if sockets.writable(stream) > 0 => {
                 sockets.write_zeros(stream, size.into());
             }
             // A full send buffer slows the source down, as a blocking write would.
@@ -121,9 +121,9 @@ impl Source {
 impl Application for Source {
     fn start(&mut self, sockets: &mut Sockets<'_>) -> Result<(), Error> {
         match self.config.protocol {
-            Protocol::Tcp => self.outlet = dial(self.config.to, sockets).map(Outlet::Stream),
+            Protocol::Tcp => self.socket = dial(self.config.to, sockets).map(SourceSocket::Stream),
             Protocol::Udp => {
-                self.outlet = Some(Outlet::Datagrams(sockets.bind(0)?));
+                self.socket = Some(SourceSocket::Datagrams(sockets.bind(0)?));
                 self.begin(sockets);
             }
         }
@@ -149,8 +149,8 @@ impl Application for Source {
     fn stop(&mut self, sockets: &mut Sockets<'_>) {
         self.ended = true;
         sockets.set_timer(Time::NEVER);
-        match self.outlet {
-            Some(Outlet::Stream(stream)) => wind_down(stream, sockets),
+        match self.socket {
+            Some(SourceSocket::Stream(stream)) => wind_down(stream, sockets),
             _ => sockets.linger(self.config.timeout),
         }
     }

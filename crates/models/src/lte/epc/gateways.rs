@@ -21,7 +21,7 @@ use crate::lte::{CellId, Direction, UeId, reason};
 use crate::medium::{Datagram, Output};
 
 /// How long the SGW keeps a packet for a UE that has no cell.
-const PATIENCE: Span = Span::from_secs(2);
+const BUFFER_TIMEOUT: Span = Span::from_secs(2);
 
 pub(in crate::lte) struct Gateways {
     pub(super) config: CoreConfig,
@@ -95,7 +95,7 @@ impl Gateways {
     pub(in crate::lte) fn expire_waiting(&mut self, ran: &mut Ran, id: UeId, probe: &mut Probe) {
         let ue = &mut ran.ues[id];
         while let Some((_, packet)) =
-            self.sessions[id].waiting.pop_front_if(|(since, _)| *since + PATIENCE <= ran.now)
+            self.sessions[id].waiting.pop_front_if(|(since, _)| *since + BUFFER_TIMEOUT <= ran.now)
         {
             self.sessions[id].waiting_bytes -= packet.len() as u64;
             ue.drop_packet(ran.now, Direction::Down, reason::NOT_CONNECTED, &packet, probe);

@@ -15,7 +15,7 @@ use crate::lte::{CellId, Direction, PerDirection, UeId};
 
 /// A status report that has waited this long counts as signalling, so that a scheduler which
 /// starves a UE's downlink does not stall its uplink too.
-const STATUS_PATIENCE: Span = Span::from_millis(20);
+const MAX_STATUS_DELAY: Span = Span::from_millis(20);
 /// The fewest bytes that a rate-limited bearer sends at a time.
 const LEAST_PORTION: u32 = 64;
 
@@ -53,33 +53,33 @@ impl Flow {
         if tokens >= allowance.min(LEAST_PORTION) { allowance.min(tokens) } else { 0 }
     }
 
-    fn serve(&mut self, channel: Channel, most: u32, filling: &mut Filling<'_>) {
-        let used = filling.take(channel, most, |now, room| self.rlc.pull(now, room));
+    fn serve(&mut self, channel: Channel, max_bytes: u32, builder: &mut BlockBuilder<'_>) {
+        let used = builder.take(channel, max_bytes, |now, room| self.rlc.pull(now, room));
         if used > 0 {
-            self.last_served = filling.now;
+            self.last_served = builder.now;
             let buckets = self.guarantee.iter_mut().chain(&mut self.limit);
-            buckets.for_each(|bucket| bucket.spend(filling.now, used));
+            buckets.for_each(|bucket| bucket.spend(builder.now, used));
         }
     }
 }
 
-struct Filling<'a> {
+struct BlockBuilder<'a> {
     now: Time,
     room: u32,
     pdus: &'a mut Vec<(Channel, Pdu)>,
 }
 
-impl Filling<'_> {
-    /// Takes PDUs of at most `most` bytes in all, and returns their total size.
+impl BlockBuilder<'_> {
+    /// Takes PDUs of at most `max_bytes` in all, and returns their total size.
     fn take(
         &mut self,
         channel: Channel,
-        most: u32,
+        max_bytes: u32,
         mut pull: impl FnMut(Time, u32) -> Option<(Pdu, u32)>,
     ) -> u32 {
-        let (most, mut used) = (most.min(self.room), 0);
-        while used < most
-            && let Some((pdu, size)) = pull(self.now, most - used)
+        let (max_bytes, mut used) = (max_bytes.min(self.room), 0);
+        while used < max_bytes
+            && let Some((pdu, size)) = pull(self.now, max_bytes - used)
         {
             self.pdus.push((channel, pdu));
             used += size;
@@ -167,7 +167,7 @@ impl Channels {
             let flow = &flows[direction];
             let mut bytes = flow.allowance(now);
             match flows[direction.opposite()].rlc.pending_status(now) {
-                Some((size, since)) if now - since >= STATUS_PATIENCE => demand.signalling += size,
+                Some((size, since)) if now - since >= MAX_STATUS_DELAY => demand.signalling += size,
                 Some((size, _)) => bytes += size,
                 None => {}
             }
@@ -201,10 +201,10 @@ impl Channels {
         block: &mut TransportBlock,
     ) -> u32 {
         let (size, back) = (block.bytes(), direction.opposite());
-        let mut filling = Filling { now, room: size, pdus: &mut block.pdus };
+        let mut builder = BlockBuilder { now, room: size, pdus: &mut block.pdus };
         if self.is_signalling {
-            filling.take(Channel::Common, size, |now, room| self.common[direction].pull(now, room));
-            filling.take(Channel::Dedicated, size, |now, room| {
+            builder.take(Channel::Common, size, |now, room| self.common[direction].pull(now, room));
+            builder.take(Channel::Dedicated, size, |now, room| {
                 let dedicated = &mut self.dedicated;
                 dedicated[back]
                     .pull_status(now, room)
@@ -213,7 +213,7 @@ impl Channels {
         }
         for id in self.open.iter() {
             let rlc = &mut self.bearers[id].flows[back].rlc;
-            filling.take(Channel::Data(id), size, |now, room| rlc.pull_status(now, room));
+            builder.take(Channel::Data(id), size, |now, room| rlc.pull_status(now, room));
         }
         for is_guaranteed_turn in [true, false] {
             let mut waiting = self.open;
@@ -221,12 +221,12 @@ impl Channels {
                 waiting.0 &= !(1 << id.0);
                 let flow = &mut self.bearers[id].flows[direction];
                 let allowance = flow.allowance(now);
-                let most =
+                let max_bytes =
                     if is_guaranteed_turn { flow.conforming(now, allowance) } else { allowance };
-                flow.serve(Channel::Data(id), most, &mut filling);
+                flow.serve(Channel::Data(id), max_bytes, &mut builder);
             }
         }
-        size - filling.room
+        size - builder.room
     }
 
     /// Bearers of equal priority take turns.

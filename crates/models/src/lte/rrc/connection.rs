@@ -5,7 +5,7 @@ use tapsim_core::probe::Probe;
 
 use super::{Message, Rrc, State, rsrp_dbm_of};
 use crate::lte::channel::BearerSet;
-use crate::lte::counters::Happening;
+use crate::lte::counters::EventKind;
 use crate::lte::epc::Signal;
 use crate::lte::mac::{CarrierLink, UplinkLink};
 use crate::lte::mobile::UplinkPower;
@@ -50,7 +50,7 @@ impl Rrc<'_> {
             (is_open && rsrp_dbm > cell.config.min_rsrp_dbm).then_some((cell_id, rsrp_dbm))
         });
         let strongest = suitable.reduce(|best, other| if other.1 > best.1 { other } else { best });
-        let forced = ue.config.first_cell.filter(|_| ue.record.count(Happening::Attach) == 0);
+        let forced = ue.config.first_cell.filter(|_| ue.record.count(EventKind::Attach) == 0);
         let ue = &mut ran.ues[id];
         let Some(cell) = forced.or(strongest.map(|(cell, _)| cell)) else {
             ue.refused_by.clear();
@@ -149,7 +149,7 @@ impl Rrc<'_> {
     ) {
         if ran.ues[id].state == State::Attaching {
             self.resume_data(ran, id, cell, State::Connected);
-            self.note(ran, id, Happening::Attach, None, cell, probe);
+            self.note(ran, id, EventKind::Attach, None, cell, probe);
         }
         self.epc.send_signal(ran, id, cell, Signal::BearersReady(ran.ues[id].established));
     }
@@ -236,7 +236,7 @@ impl Rrc<'_> {
         self.epc.end_connection(id);
         ue.enter(ran.now, State::Idle);
         ue.offer_room(&mut ran.outputs);
-        self.note(ran, id, Happening::LinkFailure, None, cell, probe);
+        self.note(ran, id, EventKind::LinkFailure, None, cell, probe);
         ran.after(SEARCH_PERIOD, id, Task::SelectCell);
     }
 }

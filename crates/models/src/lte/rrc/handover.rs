@@ -7,7 +7,7 @@ use tapsim_core::engine::Span;
 use tapsim_core::probe::Probe;
 
 use super::{Message, Rrc, State};
-use crate::lte::counters::Happening;
+use crate::lte::counters::EventKind;
 use crate::lte::epc::{self, Signal};
 use crate::lte::mobile::Report;
 use crate::lte::ran::Ran;
@@ -101,7 +101,7 @@ impl Rrc<'_> {
     ) {
         ran.cells[target].dismiss(id);
         ran.ues[id].enter(ran.now, State::Connected);
-        self.note(ran, id, Happening::HandoverFailure, ran.ues[id].serving, target, probe);
+        self.note(ran, id, EventKind::HandoverFailure, ran.ues[id].serving, target, probe);
     }
 
     /// The source has the target's answer. It commands the UE, and forwards its downlink buffers.
@@ -179,7 +179,7 @@ impl Rrc<'_> {
         probe: &mut Probe,
     ) {
         self.resume_data(ran, id, target, State::Switching);
-        self.note(ran, id, Happening::Handover, Some(source), target, probe);
+        self.note(ran, id, EventKind::Handover, Some(source), target, probe);
         ran.after(SWITCH_TIMEOUT, id, Task::GiveUp);
         self.measurer.start(ran, id, target);
         self.epc.send_signal(ran, id, target, Signal::BearersReady(ran.ues[id].established));

@@ -13,7 +13,7 @@ use tapsim_core::probe::{Place, Probe};
 pub(crate) use self::handover::Handover;
 pub(super) use self::measurements::{Measurer, rsrp_dbm_of, rsrq_db_of};
 pub(super) use self::message::{Message, State};
-use super::counters::{Event, Happening};
+use super::counters::{Event, EventKind};
 use super::epc::{Epc, Signal};
 use super::phy::Air;
 use super::ran::Ran;
@@ -68,7 +68,7 @@ impl Rrc<'_> {
         &mut self,
         ran: &mut Ran,
         id: UeId,
-        what: Happening,
+        what: EventKind,
         from: Option<CellId>,
         cell: CellId,
         probe: &mut Probe,

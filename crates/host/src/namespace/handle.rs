@@ -19,29 +19,29 @@ use crate::open::{Error, Result, Tried};
 /// Which of the run's descriptors hold a node's namespaces. It grants nothing: the kernel decides
 /// who may open them through `/proc`.
 #[derive(Clone, Debug, Deserialize, Serialize)]
-pub struct Entrance {
+pub struct NamespaceHandle {
     pid: u32,
-    user: Option<Door>,
-    network: Option<Door>,
-    mount: Door,
+    user: Option<NamespaceFd>,
+    network: Option<NamespaceFd>,
+    mount: NamespaceFd,
     as_invoking_user: bool,
     environment: Vec<(OsString, OsString)>,
 }
 
 #[derive(Clone, Copy, Debug, Deserialize, Serialize)]
-struct Door {
+struct NamespaceFd {
     fd: RawFd,
     inode: Option<u64>,
 }
 
 impl Namespace {
-    pub(crate) fn entrance(&self, environment: Vec<(OsString, OsString)>) -> Entrance {
-        let door = |fd: &OwnedFd| Door { fd: fd.as_raw_fd(), inode: inode(fd) };
-        Entrance {
+    pub(crate) fn handle(&self, environment: Vec<(OsString, OsString)>) -> NamespaceHandle {
+        let namespace_fd = |fd: &OwnedFd| NamespaceFd { fd: fd.as_raw_fd(), inode: inode(fd) };
+        NamespaceHandle {
             pid: process::id(),
-            user: self.user.as_deref().map(door),
-            network: self.network.as_deref().map(door),
-            mount: door(&self.mount),
+            user: self.user.as_deref().map(namespace_fd),
+            network: self.network.as_deref().map(namespace_fd),
+            mount: namespace_fd(&self.mount),
             as_invoking_user: self.as_invoking_user,
             environment,
         }
@@ -52,7 +52,7 @@ fn inode(fd: &OwnedFd) -> Option<u64> {
     Identity::of(fd).ok().map(|identity| identity.1)
 }
 
-impl Entrance {
+impl NamespaceHandle {
     /// Replaces the calling process, which must have one thread, with a program inside the node.
     /// The program ends with the run.
     pub fn exec(&self, argv: &[OsString]) -> Error {
@@ -68,8 +68,8 @@ impl Entrance {
 
     fn namespace(&self) -> Result<Namespace> {
         Ok(Namespace {
-            user: self.user.map(|door| self.open(door)).transpose()?,
-            network: self.network.map(|door| self.open(door)).transpose()?,
+            user: self.user.map(|namespace_fd| self.open(namespace_fd)).transpose()?,
+            network: self.network.map(|namespace_fd| self.open(namespace_fd)).transpose()?,
             owns_network: false,
             mount: self.open(self.mount)?,
             hidden_dir: None,
@@ -86,11 +86,11 @@ impl Entrance {
         ))
     }
 
-    fn open(&self, door: Door) -> Result<Arc<OwnedFd>> {
+    fn open(&self, namespace_fd: NamespaceFd) -> Result<Arc<OwnedFd>> {
         let hint = "the run must still be going, and have been started by you on this machine";
-        let opened = File::open(format!("/proc/{}/fd/{}", self.pid, door.fd));
+        let opened = File::open(format!("/proc/{}/fd/{}", self.pid, namespace_fd.fd));
         let fd = opened.map(OwnedFd::from).tried("enter the node").map_err(|it| it.hint(hint))?;
-        if inode(&fd) != door.inode {
+        if inode(&fd) != namespace_fd.inode {
             return Err(Error::new("cannot enter the node: its namespace has gone").hint(hint));
         }
         Ok(Arc::new(fd))
