@@ -22,11 +22,11 @@ pub(crate) mod topology;
 mod traffic;
 
 pub use tapsim_core::by_name::ByName;
-pub use tapsim_models::apps::AppSummary;
-pub use tapsim_models::lte::{
+pub use tapsim_lte::{
     BearerSummary, CellSummary, DirectionSummary, LteSummary, MeasurementSummary, Reading, UeEvent,
     UeSummary,
 };
+pub use tapsim_models::apps::AppSummary;
 
 pub use self::flows::{Distribution, FlowDrops, FlowSummary};
 pub use self::names::Label;

@@ -8,11 +8,10 @@ use tapsim_sim::network::{Action, Network, Node, Parts, Port};
 use tapsim_sim::real::{self, PortSpec};
 use tapsim_sim::runtime::spec::Mode;
 use tapsim_spectrum::spec as radio;
-use tapsim_stack::ip_plan;
 use tapsim_stack::layout::{Layout, Role};
 use tapsim_stack::link::spec as link;
 use tapsim_stack::switch::spec::switch;
-use tapsim_stack::tcp::spec as tcp;
+use tapsim_stack::{ip_plan, tcp_tables as tcp};
 
 use super::event::EventSpec;
 use super::file::DEFAULT_SEED;

@@ -15,7 +15,8 @@ use super::Scenario;
 pub(crate) fn built_in() -> Registry {
     let mut registry = Registry::default();
     tapsim_stack::register(&mut registry);
-    tapsim_models::register(&mut registry);
+    tapsim_models::apps::register(&mut registry);
+    registry.add("lte", tapsim_lte::KIND);
     registry
 }
 

@@ -143,7 +143,7 @@ impl Medium for Ring {
 }
 
 impl Scenario {
-    /// The one line that a built-in medium has in `tapsim_models::register`.
+    /// The one line that a built-in medium has in `plugins.rs`.
     pub(super) fn with_token_ring(mut self) -> Self {
         self.registry.add("ring", MediumKind::of::<RingSpec>().with_command::<Unplug>());
         self

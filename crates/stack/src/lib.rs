@@ -1,4 +1,4 @@
-//! Wired networks and the simulated node: links, queues, switches, IP, UDP, TCP and routing.
+//! Wired networks and the simulated node: links, switches, IP, sockets and routing.
 //!
 //! This crate is a part of `tapsim`, whose interface is the only stable one.
 #![cfg_attr(test, allow(clippy::disallowed_methods, clippy::disallowed_types))]
@@ -10,13 +10,14 @@ pub mod ip_plan;
 pub mod layout;
 pub mod link;
 mod node;
-pub mod queue;
 pub mod routing;
 pub mod spec;
 pub mod switch;
-pub mod tcp;
+pub mod tcp_tables;
 
 use tapsim_config::Registry;
+pub use tapsim_queue as queue;
+pub use tapsim_tcp as tcp;
 
 pub use self::context::NodeContext;
 pub use self::ip_layer::{
@@ -27,7 +28,7 @@ pub use self::node::{Datagram, SocketEvent, SocketEventKind, SocketId, Stack, Tc
 pub use self::routing::{Route, Routes};
 pub use self::switch::Switch;
 
-/// Adds this crate's kinds.
+/// Adds the kinds of this crate and those below it.
 pub fn register(registry: &mut Registry) {
     tcp::congestion::register(registry);
     queue::register(registry);

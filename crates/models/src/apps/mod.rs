@@ -21,7 +21,7 @@ mod task;
 mod times;
 
 pub use self::application::Application;
-pub(crate) use self::builtin::register;
+pub use self::builtin::register;
 use self::builtin::{Responder, Server, Sink};
 use self::counters::Tag;
 use self::distribution::{Distribution, Shape};

@@ -8,7 +8,7 @@ use super::{IpPlan, Routing, node_spec, protocol};
 use crate::layout::{Attachment, Layout, Role};
 use crate::routing::{Member, Port};
 use crate::spec::NetworkSpec;
-use crate::tcp::spec::node_config;
+use crate::tcp_tables::node_config;
 use crate::{Route, Settings, Stack};
 
 pub(super) fn everything(v6: bool) -> IpNet {

@@ -6,7 +6,7 @@ use tapsim_core::probe::DropReason;
 use tapsim_core::wire::{Packet, PacketExt};
 
 use super::Recorder;
-use crate::queue::{Backlog, Config, Context, Discipline, Fifo, Limit};
+use crate::queue::{self, Backlog, Config, Context, Discipline, Fifo, Limit};
 
 /// The properties of the link that a discipline is given.
 #[derive(Clone, Copy)]
@@ -188,7 +188,7 @@ impl Boxed {
         let (salt, rng) = (self.salt, &mut self.rng);
         call(
             self.discipline.as_mut(),
-            &mut Context { now, rate, max_frame, salt, rng, marked, on_drop },
+            &mut queue::context(now, rate, max_frame, salt, rng, marked, on_drop),
         )
     }
 }

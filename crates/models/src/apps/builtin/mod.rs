@@ -19,7 +19,7 @@ pub(super) use self::server::Server;
 pub(super) use self::sink::Sink;
 use super::ApplicationKind;
 
-pub(crate) fn register(registry: &mut Registry) {
+pub fn register(registry: &mut Registry) {
     registry.add("bulk", ApplicationKind::new(bulk::read));
     registry.add("udp", ApplicationKind::new(source::read_udp));
     registry.add("on-off", ApplicationKind::new(source::read_on_off));

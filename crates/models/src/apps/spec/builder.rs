@@ -12,7 +12,8 @@ use tapsim_core::engine::{AppId, Id, NodeId, Time};
 use tapsim_stack::ip_plan::IpPlan;
 use tapsim_stack::layout::{Layout, Role};
 use tapsim_stack::spec::NetworkSpec;
-use tapsim_stack::tcp::{Config, spec as tcp};
+use tapsim_stack::tcp::Config;
+use tapsim_stack::tcp_tables;
 
 use super::recipe::{self, App, Site};
 use super::target;
@@ -184,7 +185,8 @@ impl<'a> Builder<'a> {
         if let Some(target) = &target {
             self.warn_of_short_ttl(spec, node, target);
         }
-        let tcp = tcp::app_config(node, spec.tcp(), self.network, self.context).within("tcp")?;
+        let tcp =
+            tcp_tables::app_config(node, spec.tcp(), self.network, self.context).within("tcp")?;
         let id = AppId::from_index(index);
         Ok(Planned { spec, id, name, node, tcp, target, expectations: Vec::new() })
     }
@@ -222,8 +224,8 @@ impl<'a> Builder<'a> {
         for service in needs(app.spec).filter(|_| port != 0) {
             let is_stream = service.protocol() == Protocol::Tcp;
             let settings = app.spec.tcp().filter(|_| is_stream);
-            let tcp =
-                tcp::sink_config(*node, settings, self.network, self.context).within("tcp")?;
+            let tcp = tcp_tables::sink_config(*node, settings, self.network, self.context)
+                .within("tcp")?;
             let key = (*node, service.protocol(), port);
             let supplied = || (Listener::Supplied(service, tcp.clone()), app.name.clone());
             let (listener, other) = self.claims.ports.entry(key).or_insert_with(supplied);
@@ -317,8 +319,7 @@ fn receive_alike(
     Ok(match configs {
         [None, None] => true,
         [Some(first), Some(second)] => first.same_receiver(second),
-        [Some(only), None] | [None, Some(only)] => {
-            only.same_receiver(&tcp::node_config(node, network, context)?.unwrap_or_default())
-        }
+        [Some(only), None] | [None, Some(only)] => only
+            .same_receiver(&tcp_tables::node_config(node, network, context)?.unwrap_or_default()),
     })
 }

@@ -27,7 +27,7 @@ pub struct App {
 
 impl App {
     /// Its target as the scenario spells it.
-    pub(crate) fn to(&self) -> Option<&str> {
+    pub fn to(&self) -> Option<&str> {
         self.recipe.to.as_deref()
     }
 
@@ -121,7 +121,7 @@ pub(in crate::apps) struct Site<'a> {
 
 impl Site<'_> {
     /// The target of a kind that must have one.
-    pub(crate) fn to(&self) -> SocketAddr {
+    pub fn to(&self) -> SocketAddr {
         self.target.unwrap_or(([0; 4], 0).into())
     }
 

@@ -14,7 +14,7 @@ use tapsim_core::wire::{PacketExt, ethernet};
 
 use super::*;
 use crate::queue::Config;
-use crate::queue::tests::{flow_of, frame, ms, queue};
+use crate::queue::testing::{flow_of, frame, ms, queue};
 
 const FORWARD: End = End(0);
 const REVERSE: End = End(1);
