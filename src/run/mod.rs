@@ -66,20 +66,29 @@ pub(crate) fn execute(scenario: &Scenario, options: &RunOptions) -> Result<Outco
     // The writers may take long, and the nodes' commands should not wait for them.
     drop(real);
 
-    if matches!(ending, Ending::Duration | Ending::AppsFinished) {
+    let (ended_by, status, failure) = explain(ending);
+    if matches!(ended_by, EndedBy::Duration | EndedBy::Apps) {
         summary.run.warnings.extend(never_reached(session.blueprint(), network.now()));
     }
-    let (ended_by, status, failure) = match ending {
+    summary.run.ended_by = Some(ended_by);
+    let written = session.write_results(&mut summary, &mut network, failure.as_ref());
+    Ok(Outcome { summary, status, failure: failure.or(written.err()) })
+}
+
+/// Why the run ended, COMMAND's status, and the failure.
+fn explain(ending: Ending) -> (EndedBy, Option<i32>, Option<Error>) {
+    match ending {
         Ending::Duration => (EndedBy::Duration, None, None),
         Ending::AppsFinished => (EndedBy::Apps, None, None),
         Ending::Idle => (EndedBy::Idle, None, None),
         Ending::Stopped => (EndedBy::Stop, None, None),
         Ending::Command(status) => (EndedBy::Command, Some(status), None),
+        Ending::CommandCutShort { by, status } => {
+            let (ended_by, _, failure) = explain(*by);
+            (ended_by, Some(status), failure)
+        }
         Ending::Failed(cause) => (EndedBy::Failure, None, Some(Error::run(cause))),
-    };
-    summary.run.ended_by = Some(ended_by);
-    let written = session.write_results(&mut summary, &mut network, failure.as_ref());
-    Ok(Outcome { summary, status, failure: failure.or(written.err()) })
+    }
 }
 
 /// A warning of what the scenario set for a time after `end`, if anything.

@@ -157,3 +157,18 @@ fn frames_that_could_not_be_read_in_time_are_reported() {
     assert!(dropped > 0 && (150_000..151_000).contains(&accounted), "{port}");
     assert!(outcome.stderr.contains("client.eth0"), "{}", outcome.stderr);
 }
+
+#[test]
+fn a_command_that_is_cut_short_is_not_said_to_have_ended_the_run() {
+    if !privileged() {
+        return;
+    }
+    let sleeper = || Scenario::example("ping").out().shell("echo up; exec sleep 60");
+    let running = sleeper().start();
+    running.wait_for("up");
+    let timed_out = sleeper().args(["--duration", "500ms"]).try_run();
+    for (outcome, cause) in [(running.stop(), "stop"), (timed_out, "duration")] {
+        assert_eq!(outcome.code, Some(128 + 15));
+        assert_eq!(outcome.summary()["run"]["ended_by"], cause);
+    }
+}

@@ -24,6 +24,8 @@ pub(super) enum Supervisor {
         child: Child,
         /// When the current step of [`ESCALATION`] began, and its index.
         ending: Option<(Time, usize)>,
+        /// Why it was told to end.
+        cause: Option<Ending>,
     },
     Ended(Drain),
 }
@@ -47,14 +49,15 @@ impl Supervisor {
     ) -> Result<Option<BorrowedFd<'_>>, host::Error> {
         let Self::Waiting(Command { node, argv }) = self else { return Ok(None) };
         if network.is_ready() {
-            *self = Self::Running { child: hosts.spawn(*node, argv)?, ending: None };
+            *self = Self::Running { child: hosts.spawn(*node, argv)?, ending: None, cause: None };
         }
         Ok(if let Self::Running { child, .. } = self { Some(child.fd()) } else { None })
     }
 
     /// The network keeps running meanwhile, so that the command can close its connections.
-    pub(super) fn ask_to_end(&mut self, now: Time) {
-        if let Self::Running { ending, .. } = self {
+    pub(super) fn ask_to_end(&mut self, now: Time, why: Ending) {
+        if let Self::Running { ending, cause, .. } = self {
+            cause.get_or_insert(why);
             ending.get_or_insert((now, 0));
         }
     }
@@ -71,12 +74,12 @@ impl Supervisor {
         poller: &mut Poller,
     ) -> Option<Ending> {
         match self {
-            Self::Running { child, ending } => {
+            Self::Running { child, ending, cause } => {
                 if let Some(status) = child.try_wait() {
                     poller.remove(child.fd());
                     // A command that was told to end gets no time for its packets to drain.
-                    if ending.is_some() {
-                        return Some(Ending::Command(status));
+                    if let Some(by) = cause.take() {
+                        return Some(Ending::CommandCutShort { by: by.into(), status });
                     }
                     *self = Self::Ended(Drain::new(now, status));
                 } else if let Some((since, step)) = *ending

@@ -76,5 +76,10 @@ pub enum Ending {
     Stopped,
     /// COMMAND ended with this status.
     Command(i32),
+    /// The run ended for another reason while COMMAND ran, which then ended with this status.
+    CommandCutShort {
+        by: Box<Ending>,
+        status: i32,
+    },
     Failed(String),
 }

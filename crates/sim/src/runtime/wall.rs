@@ -194,6 +194,10 @@ impl<'a> WallLoop<'a> {
                 Notice::Failed(message) => return Some(Ending::Failed(message)),
             }
         }
+        // A Ctrl-C ends the command too, and may do so before the loop has seen it.
+        if self.limits.asked_to_stop() {
+            self.command.ask_to_end(now, Ending::Stopped);
+        }
         let ending = self.command.poll(now, self.network, &mut self.poller);
         self.next_heartbeat = self.next_heartbeat.min(now + self.command.poll_interval());
         ending
@@ -201,7 +205,7 @@ impl<'a> WallLoop<'a> {
 
     fn unless_command_runs(&mut self, now: Time, ending: Option<Ending>) -> Option<Ending> {
         if self.command.has_started() && (ending.is_some() || now >= self.limits.end) {
-            self.command.ask_to_end(now);
+            self.command.ask_to_end(now, ending.unwrap_or(Ending::Duration));
             return None;
         }
         ending
