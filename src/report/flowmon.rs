@@ -7,6 +7,7 @@ use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesEnd, BytesStart, Event};
 use tapsim_core::engine::{NodeId, Time};
 use tapsim_core::probe::{DropReason, Flow, Histogram, Volume};
+use tapsim_stack::{queue, reasons};
 
 use super::names::Names;
 
@@ -101,17 +102,17 @@ fn write_stats(xml: &mut Document<impl Write>, id: u32, flow: &Flow) -> io::Resu
 
 /// The closest drop reason code of ns-3's IPv4 or IPv6 probe.
 fn reason_code(reason: DropReason, is_v4: bool) -> usize {
-    match (reason.0, is_v4) {
-        ("no_route", _) => 0,
-        ("ttl_expired", _) => 1,
-        ("bad_checksum", _) => 2,
-        ("queue_full", _) => 3,
-        ("aqm", _) => 4,
-        ("link_down", _) => 5,
-        ("reassembly_timeout", true) => 7,
+    match (reason, is_v4) {
+        (reasons::NO_ROUTE, _) => 0,
+        (reasons::TTL_EXPIRED, _) => 1,
+        (DropReason::BAD_CHECKSUM, _) => 2,
+        (DropReason::QUEUE_FULL, _) => 3,
+        (queue::EARLY_DROP, _) => 4,
+        (DropReason::LINK_DOWN, _) => 5,
+        (reasons::REASSEMBLY_FAILED, true) => 7,
         (_, true) => 8,
-        ("malformed", false) => 9,
-        ("reassembly_timeout", false) => 10,
+        (DropReason::MALFORMED, false) => 9,
+        (reasons::REASSEMBLY_FAILED, false) => 10,
         (_, false) => 11,
     }
 }
@@ -211,4 +212,15 @@ fn write_probes(xml: &mut Document<impl Write>, flows: &[&Flow], names: Names) -
         })?;
     }
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_datagram_that_was_not_reassembled_has_ns3s_code_for_a_fragment_timeout() {
+        let codes = [true, false].map(|is_v4| reason_code(reasons::REASSEMBLY_FAILED, is_v4));
+        assert_eq!(codes, [7, 10]);
+    }
 }

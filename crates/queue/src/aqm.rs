@@ -8,7 +8,7 @@ use tapsim_core::wire::{Packet, ip};
 use super::{Backlog, Config, Context, Discipline, Limit, PacketQueue};
 
 /// A drop that a discipline chose as a congestion signal, before its queue was full.
-pub(super) const EARLY_DROP: DropReason = DropReason("aqm");
+pub const EARLY_DROP: DropReason = DropReason("aqm");
 
 /// The settings of an active queue management algorithm, and its rules.
 pub(super) trait Aqm: Copy + Send + Sync + 'static {

@@ -27,6 +27,7 @@ mod tests;
 
 use tapsim_config::Registry;
 
+pub use self::aqm::EARLY_DROP;
 use self::aqm::Marking;
 use self::codel::CodelConfig;
 pub use self::config::Config;

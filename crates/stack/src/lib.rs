@@ -22,7 +22,7 @@ pub use tapsim_tcp as tcp;
 pub use self::context::NodeContext;
 pub use self::ip_layer::{
     Advertising, IcmpError, IpHook, MulticastRoute, SendOptions, Settings, SocketError, Verdict,
-    has_link_scope,
+    has_link_scope, reasons,
 };
 pub use self::node::{Datagram, SocketEvent, SocketEventKind, SocketId, Stack, Tcp};
 pub use self::routing::{Route, Routes};

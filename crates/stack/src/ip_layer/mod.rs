@@ -25,7 +25,7 @@ mod ndp;
 mod neighbour;
 mod node;
 mod path;
-pub(crate) mod reasons;
+pub mod reasons;
 mod reassembly;
 mod routing_daemon;
 mod routing_table;
