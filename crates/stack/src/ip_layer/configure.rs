@@ -31,6 +31,12 @@ impl Egress {
         self.paths.forget();
     }
 
+    pub(super) fn set_advertised_mtu(&mut self, iface: IfaceId, mtu: u16) {
+        if std::mem::replace(&mut self.node.interfaces[iface].advertised_mtu, mtu) != mtu {
+            self.paths.forget();
+        }
+    }
+
     pub(crate) fn add_route(&mut self, route: Route) {
         if self.paths.table.add_route(route) {
             self.reconfigured();

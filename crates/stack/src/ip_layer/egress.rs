@@ -231,7 +231,9 @@ impl Egress {
         match &route.result {
             RouteResult::Out(hop) => Some(hop.path_mtu),
             RouteResult::Local => Some(loopback::MTU),
-            _ => self.awaited_interface(remote).map(|iface| self.node.interfaces[iface].mtu),
+            _ => self
+                .awaited_interface(remote)
+                .map(|iface| self.node.interfaces[iface].mtu_for(remote)),
         }
     }
 

@@ -27,7 +27,7 @@ impl Hop {
     /// A hop to a known Ethernet address.
     pub(super) fn direct(node: &Node, iface: IfaceId, via: IpAddr, to_mac: Mac) -> Self {
         let interface = &node.interfaces[iface];
-        let (from_mac, mtu, layer) = (interface.mac, interface.mtu, interface.layer);
+        let (from_mac, mtu, layer) = (interface.mac, interface.mtu_for(via), interface.layer);
         Self { until: Time::NEVER, iface, to_mac, from_mac, mtu, path_mtu: mtu, via, layer }
     }
 

@@ -11,6 +11,8 @@ const LINK_LOCAL_PREFIX: Ipv6Addr = Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 0);
 pub(crate) struct Interface {
     pub(crate) mac: Mac,
     pub(super) mtu: u16,
+    /// What a router advertised, which holds for IPv6 alone (RFC 4861 §6.3.4).
+    pub(super) advertised_mtu: u16,
     pub(super) layer: Layer,
     pub(super) up: bool,
     addresses: Box<[Address]>,
@@ -25,7 +27,12 @@ struct Address {
 
 impl Interface {
     pub(crate) fn new(layer: Layer, mac: Mac, mtu: u16) -> Self {
-        Self { mac, mtu, layer, up: true, addresses: Box::default() }
+        Self { mac, mtu, advertised_mtu: u16::MAX, layer, up: true, addresses: Box::default() }
+    }
+
+    /// The MTU for packets of the same IP version as `address`.
+    pub(super) fn mtu_for(&self, address: IpAddr) -> u16 {
+        if address.is_ipv6() { self.mtu.min(self.advertised_mtu) } else { self.mtu }
     }
 
     pub(super) fn set_address(&mut self, net: IpNet, tentative: bool) {

@@ -82,8 +82,8 @@ impl Autoconf {
                 }
                 (MTU_OPTION, _) => {
                     let mtu = u16::try_from(be32(option, 4)).unwrap_or(u16::MAX);
-                    if (V6_MIN_MTU..egress.node.interfaces[iface].mtu).contains(&mtu) {
-                        egress.set_mtu(iface, mtu);
+                    if (V6_MIN_MTU..=egress.node.interfaces[iface].mtu).contains(&mtu) {
+                        egress.set_advertised_mtu(iface, mtu);
                     }
                 }
                 _ => {}

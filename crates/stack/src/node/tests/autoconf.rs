@@ -84,3 +84,23 @@ fn what_was_advertised_lasts_only_while_it_is_repeated() {
         [(true, true), (false, true), (false, false)]
     );
 }
+
+#[test]
+fn an_advertised_mtu_holds_for_ipv6_alone_and_can_rise_again() {
+    let mut lab =
+        advertised(Advertising { interval: Span::from_secs(4), ..Advertising::default() });
+    let socket = lab.listen(0);
+    let largest_packet = |lab: &mut Lab, target, until| {
+        let before = lab.sent_by((0, 0)).count();
+        lab.send(0, socket, address(target), &pattern(1_452)).unwrap();
+        lab.run_until(until);
+        lab.sent_by((0, 0)).skip(before).map(|sent| sent.bytes.len() - 14).max().unwrap()
+    };
+    lab.stacks[1].set_mtu(IfaceId(0), 1_280);
+    lab.run_until(5.0);
+    assert_eq!(largest_packet(&mut lab, "fd00:1::2", 5.5), 1_280);
+    assert_eq!(largest_packet(&mut lab, "10.0.1.2", 6.0), 1_480);
+    lab.stacks[1].set_mtu(IfaceId(0), 1_500);
+    lab.run_until(11.0);
+    assert_eq!(largest_packet(&mut lab, "fd00:1::2", 12.0), 1_500);
+}

@@ -14,6 +14,7 @@ pub(super) const RESPONSE: u8 = 2;
 const HEADER_LEN: usize = 4;
 /// The IPv6 and UDP headers.
 const OVERHEAD: usize = 48;
+const USUAL_INFINITY: u8 = 16;
 const AF_INET: u16 = 2;
 const AUTHENTICATION: u16 = 0xffff;
 /// The metric that marks a RIPng entry as the next hop of those after it.
@@ -73,7 +74,7 @@ impl Format {
     pub(super) fn whole_table_request(self) -> Vec<u8> {
         let mut bytes = self.write(REQUEST, &[]);
         bytes.resize(HEADER_LEN + self.entry_len() - 1, 0);
-        bytes.push(16);
+        bytes.push(USUAL_INFINITY);
         bytes
     }
 
@@ -94,7 +95,7 @@ impl Format {
     }
 
     /// `None` if the whole message is to be ignored. Bad entries are left out one by one.
-    pub(super) fn read(self, bytes: &[u8]) -> Option<Message> {
+    pub(super) fn read(self, bytes: &[u8], infinity: u32) -> Option<Message> {
         let (header, body) = bytes.split_at_checked(HEADER_LEN)?;
         if header[1] < self.version() || !body.len().is_multiple_of(self.entry_len()) {
             return None;
@@ -107,13 +108,27 @@ impl Format {
         let entries = body.chunks_exact(self.entry_len());
         let offers = entries.filter_map(|entry| self.read_entry(entry, &mut next_hop)).collect();
         match header[0] {
-            REQUEST if body == &self.whole_table_request()[HEADER_LEN..] => {
+            REQUEST if self.asks_for_whole_table(body, infinity) => {
                 Some(Message::WholeTableRequest)
             }
             REQUEST => Some(Message::Request(offers)),
             RESPONSE => Some(Message::Response(offers)),
             _ => None,
         }
+    }
+
+    /// One entry, with no address and a metric of infinity (RFC 2453 §3.9.1, RFC 2080 §2.4.1).
+    /// Its other fields do not count.
+    fn asks_for_whole_table(self, body: &[u8], infinity: u32) -> bool {
+        if body.len() != self.entry_len() {
+            return false;
+        }
+        let (has_no_address, metric) = match self {
+            Self::RipV2 => (be16(body, 0) == 0, be32(body, 16)),
+            Self::RipNg => (body[..16] == [0; 16] && body[18] == 0, body[19].into()),
+            Self::LoadAware { .. } => (body[..17] == [0; 17], be32(body, 20)),
+        };
+        has_no_address && metric >= infinity.min(USUAL_INFINITY.into())
     }
 
     fn read_entry(self, entry: &[u8], next_hop: &mut Option<IpAddr>) -> Option<Offer> {
@@ -156,5 +171,23 @@ fn is_routable(prefix: &IpNet) -> bool {
     match prefix.addr() {
         IpAddr::V4(v4) => !v4.is_loopback() && v4.octets()[0] < 224,
         IpAddr::V6(v6) => !v6.is_multicast() && !v6.is_unicast_link_local(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_request_for_the_whole_table_is_known_by_either_routers_infinity() {
+        for format in [Format::RipV2, Format::RipNg] {
+            let asks = |metric: u8, own_infinity: u32| {
+                let mut request = format.whole_table_request();
+                request[23] = metric;
+                format.read(&request, own_infinity) == Some(Message::WholeTableRequest)
+            };
+            assert!(asks(16, 16) && asks(64, 16) && asks(16, 64) && asks(8, 8));
+            assert!(!asks(1, 16) && !asks(15, 64));
+        }
     }
 }

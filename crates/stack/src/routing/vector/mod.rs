@@ -329,7 +329,7 @@ impl RoutingProtocol for DistanceVector {
                     from.ip().is_unicast_link_local() && (!to_many || ttl == 255)
                 }
             };
-        match self.format.read(bytes) {
+        match self.format.read(bytes, self.infinity()) {
             Some(Message::WholeTableRequest) => {
                 self.pending.push((iface, Pending::Table { to, only_changes: false }));
             }
