@@ -86,3 +86,19 @@ fn dig_resolves_node_names_both_ways() {
         "10.5.0.1\nfd05::2\nb.lab.test.\na.lab.test.\nstatus: NXDOMAIN\nstatus: NOERROR\n";
     assert_eq!(scenario.shell(script).run().stdout, expected);
 }
+
+#[test]
+fn dig_finds_the_domains_soa_and_negotiates_edns() {
+    if !support::privileged() || !support::installed("dig") {
+        return;
+    }
+    let scenario = with_real_a(&["kind = 'dns', node = 'b', domain = 'lab.test'"]);
+    let script = "set -e
+        dig @b +short lab.test SOA
+        dig @b +noall +authority nobody.Lab.test | tr -s '\t' ' ' | cut -d' ' -f1,4
+        dig @b +dnssec lab.test | grep -oE 'status: [A-Z]*|EDNS: .*'
+        dig @b +edns=1 +noednsnegotiation a | grep -o 'status: [A-Z]*'";
+    let expected = "lab.test. nobody.invalid. 1 3600 1200 604800 60\nLab.test. SOA\n\
+                    status: NOERROR\nEDNS: version: 0, flags: do; udp: 1232\nstatus: BADVERS\n";
+    assert_eq!(scenario.shell(script).run().stdout, expected);
+}

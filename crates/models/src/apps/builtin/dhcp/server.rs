@@ -32,10 +32,27 @@ pub(crate) struct DhcpServerConfig {
     pub mtu: u16,
 }
 
-#[derive(Clone, Copy, Debug)]
+/// Who holds a lease: the client identifier if there is one, or else the hardware address
+/// (RFC 2131 §4.2).
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct ClientId(Vec<u8>);
+
+impl ClientId {
+    fn of(request: &Message) -> Self {
+        // The usual identifier (RFC 2132 §9.14), so that a client is the same with and without it.
+        let from_mac = || [&[1], &request.mac.0[..]].concat();
+        Self(Self::given(request).cloned().unwrap_or_else(from_mac))
+    }
+
+    fn given(request: &Message) -> Option<&Vec<u8>> {
+        request.options.get(&message::CLIENT_ID).filter(|id| (1..256).contains(&id.len()))
+    }
+}
+
+#[derive(Clone, Debug)]
 struct Lease {
     /// `None` if a client found the address in use.
-    holder: Option<Mac>,
+    holder: Option<ClientId>,
     until: Time,
     bound: bool,
 }
@@ -45,7 +62,7 @@ pub(crate) struct DhcpServer {
     /// Every address that may be leased, and its latest lease.
     leases: BTreeMap<Ipv4Addr, Option<Lease>>,
     /// The address of each holder in `leases`.
-    held: BTreeMap<Mac, Ipv4Addr>,
+    held: BTreeMap<ClientId, Ipv4Addr>,
     /// Every address of the pool before this one has been used.
     next_fresh: usize,
     /// No lease ends before this, so a flood of clients causes no searches.
@@ -66,22 +83,26 @@ impl DhcpServer {
         }
     }
 
-    fn is_available(&self, now: Time, address: Ipv4Addr, to: Mac) -> bool {
-        let is_allowed = match self.config.reserved.get(&to) {
+    fn is_available(&self, now: Time, address: Ipv4Addr, request: &Message) -> bool {
+        let reserved = self.config.reserved.get(&request.mac);
+        let is_allowed = match reserved {
             Some(&own) => own == address,
             None => !self.config.reserved.values().any(|&other| other == address),
         };
-        let is_free = |lease: Lease| lease.holder == Some(to) || lease.until <= now;
-        is_allowed && self.leases.get(&address).is_some_and(|lease| lease.is_none_or(is_free))
+        // A reserved address goes with the interface, whatever its client calls itself.
+        let is_own = |holder: &ClientId| reserved.is_some() || *holder == ClientId::of(request);
+        let is_free =
+            |lease: &Lease| lease.holder.as_ref().is_some_and(is_own) || lease.until <= now;
+        is_allowed
+            && self.leases.get(&address).is_some_and(|lease| lease.as_ref().is_none_or(is_free))
     }
 
     /// RFC 2131 §4.3.1: the client's last address, the one it asks for, or a new one.
     fn choose(&mut self, now: Time, request: &Message) -> Option<Ipv4Addr> {
-        let mac = request.mac;
-        let known = [self.config.reserved.get(&mac), self.held.get(&mac)];
+        let known = [self.config.reserved.get(&request.mac), self.held.get(&ClientId::of(request))];
         let mut wishes =
             known.into_iter().flatten().copied().chain(request.address(message::REQUESTED_ADDRESS));
-        if let Some(address) = wishes.find(|&address| self.is_available(now, address, mac)) {
+        if let Some(address) = wishes.find(|&address| self.is_available(now, address, request)) {
             return Some(address);
         }
         while let Some(&address) = self.config.pool.get(self.next_fresh) {
@@ -93,14 +114,15 @@ impl DhcpServer {
         if now < self.exhausted_until {
             return None;
         }
-        let ends = self.config.pool.iter().filter_map(|&at| Some((self.leases[&at]?.until, at)));
+        let ends =
+            self.config.pool.iter().filter_map(|&at| Some((self.leases[&at].as_ref()?.until, at)));
         let (until, address) = ends.min()?;
         self.exhausted_until = until;
         (until <= now).then_some(address)
     }
 
     fn record(&mut self, address: Ipv4Addr, lease: Lease) {
-        let earlier = self.leases.insert(address, Some(lease)).flatten();
+        let earlier = self.leases.insert(address, Some(lease.clone())).flatten();
         if let Some(holder) = earlier.and_then(|earlier| earlier.holder) {
             self.held.remove(&holder);
         }
@@ -114,8 +136,9 @@ impl DhcpServer {
     }
 
     fn answer(&mut self, now: Time, request: &Message) -> Option<Message> {
-        let holder = Some(request.mac);
-        let held = self.held.get(&request.mac).copied();
+        let client = ClientId::of(request);
+        let held = self.held.get(&client).copied();
+        let holder = Some(client);
         let server = request.address(message::SERVER_ID);
         let lease_end = now + Span::from_secs(self.config.lease_seconds.into());
         if server.is_some_and(|chosen| chosen != self.config.address.addr()) {
@@ -124,14 +147,17 @@ impl DhcpServer {
         match request.kind {
             Kind::Discover => {
                 let address = self.choose(now, request)?;
-                if self.leases[&address].is_none_or(|lease| !lease.bound || lease.until <= now) {
+                if self.leases[&address]
+                    .as_ref()
+                    .is_none_or(|lease| !lease.bound || lease.until <= now)
+                {
                     self.record(address, Lease { holder, until: now + OFFER_HOLD, bound: false });
                 }
                 Some(self.reply(Kind::Offer, request, Some(address)))
             }
             Kind::Request => {
                 let address = request.address(message::REQUESTED_ADDRESS).unwrap_or(request.client);
-                if self.is_available(now, address, request.mac) {
+                if self.is_available(now, address, request) {
                     self.record(address, Lease { holder, until: lease_end, bound: true });
                     self.acknowledged += 1;
                     return Some(self.reply(Kind::Ack, request, Some(address)));
@@ -165,7 +191,7 @@ impl DhcpServer {
         reply.relay = request.relay;
         reply.set(message::SERVER_ID, config.address.addr());
         // RFC 6842.
-        if let Some(id) = request.options.get(&message::CLIENT_ID).filter(|id| id.len() < 256) {
+        if let Some(id) = ClientId::given(request) {
             reply.options.insert(message::CLIENT_ID, id.clone());
         }
         match kind {
@@ -304,6 +330,21 @@ mod tests {
         ask(server, 0, (Kind::Decline, 1), Some(host(10)));
         assert_eq!(ask(server, 0, (Kind::Discover, 1), None), Some((Kind::Offer, 11)));
         assert_eq!(ask(server, 0, (Kind::Discover, 9), None), Some((Kind::Offer, 9)));
+    }
+
+    #[test]
+    fn a_client_is_known_by_its_identifier_before_its_hardware_address() {
+        let server = &mut server();
+        let mut offer = |mac, id: &[u8]| {
+            let mut request = Message::new(Kind::Discover, 1, Mac::local(mac));
+            request.options.insert(message::CLIENT_ID, id.into());
+            server.answer(Time::ZERO, &request).map(|reply| reply.yours)
+        };
+        // Two containers behind one interface, as with ipvlan.
+        assert_eq!([offer(1, b"\0a"), offer(1, b"\0b")], [Some(host(10)), Some(host(11))]);
+        assert_eq!([offer(2, b"\0b"), offer(1, b"\0c")], [Some(host(11)), None]);
+        // A boot loader, and then the system that it loads.
+        assert_eq!([offer(9, b"\0d"), offer(9, b"\0e")], [Some(host(9)); 2]);
     }
 
     #[test]

@@ -1,23 +1,29 @@
 //! An authoritative DNS responder for node names (RFC 1035), over UDP and TCP.
 
-use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+mod message;
+mod zone;
+
+use std::net::IpAddr;
 use std::sync::Arc;
 
-use rustc_hash::FxHashMap;
 use tapsim_config::{Checked, require, table};
 use tapsim_core::wire::{be16, put16};
 use tapsim_stack::ip_plan::IpPlan;
 use tapsim_stack::layout::Layout;
 
+use self::message::{
+    A, AAAA, ANY, Extension, HEADER_LEN, INTERNET, NS, OPT, PTR, Question, Record, SOA, Section,
+    encode_name, pointer_to,
+};
+use self::zone::{Zone, ancestors, reversed_net};
 use super::server::{Server, ServerProtocol};
 use crate::apps::spec::keys::{BOTH, PortKey};
 use crate::apps::spec::recipe::{Recipe, Role};
 use crate::apps::{Sockets, Stream};
 
-const HEADER_LEN: usize = 12;
-const LONGEST_LABEL: usize = 63;
-const LONGEST_NAME: usize = 255;
 const TTL_SECONDS: u32 = 60;
+/// The largest UDP query that is invited. It fits IPv6's least MTU.
+const UDP_PAYLOAD: u16 = 1232;
 
 const RESPONSE: u16 = 0x8000;
 const OPCODE: u16 = 0x7800;
@@ -28,79 +34,111 @@ const RECURSION_AVAILABLE: u16 = 0x0080;
 const FORMAT_ERROR: u16 = 1;
 const NO_SUCH_NAME: u16 = 3;
 const NOT_IMPLEMENTED: u16 = 4;
+/// 16, whose upper bits go in the OPT record (RFC 6891 §6.1.3).
+const BAD_VERSION_UPPER_BITS: u8 = 1;
+/// IXFR and AXFR.
+const ZONE_TRANSFERS: [u16; 2] = [251, 252];
 
-const A: u16 = 1;
-const PTR: u16 = 12;
-const AAAA: u16 = 28;
-const ANY: u16 = 255;
-const INTERNET: u16 = 1;
-
-/// The names of a scenario's nodes.
-#[derive(Debug, Default)]
-pub(crate) struct Zone {
-    /// By lower-case name.
-    addresses: FxHashMap<String, Vec<IpAddr>>,
-    names: FxHashMap<IpAddr, String>,
-}
-
-impl Zone {
-    /// `name` resolves to `preferred`, and each of `all` resolves back to it.
-    pub(crate) fn add(
-        &mut self,
-        name: &str,
-        preferred: Vec<IpAddr>,
-        all: impl Iterator<Item = IpAddr>,
-    ) {
-        self.addresses.entry(name.to_ascii_lowercase()).or_insert(preferred);
-        self.names.extend(all.map(|address| (address, name.to_owned())));
-    }
-}
-
-pub(crate) struct Dns {
+struct Dns {
     zone: Arc<Zone>,
     /// In lower case, with a dot in front. Names resolve with it and without.
     suffix: String,
 }
 
 impl Dns {
-    pub(crate) fn new(zone: Arc<Zone>, domain: Option<&str>) -> Self {
+    fn new(zone: Arc<Zone>, domain: Option<&str>) -> Self {
         let suffix = domain.map(|domain| format!(".{}", domain.to_ascii_lowercase()));
         Self { zone, suffix: suffix.unwrap_or_default() }
     }
 
     /// The types and data of a name's records; `None` if there is no such name.
     fn records(&self, name: &str) -> Option<Vec<(u16, Vec<u8>)>> {
-        if let Some(address) = reversed_address(name) {
-            let owner = format!("{}{}", self.zone.names.get(&address)?, self.suffix);
-            return Some(vec![(PTR, encode_name(&owner)?)]);
-        }
-        let short = || self.zone.addresses.get(name.strip_suffix(&self.suffix)?);
         let record = |address: &IpAddr| match address {
             IpAddr::V4(address) => (A, address.octets().into()),
             IpAddr::V6(address) => (AAAA, address.octets().into()),
         };
-        Some(self.zone.addresses.get(name).or_else(short)?.iter().map(record).collect())
+        let short = || self.zone.addresses(name.strip_suffix(&self.suffix)?);
+        let own = self.zone.addresses(name).or_else(short);
+        let mut records: Vec<_> = own.into_iter().flatten().map(record).collect();
+        if name.is_empty() || self.suffix.get(1..) == Some(name) {
+            let apex = pointer_to(HEADER_LEN);
+            records.extend([(SOA, start_of_authority(&apex)), (NS, apex)]);
+        } else if let Some(net) = reversed_net(name) {
+            let node = self.zone.node_in(net)?;
+            if net.prefix_len() == net.max_prefix_len() {
+                records.push((PTR, encode_name(&format!("{node}{}", self.suffix))?));
+            }
+        } else if own.is_none() && name != "arpa" && ancestors(&self.suffix).all(|it| it != name) {
+            return None;
+        }
+        Some(records)
     }
 
-    /// Appends the question and its answers, and returns the response code.
+    /// The top of the zone that the question lies in: the domain, or else the root.
+    fn apex(&self, question: &Question<'_>) -> Vec<u8> {
+        let name = &question.bytes[..question.bytes.len() - 4];
+        let is_inside = format!(".{}", question.name).ends_with(&self.suffix);
+        let domain = self.suffix.get(1..).filter(|_| is_inside).and_then(encode_name);
+        let start = |domain: Vec<u8>| {
+            let start = name.len().checked_sub(domain.len())?;
+            name[start..].eq_ignore_ascii_case(&domain).then_some(start)
+        };
+        domain.and_then(start).map_or(vec![0], |start| pointer_to(HEADER_LEN + start))
+    }
+
+    /// Appends the answers, and returns the response code.
     fn resolve(&self, question: &Question<'_>, response: &mut Vec<u8>) -> u16 {
+        let mut append = |section, owner: &[u8], kind, data: &[u8]| {
+            Record { owner, kind, class: INTERNET, ttl: TTL_SECONDS, data }
+                .append_to(section, response);
+        };
+        let records = self.records(&question.name);
+        let is_asked = |(kind, _): &&(u16, _)| {
+            [*kind, ANY].contains(&question.kind) && [INTERNET, ANY].contains(&question.class)
+        };
+        let answers: Vec<_> = records.iter().flatten().filter(is_asked).collect();
+        for (kind, data) in &answers {
+            append(Section::Answer, &pointer_to(HEADER_LEN), *kind, data);
+        }
+        // Without it, a resolver may not cache the denial (RFC 2308 §3).
+        if answers.is_empty() {
+            let apex = self.apex(question);
+            append(Section::Authority, &apex, SOA, &start_of_authority(&apex));
+        }
+        if records.is_some() { 0 } else { NO_SUCH_NAME }
+    }
+
+    /// Appends all that follows the header, and returns the header's flags and response code.
+    fn respond(&self, query: &[u8], response: &mut Vec<u8>) -> u16 {
+        let is_standard = be16(query, 2) & OPCODE == 0;
+        let question = Question::read(query);
+        let extension = question.as_ref().and_then(|question| Extension::read(query, question));
+        let (Some(question), Some(extension)) = (question, extension) else {
+            return if is_standard { FORMAT_ERROR } else { NOT_IMPLEMENTED };
+        };
         put16(response, 4, 1);
         response.extend(question.bytes);
-        let Some(mut records) = self.records(&question.name) else { return NO_SUCH_NAME };
-        records.retain(|&(kind, _)| {
-            [kind, ANY].contains(&question.kind) && [INTERNET, ANY].contains(&question.class)
-        });
-        put16(response, 6, records.len() as u16);
-        for (kind, data) in records {
-            let pointer_to_question = 0xc000 | HEADER_LEN as u16;
-            response
-                .extend([pointer_to_question, kind, INTERNET].map(u16::to_be_bytes).as_flattened());
-            response.extend(TTL_SECONDS.to_be_bytes());
-            response.extend((data.len() as u16).to_be_bytes());
-            response.extend(data);
+        let (outcome, upper_bits) = match extension {
+            Extension::Faulty => (FORMAT_ERROR, 0),
+            Extension::Present(edns) if edns.version > 0 => (0, BAD_VERSION_UPPER_BITS),
+            _ if !is_standard || ZONE_TRANSFERS.contains(&question.kind) => (NOT_IMPLEMENTED, 0),
+            _ => (AUTHORITATIVE | self.resolve(&question, response), 0),
+        };
+        if !matches!(extension, Extension::Absent) {
+            let wants_dnssec = matches!(extension, Extension::Present(edns) if edns.wants_dnssec);
+            let ttl = u32::from_be_bytes([upper_bits, 0, u8::from(wants_dnssec) << 7, 0]);
+            Record { owner: &[0], kind: OPT, class: UDP_PAYLOAD, ttl, data: &[] }
+                .append_to(Section::Additional, response);
         }
-        0
+        outcome
     }
+}
+
+/// The data of the SOA record of a zone that never changes, as RFC 6303 §3 has it.
+fn start_of_authority(apex: &[u8]) -> Vec<u8> {
+    let [serial, refresh, retry, expire] = [1, 3_600, 1_200, 604_800];
+    let numbers = [serial, refresh, retry, expire, TTL_SECONDS].map(u32::to_be_bytes);
+    [apex, b"\x06nobody\x07invalid\0", numbers.as_flattened()].concat()
 }
 
 impl ServerProtocol for Dns {
@@ -116,11 +154,7 @@ impl ServerProtocol for Dns {
         }
         let mut response = vec![0; HEADER_LEN];
         response[..2].copy_from_slice(&query[..2]);
-        let outcome = match Question::read(query) {
-            _ if flags & OPCODE != 0 => NOT_IMPLEMENTED,
-            None => FORMAT_ERROR,
-            Some(question) => AUTHORITATIVE | self.resolve(&question, &mut response),
-        };
+        let outcome = self.respond(query, &mut response);
         let kept = flags & (OPCODE | RECURSION_DESIRED);
         put16(&mut response, 2, RESPONSE | RECURSION_AVAILABLE | kept | outcome);
         Some(response)
@@ -149,51 +183,6 @@ impl ServerProtocol for Dns {
         }
         served
     }
-}
-
-struct Question<'a> {
-    /// In lower case, with no final dot.
-    name: String,
-    kind: u16,
-    class: u16,
-    bytes: &'a [u8],
-}
-
-impl<'a> Question<'a> {
-    fn read(query: &'a [u8]) -> Option<Self> {
-        let body = query.get(HEADER_LEN..).filter(|_| be16(query, 4) == 1)?;
-        let (mut labels, mut at) = (Vec::new(), 0);
-        while let len @ 1.. = usize::from(*body.get(at)?) {
-            let is_short = len <= LONGEST_LABEL && at + len + 1 < LONGEST_NAME;
-            labels.push(body.get(at + 1..=at + len).filter(|_| is_short)?);
-            at += 1 + len;
-        }
-        let bytes = body.get(..at + 5)?;
-        let name = String::from_utf8_lossy(&labels.join(&b'.')).to_ascii_lowercase();
-        Some(Self { name, kind: be16(bytes, at + 1), class: be16(bytes, at + 3), bytes })
-    }
-}
-
-/// `None` if the name does not fit DNS.
-pub(crate) fn encode_name(name: &str) -> Option<Vec<u8>> {
-    let mut bytes = Vec::new();
-    for label in name.split('.') {
-        bytes.push(Some(label.len()).filter(|len| (1..=LONGEST_LABEL).contains(len))? as u8);
-        bytes.extend(label.as_bytes());
-    }
-    bytes.push(0);
-    Some(bytes).filter(|bytes| bytes.len() <= LONGEST_NAME)
-}
-
-/// The address that a name under `in-addr.arpa` or `ip6.arpa` stands for (RFC 3596 §2.5).
-fn reversed_address(name: &str) -> Option<IpAddr> {
-    if let Some(octets) = name.strip_suffix(".in-addr.arpa") {
-        let backwards: Ipv4Addr = octets.parse().ok()?;
-        return Some(Ipv4Addr::from(backwards.to_bits().swap_bytes()).into());
-    }
-    let nibbles = name.strip_suffix(".ip6.arpa").filter(|nibbles| nibbles.len() == 63)?;
-    let digits: String = nibbles.rsplit('.').collect();
-    Some(Ipv6Addr::from(u128::from_str_radix(&digits, 16).ok()?).into())
 }
 
 table!(DomainKey {
@@ -256,6 +245,44 @@ mod tests {
         let header = b"\xab\xcd\x85\x80\0\x01\0\x01\0\0\0\0";
         let record = b"\xc0\x0c\0\x01\0\x01\0\0\0\x3c\0\x04\x0a\0\0\x07";
         assert_eq!(responder().answer(QUERY), Some([header, &QUERY[12..], record].concat()));
+    }
+
+    /// The response code, and the counts of answer, authority and additional records.
+    fn ask(name: &str, kind: u16) -> [u16; 4] {
+        let name = encode_name(name).unwrap_or(vec![0]);
+        let query = [&QUERY[..HEADER_LEN], &name, &kind.to_be_bytes(), &[0, 1]].concat();
+        let response = responder().answer(&query).unwrap();
+        [be16(&response, 2) & 0xf, be16(&response, 6), be16(&response, 8), be16(&response, 10)]
+    }
+
+    #[test]
+    fn a_name_with_others_below_it_exists_and_every_denial_has_an_soa() {
+        for empty in ["", "lan", "arpa", "in-addr.arpa", "10.in-addr.arpa", "0.0.10.in-addr.arpa"] {
+            assert_eq!(ask(empty, A), [0, 0, 1, 0], "{empty}");
+        }
+        for absent in ["x", "x.lan", "x.web.lan", "11.in-addr.arpa", "07.0.0.10.in-addr.arpa"] {
+            assert_eq!(ask(absent, A), [NO_SUCH_NAME, 0, 1, 0], "{absent}");
+        }
+        for (name, kind) in [("LAN", SOA), ("lan", NS), ("7.0.0.10.in-addr.arpa", PTR)] {
+            assert_eq!(ask(name, kind), [0, 1, 0, 0], "{name}");
+        }
+        assert_eq!(ask("web", AAAA), [0, 0, 1, 0]);
+    }
+
+    #[test]
+    fn opt_is_answered_as_rfc_6891_prescribes() {
+        let answer = |records: &[&[u8]]| {
+            let mut query = [QUERY, &records.concat()].concat();
+            query[11] = records.len() as u8;
+            let response = responder().answer(&query).unwrap();
+            (response[3] & 0xf, response[7], response[response.len() - 11..].to_vec())
+        };
+        let opt = |upper_bits, version, flags| {
+            vec![0, 0, 41, 0x04, 0xd0, upper_bits, version, flags, 0, 0, 0]
+        };
+        assert_eq!(answer(&[&opt(0, 0, 0xc0)]), (0, 1, opt(0, 0, 0x80)));
+        assert_eq!(answer(&[&opt(0, 1, 0)]), (0, 0, opt(1, 0, 0)));
+        assert_eq!(answer(&[&opt(0, 0, 0), &opt(0, 0, 0)]), (1, 0, opt(0, 0, 0)));
     }
 
     proptest! {
