@@ -61,6 +61,7 @@ FOR_TARGET: dict[str, Callable[[], list[bytes]]] = {
     ),
     "topology": texts(
         GRAPHML,
+        'graph [ node [ id 0 label "a" ] node [ id 1 ] edge [ source 0 target 1 weight 2 ] ]',
         "3 2\n0 10 20\n1 30 40\n2 5 5\n0 1 7\n1 2 9\n",
         "0 1\n1 2\n",
         "North,+A1 South,+B2 2.5\nSouth,+B2 North,+A1 2.5\n",

@@ -1,89 +1,18 @@
-//! GraphML, with the attributes that the Internet Topology Zoo uses.
+//! GraphML, with the labels that yEd draws.
 
 use quick_xml::escape::resolve_xml_entity;
 use quick_xml::events::{BytesStart, Event};
 use quick_xml::{Reader, XmlVersion};
 use rustc_hash::FxHashMap;
-use tapsim_config::naming::{check_name, unused};
-use tapsim_core::engine::{Rate, Span};
-use tapsim_core::math;
 
-use super::graph::{Edge, Fault, Graph, at, within_limits};
-use super::lists::{amount, number};
-
-const EARTH_RADIUS_M: f64 = 6_371_000.0;
-const LIGHT_IN_FIBRE_M_PER_S: f64 = 2e8;
-
-/// The attributes that mean something to a network.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Meaning {
-    Label,
-    Latitude,
-    Longitude,
-    Speed,
-    Weight,
-}
-
-impl Meaning {
-    fn of(attribute: &str) -> Option<Self> {
-        Some(match attribute.to_ascii_lowercase().as_str() {
-            "label" => Self::Label,
-            "latitude" => Self::Latitude,
-            "longitude" => Self::Longitude,
-            "linkspeedraw" => Self::Speed,
-            "weight" => Self::Weight,
-            _ => return None,
-        })
-    }
-}
-
-#[derive(Clone, Debug, Default)]
-struct Attributes {
-    label: Option<String>,
-    latitude: Option<f64>,
-    longitude: Option<f64>,
-    speed: Option<f64>,
-    weight: Option<f64>,
-}
-
-impl Attributes {
-    fn set(&mut self, meaning: Meaning, text: &str) -> Result<(), String> {
-        match meaning {
-            _ if text.is_empty() => {}
-            Meaning::Label => {
-                self.label = Some(text.split_whitespace().collect::<Vec<_>>().join(" "))
-            }
-            Meaning::Latitude => self.latitude = Some(number(text)?),
-            Meaning::Longitude => self.longitude = Some(number(text)?),
-            Meaning::Speed => self.speed = Some(amount(text)?),
-            Meaning::Weight => self.weight = Some(amount(text)?),
-        }
-        Ok(())
-    }
-
-    /// The haversine formula.
-    fn flight_to(&self, other: &Self) -> Option<Span> {
-        let (from, to) = (self.latitude?.to_radians(), other.latitude?.to_radians());
-        let across = (other.longitude? - self.longitude?).to_radians();
-        let haversine = |angle: f64| math::powi(math::sin(angle / 2.0), 2);
-        let chord = haversine(to - from) + math::cos(from) * math::cos(to) * haversine(across);
-        let metres = 2.0 * EARTH_RADIUS_M * math::asin(chord.sqrt().min(1.0));
-        Some(Span::from_secs_f64(metres / LIGHT_IN_FIBRE_M_PER_S))
-    }
-}
-
-/// An edge whose nodes may be declared further on.
-struct Pending {
-    ends: [String; 2],
-    directed: bool,
-    attributes: Attributes,
-    line: usize,
-}
+use super::attributed::{Attributes, Elements, Labelled, Meaning, Pending};
+use super::graph::{Fault, at, within_limits};
 
 /// An element that has not ended yet.
 #[derive(Clone, Copy)]
 enum Open {
     Key(Option<Meaning>),
+    Graph,
     Node(usize),
     Edge(usize),
     /// A `data` or `default` element.
@@ -93,12 +22,13 @@ enum Open {
 
 #[derive(Default)]
 struct Parser {
-    graph: Graph,
-    nodes: Vec<Attributes>,
-    edges: Vec<Pending>,
+    found: Elements,
     keys: FxHashMap<String, Meaning>,
     defaults: Attributes,
-    directed: bool,
+    /// `edgedefault` of each graph that is open; a node may hold a graph.
+    directed: Vec<bool>,
+    /// The nodes that are open.
+    nested: Vec<usize>,
     open: Vec<Open>,
     value: String,
 }
@@ -121,40 +51,51 @@ impl Parser {
             (name, None) => return Err(format!("the file starts with <{name}>, not <graphml>")),
             ("key", _) => {
                 let id = required(element, "id")?;
-                let meaning = Meaning::of(attribute(element, "attr.name")?.as_ref().unwrap_or(&id));
+                let domain = attribute(element, "for")?;
+                let applies = |meaning: &Meaning| match domain.as_deref() {
+                    None | Some("all") => true,
+                    Some(domain) => domain == if meaning.is_of_nodes() { "node" } else { "edge" },
+                };
+                let name = attribute(element, "attr.name")?;
+                let meaning = Meaning::of(name.as_ref().unwrap_or(&id)).filter(applies);
                 self.keys.extend(meaning.map(|meaning| (id, meaning)));
                 Open::Key(meaning)
             }
             ("default", Some(&Open::Key(Some(meaning)))) => Open::Value(meaning),
             ("graph", _) => {
-                self.directed =
-                    attribute(element, "edgedefault")?.is_some_and(|kind| kind == "directed");
-                Open::Other
+                let default = attribute(element, "edgedefault")?;
+                self.directed.push(default.is_some_and(|kind| kind == "directed"));
+                Open::Graph
             }
             ("node", _) => {
-                self.nodes.push(self.defaults.clone());
-                Open::Node(self.graph.new_node(&required(element, "id")?)?)
+                self.found.nodes.push(self.defaults.clone());
+                let node = self.found.graph.new_node(&required(element, "id")?)?;
+                self.nested.push(node);
+                Open::Node(node)
             }
             ("edge", _) => {
-                within_limits(0, self.edges.len() as u64 + 1)?;
+                within_limits(0, self.found.edges.len() as u64 + 1)?;
                 let ends = [required(element, "source")?, required(element, "target")?];
-                let directed =
-                    attribute(element, "directed")?.map_or(self.directed, |is| is == "true");
-                self.edges.push(Pending {
+                let usual = self.directed.last() == Some(&true);
+                let directed = attribute(element, "directed")?
+                    .map_or(usual, |is| matches!(is.trim(), "true" | "1"));
+                self.found.edges.push(Pending {
                     ends,
                     directed,
                     attributes: self.defaults.clone(),
                     line,
                 });
-                Open::Edge(self.edges.len() - 1)
+                Open::Edge(self.found.edges.len() - 1)
             }
             ("hyperedge", _) => {
                 return Err("a hyperedge cannot be a link; use a `[[lan]]`".to_owned());
             }
-            ("data", Some(Open::Node(_) | Open::Edge(_))) => self
+            ("data", Some(owner @ (Open::Node(_) | Open::Edge(_)))) => self
                 .keys
                 .get(&required(element, "key")?)
+                .filter(|meaning| meaning.is_of_nodes() == matches!(owner, Open::Node(_)))
                 .map_or(Open::Other, |&meaning| Open::Value(meaning)),
+            ("NodeLabel", Some(Open::Other)) => Open::Value(Meaning::Drawn),
             _ => Open::Other,
         };
         self.open.push(opened);
@@ -168,13 +109,28 @@ impl Parser {
     }
 
     fn end(&mut self) -> Result<(), String> {
-        let Some(Open::Value(meaning)) = self.open.pop() else { return Ok(()) };
+        match self.open.pop() {
+            Some(Open::Value(meaning)) => return self.store(meaning),
+            Some(Open::Graph) => _ = self.directed.pop(),
+            Some(Open::Node(_)) => _ = self.nested.pop(),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn store(&mut self, meaning: Meaning) -> Result<(), String> {
+        let value = std::mem::take(&mut self.value);
         let attributes = match self.open.last() {
-            Some(&Open::Node(index)) => &mut self.nodes[index],
-            Some(&Open::Edge(index)) => &mut self.edges[index].attributes,
-            _ => &mut self.defaults,
+            Some(&Open::Node(index)) => &mut self.found.nodes[index],
+            Some(&Open::Edge(index)) => &mut self.found.edges[index].attributes,
+            Some(Open::Key(_)) => &mut self.defaults,
+            // yEd's label lies some elements deep in its node.
+            _ => match self.nested.last() {
+                Some(&index) => &mut self.found.nodes[index],
+                None => return Ok(()),
+            },
         };
-        attributes.set(meaning, std::mem::take(&mut self.value).trim())
+        attributes.set(meaning, value.trim())
     }
 
     fn take(&mut self, event: Event<'_>, line: usize) -> Result<(), String> {
@@ -198,51 +154,6 @@ impl Parser {
         }
         Ok(())
     }
-
-    fn finish(mut self) -> Result<Labelled, Fault> {
-        for Pending { ends, directed, attributes, line } in &self.edges {
-            let [from, to] = ends.each_ref().map(|id| self.graph.declared(id).map_err(at(*line)));
-            let (from, to) = (from?, to?);
-            let edge = Edge {
-                weight: attributes.weight,
-                speed: attributes
-                    .speed
-                    .map(|bps| Rate::from_bps(bps as u64))
-                    .filter(|&rate| rate > Rate::ZERO),
-                flight: self.nodes[from].flight_to(&self.nodes[to]),
-                ..Edge::between(from, to)
-            };
-            let add = if *directed { Graph::add_once } else { Graph::add };
-            add(&mut self.graph, edge).map_err(at(*line))?;
-        }
-        Ok(Labelled {
-            graph: self.graph,
-            labels: self.nodes.into_iter().map(|node| node.label).collect(),
-        })
-    }
-}
-
-/// A graph whose nodes go by their ids, and each node's label.
-#[derive(Debug)]
-pub(super) struct Labelled {
-    pub(super) graph: Graph,
-    pub(super) labels: Vec<Option<String>>,
-}
-
-impl Labelled {
-    /// A node without a usable label keeps its id. A label that is taken gets the id appended.
-    pub(super) fn named_by_label(self) -> Graph {
-        let Self { mut graph, labels } = self;
-        for (id, label) in std::mem::take(&mut graph.names).into_iter().zip(labels) {
-            let mut name =
-                label.filter(|label| check_name(label).is_ok()).unwrap_or_else(|| id.clone());
-            if graph.names.contains(&name) {
-                name = unused(&format!("{name}-{id}"), |name| graph.names.contains(name));
-            }
-            graph.names.insert(name);
-        }
-        graph
-    }
 }
 
 pub(super) fn graphml(text: &str) -> Result<Labelled, Fault> {
@@ -259,13 +170,15 @@ pub(super) fn graphml(text: &str) -> Result<Labelled, Fault> {
         let is_last = event == Event::Eof;
         parser.take(event, line).map_err(at(line))?;
         if is_last {
-            return parser.finish();
+            return parser.found.finish();
         }
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use tapsim_core::engine::{Rate, Span};
+
     use super::*;
 
     const SAMPLE: &str = r#"<?xml version="1.0" encoding="utf-8"?>
@@ -297,6 +210,49 @@ mod tests {
     fn the_two_directions_of_a_directed_graph_are_one_link() {
         let directed = graphml(&SAMPLE.replace("undirected", "directed")).unwrap();
         assert_eq!(directed.graph.sketch(), "0-1:7 2-3:2");
+    }
+
+    fn read(keys: &str, edgedefault: &str, content: &str) -> Labelled {
+        let graph = format!(r#"<graph edgedefault="{edgedefault}">{content}</graph>"#);
+        graphml(&format!("<graphml>{keys}{graph}</graphml>")).unwrap()
+    }
+
+    const NODES: &str = r#"<node id="a"/><node id="b"/>"#;
+    const THERE: &str = r#"<edge source="a" target="b"/>"#;
+    const BACK: &str = r#"<edge source="b" target="a"/>"#;
+
+    #[test]
+    fn parallel_directed_edges_are_parallel_links() {
+        let sketch = |edges: &[&str]| {
+            read("", "directed", &format!("{NODES}{}", edges.concat())).graph.sketch()
+        };
+        assert_eq!(sketch(&[THERE, THERE]), "a-b a-b");
+        assert_eq!(sketch(&[THERE, THERE, BACK, BACK, BACK]), "a-b a-b b-a");
+    }
+
+    #[test]
+    fn a_nested_graphs_edgedefault_ends_with_it() {
+        let nested = r#"<node id="c"><graph edgedefault="directed"/></node>"#;
+        let graph = read("", "undirected", &[NODES, nested, THERE, BACK].concat()).graph;
+        assert_eq!(graph.sketch(), "a-b b-a");
+    }
+
+    #[test]
+    fn a_key_holds_only_for_its_domain() {
+        for (domain, expected) in [("node", "a-b"), ("graph", "a-b"), ("all", "a-b:9")] {
+            let key = format!(r#"<key id="weight" for="{domain}"><default>9</default></key>"#);
+            assert_eq!(read(&key, "directed", &[NODES, THERE].concat()).graph.sketch(), expected);
+        }
+    }
+
+    #[test]
+    fn yeds_first_label_of_a_node_is_read() {
+        let node = r#"<node id="n0"><data key="d6"><y:ShapeNode>
+            <y:NodeLabel>New
+            York<y:LabelModel/></y:NodeLabel><y:NodeLabel>core</y:NodeLabel>
+            </y:ShapeNode></data></node><node id="n1"/>"#;
+        let Labelled { labels, drawn, .. } = read("", "directed", node);
+        assert_eq!((labels, drawn), (vec![None; 2], vec![Some("New York".to_owned()), None]));
     }
 
     #[test]

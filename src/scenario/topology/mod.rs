@@ -1,6 +1,8 @@
 //! `[topology]`: nodes and links that are read from a file or generated.
 
+mod attributed;
 mod generate;
+mod gml;
 mod graph;
 mod graphml;
 mod lists;
@@ -14,8 +16,8 @@ use tapsim_config::{Checked, Context, Problem, Within, require};
 use tapsim_models::apps::spec::App;
 use tapsim_stack::spec::NetworkSpec;
 
+use self::attributed::Labelled;
 use self::graph::{Fault, Graph};
-use self::graphml::Labelled;
 pub(crate) use self::spec::TopologySpec;
 use self::spec::{Format, Names, Shape};
 
@@ -68,15 +70,19 @@ fn imported(
     apps: &[App],
     context: &Context,
 ) -> Checked<Graph> {
-    let implied = path.extension().filter(|suffix| suffix.eq_ignore_ascii_case("graphml"));
-    let format = spec.format.or(implied.map(|_| Format::Graphml)).ok_or_else(|| {
+    let has_suffix = |name: &str| path.extension().is_some_and(|it| it.eq_ignore_ascii_case(name));
+    let suffixes = [("graphml", Format::Graphml), ("gml", Format::Gml)];
+    let implied = suffixes.into_iter().find(|(suffix, _)| has_suffix(suffix));
+    let format = spec.format.or(implied.map(|(_, format)| format)).ok_or_else(|| {
         Problem::new("the topology file needs a `format`")
-            .hint("choose from `inet`, `orbis`, `rocketfuel`, `graphml`")
+            .hint("choose from `inet`, `orbis`, `rocketfuel`, `graphml`, `gml`")
     })?;
     spec.allow_only(match format {
         Format::Orbis => &["file", "format"],
         Format::Inet | Format::Rocketfuel => &["file", "format", "weights"],
-        Format::Graphml => &["file", "format", "weights", "names", "speeds", "distances"],
+        Format::Graphml | Format::Gml => {
+            &["file", "format", "weights", "names", "speeds", "distances"]
+        }
     })?;
     let (text, path) = context.read(path).within("file")?;
     let graph = match format {
@@ -84,6 +90,7 @@ fn imported(
         Format::Orbis => lists::orbis(&text),
         Format::Rocketfuel => lists::rocketfuel(&text),
         Format::Graphml => graphml::graphml(&text).map(|read| named(read, spec, network, apps)),
+        Format::Gml => gml::gml(&text).map(|read| named(read, spec, network, apps)),
     };
     let checked = graph.and_then(|graph| match graph.names.is_empty() {
         true => Err(Fault { line: 1, cause: "the topology file has no nodes".to_owned() }),
@@ -122,5 +129,6 @@ fn named(read: Labelled, spec: &TopologySpec, network: &NetworkSpec, apps: &[App
     match spec.names.unwrap_or(if uses_ids { Names::Id } else { Names::Label }) {
         Names::Id => read.graph,
         Names::Label => read.named_by_label(),
+        Names::Yed => read.named_as_drawn(),
     }
 }

@@ -15,16 +15,16 @@ use tapsim_stack::link::spec::ChangeSpec;
 pub(crate) struct TopologySpec {
     /// The file to read.
     pub(super) file: Option<PathBuf>,
-    /// Its format. A file that ends in `.graphml` needs none.
+    /// Its format. A file that ends in `.graphml` or `.gml` needs none.
     pub(super) format: Option<Format>,
     /// What the file's weights are: "metric" (if absent), "ignore", or the delay of one unit.
     #[cfg_attr(test, schemars(with = "Option<String>"))]
     pub(super) weights: Option<Weights>,
-    /// GraphML: which attribute names the nodes.
+    /// GraphML and GML: which attribute names the nodes.
     pub(super) names: Option<Names>,
-    /// GraphML: takes a link's rate from its `LinkSpeedRaw`, where it has one.
+    /// GraphML and GML: takes a link's rate from its `LinkSpeedRaw`, where it has one.
     pub(super) speeds: Option<bool>,
-    /// GraphML: takes a link's delay from its nodes' `Latitude` and `Longitude`, where they have them.
+    /// GraphML and GML: takes a link's delay from its nodes' `Latitude` and `Longitude`, where they have them.
     pub(super) distances: Option<bool>,
     /// The shape to generate, in place of a file.
     pub(super) kind: Option<Shape>,
@@ -55,6 +55,7 @@ pub(super) enum Format {
     Orbis,
     Rocketfuel,
     Graphml,
+    Gml,
 }
 
 /// A regular topology.
@@ -75,6 +76,7 @@ pub(super) enum Shape {
 pub(super) enum Names {
     Label,
     Id,
+    Yed,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
