@@ -1,11 +1,13 @@
-//! The folder that `--out` names: its files, and the protection of an earlier run's files.
+//! The folder that `--out` names: its files.
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use rustc_hash::FxHashSet;
 use tapsim_core::engine::Seed;
 
+use super::ownership::{self, FolderLock};
 use crate::Error;
 
 pub(crate) const SUMMARY: &str = "summary.json";
@@ -18,6 +20,8 @@ pub(super) const FLOWS: &str = "flows.csv";
 pub(super) const FLOW_XML: &str = "flowmon.xml";
 const FIXED_NAMES: [&str; 8] =
     [RESOLVED, SUMMARY, REPORT, TOPOLOGY, SERIES, MARKS, FLOWS, FLOW_XML];
+/// How the resolved scenario begins, which shows that a run has used its folder.
+pub(super) const SIGNATURE: &str = "# Written by tapsim ";
 const CAPTURE_SUFFIX: &str = ".pcapng";
 
 /// Set aside during the run, so that the summary fits even if captures have filled the disk.
@@ -27,20 +31,32 @@ const RESERVE_BYTES: usize = 128 * 1024;
 #[derive(Debug)]
 pub(crate) struct Directory {
     path: PathBuf,
+    _lock: FolderLock,
 }
 
 impl Directory {
-    /// Makes the folder. Unless `force` is set, it must hold no results, and none of `captures`.
-    pub(crate) fn prepare(path: &Path, captures: &[String], force: bool) -> Result<Self, Error> {
-        let directory = Self { path: path.to_owned() };
-        if !force && let Some(name) = directory.earlier_results(captures).first() {
-            return Err(taken(&directory.file(name)));
+    /// Makes and locks the folder. It may hold an earlier run's results only if `force` is set,
+    /// and never one of `inputs` or somebody else's file under a name that this run will write.
+    pub(crate) fn prepare(
+        path: &Path,
+        captures: &[String],
+        inputs: &[PathBuf],
+        force: bool,
+    ) -> Result<Self, Error> {
+        let directory = Self { path: path.to_owned(), _lock: FolderLock::take(path)? };
+        let present = directory.earlier_results(captures);
+        let has_run = ownership::is_signed(&directory.file(RESOLVED), SIGNATURE);
+        let earlier_captures: FxHashSet<_> = directory.earlier_captures().into_iter().collect();
+        for name in &present {
+            ownership::spare_inputs(&directory.file(name), inputs)?;
+            if !(has_run && (FIXED_NAMES.contains(&&**name) || earlier_captures.contains(name))) {
+                return Err(ownership::foreign(&directory.file(name)));
+            }
         }
-        fs::create_dir_all(path).map_err(|error| {
-            Error::input(format!("cannot make the folder {}: {error}", path.display()))
-                .hint("give `--out` a folder that you can write to")
-        })?;
-        Ok(directory)
+        match present.first() {
+            Some(name) if !force => Err(taken(&directory.file(name))),
+            _ => Ok(directory),
+        }
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -70,7 +86,8 @@ impl Directory {
     }
 
     pub(crate) fn remove_earlier_results(&self, captures: &[String]) -> Result<(), Error> {
-        for path in self.earlier_results(captures).iter().map(|name| self.file(name)) {
+        // The files that show whose the others are go last.
+        for path in self.earlier_results(captures).iter().rev().map(|name| self.file(name)) {
             match fs::remove_file(&path) {
                 Err(error) if error.kind() != io::ErrorKind::NotFound => {
                     return Err(write_error(&at(&path, error)));
@@ -81,7 +98,7 @@ impl Directory {
         Ok(())
     }
 
-    /// A new file. If two runs are given one folder, only the first gets past here.
+    /// A new file.
     pub(super) fn create(&self, name: &str) -> Result<GrowingFile, Error> {
         let path = self.file(name);
         match File::create_new(&path) {

@@ -9,6 +9,7 @@ pub(crate) mod history;
 pub(crate) mod html;
 pub(crate) mod media;
 pub(crate) mod names;
+pub(crate) mod ownership;
 pub(crate) mod page;
 pub(crate) mod pcapng;
 pub(crate) mod recording;

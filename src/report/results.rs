@@ -6,9 +6,10 @@ use std::io::Write;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tapsim_config::Input;
 use tapsim_sim::network::Network;
 
-use super::directory::{self, Directory, replace_file, write_error};
+use super::directory::{self, Directory, SIGNATURE, replace_file, write_error};
 use super::feed::{self, Feed, WhenFull, Writer};
 use super::names::Names;
 use super::pcapng::{CaptureHeader, CaptureWriter, Epoch};
@@ -33,15 +34,21 @@ pub(crate) fn capture_files(blueprint: &Blueprint) -> Vec<String> {
 }
 
 /// The scenario as `resolved.toml` begins. Changes made during the run are appended to it.
-pub(crate) fn resolved_text(mut scenario: toml::Table, command: &[OsString]) -> String {
+pub(crate) fn resolved_text(
+    mut scenario: toml::Table,
+    command: &[OsString],
+    inputs: &[Input],
+) -> String {
     // `event = []` could not be continued by `[[event]]`.
     scenario.retain(|_, value| value.as_array().is_none_or(|items| !items.is_empty()));
-    let heading =
-        format!("# Written by tapsim {VERSION}. `tapsim run` on this file repeats the run.");
-    match command {
-        [] => format!("{heading}\n{scenario}"),
-        _ => format!("{heading}\n# Its command was {command:?}.\n{scenario}"),
+    let mut heading = format!("{SIGNATURE}{VERSION}. `tapsim run` on this file repeats the run.\n");
+    if !command.is_empty() {
+        heading += &format!("# Its command was {command:?}.\n");
     }
+    for Input { written, digest } in inputs {
+        heading += &format!("# It read {written:?}, whose text had the hash {digest:016x}.\n");
+    }
+    format!("{heading}{scenario}")
 }
 
 enum Entry {

@@ -1,6 +1,7 @@
 //! Gets a run ready. Everything that can refuse it does so before any result is written.
 
 use std::any::Any;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use serde_json::Value;
@@ -53,7 +54,7 @@ pub(super) fn prepare(scenario: &Scenario, options: &RunOptions) -> Result<Ready
     let stream = options.stream.as_deref().map(|name| CapturePoint::named(name, &blueprint.layout));
     let stream = stream.transpose()?;
     let captures = results::capture_files(&blueprint);
-    let directory = directory(options, &captures)?;
+    let directory = directory(options, &captures, &scenario.files_read(&blueprint))?;
 
     let title = options.title.as_deref().unwrap_or("scenario");
     let is_shown = directory.is_some() || is_live;
@@ -70,7 +71,8 @@ pub(super) fn prepare(scenario: &Scenario, options: &RunOptions) -> Result<Ready
         if options.force {
             directory.remove_earlier_results(&captures)?;
         }
-        let resolved = &results::resolved_text(scenario.to_toml(), &options.command);
+        let inputs = blueprint.context.inputs();
+        let resolved = &results::resolved_text(scenario.to_toml(), &options.command, &inputs);
         let preamble = Preamble { resolved, topology: &topology, epoch: &epoch };
         Results::open(directory, &preamble, &blueprint, &mut network)
     };
@@ -95,12 +97,20 @@ fn command(options: &RunOptions, blueprint: &Blueprint) -> Result<Option<Command
     Ok(Some(Command { node, argv: options.command.clone() }))
 }
 
-fn directory(options: &RunOptions, captures: &[String]) -> Result<Option<Directory>, Error> {
+fn directory(
+    options: &RunOptions,
+    captures: &[String],
+    inputs: &[PathBuf],
+) -> Result<Option<Directory>, Error> {
     let are_wanted = !captures.is_empty() && options.stream.is_none() && !options.is_one_of_many;
     if are_wanted && options.out.is_none() {
         tracing::info!("captures are written only with `--out DIR`");
     }
-    options.out.as_deref().map(|out| Directory::prepare(out, captures, options.force)).transpose()
+    options
+        .out
+        .as_deref()
+        .map(|out| Directory::prepare(out, captures, inputs, options.force))
+        .transpose()
 }
 
 fn open_server(

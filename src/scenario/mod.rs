@@ -35,6 +35,7 @@ pub struct Scenario {
     document: Document,
     /// The folder that holds the scenario's file.
     folder: PathBuf,
+    file: Option<PathBuf>,
     pub(crate) registry: Registry,
 }
 
@@ -48,7 +49,8 @@ impl Scenario {
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let path = path.as_ref();
         let document = Document::parse(path.display().to_string(), &text::read(path)?)?;
-        Ok(Self { folder: path.parent().unwrap_or(path).to_owned(), ..Self::of(document) })
+        let folder = path.parent().unwrap_or(path).to_owned();
+        Ok(Self { folder, file: Some(path.to_owned()), ..Self::of(document) })
     }
 
     /// Reads a scenario from its text. Paths in it are relative to the current folder.
@@ -62,7 +64,7 @@ impl Scenario {
     }
 
     fn of(document: Document) -> Self {
-        Self { document, folder: PathBuf::new(), registry: plugins::built_in() }
+        Self { document, folder: PathBuf::new(), file: None, registry: plugins::built_in() }
     }
 
     /// Changes one value, as `--set KEY=VALUE` does: `set("link.wan.rate", "10Mbit")`.
@@ -85,6 +87,13 @@ impl Scenario {
     /// Validates everything that can be known before the run. Needs no privilege.
     pub fn check(&self) -> Result<(), Error> {
         self.inspect().map(drop)
+    }
+
+    /// Every file that was read to make `blueprint`, the scenario's own included.
+    pub(crate) fn files_read(&self, blueprint: &Blueprint) -> Vec<PathBuf> {
+        let context = &blueprint.context;
+        let named = context.inputs().into_iter().map(|input| context.path(input.written));
+        named.chain(self.file.clone()).collect()
     }
 
     /// The scenario with its changes applied and its seed and folder spelled out, so that it means

@@ -116,3 +116,35 @@ fn a_long_run_shows_its_progress_on_a_terminal() {
     running.wait_for(" of 90000 s, ");
     running.stop();
 }
+
+#[test]
+fn force_replaces_neither_an_input_nor_a_file_that_no_run_wrote() {
+    let force = |folder: &std::path::Path, scenario, out| {
+        tapsim_in(folder, &["run", scenario, "--out", out, "--force"])
+    };
+    for name in ["series.csv", "report.html", "resolved.toml", "wan.pcapng"] {
+        let captured = VOICE.replace("delay =", "capture = true\ndelay =");
+        let scenario = Scenario::new(captured).file(name, "mine");
+        force(scenario.dir(), "scenario.toml", ".").refused(2, &[name, "no earlier run wrote"]);
+        assert_eq!(read(scenario.dir(), name), "mine");
+    }
+
+    let first = Scenario::new(VOICE).out().run();
+    force(first.dir(), "out/resolved.toml", "out").refused(2, &["resolved.toml", "this run reads"]);
+    fs::write(first.out_dir().join("series.csv"), "1\n").unwrap();
+    let traced = VOICE.replace(r#"rate = "10Mbit""#, r#"trace = "out/series.csv""#);
+    fs::write(first.dir().join("traced.toml"), traced).unwrap();
+    force(first.dir(), "traced.toml", "out").refused(2, &["series.csv", "this run reads"]);
+    assert_eq!(read(&first.out_dir(), "series.csv"), "1\n");
+}
+
+#[test]
+fn a_folder_takes_one_run_at_a_time() {
+    let first = Scenario::new(VOICE).set("clock.mode=wall").set("duration=60s").out().start();
+    support::eventually("the first run", || first.out_dir().join("series.csv").exists());
+    let second = ["run", "scenario.toml", "--out", "out", "--force", "--seed", "2"];
+    tapsim_in(first.dir(), &second).refused(2, &["another run is writing"]);
+    let first = first.stop().success();
+    assert_eq!(first.number("/seed"), 1.0);
+    tapsim_in(first.dir(), &second).success();
+}

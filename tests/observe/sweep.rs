@@ -85,3 +85,24 @@ fn no_flag_is_passed_over_in_silence() {
     sweep(&scenario, "--set link.wan.queue.limit=5p,10p --set link.wan.queue=fifo")
         .refused(2, &["would erase `link.wan.queue.limit`"]);
 }
+
+#[test]
+fn a_scenario_called_sweep_toml_is_not_overwritten() {
+    let scenario = Scenario::new(VOICE).file("sweep.toml", VOICE);
+    let force = |file| tapsim_in(scenario.dir(), &["sweep", file, "--out", ".", "--force"]);
+    force("sweep.toml").refused(2, &["sweep.toml", "this run reads"]);
+    force("scenario.toml").refused(2, &["sweep.toml", "no earlier run wrote"]);
+    assert_eq!(kit::read(scenario.dir(), "sweep.toml"), VOICE);
+}
+
+#[test]
+fn results_are_not_reused_once_an_input_file_has_changed() {
+    for arguments in ["--seeds 1 --out out", "--seeds 1 --out out --full"] {
+        let traced = VOICE.replace(r#"rate = "10Mbit""#, r#"trace = "wan.trace""#);
+        let scenario = Scenario::new(traced).file("wan.trace", "1\n");
+        sweep(&scenario, arguments).success();
+        assert!(sweep(&scenario, arguments).success().stderr.contains("1 taken from before"));
+        fs::write(scenario.dir().join("wan.trace"), "2\n").unwrap();
+        sweep(&scenario, arguments).refused(2, &["input file", "--force"]);
+    }
+}

@@ -2,16 +2,25 @@
 
 #![expect(
     clippy::disallowed_types,
-    reason = "warnings are collected only while a network is built"
+    reason = "warnings and inputs are collected only while a network is built"
 )]
 
 use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use tapsim_core::engine::Seed;
 use tapsim_core::probe::Probe;
 
 use crate::{Checked, Registry, text};
+
+/// A file that the scenario names and that has been read.
+#[derive(Clone, Debug)]
+pub struct Input {
+    pub written: PathBuf,
+    /// A hash of its text, which tells a changed file from the same one.
+    pub digest: u64,
+}
 
 #[derive(Clone)]
 pub struct Context {
@@ -21,11 +30,12 @@ pub struct Context {
     pub registry: Registry,
     /// The warnings that have not yet been passed to a run.
     warnings: RefCell<Vec<String>>,
+    inputs: RefCell<BTreeMap<PathBuf, u64>>,
 }
 
 impl Context {
     pub fn new(seed: Seed, base_dir: PathBuf, registry: Registry) -> Self {
-        Self { seed, base_dir, registry, warnings: RefCell::default() }
+        Self { seed, base_dir, registry, warnings: RefCell::default(), inputs: RefCell::default() }
     }
 
     /// Notes a setting that is accepted, but will not do what it seems to ask for.
@@ -44,8 +54,17 @@ impl Context {
 
     /// The decoded text of a file that the scenario names, and its path for messages.
     pub fn read(&self, written: impl AsRef<Path>) -> Checked<(String, PathBuf)> {
-        let path = self.path(written);
-        Ok((text::read(&path)?, path))
+        let path = self.path(&written);
+        let text = text::read(&path)?;
+        let digest = || Seed::new(0).child(&text).salt();
+        self.inputs.borrow_mut().entry(written.as_ref().to_owned()).or_insert_with(digest);
+        Ok((text, path))
+    }
+
+    /// The files that have been read so far.
+    pub fn inputs(&self) -> Vec<Input> {
+        let inputs = self.inputs.borrow();
+        inputs.iter().map(|(written, &digest)| Input { written: written.clone(), digest }).collect()
     }
 }
 

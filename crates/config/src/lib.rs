@@ -20,7 +20,7 @@ pub mod tree;
 pub mod units;
 mod wording;
 
-pub use context::Context;
+pub use context::{Context, Input};
 pub use deserialize::{keys_of, read, read_text};
 pub use dscp::Dscp;
 pub use forms::{Either, Kinded, ListOr, Short, Shorthand};

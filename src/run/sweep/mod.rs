@@ -15,6 +15,7 @@ use std::{fs, thread};
 
 use indexmap::IndexSet;
 use serde_json::Value;
+use tapsim_config::Input;
 use tapsim_core::engine::Time;
 use tapsim_sim::runtime::spec::Mode;
 
@@ -22,6 +23,7 @@ use self::figures::Figures;
 pub(crate) use self::grid::Axis;
 use super::RunOptions;
 use crate::report::directory::{Directory, REPORT, RESOLVED, SUMMARY, file_stem, replace_file};
+use crate::report::ownership::{self, FolderLock};
 use crate::report::results::resolved_text;
 use crate::report::stored::read_json;
 use crate::{Error, Scenario};
@@ -29,6 +31,7 @@ use crate::{Error, Scenario};
 const MAX_RUNS: usize = 1_000_000;
 const TABLE: &str = "sweep.csv";
 const BASE: &str = "sweep.toml";
+const BASE_SIGNATURE: &str = "# Swept over ";
 
 pub(crate) struct Sweep {
     pub(crate) scenario: Scenario,
@@ -40,6 +43,13 @@ pub(crate) struct Sweep {
     pub(crate) keeps_everything: bool,
     /// The sweep's folder, and its progress in runs.
     pub(crate) options: RunOptions,
+}
+
+/// What building one point of the grid has shown.
+struct CheckedPoint {
+    clock: Mode,
+    inputs: Vec<Input>,
+    files_read: Vec<PathBuf>,
 }
 
 /// Does `work` for each number below `count` on `jobs` threads, up to the first error.
@@ -72,8 +82,10 @@ fn require_same(file: &Path, scenario: &str) -> Result<(), Error> {
         return Ok(());
     }
     let folder = file.parent().unwrap_or(file).display();
-    Err(Error::input(format!("{folder} holds results of another scenario, grid or version"))
-        .hint("give `--out` another folder, or add `--force`"))
+    Err(Error::input(format!(
+        "{folder} holds results of another scenario, grid, input file or version"
+    ))
+    .hint("give `--out` another folder, or add `--force`"))
 }
 
 impl Sweep {
@@ -84,18 +96,21 @@ impl Sweep {
         let points = grid::points(&self.axes);
         let cores = thread::available_parallelism().map_or(1, NonZeroUsize::get);
         let checkers = self.jobs.map_or(cores, NonZeroUsize::get);
-        let clocks = in_parallel(points.len(), checkers, |point| self.check_point(&points[point]))?;
+        let checked =
+            in_parallel(points.len(), checkers, |point| self.check_point(&points[point]))?;
         // Runs in real time would disturb each other.
-        let usual_jobs = if clocks.contains(&Mode::Wall) { 1 } else { cores };
+        let usual_jobs =
+            if checked.iter().any(|point| point.clock == Mode::Wall) { 1 } else { cores };
 
-        self.claim_folder()?;
+        let _lock = self.claim_folder(&checked)?;
         let progress = &self.options.progress;
         progress.end.store(run_count as u64, Relaxed);
         let reused = AtomicUsize::new(0);
         let runs =
             in_parallel(run_count, self.jobs.map_or(usual_jobs, NonZeroUsize::get), |run| {
                 let seed = self.seeds.start() + (run % seed_count) as u32;
-                let summary = self.summary(&points[run / seed_count], seed, &reused)?;
+                let point = run / seed_count;
+                let summary = self.summary(&points[point], &checked[point], seed, &reused)?;
                 progress.now.fetch_add(1, Relaxed);
                 Ok(figures::of(&summary, &self.patterns))
             })?;
@@ -142,17 +157,27 @@ impl Sweep {
     }
 
     /// A sweep in a folder may gain values and seeds, but not keys, which would replace its table.
-    fn claim_folder(&self) -> Result<(), Error> {
-        let Some(out) = &self.options.out else { return Ok(()) };
+    fn claim_folder(&self, checked: &[CheckedPoint]) -> Result<Option<FolderLock>, Error> {
+        let Some(out) = &self.options.out else { return Ok(None) };
+        let lock = FolderLock::take(out)?;
         let keys: Vec<_> = self.axes.iter().map(|axis| &axis.key).collect();
-        let base =
-            format!("# Swept over {keys:?}.\n{}", resolved_text(self.scenario.to_toml(), &[]));
-        let is_taken = [BASE, TABLE].iter().any(|name| out.join(name).exists());
-        if is_taken && !self.options.force {
-            return require_same(&out.join(BASE), &base);
+        let scenario = resolved_text(self.scenario.to_toml(), &[], &[]);
+        let (base, base_file) = (format!("{BASE_SIGNATURE}{keys:?}.\n{scenario}"), out.join(BASE));
+        let has_swept = ownership::is_signed(&base_file, BASE_SIGNATURE);
+        for file in [&base_file, &out.join(TABLE)] {
+            checked
+                .iter()
+                .try_for_each(|point| ownership::spare_inputs(file, &point.files_read))?;
+            if !has_swept && file.symlink_metadata().is_ok() {
+                return Err(ownership::foreign(file));
+            }
         }
-        let base_file = Directory::prepare(out, &[], true)?.file(BASE);
-        replace_file(&base_file, |out| out.write_all(base.as_bytes()))
+        if has_swept && !self.options.force {
+            require_same(&base_file, &base)?;
+        } else {
+            replace_file(&base_file, |out| out.write_all(base.as_bytes()))?;
+        }
+        Ok(Some(lock))
     }
 
     fn scenario_at(&self, point: &[&str], seed: u32) -> Result<Scenario, Error> {
@@ -164,12 +189,13 @@ impl Sweep {
     }
 
     /// Finds a bad value before hours have gone into the points in front of it.
-    fn check_point(&self, point: &[&str]) -> Result<Mode, Error> {
+    fn check_point(&self, point: &[&str]) -> Result<CheckedPoint, Error> {
         let blueprint = self.scenario_at(point, *self.seeds.start())?.build()?.blueprint;
         if blueprint.end() == Time::NEVER && !blueprint.ends_with_apps {
             return Err(Error::input("these runs have no set end").hint("give `--duration`"));
         }
-        Ok(blueprint.clock)
+        let files_read = self.scenario.files_read(&blueprint);
+        Ok(CheckedPoint { clock: blueprint.clock, inputs: blueprint.context.inputs(), files_read })
     }
 
     /// As in `link.wan.delay=10ms,seed=1`, with each part made safe by `clean`.
@@ -182,9 +208,15 @@ impl Sweep {
         format!("{}seed={seed}", settings.collect::<String>())
     }
 
-    fn summary(&self, point: &[&str], seed: u32, reused: &AtomicUsize) -> Result<Value, Error> {
+    fn summary(
+        &self,
+        point: &[&str],
+        checked: &CheckedPoint,
+        seed: u32,
+        reused: &AtomicUsize,
+    ) -> Result<Value, Error> {
         let scenario = self.scenario_at(point, seed)?;
-        let resolved = resolved_text(scenario.to_toml(), &[]);
+        let resolved = resolved_text(scenario.to_toml(), &[], &checked.inputs);
         let name = self.run_name(point, seed, file_stem);
         let name = if name.len() > 255 { file_stem(&name) } else { name };
         let folder = self.options.out.as_ref().map(|out| out.join("runs").join(name));
@@ -216,7 +248,8 @@ impl Sweep {
             return Err(Error::run("the sweep was stopped").hint(hint));
         }
         if let Some(folder) = folder.filter(|_| !self.keeps_everything) {
-            Directory::prepare(&folder, &[], true)?.remove_earlier_results(&[])?;
+            let directory = Directory::prepare(&folder, &[], &checked.files_read, true)?;
+            directory.remove_earlier_results(&[])?;
             // The summary comes last, since it is what marks the run as done.
             for (name, text) in [(RESOLVED, resolved), (SUMMARY, summary.to_json())] {
                 replace_file(&folder.join(name), |out| out.write_all(text.as_bytes()))?;
