@@ -62,7 +62,7 @@ impl FromStr for Span {
 
     fn from_str(text: &str) -> Result<Self, String> {
         let (number, unit) = split(text)?;
-        let nanos = match unit {
+        let nanos = match &*unit.to_ascii_lowercase() {
             "ns" | "nsec" => 1.0,
             "us" | "µs" | "μs" | "usec" => 1e3,
             "ms" | "msec" => 1e6,
