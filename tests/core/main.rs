@@ -10,5 +10,6 @@ mod manual;
 mod merging;
 mod real_hosts;
 mod scenario_file;
+mod spellings;
 mod virtual_time;
 mod wall_clock;

@@ -14,6 +14,7 @@ mod range;
 mod registry;
 mod schema;
 pub mod sheet;
+mod spaces;
 mod table;
 pub mod text;
 pub mod tree;

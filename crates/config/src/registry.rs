@@ -10,6 +10,8 @@ use crate::{Checked, Problem};
 pub trait Kind: Any + Send + Sync {
     /// What messages call the family, as in "unknown queue `rde`".
     const FAMILY: &'static str;
+    /// Other tools' names for the very same thing, each with the name that it has here.
+    const SYNONYMS: &'static [(&'static str, &'static str)] = &[];
 }
 
 /// The kinds that are built in, and those that a program has plugged in.
@@ -35,11 +37,24 @@ impl Registry {
         self.0.iter().filter(|(other, _)| other == name).find_map(|(_, entry)| entry.downcast_ref())
     }
 
-    /// As [`Self::get`], with an error that offers the nearest name.
-    pub fn find<K: Kind>(&self, name: &str) -> Checked<&K> {
-        let unknown = || Problem::unknown(K::FAMILY, name, self.all::<K>().map(|(name, _)| name));
-        self.get(name).ok_or_else(unknown)
+    /// The kind that `written` means, with its own name, or an error that offers the nearest name.
+    /// Case, `-` and `_` count only where they tell two kinds apart.
+    pub fn find<K: Kind>(&self, written: &str) -> Checked<(&str, &K)> {
+        let exactly = |wanted: &str| self.all::<K>().find(|&(name, _)| name == wanted);
+        let is_alike = |name: &str| letters(name).eq(letters(written));
+        let loosely = || {
+            let mut alike = self.all::<K>().filter(|(name, _)| is_alike(name));
+            alike.next().filter(|_| alike.next().is_none())
+        };
+        let as_synonym = || exactly(K::SYNONYMS.iter().find(|(other, _)| is_alike(other))?.1);
+        let unknown =
+            || Problem::unknown(K::FAMILY, written, self.all::<K>().map(|(name, _)| name));
+        exactly(written).or_else(loosely).or_else(as_synonym).ok_or_else(unknown)
     }
+}
+
+fn letters(name: &str) -> impl Iterator<Item = char> {
+    name.chars().filter(|letter| !matches!(letter, '-' | '_')).flat_map(char::to_lowercase)
 }
 
 #[cfg(test)]
@@ -69,6 +84,16 @@ mod tests {
         assert_eq!(queues, [("red", &Queue(3)), ("pie", &Queue(2))]);
         assert!(registry.get::<Application>("red").is_some());
         assert!(registry.get::<Application>("pie").is_none());
+    }
+
+    #[test]
+    fn another_spelling_is_taken_only_if_it_has_one_meaning() {
+        let mut registry = Registry::default();
+        registry.add("fq_codel", Queue(1));
+        assert_eq!(registry.find("FQ-CoDel").unwrap(), ("fq_codel", &Queue(1)));
+        registry.add("fq-codel", Queue(2));
+        assert_eq!(registry.find("fq-codel").unwrap(), ("fq-codel", &Queue(2)));
+        assert!(registry.find::<Queue>("FQ-CoDel").is_err());
     }
 
     #[test]

@@ -6,6 +6,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use crate::Problem;
+use crate::spaces::plain_spaces;
 
 /// The error carries its origin, because it is found before there is a key path to locate it.
 pub type Placed<T> = Result<T, (Problem, Origin)>;
@@ -67,6 +68,7 @@ impl Item {
     }
 
     pub fn parse_document(text: &str) -> Placed<Self> {
+        let text = &*plain_spaces(text);
         let root = DeTable::parse(text).map_err(|error| {
             let span = error.span().unwrap_or_default();
             let written = text.get(span.clone()).unwrap_or_default();

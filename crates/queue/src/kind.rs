@@ -24,6 +24,8 @@ pub struct QueueKind {
 
 impl Kind for QueueKind {
     const FAMILY: &'static str = "queue kind";
+    const SYNONYMS: &'static [(&'static str, &'static str)] =
+        &[("pfifo", "fifo"), ("droptail", "fifo")];
 }
 
 impl QueueKind {
@@ -74,7 +76,8 @@ impl<'a> Nesting<'a> {
         let name = table.remove("kind").as_ref().map(read::<String>).transpose().within("kind")?;
         let name = name.as_deref().unwrap_or("fifo");
         let kind = self.registry.find::<QueueKind>(name);
-        (kind.map_err(|problem| advise(problem, name)).within("kind")?.read)(name, table, self)
+        let (name, kind) = kind.map_err(|problem| advise(problem, name)).within("kind")?;
+        (kind.read)(name, table, self)
     }
 
     /// Reads a queue that lies inside the one being read.
@@ -98,9 +101,7 @@ fn advise(problem: Problem, kind: &str) -> Problem {
         _ if kind.parse::<Amount>().is_ok() => {
             problem.hint(format!("write `{{ limit = \"{kind}\" }}`"))
         }
-        "pfifo" | "bfifo" | "droptail" => {
-            problem.hint("use `fifo`; its limit may be in packets or bytes")
-        }
+        "bfifo" => problem.hint("use `fifo`; its limit may be in bytes, as in \"64KB\""),
         "pfifo_head_drop" | "drophead" => problem.hint("use `fifo` with `drop = \"head\"`"),
         "cake" => {
             problem.hint("the nearest is `fq_cobalt` with `ways = 8`, as the `child` of a `tbf`")

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use tapsim_config::{Checked, Context, Within};
 use tapsim_core::engine::{Id, NodeId};
 use tapsim_tcp::Config;
+use tapsim_tcp::congestion::CongestionKind;
 use tapsim_tcp::spec::{Draft, TcpSpec, apply, check_algorithm};
 
 use crate::spec::NetworkSpec;
@@ -16,13 +17,12 @@ pub fn check<'a>(
     of_apps: impl Iterator<Item = Option<&'a TcpSpec>>,
     context: &Context,
 ) -> Checked<()> {
-    fn chosen<'a>(specs: impl Iterator<Item = Option<&'a TcpSpec>>) -> BTreeSet<&'a str> {
-        specs.filter_map(|spec| spec?.congestion.as_deref()).collect()
-    }
-    let by_apps = chosen(of_apps);
+    let by_apps = chosen(of_apps, context);
     if let Some(spec) = &network.tcp {
-        let (mut draft, by_nodes) =
-            (Draft::default(), chosen(network.node.values().map(|node| node.tcp.as_deref())));
+        let (mut draft, by_nodes) = (
+            Draft::default(),
+            chosen(network.node.values().map(|node| node.tcp.as_deref()), context),
+        );
         apply(&mut draft, spec, context).within("tcp")?;
         check_algorithm(spec, &draft, &(&by_apps | &by_nodes)).within("tcp")?;
     }
@@ -32,6 +32,17 @@ pub fn check<'a>(
         check_algorithm(spec, &draft, &by_apps).within("tcp").within(name).within("node")?;
     }
     Ok(())
+}
+
+/// The algorithms that `specs` name. An unknown one is refused where its table is applied.
+fn chosen<'a: 'b, 'b>(
+    specs: impl Iterator<Item = Option<&'a TcpSpec>>,
+    context: &'b Context,
+) -> BTreeSet<&'b str> {
+    let own_name = |written: &'b str| {
+        context.registry.find::<CongestionKind>(written).map_or(written, |(name, _)| name)
+    };
+    specs.filter_map(|spec| spec?.congestion.as_deref()).map(own_name).collect()
 }
 
 /// `None` if neither the scenario nor the node has a table. Problems have their whole path.

@@ -88,11 +88,9 @@ impl Draft {
         apply_keep_alive(&mut config.keep_alive, spec.keep_alive.as_ref()).within("keep_alive")?;
 
         self.apply_tuning(spec)?;
-        set(&mut self.congestion, spec.congestion.clone());
-        self.config.congestion = registry
-            .find::<CongestionKind>(&self.congestion)
-            .within("congestion")?
-            .tuned(self.tuning);
+        let written = spec.congestion.as_ref().unwrap_or(&self.congestion);
+        let (name, kind) = registry.find::<CongestionKind>(written).within("congestion")?;
+        (self.congestion, self.config.congestion) = (name.to_owned(), kind.tuned(self.tuning));
         Ok(())
     }
 

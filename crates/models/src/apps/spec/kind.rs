@@ -57,7 +57,8 @@ impl AppSpec {
     /// Checks all that can be checked without the network.
     pub fn read(self, registry: &Registry) -> Checked<App> {
         let Self { name, kind: kind_name, node, start, stop, dscp, keys } = self;
-        let kind = registry.find::<ApplicationKind>(&kind_name).within("kind")?;
+        let (kind_name, kind) = registry.find::<ApplicationKind>(&kind_name).within("kind")?;
+        let kind_name = kind_name.to_owned();
         let has = |kind: &ApplicationKind, key: &str| kind.keys().any(|own| own == key);
         let is_anothers =
             |key: &&String| !has(kind, key) && registry.all().any(|(_, other)| has(other, key));

@@ -87,7 +87,7 @@ fn a_refusal_names_the_key_the_cause_and_the_hint() {
         ("jitter = { amount = '1ms', shape = 3 }", "jitter.shape", "pareto"),
         ("jitter = { kind = 'pareto', amount = '1ms', shape = 2 }", "jitter.shape", "above 2"),
         ("jitter = { amuont = '1ms' }", "jitter.amuont", "`amount`"),
-        ("queue = 'fq-codel'", "queue", "`fq_codel`"),
+        ("queue = 'fq_coddel'", "queue", "`fq_codel`"),
         ("queue = '100p'", "queue", "limit = \"100p\""),
         ("queue = { limit = '0p' }", "queue.limit", "more than zero"),
         ("queue = { limit = 100 }", "queue.limit", "\"100p\""),
