@@ -65,7 +65,7 @@ fn a_ue_is_handed_over_on_request_or_the_obstacle_is_named() {
     let run =
         parked.set("lte.handover=none").set("clock.mode=wall").set("duration=60s").out().start();
     let ctl = |words: &str| steer(&run, "ctl", &words.split(' ').collect::<Vec<_>>());
-    let cell = || ctl("stats --json").success().summary()["lte"]["ues"]["phone"]["cell"].take();
+    let phone = || ctl("stats --json").success().summary()["lte"]["ues"]["phone"].take();
     support::eventually("the attachment", || {
         ctl("handover phone west").stderr.contains("there already")
     });
@@ -73,10 +73,11 @@ fn a_ue_is_handed_over_on_request_or_the_obstacle_is_named() {
     ctl("handover phone esat").refused(2, &["did you mean `east`"]);
     ctl("handover pgw east").refused(2, &["unknown UE"]);
     ctl("handover phone east").success();
-    support::eventually("the handover", || cell() == "east");
+    // The UE names its new cell some milliseconds before the handover is complete.
+    support::eventually("the handover", || phone()["handovers"] == 1);
 
     let ended = run.stop().success();
-    assert_eq!(ended.number("/lte/ues/phone/handovers"), 1.0);
+    assert_eq!(ended.summary()["lte"]["ues"]["phone"]["cell"], "east");
     let replayed = replay(&ended);
     assert_eq!(replayed["lte"], ended.summary()["lte"]);
 }
