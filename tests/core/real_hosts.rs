@@ -199,3 +199,13 @@ fn the_command_owns_stdout_and_the_exit_status() {
         .try_run();
     assert_eq!((outcome.code, outcome.stdout.as_str()), (Some(7), "10.3.0.2\n"));
 }
+
+#[test]
+fn an_mtu_that_no_tap_can_have_is_refused_before_the_run() {
+    let with_mtu = |mtu: u16| Scenario::example("ping").set(format!("link.0.mtu={mtu}"));
+    with_mtu(65_522).check().refused(2, &["TAP", "65521"]);
+    if crate::support::privileged() {
+        let inside = with_mtu(65_521).shell("ip link show eth0").run().stdout;
+        assert!(inside.contains("mtu 65521"), "{inside}");
+    }
+}

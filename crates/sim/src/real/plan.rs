@@ -16,6 +16,7 @@ use tapsim_stack::ip_plan::IpPlan;
 use tapsim_stack::layout::{Attachment, Layout, PortLayout};
 use tapsim_stack::spec::NetworkSpec;
 
+use super::checks::check_mtu;
 use super::node::{TapMode, Via};
 use super::port::{Framing, PortKind};
 use super::{Descriptor, HostSpec, PortSpec, RealSpec};
@@ -114,7 +115,7 @@ impl Planner<'_> {
             Some(part) if !claimed.insert(part.clone()) => {
                 Err(Problem::new(format!("{part} is already taken by another port or node")))
             }
-            _ => Ok(plan),
+            _ => check_mtu(&plan).map(|()| plan),
         };
         let name = &self.layout.nodes[port.node].name;
         match self.host.nodes.get(&port.node) {
