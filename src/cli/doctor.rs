@@ -77,7 +77,7 @@ fn examine() -> Vec<Finding> {
         thread::spawn(trial).join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
     };
     findings.push(optional("timers", apart(timers)));
-    let priority = || host::tune_thread(None, true).map(|()| "allowed".to_owned());
+    let priority = || host::tune_thread(None, true).map(|_tuned| "allowed".to_owned());
     findings.push(optional("real-time priority", apart(priority)));
     findings.push(optional("programs", tools()));
     findings
@@ -93,7 +93,7 @@ fn helper() -> host::Result<String> {
 }
 
 fn timers() -> host::Result<String> {
-    host::tune_thread(None, false)?;
+    let _tuned = host::tune_thread(None, false)?;
     let (mut poller, mut lateness) = (Poller::new()?, Vec::new());
     for _ in 0..200 {
         let start = Instant::now();

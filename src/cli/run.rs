@@ -111,7 +111,7 @@ pub(super) fn stop_flag() -> Result<Arc<AtomicBool>, Error> {
             std::process::exit(130);
         }
     };
-    ctrlc::set_handler(handle)
+    tapsim_host::keeping_hangup_ignored(|| ctrlc::set_handler(handle))
         .map_err(|error| Error::run(format!("cannot handle Ctrl-C: {error:?}")))?;
     Ok(flag)
 }

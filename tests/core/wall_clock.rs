@@ -172,3 +172,14 @@ fn a_command_that_is_cut_short_is_not_said_to_have_ended_the_run() {
         assert_eq!(outcome.summary()["run"]["ended_by"], cause);
     }
 }
+
+#[test]
+fn under_nohup_neither_the_run_nor_its_command_hangs_up() {
+    if !privileged() {
+        return;
+    }
+    let script = "kill -HUP $$ $PPID; sleep 1; echo survived";
+    let outcome = Scenario::example("ping").wrapper(["nohup"]).out().shell(script).run();
+    assert_eq!(outcome.stdout, "survived\n");
+    assert_eq!(outcome.summary()["run"]["ended_by"], "command");
+}

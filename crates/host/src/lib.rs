@@ -4,6 +4,7 @@
 mod attach;
 mod child;
 mod device;
+mod hangup;
 mod helper;
 mod hosts;
 mod namespace;
@@ -18,6 +19,7 @@ mod watch;
 
 pub use child::Child;
 pub use device::{Device, NOT_READ_IN_TIME};
+pub use hangup::keeping_hangup_ignored;
 pub use helper::find as find_helper;
 pub use hosts::{Hosts, Notice};
 pub use namespace::NamespaceHandle;
@@ -25,4 +27,4 @@ pub use open::{Error, Ipv6, Kind, Prefix, Request, Result, Route, Setup, is_inte
 pub use plan::{Conversion, Foreign, Network, NodePlan, Plan, PortPlan, Source};
 pub use poller::{Poller, Ready};
 pub use trial::{is_privileged, try_interface, try_namespace, try_tun_device};
-pub use tuning::tune_thread;
+pub use tuning::{TunedThread, tune_thread};

@@ -64,6 +64,7 @@ struct WallLoop<'a> {
     ready: Vec<Ready>,
     ports: Ports,
     command: Supervisor,
+    _tuned: host::TunedThread,
     next_heartbeat: Time,
     /// When the clock was first seen to be past the duration.
     overtime_since: Option<Time>,
@@ -89,7 +90,7 @@ impl<'a> WallLoop<'a> {
         if let Some(fd) = observer.fd() {
             poller.add(fd, OBSERVER)?;
         }
-        host::tune_thread(settings.cpu, settings.realtime_priority)?;
+        let tuned = host::tune_thread(settings.cpu, settings.realtime_priority)?;
         Ok(Self {
             network,
             hosts,
@@ -102,6 +103,7 @@ impl<'a> WallLoop<'a> {
             ready: Vec::new(),
             ports,
             command: Supervisor::new(command),
+            _tuned: tuned,
             next_heartbeat: clock.now(),
             overtime_since: None,
             wants_attention: false,
