@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use quick_xml::Writer;
 use quick_xml::events::{BytesDecl, BytesEnd, BytesStart, Event};
 use tapsim_core::engine::{NodeId, Time};
-use tapsim_core::probe::{DropReason, Flow, Histogram, Volume};
+use tapsim_core::probe::{DropReason, Flow, Histogram, Receipt, Volume};
 use tapsim_stack::{queue, reasons};
 
 use super::names::Names;
@@ -187,12 +187,8 @@ fn write_probes(xml: &mut Document<impl Write>, flows: &[&Flow], names: Names) -
     for (id, flow) in (1..).zip(flows.iter().copied()) {
         let is_v6 = flow.key.source.is_ipv6();
         probes.entry((flow.from, is_v6)).or_default().push((id, flow.sent, 0));
-        if let Some(to) = flow.to {
-            probes.entry((to, is_v6)).or_default().push((
-                id,
-                flow.received,
-                flow.delay.sum_nanos(),
-            ));
+        for Receipt { node, volume, delay_nanos } in flow.receipts() {
+            probes.entry((node, is_v6)).or_default().push((id, volume, delay_nanos));
         }
     }
     for ((node, is_v6), seen) in probes {

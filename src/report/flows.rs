@@ -29,8 +29,11 @@ pub struct FlowSummary {
     pub destination_port: u16,
     /// The node where its packets entered the network.
     pub from: String,
-    /// The node where they left it, once one has.
+    /// The node where the latest left it, once one has.
     pub to: Option<String>,
+    /// What each node received, if they left it at several, as after a real router has rerouted.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub received_by: Vec<FlowReceiver>,
     /// Packets sent.
     pub tx_packets: u64,
     /// Bytes sent.
@@ -67,6 +70,20 @@ pub struct FlowSummary {
     pub drops: Vec<FlowDrops>,
 }
 
+/// The part of a flow that left the network at one node.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FlowReceiver {
+    /// The node.
+    pub node: String,
+    /// Packets received.
+    pub packets: u64,
+    /// Bytes received.
+    pub bytes: u64,
+    /// Their mean one-way delay.
+    pub delay_mean_s: f64,
+}
+
 /// A set of times, in seconds. The mean and the extremes are exact.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -100,7 +117,7 @@ pub struct FlowDrops {
 }
 
 impl Distribution {
-    fn of<const BITS: u32>(histogram: &Histogram<BITS>) -> Option<Self> {
+    pub(super) fn of<const BITS: u32>(histogram: &Histogram<BITS>) -> Option<Self> {
         let (min, max) = histogram.extremes()?;
         let [p50, p95, p99] = [0.5, 0.95, 0.99].map(|at| histogram.quantile(at).as_secs_f64());
         let mean = histogram.sum_nanos() as f64 / histogram.count() as f64 / 1e9;
@@ -124,6 +141,13 @@ fn summarize_one(id: u32, flow: &Flow, names: Names) -> FlowSummary {
         packets: dropped.packets,
         bytes: dropped.bytes,
     });
+    let receipts = flow.receipts();
+    let received_by = receipts.iter().filter(|_| receipts.len() > 1).map(|receipt| FlowReceiver {
+        node: names.node(receipt.node).to_owned(),
+        packets: receipt.volume.packets,
+        bytes: receipt.volume.bytes,
+        delay_mean_s: receipt.delay_nanos as f64 / receipt.volume.packets as f64 / 1e9,
+    });
     FlowSummary {
         id,
         protocol: protocol_name(flow.key.protocol),
@@ -133,6 +157,7 @@ fn summarize_one(id: u32, flow: &Flow, names: Names) -> FlowSummary {
         destination_port: flow.key.destination_port,
         from: names.node(flow.from).to_owned(),
         to: flow.to.map(|node| names.node(node).to_owned()),
+        received_by: received_by.collect(),
         tx_packets: flow.sent.packets,
         tx_bytes: flow.sent.bytes,
         rx_packets: flow.received.packets,
@@ -160,7 +185,7 @@ fn or_blank(value: Option<f64>) -> String {
     value.map(|value| value.to_string()).unwrap_or_default()
 }
 
-const COLUMNS: [Column; 25] = [
+const COLUMNS: [Column; 26] = [
     ("id", |flow| flow.id.to_string()),
     ("protocol", |flow| flow.protocol.clone()),
     ("source", |flow| flow.source.to_string()),
@@ -186,6 +211,10 @@ const COLUMNS: [Column; 25] = [
     ("delay_p99_s", |flow| or_blank(flow.delay_s.map(|delay| delay.p99))),
     ("jitter_mean_s", |flow| or_blank(flow.jitter_s.map(|jitter| jitter.mean))),
     ("jitter_p99_s", |flow| or_blank(flow.jitter_s.map(|jitter| jitter.p99))),
+    ("received_by", |flow| {
+        let parts = flow.received_by.iter().map(|part| format!("{}: {}", part.node, part.packets));
+        guard(&parts.collect::<Vec<_>>().join("; ")).into_owned()
+    }),
 ];
 
 pub(super) fn write_csv(flows: &[FlowSummary], out: impl Write) -> io::Result<()> {

@@ -11,6 +11,7 @@ pub(crate) mod media;
 pub(crate) mod names;
 pub(crate) mod ownership;
 pub(crate) mod page;
+mod paths;
 pub(crate) mod pcapng;
 pub(crate) mod recording;
 pub(crate) mod results;
@@ -29,8 +30,9 @@ pub use tapsim_lte::{
 };
 pub use tapsim_models::apps::AppSummary;
 
-pub use self::flows::{Distribution, FlowDrops, FlowSummary};
+pub use self::flows::{Distribution, FlowDrops, FlowReceiver, FlowSummary};
 pub use self::names::Label;
+pub use self::paths::{PathRouter, PathSummary};
 pub use self::summary::{Clock, EndedBy, LatenessSummary, RecordsLost, RunSummary, Summary};
 pub use self::traffic::{Dropped, LinkSummary, NodeSummary, PortSummary, Traffic};
 

@@ -67,12 +67,6 @@ impl<'a> Names<'a> {
         }
     }
 
-    /// The node that has each address.
-    pub(crate) fn owners(self) -> FxHashMap<IpAddr, NodeId> {
-        let nodes = self.layout.nodes.entries();
-        nodes.flat_map(|(id, node)| node.addresses().map(move |address| (address, id))).collect()
-    }
-
     /// Flow number `index + 1`, described like `tcp client:49152 > server:80`.
     pub(crate) fn flow(
         self,

@@ -47,7 +47,7 @@ impl Sampling {
             changes,
             sampler: (plan.series_limit > 0).then(sampler),
             series: SeriesNames::default(),
-            owners: Names::of(blueprint).owners(),
+            owners: blueprint.layout.owners(),
             interval: plan.interval,
             latest: Time::ZERO,
             marks_lost: 0,

@@ -13,6 +13,7 @@ use tapsim_sim::runtime::spec::Mode;
 
 use super::flows::{self, FlowSummary};
 use super::names::Names;
+use super::paths::{self, PathSummary};
 use super::traffic::{self, LinkSummary, NodeSummary, PortSummary};
 use super::{AppSummary, FORMAT, LteSummary, VERSION, text};
 use crate::scenario::Blueprint;
@@ -43,6 +44,9 @@ pub struct Summary {
     pub apps: ByName<AppSummary>,
     /// The flows, simulated and real, in the order in which they began.
     pub flows: Vec<FlowSummary>,
+    /// The flows that cross real routers, from end to end.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub paths: Vec<PathSummary>,
     /// Packets of flows that began after the flow monitor's table was full.
     pub untracked_packets: u64,
     /// The nodes that dropped packets, by name.
@@ -169,6 +173,7 @@ impl Summary {
             links,
             apps: apps::summarize(&network.hosts(), now),
             flows: flows::summarize(probe.flows.flows(), names),
+            paths: paths::summarize(&probe.flows, names),
             untracked_packets: probe.flows.untracked_packets(),
             nodes: traffic::nodes(probe, names),
             ports: traffic::ports(network, names),

@@ -1,11 +1,11 @@
 //! The summary as tables for a person to read.
 
 use std::fmt::{self, Write};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use tapsim_models::apps;
 
-use super::{Clock, EndedBy, FlowSummary, Summary, media};
+use super::{Clock, EndedBy, FlowSummary, PathSummary, Summary, media};
 
 /// The most rows of one table. The JSON has them all.
 const MAX_ROWS: usize = 20;
@@ -184,6 +184,26 @@ impl Summary {
         )
     }
 
+    fn write_paths(&self, out: &mut impl Write) -> fmt::Result {
+        let heads =
+            ["end to end", ">sent", ">received", ">lost", ">median delay", "ended in routers"];
+        let row = |path: &PathSummary| {
+            let kept =
+                path.routers.iter().map(|it| (&*it.node, it.entered_packets - it.left_packets));
+            let from = endpoint(Some(&path.from), path.source, path.source_port);
+            let to = endpoint(path.to.as_ref(), path.destination, path.destination_port);
+            [
+                format!("{} {from} > {to}", path.protocol),
+                path.tx_packets.to_string(),
+                path.rx_packets.to_string(),
+                path.lost_packets.to_string(),
+                or_dash(path.delay_s, |delay| time(delay.p50)),
+                reasons(kept.filter(|(_, count)| *count > 0)),
+            ]
+        };
+        heaviest(out, heads, &self.paths, |path| path.tx_bytes, row)
+    }
+
     fn write_links(&self, out: &mut impl Write) -> fmt::Result {
         let heads =
             ["link", ">offered", ">delivered", ">held", ">mean rate", ">queue delay", "dropped"];
@@ -231,17 +251,24 @@ impl Summary {
     }
 }
 
-fn describe(flow: &FlowSummary) -> String {
-    let end = |node: Option<&String>, address, port| match (node, port) {
+fn endpoint(node: Option<&String>, address: IpAddr, port: u16) -> String {
+    match (node, port) {
         (Some(node), 0) => node.clone(),
         (Some(node), _) => format!("{node}:{port}"),
         (None, 0) => format!("{address}"),
         (None, _) => SocketAddr::new(address, port).to_string(),
-    };
+    }
+}
+
+fn describe(flow: &FlowSummary) -> String {
     // Traffic between a port and its own node enters and leaves there, so names would say nothing.
     let named = |node| (flow.to.as_ref() != Some(&flow.from)).then_some(node);
-    let from = end(named(&flow.from), flow.source, flow.source_port);
-    let to = end(flow.to.as_ref().and_then(named), flow.destination, flow.destination_port);
+    let from = endpoint(named(&flow.from), flow.source, flow.source_port);
+    let shares = flow.received_by.iter().map(|part| format!("{} ({})", part.node, part.packets));
+    let to = match flow.received_by.is_empty() {
+        true => endpoint(flow.to.as_ref().and_then(named), flow.destination, flow.destination_port),
+        false => shares.collect::<Vec<_>>().join(", "),
+    };
     format!("{} {from} > {to}", flow.protocol)
 }
 
@@ -250,6 +277,7 @@ impl fmt::Display for Summary {
         self.write_headline(out)?;
         self.write_apps(out)?;
         self.write_flows(out)?;
+        self.write_paths(out)?;
         self.write_links(out)?;
         self.write_media(out)?;
         self.write_other_drops(out)

@@ -43,6 +43,10 @@ pub struct Traffic {
     pub dropped: Dropped,
     /// The bytes delivered, with their Ethernet headers.
     pub delivered_bytes: u64,
+    /// Sent on with a bit flipped. These are delivered, for the receiver to discard. `None` in the
+    /// results of a release that did not count them.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub corrupted: Option<u64>,
     /// Given an ECN mark by the queue.
     pub marked: u64,
     /// The mean time that packets waited in the queue.
@@ -133,6 +137,7 @@ fn traffic(network: &mut Network, link: LinkId, from: End) -> Traffic {
         held: account.held,
         dropped: Dropped::at(Place::Link(link, from), network.probe()),
         delivered_bytes: account.delivered_bytes,
+        corrupted: Some(account.corrupted),
         marked: account.marked,
         queue_delay_mean_s: account.queue_delay_mean.as_secs_f64(),
     }

@@ -49,7 +49,6 @@ pub(super) fn prepare(scenario: &Scenario, options: &RunOptions) -> Result<Ready
     let paced = is_live.then(|| scenario.clone().set("clock.mode", "wall")).transpose()?;
     let Built { blueprint, mut network, real: plan } =
         paced.as_ref().unwrap_or(scenario).build()?;
-    network.probe_mut().flows = blueprint.record.flow_monitor(&blueprint.layout);
     let command = command(options, &blueprint)?;
     let stream = options.stream.as_deref().map(|name| CapturePoint::named(name, &blueprint.layout));
     let stream = stream.transpose()?;

@@ -1,5 +1,7 @@
 //! From a scenario to a network that is ready to run.
 
+use std::rc::Rc;
+
 use tapsim_config::{Checked, Context, Within, require};
 use tapsim_core::engine::{IdVec, NodeId, PortId, Seed, Span, Time};
 use tapsim_host as host;
@@ -8,8 +10,9 @@ use tapsim_sim::network::{Action, Network, Node, Parts, Port};
 use tapsim_sim::real::{self, PortSpec};
 use tapsim_sim::runtime::spec::Mode;
 use tapsim_spectrum::spec as radio;
-use tapsim_stack::layout::{Layout, Role};
+use tapsim_stack::layout::{Interface, Layout, Role};
 use tapsim_stack::link::spec as link;
+use tapsim_stack::switch::domains::Domains;
 use tapsim_stack::switch::spec::switch;
 use tapsim_stack::{ip_plan, tcp_tables as tcp};
 
@@ -96,11 +99,12 @@ fn build(
 
     let links = link::build_all(&spec.network, &layout, &context)?;
     let ip = ip_plan::plan(&spec.network, &layout, &context)?;
+    let domains = Domains::new(&layout);
     let node = |id: NodeId| match layout.nodes[id].role {
         Role::Simulated => {
             Ok(Node::Host(Box::new(Host::new(ip.stack(id, &spec.network, &layout, &context)?))))
         }
-        Role::Switch => Ok(Node::Switch(Box::new(switch(id, &spec.network, &layout)?))),
+        Role::Switch => Ok(Node::Switch(Box::new(switch(id, &spec.network, &layout, &domains)?))),
         Role::Real => {
             Ok(Node::Real(layout.nodes[id].interfaces.iter().filter_map(|i| i.port).collect()))
         }
@@ -120,6 +124,8 @@ fn build(
         .chain(captured_ports.map(|(id, _)| CapturePoint::Port(id)));
     let record = record::plan(&spec.record, spec.duration, &spec.network, &layout, captured)?;
 
+    let flows = record.flow_monitor(&layout, &ip);
+
     warn_of_strays(declared_nodes, &spec, &layout, &context);
 
     // If there is a duration, an endless source or an event makes the run last for all of it.
@@ -138,7 +144,7 @@ fn build(
             .collect(),
         links,
         endpoints: layout.links.iter().map(|link| link.ends.iter().copied()).collect(),
-        ports: ports(&spec.host.ports, &layout),
+        ports: ports(&spec.host.ports, &layout, &domains),
         routes: ip.into_routes(),
         media,
         schedule,
@@ -146,6 +152,7 @@ fn build(
     for (node, app) in apps {
         network.install(node, app);
     }
+    network.probe_mut().flows = flows;
     context.pass_warnings_to(network.probe_mut());
     let blueprint = Blueprint {
         spec,
@@ -179,17 +186,17 @@ fn schedule(spec: &Sections, layout: &Layout, context: &Context) -> Checked<Vec<
     spec.events.iter().enumerate().map(timed).collect()
 }
 
-fn ports(specs: &[PortSpec], layout: &Layout) -> IdVec<PortId, Port> {
+fn ports(specs: &[PortSpec], layout: &Layout, domains: &Domains) -> IdVec<PortId, Port> {
+    let stations = domains.stations(layout);
     let port = |id: PortId| {
         let (node, iface) = (layout.ports[id].node, layout.ports[id].iface);
-        let interface = layout.interface((node, iface));
-        Port::new(
-            node,
-            iface,
-            interface.attachment,
-            interface.layer,
-            real::port_settings(id, specs),
-        )
+        let &Interface { attachment, layer, mac, .. } = layout.interface((node, iface));
+        let port = Port::new(node, iface, attachment, layer, real::port_settings(id, specs));
+        // With two stations there is nothing to overhear.
+        match domains.of(attachment).map(|domain| &stations[&domain]).filter(|all| all.len() > 2) {
+            Some(all) => port.among(mac, Rc::clone(all)),
+            None => port,
+        }
     };
     layout.ports.ids().map(port).collect()
 }

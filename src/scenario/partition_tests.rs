@@ -40,8 +40,7 @@ const SITES: &str = r#"
 "#;
 
 fn build(scenario: &Scenario) -> (Network, Blueprint) {
-    let Built { mut network, blueprint, .. } = scenario.build().unwrap();
-    network.probe_mut().flows = blueprint.record.flow_monitor(&blueprint.layout);
+    let Built { network, blueprint, .. } = scenario.build().unwrap();
     (network, blueprint)
 }
 
@@ -89,7 +88,7 @@ fn two_partitions_give_the_flows_the_drops_and_the_accounts_of_one() {
             let east = scope.spawn(move || run_site(scenario, "east", (to_west, from_west)));
             (run_site(scenario, "west", (to_east, from_east)), east.join().unwrap())
         });
-        merged.merge(other);
+        merged.merge([other]);
 
         let figures = |probe: &Probe| {
             let flows = flows::summarize(probe.flows.flows(), Names::of(&blueprint));

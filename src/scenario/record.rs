@@ -1,11 +1,13 @@
 //! `[record]`: what the flow monitor, the series and the captures keep.
 
+use rustc_hash::FxHashSet;
 use serde::Deserialize;
 use tapsim_config::units::Bytes;
 use tapsim_config::{Checked, Either, Problem, Within, require};
 use tapsim_core::engine::{LinkId, MediumId, NodeId, PortId, Span};
 use tapsim_core::probe::{FlowMonitor, MAX_FLOWS, Place};
 use tapsim_core::wire::{Packet, PacketExt, ethernet};
+use tapsim_stack::ip_plan::IpPlan;
 use tapsim_stack::layout::{Layout, Role};
 use tapsim_stack::spec::NetworkSpec;
 
@@ -106,16 +108,15 @@ pub(crate) fn plan(
 }
 
 impl RecordPlan {
-    pub(crate) fn flow_monitor(&self, layout: &Layout) -> FlowMonitor {
+    pub(crate) fn flow_monitor(&self, layout: &Layout, ip: &IpPlan) -> FlowMonitor {
         let mut monitor = FlowMonitor::with_limit(self.flow_limit);
-        // Simulated nodes ignore frames for others, but a real node is handed all that reach it.
-        for link in layout.links.iter().filter(|_| !layout.ports.is_empty()) {
-            let is_switch = |&(node, _): &(NodeId, _)| layout.nodes[node].role == Role::Switch;
-            if link.is_lan() || link.ends.iter().any(is_switch) {
-                link.ends
-                    .iter()
-                    .for_each(|&end| monitor.add_station(layout.interface(end).mac, end.0));
-            }
+        // A node's own commands can make it forward, whatever the scenario says.
+        let routers = layout.nodes.entries().filter(|&(id, node)| {
+            node.role == Role::Real && (node.interfaces.len() > 1 || ip.forwards(id))
+        });
+        let routers: FxHashSet<NodeId> = routers.map(|(id, _)| id).collect();
+        if !routers.is_empty() {
+            monitor.follow_through(routers, layout.owners());
         }
         monitor
     }

@@ -1,6 +1,7 @@
 //! Links, queues and impairments through the `tapsim` binary.
 
 mod cases;
+mod loops;
 mod plugin;
 mod real;
 mod simulated;

@@ -154,3 +154,17 @@ fn the_stations_of_a_lan_share_its_rate() {
     assert!(goodputs.iter().all(|&goodput| goodput > 3e6), "{goodputs:?}");
     assert!(number(&summary, "/apps/probe/packets_received") >= 8.0);
 }
+
+#[test]
+fn a_link_counts_the_packets_that_it_corrupts() {
+    let text = r#"
+        node = { a = {}, b = {} }
+        link = [{ between = ["a", "b"], forward.corrupt = "10%" }]
+        app = [{ kind = "udp", node = "a", to = "b:5000", rate = "8Mbit", count = 2000 }]
+    "#;
+    let summary = Scenario::new(text).run().summary();
+    let corrupted = number(&summary, "/links/a-b/forward/corrupted");
+    assert_eq!(corrupted, number(&summary, "/nodes/b/dropped/bad_checksum"));
+    // 200, with a standard deviation of 13.4.
+    assert!((150.0..250.0).contains(&corrupted));
+}

@@ -6,6 +6,7 @@ mod support;
 mod browser;
 mod capture;
 mod control;
+mod drained;
 mod faults;
 mod flows;
 mod kit;

@@ -208,6 +208,12 @@ impl Layout {
         self.link_ids.get(name).copied().ok_or_else(unknown)
     }
 
+    /// The node that has each address.
+    pub fn owners(&self) -> FxHashMap<IpAddr, NodeId> {
+        let nodes = self.nodes.entries();
+        nodes.flat_map(|(id, node)| node.addresses().map(move |address| (address, id))).collect()
+    }
+
     pub fn interface(&self, (node, iface): (NodeId, IfaceId)) -> &Interface {
         &self.nodes[node].interfaces[iface]
     }

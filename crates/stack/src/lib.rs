@@ -11,6 +11,7 @@ pub mod layout;
 pub mod link;
 mod node;
 pub mod routing;
+mod sets;
 pub mod spec;
 pub mod switch;
 pub mod tcp_tables;

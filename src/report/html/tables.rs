@@ -17,7 +17,7 @@ pub(super) fn flow_totals(summary: &Value) -> serde_json::Map<String, Value> {
 /// Keeps the busiest `max_rows` rows of each table in the summary, and returns how many each had.
 pub(super) fn shorten(summary: &mut Value, max_rows: usize) -> serde_json::Map<String, Value> {
     let mut counts = serde_json::Map::new();
-    let own = ["/links", "/flows", "/apps", "/nodes", "/ports"].map(str::to_owned);
+    let own = ["/links", "/flows", "/paths", "/apps", "/nodes", "/ports"].map(str::to_owned);
     let of_media = media::sections().into_iter().flat_map(|(name, layout)| {
         layout.tables.iter().map(move |table| format!("/{name}/{table}"))
     });

@@ -20,6 +20,7 @@ function linkRows(links) {
       direction,
       ...pick(account, ["offered", "delivered", "delivered_bytes", "held"]),
       duplicated: account.duplicated || null,
+      corrupted: account.corrupted || null,
       dropped: total(account.dropped),
       reasons: reasons(account.dropped),
     })),
@@ -30,7 +31,7 @@ function flowRows(flows) {
   return flows.map((flow) => ({
     id: flow.id,
     protocol: flow.protocol,
-    nodes: `${flow.from} → ${flow.to ?? "?"}`,
+    nodes: `${flow.from} → ${flow.received_by?.map((part) => `${part.node} (${rounded(part.packets)})`).join(", ") ?? flow.to ?? "?"}`,
     source: endpoint(flow.source, flow.source_port),
     destination: endpoint(flow.destination, flow.destination_port),
     sent: flow.tx_packets,
@@ -42,6 +43,22 @@ function flowRows(flows) {
     p99_delay_s: flow.delay_s?.p99,
     jitter_s: flow.jitter_s?.mean,
     lost_at: flow.drops.map((drops) => `${labelText(drops.place)}: ${drops.reason} ${rounded(drops.packets)}`).join(", "),
+  }));
+}
+
+function pathRows(paths) {
+  return paths.map((path) => ({
+    first_flow: path.flow,
+    protocol: path.protocol,
+    nodes: `${path.from} → ${path.to ?? "?"}`,
+    destination: endpoint(path.destination, path.destination_port),
+    sent: path.tx_packets,
+    received: path.rx_packets,
+    lost: path.lost_packets,
+    in_flight: path.in_flight_packets,
+    ended_in_routers: reasons(Object.fromEntries(path.routers.map((router) => [router.node, router.entered_packets - router.left_packets]))),
+    median_delay_s: path.delay_s?.p50,
+    p99_delay_s: path.delay_s?.p99,
   }));
 }
 
@@ -63,6 +80,7 @@ function appRows(apps) {
 const TABLES = [
   ["Applications", "/apps", appRows],
   ["Flows", "/flows", flowRows],
+  ["End to end through real routers", "/paths", pathRows],
   ["Links", "/links", linkRows],
   ["Ports", "/ports", namedRows],
   ["Nodes", "/nodes", namedRows],
@@ -93,7 +111,7 @@ export function summaryTables(runs) {
   const across = (rowsOf) => runs.flatMap((run) => rowsOf(run).map((row) => ({ run: runs.length > 1 ? run.name : null, ...row })));
   // A medium's tables lie one level down, in its section.
   const ofMedia = [...new Set(runs.flatMap((run) => Object.keys(run.row_counts)))].filter((pointer) => pointer.split("/").length > 2);
-  const described = TABLES.toSpliced(3, 0, ...ofMedia.map((pointer) => [heading(pointer.split("/").at(-1)), pointer, namedRows]));
+  const described = TABLES.toSpliced(4, 0, ...ofMedia.map((pointer) => [heading(pointer.split("/").at(-1)), pointer, namedRows]));
   const tables = described.map(([title, pointer, toRows]) => {
     const entries = (run) => pointer.split("/").slice(1).reduce((value, key) => value?.[key], run.summary) ?? [];
     const isCut = runs.some((run) => run.row_counts[pointer] > Object.keys(entries(run)).length);

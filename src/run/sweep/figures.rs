@@ -14,7 +14,8 @@ pub(super) fn of(summary: &Value, patterns: &[String]) -> Figures {
     for section in own.into_iter().chain(media::sections().into_iter().map(|(name, _)| name)) {
         flatten(section.clone(), &summary[&section], &mut figures);
     }
-    add_flows(&summary["flows"], &mut figures);
+    add_by_nodes("flows", summary, &mut figures);
+    add_by_nodes("paths", summary, &mut figures);
     if summary["clock"] == "wall" {
         figures.insert("run.kept_up".to_owned(), f64::from(summary["run"]["kept_up"] == true));
     }
@@ -30,17 +31,29 @@ fn flatten(path: String, value: &Value, figures: &mut Figures) {
 }
 
 /// Flows' numbers and ports differ from run to run, so those between two nodes are added up.
-fn add_flows(flows: &Value, figures: &mut Figures) {
+fn add_by_nodes(section: &str, summary: &Value, figures: &mut Figures) {
     const SUMMED: [&str; 4] = ["rx_packets", "rx_bytes", "tx_packets", "lost_packets"];
+    let number = |value: &Value| value.as_f64().unwrap_or(0.0);
     let mut pairs = IndexMap::<String, ([f64; 4], f64)>::new();
-    for flow in flows.as_array().into_iter().flatten() {
-        let text = |field: &str| flow[field].as_str();
-        let (from, to) = (text("from").unwrap_or_default(), text("to").or(text("destination")));
-        let (sums, delay_sum) =
-            pairs.entry(format!("flows.{from}.{}", to.unwrap_or_default())).or_default();
-        let values = SUMMED.map(|field| flow[field].as_f64().unwrap_or(0.0));
-        sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
-        *delay_sum += values[0] * flow["delay_s"]["mean"].as_f64().unwrap_or(0.0);
+    for flow in summary[section].as_array().into_iter().flatten() {
+        let from = flow["from"].as_str().unwrap_or_default();
+        let mut add = |to: &Value, values: [f64; 4], mean_delay: &Value| {
+            let to = to.as_str().or(flow["destination"].as_str()).unwrap_or_default();
+            let (sums, delay_sum) = pairs.entry(format!("{section}.{from}.{to}")).or_default();
+            sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+            *delay_sum += values[0] * number(mean_delay);
+        };
+        let whole @ [received, _, sent, lost] = SUMMED.map(|field| number(&flow[field]));
+        let Some(parts) = flow["received_by"].as_array() else {
+            add(&flow["to"], whole, &flow["delay_s"]["mean"]);
+            continue;
+        };
+        for part in parts {
+            let (packets, bytes) = (number(&part["packets"]), number(&part["bytes"]));
+            add(&part["node"], [packets, bytes, packets, 0.0], &part["delay_mean_s"]);
+        }
+        // Which of the nodes the other packets were meant for is not known.
+        add(&Value::Null, [0.0, 0.0, sent - received, lost], &Value::Null);
     }
     for (pair, (sums, delay_sum)) in pairs {
         figures

@@ -11,7 +11,7 @@ mod series;
 use std::collections::BTreeMap;
 
 pub use self::capture::{Capture, FrameBatch, FrameSink};
-pub use self::flow::{Flow, FlowMonitor, KnownFlow, MAX_FLOWS, Volume};
+pub use self::flow::{Flow, FlowMonitor, KnownFlow, MAX_FLOWS, Passage, Path, Receipt, Volume};
 pub use self::histogram::Histogram;
 pub use self::map::{MapCell, RadioMap};
 pub use self::parcel::Parcel;
@@ -87,10 +87,17 @@ impl Probe {
         self.flows.arrived(now, node, packet, layer);
     }
 
-    /// A link made a second copy of a packet.
+    /// Call it before making `more` clones of a packet that all travel on beside it.
     #[inline]
-    pub fn duplicated(&mut self, copy: &mut Packet) {
-        FlowMonitor::duplicated(copy);
+    pub fn will_copy(&mut self, place: Place, packet: &mut Packet, more: usize) {
+        self.flows.will_copy(place, packet, more);
+    }
+
+    /// A frame goes no further because it is not meant for where it is. That is no drop, but its
+    /// flow loses it unless a copy arrives.
+    #[inline]
+    pub fn ignored(&mut self, place: Place, packet: &Packet) {
+        self.flows.ignored(place, packet);
     }
 
     /// Shows a frame to the capture of `place`, a link, a port or a medium, if there is one.
@@ -142,17 +149,21 @@ impl Probe {
         }
     }
 
-    /// Adds what another partition has recorded. Its captures end.
-    pub fn merge(&mut self, mut other: Self) {
-        other.close_captures();
-        self.flows.merge(other.flows);
-        for (place, drops) in other.drops {
-            drops.into_iter().for_each(|(reason, count)| self.count_drops(place, reason, count));
+    /// Adds what all the other partitions have recorded. Their captures end.
+    pub fn merge(&mut self, others: impl IntoIterator<Item = Self>) {
+        let mut monitors = Vec::new();
+        for mut other in others {
+            other.close_captures();
+            monitors.push(other.flows);
+            for (place, drops) in other.drops {
+                drops.into_iter().for_each(|(reason, n)| self.count_drops(place, reason, n));
+            }
+            self.marks.extend(other.marks);
+            self.marks_lost += other.marks_lost;
+            other.warnings.into_iter().for_each(|warning| self.warn(warning));
         }
-        self.marks.extend(other.marks);
+        self.flows.merge(monitors);
         self.marks.sort_by_key(|mark| (mark.time, mark.place));
-        self.marks_lost += other.marks_lost;
-        other.warnings.into_iter().for_each(|warning| self.warn(warning));
     }
 
     /// Every warning so far, oldest first.

@@ -2,7 +2,7 @@
 
 use super::Probe;
 use super::flow::FlowId;
-use crate::wire::{Meta, Packet, PacketExt, Payload};
+use crate::wire::{Meta, Packet, PacketExt, Payload, Trail};
 
 /// A packet that shares no buffer, so that it can go to another thread.
 #[derive(Debug)]
@@ -12,6 +12,7 @@ pub struct Parcel {
     head_len: usize,
     payload_len: usize,
     meta: Meta,
+    trail: Option<Trail>,
     /// The tag in `meta` means something only to the monitor that wrote it.
     flow: Option<FlowId>,
 }
@@ -20,8 +21,8 @@ impl Parcel {
     pub fn pack(packet: &Packet, probe: &Probe) -> Self {
         let [head, payload] = packet.parts();
         let bytes = [head, if packet.payload().is_zeros() { &[] } else { payload }].concat();
-        let (meta, flow) = (*packet.meta(), probe.flows.flow_of(packet));
-        Self { bytes, head_len: head.len(), payload_len: payload.len(), meta, flow }
+        let (meta, trail, flow) = (*packet.meta(), packet.trail(), probe.flows.flow_of(packet));
+        Self { bytes, head_len: head.len(), payload_len: payload.len(), meta, trail, flow }
     }
 
     pub fn unpack(self, probe: &mut Probe) -> Packet {
@@ -32,6 +33,7 @@ impl Parcel {
         });
         packet.prepend(head.len()).copy_from_slice(head);
         *packet.meta_mut() = self.meta;
+        packet.set_trail(self.trail);
         if let Some(flow) = self.flow {
             probe.flows.adopt(flow, &mut packet);
         }

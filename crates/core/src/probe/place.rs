@@ -12,6 +12,8 @@ impl DropReason {
     pub const BAD_CHECKSUM: Self = Self("bad_checksum");
     pub const TOO_BIG: Self = Self("too_big");
     pub const LINK_DOWN: Self = Self("link_down");
+    /// In a flow's drops only: no station took the frame.
+    pub const NO_STATION: Self = Self("no_station");
 }
 
 /// Where something happened, or what a series describes.

@@ -8,7 +8,7 @@ mod packet;
 mod payload;
 
 pub use ethernet::Mac;
-pub use packet::{Layer, Meta, Packet, PacketExt, PendingChecksum};
+pub use packet::{Layer, Meta, Packet, PacketExt, PendingChecksum, Trail};
 pub use payload::{Buffer, Payload};
 
 /// The big-endian number at `at`. The caller has checked the length.

@@ -6,7 +6,7 @@ use std::fmt;
 use branches::prefetch_read_data;
 
 use super::{Buffer, Payload, checksum, put16};
-use crate::engine::Time;
+use crate::engine::{NodeId, Time};
 
 /// What a packet's first byte is.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -46,12 +46,25 @@ pub struct Meta {
     pub in_host_buffer: bool,
 }
 
+/// What switches that form a loop know a frame and its copies by. It is not on the wire.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Trail {
+    /// The first switch that the frame met.
+    pub origin: NodeId,
+    /// Its place among the frames that began there. It wraps.
+    pub serial: u32,
+    pub hops_left: u16,
+    pub was_flooded: bool,
+}
+
 /// A packet in flight leaves the cache, so all that forwarding touches is in one aligned pair of
-/// cache lines: the last 71 bytes of `room`, which the headers fill from the back, and what follows.
+/// cache lines: the last 70 bytes of `room`, which the headers fill from the back, and what follows.
 #[repr(C, align(128))]
 struct Body {
+    trail: Trail,
     room: [u8; Packet::HEADROOM],
     head_len: u8,
+    has_trail: bool,
     payload: Payload,
     meta: Meta,
 }
@@ -68,7 +81,7 @@ impl Body {
     #[inline]
     fn prefetch(&self) {
         const FIRST_LEVEL: i32 = 0;
-        prefetch_read_data::<_, FIRST_LEVEL>(&self.room[128]);
+        prefetch_read_data::<_, FIRST_LEVEL>(&self.room[128 - size_of::<Trail>()]);
         prefetch_read_data::<_, FIRST_LEVEL>(&self.meta);
     }
 }
@@ -81,7 +94,7 @@ pub struct Packet(Option<Box<Body>>);
 #[doc(hidden)]
 pub trait PacketExt: Sized {
     /// The most header bytes that can be held apart from the payload.
-    const HEADROOM: usize = 199;
+    const HEADROOM: usize = 186;
 
     /// The longest packet.
     const MAX_LEN: usize = Buffer::LARGEST;
@@ -99,6 +112,10 @@ pub trait PacketExt: Sized {
     fn meta(&self) -> &Meta;
 
     fn meta_mut(&mut self) -> &mut Meta;
+
+    fn trail(&self) -> Option<Trail>;
+
+    fn set_trail(&mut self, trail: Option<Trail>);
 
     /// The bytes in front of the payload. They may end before or after the last header does: a
     /// parser calls [`Self::front`].
@@ -155,8 +172,14 @@ pub trait PacketExt: Sized {
 impl Packet {
     #[cold]
     fn allocate() -> Box<Body> {
-        let (payload, meta) = (Payload::EMPTY, Meta::default());
-        Box::new(Body { room: [0; Self::HEADROOM], head_len: 0, payload, meta })
+        Box::new(Body {
+            trail: Trail::default(),
+            room: [0; Self::HEADROOM],
+            head_len: 0,
+            has_trail: false,
+            payload: Payload::EMPTY,
+            meta: Meta::default(),
+        })
     }
 
     #[inline]
@@ -239,7 +262,7 @@ impl PacketExt for Packet {
             body
         });
         let mut body = spare.ok().flatten().unwrap_or_else(Self::allocate);
-        body.head_len = 0;
+        (body.head_len, body.has_trail) = (0, false);
         body.payload = payload;
         body.meta = Meta::default();
         Self(Some(body))
@@ -265,6 +288,20 @@ impl PacketExt for Packet {
     #[inline]
     fn meta_mut(&mut self) -> &mut Meta {
         &mut self.body_mut().meta
+    }
+
+    #[inline]
+    fn trail(&self) -> Option<Trail> {
+        self.body().has_trail.then(|| self.body().trail)
+    }
+
+    #[inline]
+    fn set_trail(&mut self, trail: Option<Trail>) {
+        let body = self.body_mut();
+        body.has_trail = trail.is_some();
+        if let Some(trail) = trail {
+            body.trail = trail;
+        }
     }
 
     #[inline]
@@ -407,6 +444,7 @@ impl Clone for Packet {
         let mut copy = Self::new(self.payload().clone());
         copy.prepend(self.head().len()).copy_from_slice(self.head());
         *copy.meta_mut() = *self.meta();
+        copy.set_trail(self.trail());
         copy
     }
 }

@@ -15,7 +15,7 @@ use std::collections::VecDeque;
 
 use tapsim_core::engine::{End, IdVec, IfaceId, LinkId, MediumId, NodeId, PortId, Time};
 use tapsim_core::probe::{Place, Probe, Sampler};
-use tapsim_core::wire::Packet;
+use tapsim_core::wire::{Packet, PacketExt};
 use tapsim_models::apps::{Host, Install};
 use tapsim_models::medium::{Command, Medium};
 use tapsim_stack::device::Device;
@@ -206,6 +206,7 @@ impl Network {
             }
             let onward = match &mut self.nodes[node] {
                 Node::Host(host) => {
+                    packet.set_trail(None);
                     host.stack_mut().fast_forward(self.now, iface, &mut packet, &self.fabric.routes)
                 }
                 Node::Switch(switch) => {

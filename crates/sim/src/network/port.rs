@@ -1,10 +1,12 @@
 //! The network's side of each descriptor: frames that wait to be written, and frames just read.
 
 use std::collections::VecDeque;
+use std::rc::Rc;
 
+use rustc_hash::FxHashSet;
 use tapsim_core::engine::{IfaceId, NodeId, PortId, Time};
 use tapsim_core::probe::{DropReason, Place};
-use tapsim_core::wire::{Layer, Packet, PacketExt};
+use tapsim_core::wire::{Layer, Mac, Packet, PacketExt};
 use tapsim_stack::layout::Attachment;
 
 use super::Network;
@@ -40,6 +42,8 @@ pub struct Port {
     attachment: Attachment,
     layer: Layer,
     settings: PortSettings,
+    /// The port's own MAC address, and all those in its broadcast domain.
+    stations: Option<(Mac, Rc<FxHashSet<Mac>>)>,
     queue: VecDeque<Packet>,
     /// Whether the last write left frames behind.
     is_full: bool,
@@ -65,12 +69,26 @@ impl Port {
             attachment,
             layer,
             settings,
+            stations: None,
             queue,
             is_full: false,
             sender_waits: false,
             received: 0,
             sent: 0,
         }
+    }
+
+    /// Frames to `all` but `own` are handed over too, but have not reached their destination.
+    #[must_use]
+    pub fn among(self, own: Mac, all: Rc<FxHashSet<Mac>>) -> Self {
+        Self { stations: Some((own, all)), ..self }
+    }
+
+    #[inline]
+    fn overhears(&self, frame: &Packet) -> bool {
+        let Some((own, all)) = &self.stations else { return false };
+        let mut to = *own;
+        frame.read_at(0, &mut to.0) && to != *own && all.contains(&to)
     }
 
     /// Frames that wait to be written.
@@ -105,7 +123,12 @@ impl Fabric {
         if port.is_full && port.queue.len() >= port.settings.queue_limit {
             return self.probe.dropped(now, Place::Port(id), DropReason::QUEUE_FULL, &packet);
         }
-        self.probe.arrived(now, port.node, &mut packet, port.layer);
+        if port.overhears(&packet) {
+            self.probe.ignored(Place::Port(id), &packet);
+            packet.meta_mut().flow = 0;
+        } else {
+            self.probe.arrived(now, port.node, &mut packet, port.layer);
+        }
         self.probe.capture(now, Place::Port(id), &packet);
         if port.queue.is_empty() {
             self.pending_ports.push(id);

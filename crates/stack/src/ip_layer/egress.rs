@@ -368,11 +368,9 @@ impl Egress {
         let group = envelope.destination;
         let Some(route) = self.multicast_route(group, None) else { return };
         for &iface in route.out.iter().filter(|&&iface| iface != first) {
-            let (hop, mut copy) =
-                (Hop::direct(&self.node, iface, group, group_mac(group)), packet.clone());
-            out.probe().duplicated(&mut copy);
+            let hop = Hop::direct(&self.node, iface, group, group_mac(group));
             // A copy that does not fit has been counted as a drop.
-            let _ = self.send_through(now, envelope, &hop, copy, out);
+            let _ = self.send_through(now, envelope, &hop, packet.clone(), out);
         }
     }
 

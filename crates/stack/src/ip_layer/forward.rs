@@ -93,14 +93,9 @@ impl Transit<'_> {
         if ttl <= 1 {
             return self.egress.node.drop(now, reasons::TTL_EXPIRED, packet, out);
         }
-        let mut original_is_used = self.egress.listens_to(group);
         for &iface in route.out.iter().filter(|&&iface| iface != from) {
-            let mut copy = packet.clone();
-            if std::mem::replace(&mut original_is_used, true) {
-                out.probe().duplicated(&mut copy);
-            }
             let hop = Hop::direct(&self.egress.node, iface, group, group_mac(group));
-            self.pass_on(now, &hop, copy, out);
+            self.pass_on(now, &hop, packet.clone(), out);
         }
     }
 

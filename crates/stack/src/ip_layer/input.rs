@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use tapsim_core::engine::{IfaceId, Time};
-use tapsim_core::probe::DropReason;
+use tapsim_core::probe::{DropReason, Place};
 use tapsim_core::wire::ip::{self, V4_HEADER_LEN, V6_HEADER_LEN, View};
 use tapsim_core::wire::{Layer, Packet, PacketExt, be16, ethernet};
 
@@ -44,6 +44,7 @@ impl IpLayer {
                 };
                 let to_many = header.destination != interface.mac;
                 if to_many && !header.destination.is_multicast() {
+                    out.probe().ignored(Place::Node(self.node().id), &packet);
                     return None;
                 }
                 packet.strip(ethernet::HEADER_LEN);

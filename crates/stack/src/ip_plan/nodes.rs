@@ -4,10 +4,11 @@ use rustc_hash::FxHashSet;
 use tapsim_config::{Checked, Either, Problem, Registry, Within, require};
 use tapsim_core::engine::{Id, IdVec, NodeId};
 
-use super::segments::{Segments, Sets};
+use super::segments::Segments;
 use super::spec::{NodeIpSpec, RoutingKind, RoutingSpec};
 use crate::layout::{Layout, MediumLayout, Role};
 use crate::routing::ProtocolKind;
+use crate::sets::Sets;
 use crate::spec::{NetworkSpec, NodeSpec};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

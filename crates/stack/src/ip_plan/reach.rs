@@ -5,11 +5,11 @@ use std::net::IpAddr;
 use rustc_hash::FxHashSet;
 use tapsim_core::engine::{Id, IdVec, NodeId};
 
-use super::segments::Sets;
 use super::{IpPlan, Routing};
 use crate::Route;
 use crate::layout::Role;
 use crate::routing::{Graph, SegmentId};
+use crate::sets::Sets;
 
 /// Bounds the search for a short path, since it runs once for each application.
 const MAX_PORTS_SEARCHED: usize = 1_000;

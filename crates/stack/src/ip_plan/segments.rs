@@ -6,36 +6,8 @@ use tapsim_core::engine::{Id, IdVec, IfaceId, LinkId, MediumId, NodeId, PortId};
 use super::written::{self, AddressRequest};
 use crate::layout::{Attachment, Layout, Role};
 use crate::routing::SegmentId;
+use crate::sets::Sets;
 use crate::spec::NetworkSpec;
-
-/// Disjoint sets of numbers.
-pub(super) struct Sets(Vec<u32>);
-
-impl Sets {
-    pub(super) fn new(count: usize) -> Self {
-        Self((0..count as u32).collect())
-    }
-
-    /// The least number in the set of `item`.
-    pub(super) fn find(&mut self, mut item: usize) -> usize {
-        while self.0[item] as usize != item {
-            self.0[item] = self.0[self.0[item] as usize];
-            item = self.0[item] as usize;
-        }
-        item
-    }
-
-    /// Puts all the items in one set, and says whether they were in several.
-    pub(super) fn join(&mut self, items: impl IntoIterator<Item = usize>) -> bool {
-        let mut items = items.into_iter();
-        let Some(first) = items.next() else { return false };
-        items.fold(false, |joined, item| {
-            let (a, b) = (self.find(first), self.find(item));
-            self.0[a.max(b)] = a.min(b) as u32;
-            joined || a != b
-        })
-    }
-}
 
 pub(super) type Interface = (NodeId, IfaceId);
 

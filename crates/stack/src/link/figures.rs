@@ -25,6 +25,8 @@ pub struct Conditions {
 pub struct Account {
     pub offered: u64,
     pub duplicated: u64,
+    /// Sent on with a bit flipped.
+    pub corrupted: u64,
     pub delivered: u64,
     /// Waiting or in flight.
     pub held: u64,

@@ -20,7 +20,7 @@ mod wire;
 
 use tapsim_core::engine::{End, Id, IdVec, LinkId, Rate, Seed, Time};
 use tapsim_core::probe::{Place, Probe, Sampler};
-use tapsim_core::wire::Packet;
+use tapsim_core::wire::{Mac, Packet};
 
 pub use self::backoff::Backoff;
 pub use self::figures::{Account, Conditions, Load};
@@ -61,8 +61,9 @@ impl Link {
         Self::new(id, seed, 2, None, settings)
     }
 
-    pub fn lan(id: LinkId, seed: Seed, ends: usize, settings: &Change) -> Self {
-        Self::new(id, seed, ends, Some(Box::new(SharedWire::bus(ends, seed))), settings)
+    /// An end with an address in `macs` is spared the frames that are addressed to other stations.
+    pub fn lan(id: LinkId, seed: Seed, macs: &[Option<Mac>], settings: &Change) -> Self {
+        Self::new(id, seed, macs.len(), Some(Box::new(SharedWire::bus(macs, seed))), settings)
     }
 
     fn new(
@@ -182,10 +183,11 @@ impl Link {
         }
         let frame = sender.deliver()?;
         probe.capture(now, Place::Link(self.id, from), &frame);
+        let id = self.id;
         let Some(bus) = self.bus() else {
             return Some(LinkEvent::Arrival { end: End(from.0 ^ 1), frame });
         };
-        bus.spread(frame, from);
+        bus.spread(frame, id, from, probe);
         bus.next_copy().map(|(end, frame)| LinkEvent::Arrival { end, frame })
     }
 

@@ -20,4 +20,9 @@ impl<'a> Recorder<'a> {
     pub(super) fn dropped(&mut self, now: Time, reason: DropReason, frame: &Packet) {
         self.probe.dropped(now, self.place, reason, frame);
     }
+
+    pub(super) fn copy_of(&mut self, frame: &mut Packet) -> Packet {
+        self.probe.will_copy(self.place, frame, 1);
+        frame.clone()
+    }
 }

@@ -231,6 +231,7 @@ impl Sender {
         Account {
             offered: self.offered,
             duplicated: self.wire.duplicated,
+            corrupted: self.wire.corrupted,
             delivered: self.delivered,
             held: u64::from(self.buffer.backlog().packets) + self.wire.in_flight() as u64,
             delivered_bytes: self.delivered_bytes,

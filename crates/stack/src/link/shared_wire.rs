@@ -1,8 +1,9 @@
 //! Wires that carry one frame at a time for all their ends: half duplex, and the CSMA bus.
 
+use rustc_hash::FxHashMap;
 use tapsim_core::engine::{End, Id, LinkId, Rng, Seed, Span, Time};
-use tapsim_core::probe::{DropReason, Probe};
-use tapsim_core::wire::Packet;
+use tapsim_core::probe::{DropReason, Place, Probe};
+use tapsim_core::wire::{Mac, Packet, PacketExt};
 
 use super::sender::Sender;
 use super::{Backoff, Change, Recorder};
@@ -21,8 +22,14 @@ pub(super) struct Bus {
     backoff: Backoff,
     gap: Option<Span>,
     stations: Vec<Station>,
-    /// The frame being handed to every other end, its sender, and the next end to get it.
-    spreading: Option<(Packet, End, End)>,
+    /// The ends that take no unicast frames but those to their own address.
+    owners: FxHashMap<Mac, End>,
+    /// All other ends, in order.
+    promiscuous: Vec<End>,
+    /// The frame that has just crossed the bus.
+    spreading: Option<Packet>,
+    /// The ends that have yet to get it, the next one last.
+    receivers: Vec<End>,
 }
 
 impl Bus {
@@ -31,17 +38,33 @@ impl Bus {
         self.gap = change.gap.or(self.gap);
     }
 
-    pub(super) fn spread(&mut self, frame: Packet, from: End) {
-        self.spreading = Some((frame, from, End(0)));
+    pub(super) fn spread(&mut self, mut frame: Packet, link: LinkId, from: End, probe: &mut Probe) {
+        let mut destination = Mac::BROADCAST;
+        frame.read_at(0, &mut destination.0);
+        if destination.is_multicast() {
+            self.receivers.extend((0..self.stations.len() as u32).map(End));
+        } else {
+            self.receivers.extend(&self.promiscuous);
+            if let Some(&owner) = self.owners.get(&destination) {
+                self.receivers.insert(self.receivers.partition_point(|&end| end < owner), owner);
+            }
+        }
+        self.receivers.retain(|&end| end != from);
+        self.receivers.reverse();
+        let place = Place::Link(link, from);
+        let Some(more) = self.receivers.len().checked_sub(1) else {
+            return probe.ignored(place, &frame);
+        };
+        if more > 0 {
+            probe.will_copy(place, &mut frame, more);
+        }
+        self.spreading = Some(frame);
     }
 
     pub(super) fn next_copy(&mut self) -> Option<(End, Packet)> {
-        let (frame, from, next) = self.spreading.take()?;
-        let mut receivers =
-            (next.0..self.stations.len() as u32).map(End).filter(|&end| end != from);
-        let end = receivers.next()?;
-        self.spreading = receivers.next().map(|next| (frame.clone(), from, next));
-        Some((end, frame))
+        let end = self.receivers.pop()?;
+        let is_last = self.receivers.is_empty();
+        Some((end, if is_last { self.spreading.take() } else { self.spreading.clone() }?))
     }
 
     /// Simulates one station's back-off attempts before `until`, while the bus is busy.
@@ -105,13 +128,22 @@ impl SharedWire {
         }
     }
 
-    pub(super) fn bus(ends: usize, seed: Seed) -> Self {
+    pub(super) fn bus(macs: &[Option<Mac>], seed: Seed) -> Self {
         let station = |end: usize| Station {
             attempts: 0,
             rng: seed.child("backoff").stream(&end.to_string()),
         };
-        let stations = (0..ends).map(station).collect();
-        let bus = Bus { backoff: Backoff::default(), gap: None, stations, spreading: None };
+        let stations = (0..macs.len()).map(station).collect();
+        let ends = || (0..).map(End).zip(macs);
+        let bus = Bus {
+            backoff: Backoff::default(),
+            gap: None,
+            stations,
+            owners: ends().filter_map(|(end, &mac)| Some((mac?, end))).collect(),
+            promiscuous: ends().filter(|(_, mac)| mac.is_none()).map(|(end, _)| end).collect(),
+            spreading: None,
+            receivers: Vec::new(),
+        };
         Self { free_at: Time::ZERO, access: Access::Bus(bus) }
     }
 

@@ -40,6 +40,7 @@ pub(super) struct Wire {
     next_arrival: Time,
     extras: Option<Box<Extras>>,
     pub(super) duplicated: u64,
+    pub(super) corrupted: u64,
     overhead: i16,
     mpu: u16,
 }
@@ -55,6 +56,7 @@ impl Wire {
             next_arrival: Time::NEVER,
             extras: None,
             duplicated: 0,
+            corrupted: 0,
             overhead: 0,
             mpu: 0,
         }
@@ -139,20 +141,19 @@ impl Wire {
         let impairments = &mut extras.impairments;
         if impairments.loses(&frame, loss) {
             recorder.dropped(start, LOSS, &frame);
-        } else if !impairments.survives_corruption(&mut frame) {
+        } else if !impairments.survives_corruption(&mut frame, &mut self.corrupted) {
             recorder.dropped(start, CORRUPT, &frame);
         } else {
             let (delay, in_order) = impairments.delay(delay);
-            let copy = impairments.duplicates().then(|| frame.clone());
+            let copy = impairments.duplicates().then(|| recorder.copy_of(&mut frame));
             let mut arrival = finish + delay;
             if in_order {
                 arrival = arrival.max(self.last_arrival);
                 self.last_arrival = arrival;
             }
             self.insert(arrival, frame);
-            if let Some(mut copy) = copy {
+            if let Some(copy) = copy {
                 self.duplicated += 1;
-                recorder.probe.duplicated(&mut copy);
                 self.insert(arrival, copy);
             }
         }

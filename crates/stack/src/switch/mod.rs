@@ -2,16 +2,19 @@
 //!
 //! There is no spanning tree. Loops are broken as in ARP-Path bridging: a station's flooded frames
 //! are accepted only from the port on which they arrive first, and the copies that arrive by
-//! another path are dropped.
+//! another path are dropped. That lock runs out, so a [`LoopGuard`] stops the copies that are later.
 
+pub mod domains;
+mod loops;
 pub mod spec;
 
 use rustc_hash::FxHashMap;
 use tapsim_core::engine::{IdVec, IfaceId, NodeId, Span, Time};
 use tapsim_core::probe::{DropReason, Place};
 use tapsim_core::wire::ethernet::Header;
-use tapsim_core::wire::{Mac, Packet};
+use tapsim_core::wire::{Mac, Packet, PacketExt};
 
+use self::loops::LoopGuard;
 use super::NodeContext;
 
 const LOOP: DropReason = DropReason("switch_loop");
@@ -26,6 +29,8 @@ const STORM_BURST: Span = Span::from_millis(100);
 #[derive(Clone, Copy, Debug)]
 struct Station {
     port: IfaceId,
+    /// The port's count of outages when the station was seen.
+    outages: u32,
     seen: Time,
     flood_port: IfaceId,
     locked_until: Time,
@@ -35,6 +40,10 @@ struct Station {
 pub struct Switch {
     node: NodeId,
     carrier: IdVec<IfaceId, bool>,
+    /// How often each port has gone down. That outdates its stations, with no search for them.
+    outages: IdVec<IfaceId, u32>,
+    /// Set if switches form a loop in this broadcast domain.
+    guard: Option<LoopGuard>,
     ageing: Span,
     capacity: usize,
     stations: FxHashMap<Mac, Station>,
@@ -54,6 +63,8 @@ impl Switch {
         Self {
             node,
             carrier: vec![true; ports].into(),
+            outages: vec![0; ports].into(),
+            guard: None,
             ageing,
             capacity,
             stations: FxHashMap::default(),
@@ -66,8 +77,13 @@ impl Switch {
     pub fn set_carrier(&mut self, _now: Time, iface: IfaceId, up: bool) {
         self.carrier[iface] = up;
         if !up {
-            self.stations.retain(|_, station| station.port != iface);
+            self.outages[iface] = self.outages[iface].wrapping_add(1);
+            self.next_sweep = Time::ZERO;
         }
+    }
+
+    fn station(&self, mac: Mac) -> Option<&Station> {
+        self.stations.get(&mac).filter(|station| station.outages == self.outages[station.port])
     }
 
     pub fn receive(
@@ -85,20 +101,47 @@ impl Switch {
         if is_link_local(header.destination) {
             return;
         }
-        let known = self.stations.get(&header.destination);
-        match known.filter(|station| now - station.seen < self.ageing).map(|station| station.port) {
-            Some(port) => {
-                self.learn(now, header.source, iface);
-                if port != iface {
-                    out.transmit(now, port, frame);
-                }
+        let known = self.station(header.destination);
+        let way_out = known.filter(|station| now - station.seen < self.ageing).map(|it| it.port);
+        if let Err(reason) = self.admit(now, iface, header.source, way_out, &mut frame) {
+            if reason == LOOP && frame.trail().is_none_or(|trail| trail.was_flooded) {
+                // The copy that came first is still on its way.
+                out.probe().count_drops(place, reason, 1);
+                return out.probe().ignored(place, &frame);
             }
-            // A refused copy is not the loss of its packet, which may arrive by another path.
-            None => match self.admit_flood(now, header.source, iface) {
-                Ok(()) => self.flood(now, iface, &frame, out),
-                Err(reason) => out.probe().count_drops(place, reason, 1),
-            },
+            return out.probe().dropped(now, place, reason, &frame);
         }
+        match way_out {
+            Some(port) if port != iface => out.transmit(now, port, frame),
+            Some(_) => out.probe().ignored(place, &frame),
+            None => self.flood(now, iface, frame, out),
+        }
+    }
+
+    /// Learns from a frame, unless it is refused.
+    #[inline]
+    fn admit(
+        &mut self,
+        now: Time,
+        port: IfaceId,
+        source: Mac,
+        way_out: Option<IfaceId>,
+        frame: &mut Packet,
+    ) -> Result<(), DropReason> {
+        if let Some((guard, trail)) = self.guard.as_ref().zip(frame.trail())
+            && guard.has_passed(trail, port)
+        {
+            self.has_seen_loop = true;
+            return Err(LOOP);
+        }
+        match way_out {
+            Some(_) => drop(self.learn(now, source, port)),
+            None => self.admit_flood(now, source, port)?,
+        }
+        if let Some(guard) = &mut self.guard {
+            frame.set_trail(Some(guard.pass(frame.trail(), port, way_out.is_none())));
+        }
+        Ok(())
     }
 
     /// `None` if the table has no room for the station.
@@ -106,29 +149,35 @@ impl Switch {
         if self.stations.len() >= self.capacity && !self.stations.contains_key(&source) {
             if now >= self.next_sweep {
                 self.next_sweep = now + LOCK;
-                let kept = self.ageing.max(LOCK);
-                self.stations.retain(|_, station| now - station.seen < kept);
+                let (kept, outages) = (self.ageing.max(LOCK), &self.outages);
+                self.stations
+                    .retain(|_, it| now - it.seen < kept && it.outages == outages[it.port]);
             }
             if self.stations.len() >= self.capacity {
                 return None;
             }
         }
-        let fresh = Station { port, seen: now, flood_port: port, locked_until: Time::ZERO };
+        let outages = self.outages[port];
+        let fresh =
+            Station { port, outages, seen: now, flood_port: port, locked_until: Time::ZERO };
         let station = self.stations.entry(source).or_insert(fresh);
-        (station.port, station.seen) = (port, now);
+        if station.outages != self.outages[station.port] {
+            *station = fresh;
+        }
+        (station.port, station.outages, station.seen) = (port, outages, now);
         Some(station)
     }
 
     fn admit_flood(&mut self, now: Time, source: Mac, port: IfaceId) -> Result<(), DropReason> {
         let is_copy = |station: &Station| station.flood_port != port && now < station.locked_until;
-        if self.stations.get(&source).is_some_and(is_copy) {
+        if self.station(source).is_some_and(is_copy) {
             self.has_seen_loop = true;
             return Err(LOOP);
         }
         let station = self.learn(now, source, port);
         let is_locked =
             station.map(|station| (station.flood_port, station.locked_until) = (port, now + LOCK));
-        // A frame can still go round a loop that takes longer than the lock lasts.
+        // A frame that goes round by way of a real bridge loses its trail, and may outlast the lock.
         if is_locked.is_none() || self.has_seen_loop {
             if self.storm_level - now >= STORM_BURST {
                 return Err(STORM);
@@ -138,8 +187,13 @@ impl Switch {
         Ok(())
     }
 
-    fn flood(&self, now: Time, from: IfaceId, frame: &Packet, out: &mut dyn NodeContext) {
-        for (port, _) in self.carrier.entries().filter(|&(port, &up)| up && port != from) {
+    fn flood(&self, now: Time, from: IfaceId, mut frame: Packet, out: &mut dyn NodeContext) {
+        let ports = || self.carrier.entries().filter(|&(port, &up)| up && port != from);
+        let Some(more) = ports().count().checked_sub(1) else {
+            return out.probe().ignored(Place::Node(self.node), &frame);
+        };
+        out.probe().will_copy(Place::Node(self.node), &mut frame, more);
+        for (port, _) in ports() {
             out.transmit(now, port, frame.clone());
         }
     }
@@ -156,7 +210,7 @@ mod tests {
     use std::net::SocketAddr;
 
     use tapsim_core::probe::Probe;
-    use tapsim_core::wire::{PacketExt, Payload};
+    use tapsim_core::wire::Payload;
 
     use super::*;
     use crate::Routes;

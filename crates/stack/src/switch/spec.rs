@@ -5,6 +5,8 @@ use tapsim_config::{Checked, Either, Problem, Within, require};
 use tapsim_core::engine::{Id, NodeId, Span};
 use tapsim_core::wire::Layer;
 
+use super::domains::Domains;
+use super::loops::LoopGuard;
 use crate::Switch;
 use crate::layout::Layout;
 use crate::spec::NetworkSpec;
@@ -33,7 +35,12 @@ impl SwitchSpec {
     }
 }
 
-pub fn switch(node: NodeId, network: &NetworkSpec, layout: &Layout) -> Checked<Switch> {
+pub fn switch(
+    node: NodeId,
+    network: &NetworkSpec,
+    layout: &Layout,
+    domains: &Domains,
+) -> Checked<Switch> {
     let table = match network.node[node.index()].switch.as_deref() {
         Some(SwitchSpec(Either::Long(table))) => *table,
         _ => SwitchTable::default(),
@@ -49,5 +56,7 @@ pub fn switch(node: NodeId, network: &NetworkSpec, layout: &Layout) -> Checked<S
     };
     check().within("switch").within(&layout.nodes[node].name).within("node")?;
     let capacity = table.stations.map_or(Switch::DEFAULT_CAPACITY, |stations| stations as usize);
-    Ok(Switch::new(node, ports.len(), table.ageing.unwrap_or(Switch::DEFAULT_AGEING), capacity))
+    let ageing = table.ageing.unwrap_or(Switch::DEFAULT_AGEING);
+    let guard = domains.loop_size(node, layout).map(|switches| LoopGuard::new(node, switches));
+    Ok(Switch { guard, ..Switch::new(node, ports.len(), ageing, capacity) })
 }

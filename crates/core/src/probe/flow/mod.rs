@@ -1,24 +1,30 @@
 //! The flow monitor. It tags each unicast IP datagram where it enters the network, and counts it
 //! where it leaves or is dropped.
 
+mod copies;
 mod key;
 mod record;
 mod tag;
 #[cfg(test)]
 mod tests;
+mod transit;
 
 use std::collections::hash_map::Entry;
+use std::net::IpAddr;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use self::copies::{Cause, Copies};
 use self::key::{HeaderBits, monitored_key, plain_header};
-pub use self::record::{Flow, Volume};
+pub use self::record::{Flow, Receipt, Volume};
 pub use self::tag::MAX_FLOWS;
 use self::tag::Tag;
+use self::transit::Transit;
+pub use self::transit::{Passage, Path};
 use super::{DropReason, Place};
 use crate::engine::{NodeId, Time};
 use crate::wire::ip::{FlowKey, View};
-use crate::wire::{Layer, Mac, Packet, PacketExt, ethernet};
+use crate::wire::{Layer, Packet, PacketExt, ethernet};
 
 #[derive(Debug)]
 pub struct FlowMonitor {
@@ -33,8 +39,8 @@ pub struct FlowMonitor {
     by_header: FxHashMap<HeaderBits, u32>,
     /// The latest answer from `by_header`: real hosts send in bursts.
     latest: Option<(HeaderBits, u32)>,
-    /// The owner of each MAC address, where a real node may receive frames addressed to another.
-    stations: FxHashMap<Mac, NodeId>,
+    copies: Copies,
+    transit: Transit,
     limit: usize,
     untracked_packets: u64,
 }
@@ -64,15 +70,29 @@ impl FlowMonitor {
             by_key: FxHashMap::default(),
             by_header: FxHashMap::default(),
             latest: None,
-            stations: FxHashMap::default(),
+            copies: Copies::default(),
+            transit: Transit::default(),
             limit: limit.min(MAX_FLOWS),
             untracked_packets: 0,
         }
     }
 
-    /// Frames to `mac` do not count as arrived at any node but `node`.
-    pub fn add_station(&mut self, mac: Mac, node: NodeId) {
-        self.stations.insert(mac, node);
+    /// Follows datagrams through these real nodes. `owners` has the node of every known address.
+    pub fn follow_through(
+        &mut self,
+        routers: FxHashSet<NodeId>,
+        owners: FxHashMap<IpAddr, NodeId>,
+    ) {
+        self.transit = Transit::new(routers, owners);
+    }
+
+    /// The paths through real routers, each with the place in [`Self::flows`] of its first flow.
+    pub fn paths(&self) -> Vec<(usize, &Path)> {
+        let by_origin: FxHashMap<u32, &Path> =
+            self.transit.paths.iter().map(|path| (path.origin, path)).collect();
+        let all = self.followed.iter().enumerate();
+        let all = all.filter_map(|(place, index)| Some((place, *by_origin.get(index)?)));
+        all.filter(|&(place, path)| self.transit.is_certain(path, &self.flow(place).key)).collect()
     }
 
     /// The flows in order of start time, with ties in order of node.
@@ -101,7 +121,11 @@ impl FlowMonitor {
     pub(super) fn adopt(&mut self, id: FlowId, packet: &mut Packet) {
         match (Tag::read(packet.meta()), self.entry(id)) {
             (Some(tag), Some(index)) => {
-                Tag { flow: index as usize, ..tag }.write(packet.meta_mut())
+                let tag = Tag { flow: index as usize, ..tag };
+                tag.write(packet.meta_mut());
+                if tag.is_shared {
+                    self.copies.adopt(tag);
+                }
             }
             _ => {
                 packet.meta_mut().flow = 0;
@@ -110,8 +134,13 @@ impl FlowMonitor {
         }
     }
 
-    /// Adds another partition's figures. The result equals that of one monitor for both.
-    pub(super) fn merge(&mut self, other: Self) {
+    /// Adds the figures of all other partitions. The result equals that of one monitor for all.
+    pub(super) fn merge(&mut self, others: impl IntoIterator<Item = Self>) {
+        others.into_iter().for_each(|other| self.add(other));
+        self.copies.settle().into_iter().for_each(|(tag, cause)| self.lose(tag, cause));
+    }
+
+    fn add(&mut self, other: Self) {
         self.untracked_packets += other.untracked_packets;
         let mut places = Vec::with_capacity(other.flows.len());
         for flow in other.flows {
@@ -122,6 +151,7 @@ impl FlowMonitor {
             }
             places.push(place);
         }
+        self.copies.merge(other.copies, &places);
         self.followed.extend(other.followed.iter().filter_map(|&index| places[index as usize]));
         self.displaced.extend(other.displaced.iter().filter_map(|&index| places[index as usize]));
         self.followed.sort_by_key(|&index| self.flows[index as usize].rank());
@@ -176,7 +206,10 @@ impl FlowMonitor {
         let bits = plain.map(|(bits, _)| bits);
         let found = known.or_else(|| self.classify(now, node, packet, layer, bits));
         if let Some((index, ip_len)) = found {
-            self.depart(now, index, ip_len, packet);
+            let tag = self.depart(now, index, ip_len, packet);
+            if self.transit.is_on() {
+                self.transit.depart(&self.flows[index as usize], tag, packet, layer);
+            }
         }
     }
 
@@ -206,13 +239,15 @@ impl FlowMonitor {
     }
 
     #[inline]
-    fn depart(&mut self, now: Time, index: u32, ip_len: u16, packet: &mut Packet) {
+    fn depart(&mut self, now: Time, index: u32, ip_len: u16, packet: &mut Packet) -> Tag {
         let flow = &mut self.flows[index as usize];
         let sequence = flow.sent.packets as u32;
-        Tag { flow: index as usize, sequence, ip_len, is_copy: false }.write(packet.meta_mut());
+        let tag = Tag { flow: index as usize, sequence, ip_len, is_shared: false };
+        tag.write(packet.meta_mut());
         packet.meta_mut().born = now;
         flow.sent.add(ip_len);
         flow.last_sent = now;
+        tag
     }
 
     /// The packet's flow, which is created if it is new, and the packet's length.
@@ -240,36 +275,54 @@ impl FlowMonitor {
     pub(super) fn arrived(&mut self, now: Time, node: NodeId, packet: &mut Packet, layer: Layer) {
         let meta = *packet.meta();
         let Some(tag) = Tag::read(&meta) else { return };
-        if layer == Layer::Ethernet && !self.stations.is_empty() && self.is_overheard(packet, node)
-        {
-            return;
-        }
         let Some(flow) = self.flows.get_mut(tag.flow) else { return };
         let framing = if layer == Layer::Ethernet { ethernet::HEADER_LEN } else { 0 };
         if packet.len() != framing + usize::from(tag.ip_len) && is_tunnelled(packet, layer, flow) {
             return;
         }
-        flow.arrive(now, node, tag, now - meta.born, meta.hops);
+        if tag.is_shared && !self.copies.arrive(tag) {
+            flow.duplicates += u64::from(flow.to == Some(node));
+        } else {
+            if self.transit.is_on() {
+                self.transit.arrive(now, node, (flow, tag), packet, layer);
+            }
+            flow.arrive(now, node, tag, now - meta.born, meta.hops);
+        }
         let meta = packet.meta_mut();
         (meta.flow, meta.hops) = (0, 0);
     }
 
-    fn is_overheard(&self, frame: &Packet, node: NodeId) -> bool {
-        let mut mac = Mac([0; 6]);
-        frame.read_at(0, &mut mac.0) && self.stations.get(&mac).is_some_and(|&owner| owner != node)
+    pub(super) fn dropped(&mut self, place: Place, reason: DropReason, packet: &Packet) {
+        let Some(tag) = Tag::read(packet.meta()) else { return };
+        let cause = Cause::Dropped(place, reason);
+        let lost =
+            if tag.is_shared { self.copies.end(tag, Some(cause)) } else { Some((tag, cause)) };
+        lost.into_iter().for_each(|(tag, cause)| self.lose(tag, cause));
     }
 
-    pub(super) fn dropped(&mut self, place: Place, reason: DropReason, packet: &Packet) {
-        if let Some(tag) = Tag::read(packet.meta()).filter(|tag| !tag.is_copy)
-            && let Some(flow) = self.flows.get_mut(tag.flow)
-        {
-            flow.drops.entry((place, reason)).or_default().add(tag.ip_len);
+    #[inline(never)]
+    pub(super) fn ignored(&mut self, place: Place, packet: &Packet) {
+        let Some(tag) = Tag::read(packet.meta()) else { return };
+        let lost = match tag.is_shared {
+            true => self.copies.end(tag, None),
+            false => Some((tag, Cause::Unclaimed(place))),
+        };
+        lost.into_iter().for_each(|(tag, cause)| self.lose(tag, cause));
+    }
+
+    fn lose(&mut self, tag: Tag, cause: Cause) {
+        if let Some(flow) = self.flows.get_mut(tag.flow) {
+            flow.drops.entry(cause.place_and_reason()).or_default().add(tag.ip_len);
+        }
+        if self.transit.is_on() {
+            self.transit.lose(tag);
         }
     }
 
-    pub(super) fn duplicated(copy: &mut Packet) {
-        if let Some(tag) = Tag::read(copy.meta()) {
-            Tag { is_copy: true, ..tag }.write(copy.meta_mut());
+    pub(super) fn will_copy(&mut self, place: Place, packet: &mut Packet, more: usize) {
+        if let Some(tag) = Tag::read(packet.meta()) {
+            self.copies.add(tag, more, place);
+            Tag { is_shared: true, ..tag }.write(packet.meta_mut());
         }
     }
 }

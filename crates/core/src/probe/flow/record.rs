@@ -27,6 +27,14 @@ impl Volume {
     }
 }
 
+/// The part of a flow that left the network at one node.
+#[derive(Clone, Copy, Debug)]
+pub struct Receipt {
+    pub node: NodeId,
+    pub volume: Volume,
+    pub delay_nanos: u128,
+}
+
 /// The packets with one five-tuple that entered the network at one node.
 #[derive(Clone, Debug)]
 pub struct Flow {
@@ -43,7 +51,7 @@ pub struct Flow {
     pub times_forwarded: u64,
     /// Packets that arrived after one that was sent later (RFC 4737 §3).
     pub reordered: u64,
-    /// Arrivals of duplicates that a link made. No other figure includes them.
+    /// Further copies that arrived. No other figure includes them.
     pub duplicates: u64,
     pub last_delay: Span,
     pub delay: Histogram<6>,
@@ -52,6 +60,8 @@ pub struct Flow {
     pub drops: BTreeMap<(Place, DropReason), Volume>,
     /// Gaps between arrivals, by their length in steps of [`Flow::INTERRUPTION_BIN`].
     pub interruptions: BTreeMap<u64, u64>,
+    /// What was received up to the latest change of `to`.
+    closed: Vec<Receipt>,
     /// Arrivals by their length in steps of [`Flow::SIZE_BIN`], the latest size first.
     sizes: Vec<(u16, u64)>,
     highest_sequence: u32,
@@ -83,6 +93,7 @@ impl Flow {
             jitter: Histogram::default(),
             drops: BTreeMap::new(),
             interruptions: BTreeMap::new(),
+            closed: Vec::new(),
             sizes: Vec::new(),
             highest_sequence: 0,
             recently_arrived: 0,
@@ -101,6 +112,8 @@ impl Flow {
                 (other.sent, other.first_sent, other.last_sent);
         }
         if other.received.packets > 0 {
+            self.closed = self.receipts();
+            other.receipts().into_iter().for_each(|receipt| add_receipt(&mut self.closed, receipt));
             let is_only = self.received.packets == 0;
             if is_only || other.first_received < self.first_received {
                 self.first_received = other.first_received;
@@ -125,6 +138,25 @@ impl Flow {
         other.sizes.into_iter().for_each(|(bin, count)| self.count_size(bin, count));
     }
 
+    /// What each node received, in the order of their first packets.
+    pub fn receipts(&self) -> Vec<Receipt> {
+        let mut receipts = self.closed.clone();
+        let Some(node) = self.to else { return receipts };
+        let mut rest = Receipt { node, volume: self.received, delay_nanos: self.delay.sum_nanos() };
+        for closed in &self.closed {
+            rest.volume.packets -= closed.volume.packets;
+            rest.volume.bytes -= closed.volume.bytes;
+            rest.delay_nanos -= closed.delay_nanos;
+        }
+        add_receipt(&mut receipts, rest);
+        receipts
+    }
+
+    #[cold]
+    fn close_receipt(&mut self) {
+        self.closed = self.receipts();
+    }
+
     pub fn lost_packets(&self) -> u64 {
         self.drops.values().map(|dropped| dropped.packets).sum()
     }
@@ -141,12 +173,11 @@ impl Flow {
 
     #[inline]
     pub(super) fn arrive(&mut self, now: Time, node: NodeId, tag: Tag, delay: Span, hops: u8) {
-        if tag.is_copy {
-            self.duplicates += 1;
-            return;
-        }
         if !self.is_first_arrival_of(tag) {
             return;
+        }
+        if self.to != Some(node) {
+            self.close_receipt();
         }
         if self.received.packets == 0 {
             self.first_received = now;
@@ -165,7 +196,7 @@ impl Flow {
         (self.to, self.last_received, self.last_delay) = (Some(node), now, delay);
     }
 
-    /// False for the further copies that a flooding switch or a shared segment hands out.
+    /// False for a packet that a medium's retransmissions deliver again.
     #[inline]
     fn is_first_arrival_of(&mut self, tag: Tag) -> bool {
         let lead = tag.lead_over(self.highest_sequence);
@@ -195,5 +226,15 @@ impl Flow {
         });
         self.sizes[at].1 += times;
         self.sizes.swap(0, at);
+    }
+}
+
+fn add_receipt(receipts: &mut Vec<Receipt>, more: Receipt) {
+    match receipts.iter_mut().find(|receipt| receipt.node == more.node) {
+        Some(receipt) => {
+            receipt.volume.merge(more.volume);
+            receipt.delay_nanos += more.delay_nanos;
+        }
+        None => receipts.push(more),
     }
 }

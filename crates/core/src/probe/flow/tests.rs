@@ -29,10 +29,11 @@ fn every_packet_is_received_lost_or_in_flight() {
     let mut monitor = FlowMonitor::default();
     let [mut first, mut second, mut third, lost, _in_flight] =
         [0, 1, 2, 3, 4].map(|millis| send(&mut monitor, millis, 9));
-    let (mut flooded, mut copy) = (third.clone(), third.clone());
-    FlowMonitor::duplicated(&mut copy);
+    monitor.will_copy(Place::Node(SENDER), &mut third, 2);
+    let (flooded, mut copy) = (third.clone(), third.clone());
+    monitor.dropped(Place::Node(SENDER), DropReason::QUEUE_FULL, &flooded);
     monitor.arrived(at(10), RECEIVER, &mut first, Layer::Ip);
-    for packet in [&mut third, &mut copy, &mut flooded] {
+    for packet in [&mut third, &mut copy] {
         monitor.arrived(at(14), RECEIVER, packet, Layer::Ip);
     }
     monitor.arrived(at(1001), RECEIVER, &mut second, Layer::Ip);

@@ -12,7 +12,8 @@ mod tests;
 
 use rustc_hash::FxHashSet;
 use tapsim_config::{Checked, Context, Problem};
-use tapsim_core::engine::{End, IdVec, LinkId};
+use tapsim_core::engine::{End, IdVec, LinkId, NodeId};
+use tapsim_core::wire::Mac;
 
 use self::resolve::Resolver;
 use self::tables::Layers;
@@ -51,12 +52,18 @@ pub fn build_all(
         }
         let seed = context.seed.child("link").child(&link.name);
         links.push(match link.is_lan() {
-            true => Link::lan(id, seed, link.ends.len(), &settings),
+            true => Link::lan(id, seed, &filtered_macs(link, layout), &settings),
             false => Link::point_to_point(id, seed, &settings),
         });
     }
     resolver.warn();
     Ok(links.into())
+}
+
+/// Switches and real nodes are shown every frame.
+fn filtered_macs(lan: &LinkLayout, layout: &Layout) -> Vec<Option<Mac>> {
+    let filters = |node: NodeId| layout.nodes[node].role == Role::Simulated;
+    lan.ends.iter().map(|&end| filters(end.0).then(|| layout.interface(end).mac)).collect()
 }
 
 /// What an event's `set` does to `link`.

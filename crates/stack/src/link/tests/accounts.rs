@@ -89,7 +89,7 @@ fn assert_balanced(rig: &mut Rig) {
 fn play(seed: u64, audit: bool) -> Vec<(Time, End, u16)> {
     let rng = &mut Seed::new(seed).stream("script");
     let link = match seed % 3 {
-        0 => Link::lan(LinkId(0), Seed::new(seed), 3, &both(usual())),
+        0 => Link::lan(LinkId(0), Seed::new(seed), &[None; 3], &both(usual())),
         _ => Link::point_to_point(LinkId(0), Seed::new(seed), &both(usual())),
     };
     let (mut rig, mut refused) = (Rig::with(link), None);

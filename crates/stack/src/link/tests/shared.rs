@@ -29,7 +29,7 @@ fn the_ends_alternate_until_the_link_turns_full_duplex() {
 }
 
 fn lan(ends: usize, change: &Change) -> Rig {
-    Rig::with(Link::lan(LinkId(0), Seed::new(1), ends, change))
+    Rig::with(Link::lan(LinkId(0), Seed::new(1), &vec![None; ends], change))
 }
 
 #[test]
