@@ -108,15 +108,18 @@ impl Medium for Ring {
         while self.outputs.is_empty() && self.deadline() <= now {
             let sender = StationId::from_index(self.next_turn as usize % self.stations.len());
             self.next_turn += 1;
-            let Some(frame) = self.stations[sender].queue.pop_front() else { continue };
+            let Some(mut frame) = self.stations[sender].queue.pop_front() else { continue };
             self.accounts.carried += 1;
             probe.capture(now, Place::Medium(self.id), &frame);
-            let others =
-                self.stations.entries().filter(|(id, station)| *id != sender && station.is_plugged);
-            self.outputs.extend(others.map(|(_, &Station { node, iface, .. })| Output::Receive {
-                node,
-                iface,
-                packet: frame.clone(),
+            let others = || {
+                self.stations.entries().filter(|(id, station)| *id != sender && station.is_plugged)
+            };
+            match others().count() {
+                0 => probe.ignored(Place::Medium(self.id), &frame),
+                count => probe.will_copy(Place::Medium(self.id), &mut frame, count - 1),
+            }
+            self.outputs.extend(others().map(|(_, &Station { node, iface, .. })| {
+                Output::Receive { node, iface, packet: frame.clone() }
             }));
         }
         self.outputs.pop_front()

@@ -69,7 +69,10 @@ fn a_ue_is_handed_over_on_request_or_the_obstacle_is_named() {
     support::eventually("the attachment", || {
         ctl("handover phone west").stderr.contains("there already")
     });
-    ctl("handover phone west").refused(1, &["`phone` was not handed over to `west`"]);
+    // Each refusal is a warning, and the list of those holds a hundred.
+    for _ in 0..110 {
+        ctl("handover phone west").refused(1, &["`phone` was not handed over to `west`"]);
+    }
     ctl("handover phone esat").refused(2, &["did you mean `east`"]);
     ctl("handover pgw east").refused(2, &["unknown UE"]);
     ctl("handover phone east").success();

@@ -13,4 +13,5 @@ mod kit;
 mod live;
 mod report;
 mod results;
+mod series;
 mod sweep;

@@ -6,6 +6,7 @@ mod handover;
 mod link_failure;
 mod measurements;
 mod network;
+mod outage;
 mod power;
 mod propagation;
 mod real;

@@ -1,5 +1,7 @@
 //! What is counted and remembered about a UE for its series and its summary.
 
+use std::ops::Range;
+
 use tapsim_core::engine::{Span, Time};
 use tapsim_core::probe::{DropReason, Drops};
 use tapsim_spectrum::Point;
@@ -7,6 +9,7 @@ use tapsim_spectrum::Point;
 use super::CellId;
 use super::mac::Verdict;
 use super::mobile::Report;
+use super::outage::Outages;
 use super::phy::Mcs;
 
 /// The most events and measurement reports that are kept of one UE.
@@ -20,6 +23,11 @@ pub(super) struct Counters {
     pub(super) blocks: u64,
     pub(super) retransmissions: u64,
     pub(super) failures: u64,
+    /// Transmissions that the UE missed because it could not decode the control channel.
+    pub(super) lost_assignments: u64,
+    /// The count of transmissions when the series were last sampled.
+    pub(super) sampled_transmissions: u64,
+    pub(super) outages: Outages,
     /// The MCS of the latest transmission.
     pub(super) mcs: Mcs,
     pub(super) sinr: f32,
@@ -42,6 +50,10 @@ impl Counters {
         (self.mcs, self.watts) = (mcs, watts);
         self.sinr = sinrs.iter().sum::<f32>() / sinrs.len() as f32;
         self.blocks_used |= blocks;
+    }
+
+    pub(super) fn transmissions(&self) -> u64 {
+        self.blocks + self.retransmissions
     }
 
     pub(super) fn count_drop(&mut self, reason: DropReason) {
@@ -75,6 +87,8 @@ pub(super) struct Event {
     pub(super) position: Point,
     /// How long the UE had been without service, if this ended it.
     pub(super) interruption: Option<Span>,
+    /// The longest outage of the UE's traffic, in either direction, that this fell into.
+    pub(super) outage: Option<Span>,
 }
 
 #[derive(Default)]
@@ -93,6 +107,13 @@ impl Record {
     pub(super) fn note(&mut self, event: Event) {
         self.counts[event.what as usize] += 1;
         self.events.extend((self.events.len() < MAX_KEPT).then_some(event));
+    }
+
+    #[inline]
+    pub(super) fn note_outage(&mut self, outage: Range<Time>) {
+        for event in self.events.iter_mut().rev().take_while(|event| event.at >= outage.start) {
+            event.outage = event.outage.max(Some(outage.end - outage.start));
+        }
     }
 
     pub(super) fn note_report(&mut self, now: Time, report: &Report) {

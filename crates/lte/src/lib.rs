@@ -17,6 +17,7 @@ mod direction;
 mod epc;
 mod mac;
 mod mobile;
+mod outage;
 mod pdcp;
 mod phy;
 mod ran;
@@ -26,6 +27,7 @@ mod rrc;
 mod series;
 mod spec;
 mod summary;
+mod survey;
 mod timer_queue;
 mod ue;
 
@@ -239,7 +241,7 @@ impl Medium for Lte {
     }
 
     fn sample(&mut self, _now: Time, sampler: &mut dyn Sampler) {
-        series::sample(&self.ran, &self.mac.phy, sampler);
+        series::sample(&mut self.ran, &self.mac.phy, sampler);
     }
 
     fn diverted_ports(&self) -> Vec<(NodeId, u16)> {

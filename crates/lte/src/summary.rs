@@ -1,6 +1,7 @@
 //! The LTE part of a run's summary.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -9,13 +10,15 @@ use tapsim_core::engine::{Span, Time};
 use tapsim_spectrum::Point;
 
 use super::cell::Cell;
-use super::counters::{Counters, EventKind};
-use super::mac::Reporter;
+use super::counters::{Counters, Event, EventKind};
 use super::phy::{MAX_BLOCKS, Phy, to_db, to_dbm};
 use super::ran::Ran;
 use super::rrc::{rsrp_dbm_of, rsrq_db_of};
 use super::ue::Ue;
-use super::{CellId, PerDirection, mobile};
+use super::{CellId, PerDirection, mobile, survey};
+
+/// An outage of this length is named in the readable summary.
+const LONG_OUTAGE_S: f64 = 0.5;
 
 /// The LTE network at the end of a run.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -68,6 +71,12 @@ pub struct UeSummary {
     pub rsrq_db: Option<f64>,
     /// The wideband CQI of its first carrier.
     pub cqi: Option<u8>,
+    /// The SINR of its cell's control region, which carries the assignments.
+    pub control_sinr_db: Option<f64>,
+    /// The strongest cell other than its own.
+    pub best_neighbour: Option<Reading>,
+    /// Downlink transmissions that it missed because it could not decode their assignments.
+    pub lost_assignments: Option<u64>,
     /// From the cell to the UE.
     pub downlink: DirectionSummary,
     /// From the UE to the cell.
@@ -101,6 +110,8 @@ pub struct DirectionSummary {
     pub harq_retransmissions: u64,
     /// Transport blocks that were never decoded.
     pub harq_failures: u64,
+    /// The longest time from when a packet began to wait until the next was delivered.
+    pub longest_outage_s: Option<f64>,
     /// Every resource block that has been used.
     pub blocks_used: Vec<u8>,
     /// Packets that were lost, by reason.
@@ -135,8 +146,11 @@ pub struct UeEvent {
     pub cell: String,
     /// Where the UE was.
     pub position_m: [f64; 3],
-    /// The length of the break in service that this ended.
+    /// How long the UE's bearers had been closed, if this opened them again. A link is dead for
+    /// some time before its failure is declared, which `outage_s` includes.
     pub interruption_s: Option<f64>,
+    /// How long the UE's traffic went undelivered around this event, in the worse direction.
+    pub outage_s: Option<f64>,
 }
 
 /// A measurement report.
@@ -154,7 +168,7 @@ pub struct MeasurementSummary {
     pub neighbours: Vec<Reading>,
 }
 
-/// One cell in a measurement report, in the steps that a report can express.
+/// One cell as a UE hears it. A measurement report has the steps that a report can express.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -186,10 +200,15 @@ impl UeSummary {
         };
         let failures =
             (self.link_failures > 0).then(|| format!("link failures: {}", self.link_failures));
-        let parts: Vec<_> = [link("down", &self.downlink), link("up", &self.uplink), failures]
-            .into_iter()
-            .flatten()
-            .collect();
+        let outage = [&self.downlink, &self.uplink].map(|link| link.longest_outage_s);
+        let outage =
+            outage.into_iter().flatten().reduce(f64::max).filter(|&it| it >= LONG_OUTAGE_S);
+        let outage = outage.map(|seconds| format!("longest outage {seconds:.2} s"));
+        let parts: Vec<_> =
+            [link("down", &self.downlink), link("up", &self.uplink), failures, outage]
+                .into_iter()
+                .flatten()
+                .collect();
         if self.connections == 0 { "never attached".to_owned() } else { parts.join("; ") }
     }
 }
@@ -204,7 +223,7 @@ fn coordinates(point: Point) -> [f64; 3] {
 }
 
 impl Counters {
-    fn summary(&self, in_service: Span) -> DirectionSummary {
+    fn summary(&self, in_service: Span, unended: &Range<Time>) -> DirectionSummary {
         let has_sent = self.blocks > 0;
         DirectionSummary {
             bytes: self.bytes,
@@ -219,6 +238,8 @@ impl Counters {
             harq_blocks: self.blocks,
             harq_retransmissions: self.retransmissions,
             harq_failures: self.failures,
+            longest_outage_s: Some(self.outages.longest(unended).as_secs_f64())
+                .filter(|&seconds| seconds > 0.0),
             blocks_used: (0..MAX_BLOCKS as u8)
                 .filter(|&block| self.blocks_used >> block & 1 == 1)
                 .collect(),
@@ -279,12 +300,23 @@ fn summarize_ue(ran: &Ran, phy: &Phy, ue: &Ue, now: Time) -> UeSummary {
         };
         (bearer.config.name.clone(), summary)
     });
+    let unended = PerDirection::from_fn(|direction| {
+        let mut bearers = ue.channels.bearers.iter();
+        let holds_packets = bearers.any(|bearer| bearer.flows[direction].rlc.queued_sdus() > 0);
+        ue.counters[direction].outages.unended(now, holds_packets)
+    });
+    let outage = |event: &Event| {
+        let open = [&unended.down, &unended.up].into_iter();
+        let open = open.filter(|it| !it.is_empty() && (it.start..=it.end).contains(&event.at));
+        open.map(|it| it.end - it.start).chain(event.outage).max()
+    };
     let history = ue.record.events.iter().map(|event| UeEvent {
         at_s: event.at.as_secs_f64(),
         event: event.what.name().to_owned(),
         cell: name(event.cell),
         position_m: coordinates(event.position),
         interruption_s: event.interruption.map(Span::as_secs_f64),
+        outage_s: outage(event).map(Span::as_secs_f64),
     });
     let reports = ue.record.reports.iter().map(|(at, report)| MeasurementSummary {
         at_s: at.as_secs_f64(),
@@ -303,19 +335,18 @@ fn summarize_ue(ran: &Ran, phy: &Phy, ue: &Ue, now: Time) -> UeSummary {
         position_m: coordinates(phy.air.ue_position(ue.id)),
         rsrp_dbm: cell.map(|cell| rounded(rsrp_dbm_of(&phy.air, ue.id, cell))),
         rsrq_db: cell.map(|cell| rounded(rsrq_db_of(&phy.air, ue.id, cell))),
-        cqi: cell.map(|cell| measure_now(ran, phy, ue, cell).0),
-        downlink: ue.counters.down.summary(in_service),
-        uplink: ue.counters.up.summary(in_service),
+        cqi: cell.map(|cell| survey::cqi(ran, phy, ue, cell)),
+        control_sinr_db: cell.map(|cell| rounded(survey::control_sinr_db(phy, ue, cell))),
+        best_neighbour: survey::best_neighbour(ran, phy, ue).map(|cell| Reading {
+            cell: name(cell),
+            rsrp_dbm: rounded(rsrp_dbm_of(&phy.air, ue.id, cell)),
+            rsrq_db: rounded(rsrq_db_of(&phy.air, ue.id, cell)),
+        }),
+        lost_assignments: Some(ue.counters.down.lost_assignments),
+        downlink: ue.counters.down.summary(in_service, &unended.down),
+        uplink: ue.counters.up.summary(in_service, &unended.up),
         bearers: bearers.collect(),
         history: history.collect(),
         measurement_reports: reports.collect(),
     }
-}
-
-/// The wideband CQI and the mean SINR of a UE's first carrier.
-pub(super) fn measure_now(ran: &Ran, phy: &Phy, ue: &Ue, id: CellId) -> (u8, f32) {
-    let (air, errors, link, cell) = (&phy.air, &phy.errors, &phy.link, &ran.cells[id]);
-    let reporter = Reporter { air, errors, link, adapter: &cell.adapter, grid: cell.grid };
-    let (quality, sinr) = reporter.measure((ue.id, air.carrier(id, 0)), ue.boost * ue.mimo_gain);
-    (quality.wideband.0, sinr)
 }

@@ -14,7 +14,7 @@ use super::mac::{CarrierLink, Channels, UplinkLink};
 use super::mobile::{PowerConfig, UplinkPower};
 use super::phy::from_db;
 use super::rrc::State;
-use super::{CellId, Direction, MTU, PerDirection, UeId};
+use super::{CellId, Direction, MTU, PerDirection, UeId, reason};
 
 pub(super) struct Ue {
     pub(super) id: UeId,
@@ -115,6 +115,10 @@ impl Ue {
         probe: &mut Probe,
     ) {
         self.counters[direction].count_drop(reason);
+        // The network would not have carried these at any time.
+        if ![DropReason::MALFORMED, reason::MULTICAST, reason::SATURATION_MODE].contains(&reason) {
+            self.counters[direction].outages.lose(now, packet);
+        }
         probe.dropped(now, Place::Node(self.config.radio.node), reason, packet);
     }
 
@@ -144,6 +148,12 @@ impl Ue {
             self.blocked = self.blocked.max(Some(max_packets));
         }
         has_room
+    }
+
+    /// Tells a real UE whether it is attached. A simulated one holds its packets meanwhile.
+    pub(super) fn show_carrier(&self, is_up: bool, outputs: &mut VecDeque<Output>) {
+        let (node, iface) = (self.config.radio.node, self.config.iface);
+        outputs.extend(self.config.is_real.then_some(Output::Carrier { node, iface, is_up }));
     }
 
     pub(super) fn offer_room(&mut self, outputs: &mut VecDeque<Output>) {

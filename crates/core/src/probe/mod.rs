@@ -29,6 +29,8 @@ pub trait Sampler {
     fn gauge(&mut self, place: Place, metric: &'static str, value: f64);
     /// A running total, recorded as its change per second: pass bits for `rate_bps`.
     fn rate(&mut self, place: Place, metric: &'static str, total: u64);
+    /// [`Self::rate`] for a total that does not grow in whole steps.
+    fn fractional_rate(&mut self, place: Place, metric: &'static str, total: f64);
 }
 
 /// Something rare that plots should show.

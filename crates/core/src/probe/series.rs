@@ -191,12 +191,16 @@ impl SeriesSampler {
     }
 
     fn record_rate(&mut self, subject: Subject, metric: &'static str, total: u64) {
-        let elapsed_s = self.elapsed_s;
-        if elapsed_s > 0.0
+        self.record_change(subject, metric, total, self.elapsed_s);
+    }
+
+    /// Records the change in `total`, divided by `per`.
+    fn record_change(&mut self, subject: Subject, metric: &'static str, total: u64, per: f64) {
+        if per > 0.0
             && let Some(series) = self.series(subject, metric, total == 0)
         {
             let change = total.saturating_sub(std::mem::replace(&mut series.last_total, total));
-            let value = (series.number, change as f64 / elapsed_s);
+            let value = (series.number, change as f64 / per);
             self.round.values.push(value);
         }
     }
@@ -209,6 +213,12 @@ impl Sampler for SeriesSampler {
 
     fn rate(&mut self, place: Place, metric: &'static str, total: u64) {
         self.record_rate(Subject::Place(place), metric, total);
+    }
+
+    fn fractional_rate(&mut self, place: Place, metric: &'static str, total: f64) {
+        const STEPS: f64 = 1e9;
+        let steps = (total * STEPS).round() as u64;
+        self.record_change(Subject::Place(place), metric, steps, STEPS * self.elapsed_s);
     }
 }
 

@@ -51,7 +51,7 @@ impl Gateways {
     }
 
     /// The PGW has a packet for some UE.
-    pub(crate) fn enter_downlink(&mut self, ran: &mut Ran, packet: Packet, probe: &mut Probe) {
+    pub(crate) fn enter_downlink(&mut self, ran: &mut Ran, mut packet: Packet, probe: &mut Probe) {
         let view = View::of(&packet, Layer::Ip);
         let Some((view, id)) =
             view.and_then(|view| Some((view, self.owner_of(ran, view.flow.destination)?)))
@@ -63,7 +63,8 @@ impl Gateways {
                 &packet,
             );
         };
-        let ue = &ran.ues[id];
+        let ue = &mut ran.ues[id];
+        ue.counters.down.outages.offer(ran.now, &mut packet);
         let path =
             (id, classify(&ue.config.bearers, self.sessions[id].bearers, Direction::Down, &view));
         match self.config.s5 {

@@ -35,6 +35,7 @@ pub(crate) fn enter_uplink(ran: &mut Ran, id: UeId, mut packet: Packet, probe: &
         }
         return;
     }
+    ue.counters.up.outages.offer(ran.now, &mut packet);
     if ran.now < ue.config.start {
         return ue.drop_packet(ran.now, Direction::Up, reason::NOT_CONNECTED, &packet, probe);
     }
@@ -79,6 +80,7 @@ pub(crate) fn hand_up(
         return;
     }
     flow.delivered_bytes += packet.len() as u64;
+    ue.record.note_outage(ue.counters[direction].outages.deliver(ran.now, &packet));
     if direction == Direction::Down {
         let (node, iface) = (ue.config.radio.node, ue.config.iface);
         ran.outputs.push_back(Output::Receive { node, iface, packet });

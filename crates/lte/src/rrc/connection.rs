@@ -31,6 +31,7 @@ const MESSAGE_3_BYTES: u32 = 7;
 impl Rrc<'_> {
     pub(crate) fn switch_on(&mut self, ran: &mut Ran, id: UeId) {
         let ue = &ran.ues[id];
+        ue.show_carrier(false, &mut ran.outputs);
         ran.timer_queue.add(ue.config.start + FIRST_SEARCH, id, Task::SelectCell, None);
         for change in ue.config.bearers.iter().flat_map(|bearer| [bearer.start, bearer.stop]) {
             if change > Time::ZERO && change < Time::NEVER {

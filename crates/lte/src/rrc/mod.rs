@@ -82,7 +82,11 @@ impl Rrc<'_> {
             cell,
             position,
             interruption: since.map(|since| at - since),
+            outage: None,
         });
+        if matches!(what, EventKind::Attach | EventKind::LinkFailure) {
+            ue.show_carrier(what == EventKind::Attach, &mut ran.outputs);
+        }
         let names: Vec<&str> =
             from.into_iter().chain([cell]).map(|cell| &*ran.cells[cell].config.name).collect();
         probe.mark(at, Place::Node(ue.config.radio.node), what.name(), names.join(" -> "));

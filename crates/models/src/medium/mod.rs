@@ -80,6 +80,12 @@ pub enum Output {
         node: NodeId,
         iface: IfaceId,
     },
+    /// A real node's station has joined or lost its network.
+    Carrier {
+        node: NodeId,
+        iface: IfaceId,
+        is_up: bool,
+    },
     /// It has given up on a frame to `receiver`, which the node's routing may want to know.
     Failed {
         node: NodeId,

@@ -54,7 +54,7 @@ impl Network {
         }
     }
 
-    fn set_carrier(&mut self, node: NodeId, iface: IfaceId, up: bool) {
+    pub(super) fn set_carrier(&mut self, node: NodeId, iface: IfaceId, up: bool) {
         match &mut self.nodes[node] {
             Node::Host(_) => {
                 self.with_host(node, |host, now, out| host.set_carrier(now, iface, up, out))

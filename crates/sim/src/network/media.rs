@@ -22,6 +22,7 @@ impl Network {
             match output {
                 Output::Receive { node, iface, packet } => self.deliver(node, iface, packet),
                 Output::Resume { node, iface } => self.resume(node, iface),
+                Output::Carrier { node, iface, is_up } => self.set_carrier(node, iface, is_up),
                 Output::Failed { node, iface, receiver } => {
                     self.with_host(node, |host, now, out| {
                         host.stack_mut().transmission_failed(now, iface, receiver, out);

@@ -105,6 +105,19 @@ impl FlowMonitor {
         &self.flows[self.followed[place] as usize]
     }
 
+    /// The flow that answers this one.
+    pub fn reverse_of(&self, flow: &Flow) -> Option<&Flow> {
+        let FlowKey { source, destination, protocol, source_port, destination_port } = flow.key;
+        let key = FlowKey {
+            source: destination,
+            destination: source,
+            protocol,
+            source_port: destination_port,
+            destination_port: source_port,
+        };
+        Some(&self.flows[*self.by_key.get(&(flow.to?, key))? as usize])
+    }
+
     /// Packets of the flows that began after the table was full.
     pub fn untracked_packets(&self) -> u64 {
         let displaced = self.displaced.iter().map(|&index| self.flows[index as usize].sent.packets);

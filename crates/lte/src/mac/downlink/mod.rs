@@ -148,6 +148,7 @@ pub(super) fn receive(
             let control_db = to_db(control_sinr) + ue.config.mimo.control_gain_db;
             ue.rng.chance(control_error_rate(control_db).into())
         };
+        ue.counters.down.lost_assignments += u64::from(is_missed);
         let is_missed = is_missed || ue.rng.chance(ue.config.block_loss);
         let information = (!is_missed).then(|| phy.errors.information(block.mcs, sinr));
         let verdict = block.decode(information, &phy.errors, &phy.link, &mut ue.rng);

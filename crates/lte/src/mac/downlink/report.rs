@@ -18,12 +18,11 @@ pub(crate) struct Reporter<'a> {
 }
 
 impl Reporter<'_> {
-    /// The report of a UE whose data arrives with `gain`, and its mean SINR.
-    pub(crate) fn measure(&self, path: (UeId, CarrierId), gain: f32) -> (Quality, f32) {
+    /// The report of a UE whose data arrives with `gain`.
+    pub(crate) fn measure(&self, path: (UeId, CarrierId), gain: f32) -> Quality {
         let (mut sinr, blocks) = ([0.0; MAX_BLOCKS], self.grid.blocks);
         self.air.downlink_sinr(path, 0..blocks, (gain, self.link.cqi_from_control), &mut sinr);
-        let mean = sinr[..blocks].iter().sum::<f32>() / blocks as f32;
-        (self.adapter.report(self.errors, &self.grid, &sinr), mean)
+        self.adapter.report(self.errors, &self.grid, &sinr)
     }
 
     /// Makes a UE's periodic reports and soundings, and passes those that have arrived to the
@@ -41,7 +40,7 @@ impl Reporter<'_> {
                 if state.is_none() || state != link.measured {
                     link.measured = state;
                     link.reports
-                        .push_back((now + PROCESSING, self.measure((ue.id, carrier), gain).0));
+                        .push_back((now + PROCESSING, self.measure((ue.id, carrier), gain)));
                 }
             }
             while let Some((_, quality)) =
