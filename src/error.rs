@@ -10,6 +10,8 @@ pub struct Error(pub(crate) Box<Details>);
 #[derive(Debug)]
 pub(crate) struct Details {
     pub(crate) bad_input: bool,
+    /// The command line's exit status, if not the usual one.
+    pub(crate) status: Option<u8>,
     pub(crate) cause: String,
     pub(crate) hint: Option<String>,
     pub(crate) place: Option<Excerpt>,
@@ -31,6 +33,7 @@ impl Error {
     pub(crate) fn input(cause: impl fmt::Display) -> Self {
         Self(Box::new(Details {
             bad_input: true,
+            status: None,
             cause: cause.to_string(),
             hint: None,
             place: None,
@@ -46,6 +49,11 @@ impl Error {
 
     pub(crate) fn hint(mut self, hint: impl Into<String>) -> Self {
         self.0.hint = Some(hint.into());
+        self
+    }
+
+    pub(crate) fn with_status(mut self, exit: tapsim_host::Exit) -> Self {
+        self.0.status = exit.status().try_into().ok();
         self
     }
 

@@ -3,7 +3,7 @@
 use std::convert::Infallible;
 use std::ffi::OsString;
 
-use tapsim_host::NamespaceHandle;
+use tapsim_host::{Exit, NamespaceHandle};
 
 use super::ctl::Target;
 use crate::Error;
@@ -26,5 +26,6 @@ pub(crate) fn run(Args { target, node, mut command }: Args) -> Result<Infallible
     if command.is_empty() {
         command.push(std::env::var_os("SHELL").unwrap_or_else(|| "sh".into()));
     }
-    Err(Error::run(handle.exec(&command)))
+    let error = handle.exec(&command).map_err(Error::run)?;
+    Err(Error::run(&error).with_status(Exit::of_failure(&error)))
 }

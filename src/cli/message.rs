@@ -24,7 +24,7 @@ pub(crate) fn print(text: &str) -> Result<(), Error> {
 /// Shows an error, and gives the exit status that goes with it.
 pub(super) fn report(error: &Error) -> ExitCode {
     let _ = io::stderr().write_all(render(error).as_bytes());
-    ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+    ExitCode::from(error.0.status.unwrap_or(if error.is_bad_input() { 2 } else { 1 }))
 }
 
 fn render(error: &Error) -> String {

@@ -12,12 +12,14 @@ mod report;
 mod run;
 mod shell;
 mod source;
+mod stopping;
 mod sweep;
 
 use std::process::ExitCode;
 
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Parser, Subcommand};
+use tapsim_host::signals::{self, Signal};
 
 pub(crate) use self::message::print;
 pub(crate) use self::source::ScenarioArgs;
@@ -73,7 +75,17 @@ pub fn main() -> ExitCode {
     let log = (!matches!(cli.command, Command::Exec(_))).then(message::log_to_stderr);
     let status = dispatch(cli.command);
     drop(log);
-    status.unwrap_or_else(|error| message::report(&error))
+    match status {
+        Ok(Status::Code(code)) => code,
+        Ok(Status::Signal(signal)) => signals::die_of(signal),
+        Err(error) => message::report(&error),
+    }
+}
+
+/// How this process is to end.
+enum Status {
+    Code(ExitCode),
+    Signal(Signal),
 }
 
 /// A stray word after `run`, `shell` or `exec` is most likely a command.
@@ -90,20 +102,20 @@ fn with_tip(mut error: clap::Error) -> clap::Error {
     error
 }
 
-fn dispatch(command: Command) -> Result<ExitCode, Error> {
+fn dispatch(command: Command) -> Result<Status, Error> {
     let text = match command {
         Command::Run(args) => return run::run(args),
         Command::Check(args) => check::describe(&args)?,
         Command::Shell(args) => return shell::run(*args),
         Command::Exec(args) => match exec::run(args)? {},
-        Command::Ctl(args) => return ctl::run(args),
-        Command::Report(args) => return report::run(args),
-        Command::Sweep(args) => return sweep::run(args),
-        Command::Doctor(args) => return doctor::run(args),
+        Command::Ctl(args) => return ctl::run(args).map(Status::Code),
+        Command::Report(args) => return report::run(args).map(Status::Code),
+        Command::Sweep(args) => return sweep::run(args).map(Status::Code),
+        Command::Doctor(args) => return doctor::run(args).map(Status::Code),
         Command::Example(args) => example::show(&args)?,
         Command::Schema => crate::scenario::SCHEMA.to_owned(),
         Command::Completions { shell } => manual::completions(shell),
         Command::Man => manual::man_page()?,
     };
-    print(&text).map(|()| ExitCode::SUCCESS)
+    print(&text).map(|()| Status::Code(ExitCode::SUCCESS))
 }

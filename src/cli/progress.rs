@@ -10,7 +10,7 @@ use std::time::Duration;
 use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::report::text;
-use crate::run::Progress;
+use crate::run::{Phase, Progress};
 
 const FIRST_DELAY: Duration = Duration::from_secs(1);
 const TICK: Duration = Duration::from_millis(200);
@@ -20,30 +20,42 @@ const TICK: Duration = Duration::from_millis(200);
 pub(super) struct Ticker(Option<(mpsc::Sender<()>, JoinHandle<()>)>);
 
 impl Ticker {
-    pub(super) fn for_run(progress: &Arc<Progress>) -> Self {
-        Self::start(progress, |nanos| text::time(nanos as f64 / 1e9))
+    /// A command has the terminal to itself while it runs.
+    pub(super) fn for_run(progress: &Arc<Progress>, has_command: bool) -> Self {
+        Self::start(progress, |nanos| text::time(nanos as f64 / 1e9), has_command)
     }
 
     /// `show` formats an amount of progress.
-    pub(super) fn start(progress: &Arc<Progress>, show: fn(u64) -> String) -> Self {
+    pub(super) fn start(
+        progress: &Arc<Progress>,
+        show: fn(u64) -> String,
+        has_command: bool,
+    ) -> Self {
         if !io::stderr().is_terminal() {
             return Self(None);
         }
         let (running, ended) = mpsc::channel();
         let progress = Arc::clone(progress);
         let draw = move || {
-            let (mut bar, mut pause) = (None, FIRST_DELAY);
+            let (mut bar, mut pause) = (ProgressBar::hidden(), FIRST_DELAY);
             while ended.recv_timeout(pause) == Err(RecvTimeoutError::Timeout) {
                 let (now, end) = (progress.now.load(Relaxed), progress.end.load(Relaxed));
-                if now > 0 || end > 0 {
-                    let bar = bar.get_or_insert_with(|| new_bar(end));
-                    let whole = if end > 0 { format!(" of {}", show(end)) } else { String::new() };
-                    bar.set_position(now);
-                    bar.set_message(show(now) + &whole);
+                let (length, message) = match progress.phase() {
+                    Phase::Running | Phase::Writing if has_command => break,
+                    Phase::Writing => (0, "writing the results".to_owned()),
+                    Phase::Preparing if end == 0 => (0, "building the network".to_owned()),
+                    _ if end == 0 => (0, show(now)),
+                    _ => (end, format!("{} of {}", show(now), show(end))),
+                };
+                if bar.length() != Some(length) {
+                    std::mem::replace(&mut bar, new_bar(length)).finish_and_clear();
                 }
+                bar.set_position(now);
+                bar.set_message(message);
+                bar.tick();
                 pause = TICK;
             }
-            bar.inspect(ProgressBar::finish_and_clear);
+            bar.finish_and_clear();
         };
         Self(thread::Builder::new().spawn(draw).ok().map(|thread| (running, thread)))
     }

@@ -3,13 +3,12 @@
 use std::ffi::OsString;
 use std::io::{self, IsTerminal};
 use std::path::{Path, PathBuf};
-use std::process::ExitCode;
-use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU32};
+
+use tapsim_host::Exit;
+use tapsim_host::signals::Signal;
 
 use super::progress::Ticker;
-use super::{ScenarioArgs, print};
+use super::{ScenarioArgs, Status, print, stopping};
 use crate::report::directory::REPORT;
 use crate::report::{Clock, text};
 use crate::run::{self, Control, Outcome, RunOptions};
@@ -75,7 +74,7 @@ pub(crate) enum Show {
     Nothing,
 }
 
-pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
+pub(super) fn run(args: Args) -> Result<Status, Error> {
     if args.stream.is_some() && io::stdout().is_terminal() {
         return Err(terminal_refusal());
     }
@@ -87,7 +86,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
         stream: args.stream,
         ..args.output.options()
     };
-    execute(&args.scenario.load()?, options, if args.json { Show::Json } else { Show::Text })
+    execute(|| args.scenario.load(), options, if args.json { Show::Json } else { Show::Text })
 }
 
 pub(super) fn terminal_refusal() -> Error {
@@ -100,33 +99,19 @@ pub(super) fn title(scenario: &Path) -> String {
     stem.trim_start_matches("example:").to_owned()
 }
 
-/// A flag that Ctrl-C, SIGTERM and SIGHUP set. The third signal ends the process at once, in case a
-/// stalled reader holds up the orderly end.
-pub(super) fn stop_flag() -> Result<Arc<AtomicBool>, Error> {
-    let (flag, signals) = (Arc::<AtomicBool>::default(), AtomicU32::new(0));
-    let shared = Arc::clone(&flag);
-    let handle = move || {
-        shared.store(true, Relaxed);
-        if signals.fetch_add(1, Relaxed) == 2 {
-            std::process::exit(130);
-        }
-    };
-    tapsim_host::keeping_hangup_ignored(|| ctrlc::set_handler(handle))
-        .map_err(|error| Error::run(format!("cannot handle Ctrl-C: {error:?}")))?;
-    Ok(flag)
-}
-
 /// Runs a scenario as a command does: it stops on Ctrl-C, shows the summary, and gives the status.
-pub(crate) fn execute(
-    scenario: &Scenario,
+pub(super) fn execute(
+    load: impl FnOnce() -> Result<Scenario, Error>,
     options: RunOptions,
     show: Show,
-) -> Result<ExitCode, Error> {
-    let options = options.stop_on(stop_flag()?);
-    let ticker = options.command.is_empty().then(|| Ticker::for_run(&options.progress));
-    let outcome = run::execute(scenario, &options);
+) -> Result<Status, Error> {
+    let ticker = Ticker::for_run(&options.progress, !options.command.is_empty());
+    let outcome = load().and_then(|scenario| {
+        stopping::handle_signals(&options)?;
+        run::execute(&scenario, &options)
+    });
     drop(ticker);
-    let Outcome { summary, status, failure } = outcome?;
+    let Outcome { summary, exit, failure } = outcome?;
 
     let stdout_is_taken = !options.command.is_empty() || options.stream.is_some();
     let printed = match show {
@@ -150,6 +135,14 @@ pub(crate) fn execute(
     if let Some(report) = options.out.map(|out| out.join(REPORT)).filter(|it| it.exists()) {
         tracing::info!("the report is {}", report.display());
     }
+    let was_interrupted = options.foreground.has_received(libc::SIGINT);
+    if was_interrupted && exit.is_none() {
+        return Ok(Status::Signal(Signal::SIGINT));
+    }
     failure.map_or(printed, Err)?;
-    Ok(ExitCode::from(status.map_or(0, |status| u8::try_from(status).unwrap_or(1))))
+    Ok(match exit {
+        // A shell ends its loop only if the program that had its Ctrl-C died of it.
+        Some(Exit::Signal(libc::SIGINT)) if was_interrupted => Status::Signal(Signal::SIGINT),
+        _ => Status::Code(exit.map_or(0, |exit| u8::try_from(exit.status()).unwrap_or(1)).into()),
+    })
 }

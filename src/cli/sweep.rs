@@ -8,8 +8,8 @@ use std::process::ExitCode;
 use tapsim_core::engine::Span;
 
 use super::progress::Ticker;
-use super::run::{stop_flag, title};
-use super::{print, source};
+use super::run::title;
+use super::{print, source, stopping};
 use crate::Error;
 use crate::run::RunOptions;
 use crate::run::sweep::{Axis, Sweep};
@@ -72,10 +72,12 @@ pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
             out: args.out,
             force: args.force,
             title: Some(title(&args.scenario)),
-            ..RunOptions::new().stop_on(stop_flag()?)
+            ..RunOptions::new()
         },
     };
-    let ticker = Ticker::start(&sweep.options.progress, |runs| runs.to_string());
+    // A sweep keeps only whole runs, so it stays in the phase in which nothing can be lost.
+    stopping::handle_signals(&sweep.options)?;
+    let ticker = Ticker::start(&sweep.options.progress, |runs| runs.to_string(), false);
     let table = sweep.run();
     drop(ticker);
     let table = table?;

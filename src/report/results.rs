@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tapsim_config::Input;
+use tapsim_host::Allowance;
 use tapsim_sim::network::Network;
 
 use super::directory::{self, Directory, SIGNATURE, replace_file, write_error};
@@ -63,6 +64,7 @@ pub(crate) struct Results {
     entry_writer: Writer,
     capture_writer: Option<Writer>,
     reserve: Option<File>,
+    _allowance: Allowance,
 }
 
 /// What is known of a run before it starts.
@@ -80,6 +82,7 @@ impl Results {
         blueprint: &Blueprint,
         network: &mut Network,
     ) -> Result<Self, Error> {
+        let _allowance = Allowance::of(blueprint.record.captures.len());
         let when_full = WhenFull::from(blueprint.clock);
         let failed = |error| write_error(&error);
         let mut resolved = directory.create(directory::RESOLVED)?;
@@ -107,7 +110,14 @@ impl Results {
             capture_writer = Some(writer);
         }
         let reserve = directory.reserve_room();
-        Ok(Self { directory, entries: Some(entries), entry_writer, capture_writer, reserve })
+        Ok(Self {
+            directory,
+            entries: Some(entries),
+            entry_writer,
+            capture_writer,
+            reserve,
+            _allowance,
+        })
     }
 
     fn send(&self, entry: Entry, rows: usize) {

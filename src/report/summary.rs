@@ -92,6 +92,12 @@ pub struct RunSummary {
     pub ended_by: Option<EndedBy>,
     /// The version of tapsim.
     pub version: String,
+    /// The release of Linux, if the run was on the wall clock.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub kernel: Option<String>,
+    /// The default congestion control in each real node, at the end of the run.
+    #[serde(skip_serializing_if = "ByName::is_empty")]
+    pub congestion_control: ByName<String>,
     /// Records that were given up so that packets would not be delayed.
     pub records_lost: RecordsLost,
     /// What the user should know, in plain words.

@@ -10,20 +10,21 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Instant, SystemTime};
 
 use tapsim_core::engine::Time;
+use tapsim_host::{Exit, Hosts};
 use tapsim_sim::runtime::{Ending, Limits, WallOptions, run_virtual, run_wall};
 
 pub use self::options::RunOptions;
-pub(crate) use self::options::{Control, Progress};
+pub(crate) use self::options::{Control, Phase, Progress};
 use self::setup::{Ready, RealSide};
-use crate::report::{EndedBy, Summary};
+use crate::report::{EndedBy, RunSummary, Summary};
 use crate::scenario::Blueprint;
 use crate::{Error, Scenario};
 
 /// A run that got under way. Even one that failed has results.
 pub(crate) struct Outcome {
     pub(crate) summary: Summary,
-    /// COMMAND's exit status.
-    pub(crate) status: Option<i32>,
+    /// How COMMAND ended, if there was one.
+    pub(crate) exit: Option<Exit>,
     pub(crate) failure: Option<Error>,
 }
 
@@ -62,30 +63,51 @@ pub(crate) fn execute(scenario: &Scenario, options: &RunOptions) -> Result<Outco
             (ending, Some(lateness))
         }
     };
+    options.progress.enter(Phase::Writing);
     let mut summary = session.stop(&mut network, lateness.as_ref());
+    real.iter().for_each(|real| describe_hosts(&real.hosts, &mut summary.run));
     // The writers may take long, and the nodes' commands should not wait for them.
     drop(real);
 
-    let (ended_by, status, failure) = explain(ending);
+    let (ended_by, exit, failure) = explain(ending);
+    let is_missing = !options.command.is_empty() && exit.is_none() && failure.is_none();
+    let failure =
+        failure.or(is_missing.then(|| Error::run("the run ended before its command could start")));
     if matches!(ended_by, EndedBy::Duration | EndedBy::Apps) {
         summary.run.warnings.extend(never_reached(session.blueprint(), network.now()));
     }
     summary.run.ended_by = Some(ended_by);
     let written = session.write_results(&mut summary, &mut network, failure.as_ref());
-    Ok(Outcome { summary, status, failure: failure.or(written.err()) })
+    Ok(Outcome { summary, exit, failure: failure.or(written.err()) })
 }
 
-/// Why the run ended, COMMAND's status, and the failure.
-fn explain(ending: Ending) -> (EndedBy, Option<i32>, Option<Error>) {
+/// Records what the results owe to this machine's kernel.
+fn describe_hosts(hosts: &Hosts, run: &mut RunSummary) {
+    run.kernel = tapsim_host::kernel_release();
+    run.congestion_control = hosts.congestion_controls().into_iter().collect();
+    run.warnings.extend(hosts.udp_overflows().into_iter().map(|(node, count)| {
+        format!(
+            "{count} datagrams reached `{node}` and found their socket's buffer full, which the flows \
+             count as received; the program read too slowly, or needs a larger buffer than this \
+             machine's `net.core.rmem_default` and `rmem_max` give it"
+        )
+    }));
+}
+
+/// Why the run ended, how COMMAND did, and the failure.
+fn explain(ending: Ending) -> (EndedBy, Option<Exit>, Option<Error>) {
     match ending {
         Ending::Duration => (EndedBy::Duration, None, None),
         Ending::AppsFinished => (EndedBy::Apps, None, None),
         Ending::Idle => (EndedBy::Idle, None, None),
         Ending::Stopped => (EndedBy::Stop, None, None),
-        Ending::Command(status) => (EndedBy::Command, Some(status), None),
-        Ending::CommandCutShort { by, status } => {
+        Ending::Command(exit) => (EndedBy::Command, Some(exit), None),
+        Ending::NoCommand(exit, cause) => {
+            (EndedBy::Failure, None, Some(Error::run(cause).with_status(exit)))
+        }
+        Ending::CommandCutShort { by, exit } => {
             let (ended_by, _, failure) = explain(*by);
-            (ended_by, Some(status), failure)
+            (ended_by, Some(exit), failure)
         }
         Ending::Failed(cause) => (EndedBy::Failure, None, Some(Error::run(cause))),
     }

@@ -5,9 +5,11 @@ use std::ffi::OsString;
 use std::fmt;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicU64};
 
 use tapsim_host::Hosts;
+use tapsim_host::signals::Foreground;
 
 use crate::Error;
 
@@ -22,6 +24,7 @@ pub struct RunOptions {
     /// COMMAND, if not empty, and the node that it runs in.
     pub(crate) command: Vec<OsString>,
     pub(crate) node: Option<String>,
+    pub(crate) foreground: Foreground,
     /// Whether the scenario's duration ends even a run that has a command.
     pub(crate) duration_binds_command: bool,
     pub(crate) control: Control,
@@ -48,12 +51,31 @@ pub(crate) enum Control {
     At(PathBuf),
 }
 
-/// How far a run has come, for another thread to show. Both are in nanoseconds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Phase {
+    /// Nothing has been recorded that could be lost.
+    Preparing,
+    Running,
+    Writing,
+}
+
+/// How far a run has come, for another thread to show. Times are in nanoseconds.
 #[derive(Debug, Default)]
 pub(crate) struct Progress {
     pub(crate) now: AtomicU64,
     /// Zero if the run has no set end.
     pub(crate) end: AtomicU64,
+    phase: AtomicU8,
+}
+
+impl Progress {
+    pub(crate) fn enter(&self, phase: Phase) {
+        self.phase.store(phase as u8, SeqCst);
+    }
+
+    pub(crate) fn phase(&self) -> Phase {
+        [Phase::Preparing, Phase::Running, Phase::Writing][usize::from(self.phase.load(SeqCst))]
+    }
 }
 
 impl RunOptions {

@@ -13,7 +13,7 @@ use tapsim_sim::runtime::Command;
 use tapsim_sim::runtime::spec::Mode;
 
 use super::session::Session;
-use super::{Control, RunOptions};
+use super::{Control, Phase, RunOptions};
 use crate::control::{self, Controls, Server};
 use crate::report::directory::Directory;
 use crate::report::pcapng::Epoch;
@@ -65,6 +65,7 @@ pub(super) fn prepare(scenario: &Scenario, options: &RunOptions) -> Result<Ready
         Mode::Virtual => None,
     };
 
+    options.progress.enter(Phase::Running);
     let epoch = Epoch::default();
     let open_results = |directory: Directory| {
         if options.force {
@@ -93,7 +94,11 @@ fn command(options: &RunOptions, blueprint: &Blueprint) -> Result<Option<Command
     }
     let Blueprint { spec, layout, .. } = blueprint;
     let node = real::default_command_node(&spec.host, layout, options.node.as_deref())?;
-    Ok(Some(Command { node, argv: options.command.clone() }))
+    Ok(Some(Command {
+        node,
+        argv: options.command.clone(),
+        foreground: options.foreground.clone(),
+    }))
 }
 
 fn directory(

@@ -10,6 +10,7 @@ use tapsim_sim::network::{Action, Network, Node, Parts, Port};
 use tapsim_sim::real::{self, PortSpec};
 use tapsim_sim::runtime::spec::Mode;
 use tapsim_spectrum::spec as radio;
+use tapsim_stack::ip_plan::IpPlan;
 use tapsim_stack::layout::{Interface, Layout, Role};
 use tapsim_stack::link::spec as link;
 use tapsim_stack::switch::domains::Domains;
@@ -27,6 +28,7 @@ use crate::Error;
 pub(crate) struct Blueprint {
     pub(crate) spec: Sections,
     pub(crate) layout: Layout,
+    pub(crate) ip: IpPlan,
     pub(crate) context: Context,
     pub(crate) seed: u64,
     pub(crate) record: RecordPlan,
@@ -58,10 +60,10 @@ impl Blueprint {
 
 impl Scenario {
     /// Builds what will not be run, and so logs the warnings that a run would.
-    pub(crate) fn inspect(&self) -> Result<Blueprint, Error> {
-        let Built { blueprint, network, .. } = self.build()?;
-        network.probe().warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
-        Ok(blueprint)
+    pub(crate) fn inspect(&self) -> Result<Built, Error> {
+        let built = self.build()?;
+        built.network.probe().warnings().iter().for_each(|warning| tracing::warn!("{warning}"));
+        Ok(built)
     }
 
     pub(crate) fn build(&self) -> Result<Built, Error> {
@@ -145,7 +147,7 @@ fn build(
         links,
         endpoints: layout.links.iter().map(|link| link.ends.iter().copied()).collect(),
         ports: ports(&spec.host.ports, &layout, &domains),
-        routes: ip.into_routes(),
+        routes: ip.routes(),
         media,
         schedule,
     });
@@ -157,6 +159,7 @@ fn build(
     let blueprint = Blueprint {
         spec,
         layout,
+        ip,
         context,
         seed,
         record,

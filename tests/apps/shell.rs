@@ -228,3 +228,59 @@ fn the_helper_grants_nat_on_a_host_that_forwards() {
     shell_as_nobody(&host, "--nat", ping).success();
     assert_eq!(host.sh("nft list ruleset"), "");
 }
+
+/// Starts a Python server on the host's loopback. `body` has the listening socket as `s`.
+fn python_server(host: &Sandbox, port: u16, body: &str) -> Running {
+    let listen = format!("s = socket.create_server(('127.0.0.1', {port}), backlog=2000)");
+    let mut python = host.command("python3");
+    python.args(["-uc", &format!("import socket\n{listen}\nprint('ready')\n{body}")]);
+    let server = Running::start(python);
+    server.wait_for("ready");
+    server
+}
+
+#[test]
+fn an_upload_that_is_aborted_or_outlasts_the_run_ends_in_a_reset() {
+    let Some(host) = sandbox().filter(|_| support::installed("python3")) else { return };
+    let body = "for n in range(3):
+    c, _ = s.accept()
+    try:
+        while c.recv(65536): pass
+        print(n, 'whole')
+    except ConnectionResetError: print(n, 'reset')";
+    let server = python_server(&host, 81, body);
+    let upload = "echo data | socat -u - TCP:$TAPSIM_HOST:81";
+    let endless = "{ echo data; sleep 60; } | socat -u - TCP:$TAPSIM_HOST:81";
+    let script = format!(
+        "{upload}; timeout -s KILL 0.5 sh -c '{endless},linger=0' || true; {endless} & sleep 0.5"
+    );
+    support::output(shell(&host, "--delay 5ms", &script)).success();
+    assert_eq!(server.wait().success().stdout, "ready\n0 whole\n1 reset\n2 reset\n");
+}
+
+#[test]
+fn the_relay_holds_more_connections_than_the_soft_limit_has_descriptors() {
+    let Some(host) = sandbox().filter(|_| support::installed("python3")) else { return };
+    let _server = python_server(
+        &host,
+        81,
+        "held = []\nwhile 1: held += [s.accept()[0]]; held[-1].send(b'x')",
+    );
+    let client = "import os, socket
+held = [socket.create_connection((os.environ[\"TAPSIM_HOST\"], 81)) for _ in range(280)]
+print(sum(c.recv(1) == b\"x\" for c in held))";
+    let mut limited = host.command("prlimit");
+    limited.arg("--nofile=300:").arg(support::binary());
+    let outcome = support::output(shell_in(limited, "", &format!("python3 -c '{client}'")));
+    assert_eq!(outcome.success().stdout, "280\n");
+}
+
+#[test]
+fn an_x_server_on_the_hosts_loopback_is_where_display_says() {
+    let Some(host) = sandbox() else { return };
+    let _server = serve(&host, "", "TCP4-LISTEN:6010,bind=127.0.0.1", 6010);
+    let mut command = shell(&host, "", "echo | socat -t 10 - TCP4:localhost:6010; uname -n");
+    command.env("DISPLAY", "localhost:10.0");
+    let expected = format!("127.0.0.1\n{}", host.sh("uname -n"));
+    assert_eq!(support::output(command).success().stdout, expected);
+}

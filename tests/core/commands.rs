@@ -86,7 +86,7 @@ fn slips_on_the_command_line_get_their_hint() {
         ("run example:dumbbell --duration 0", "error: --duration: "),
         ("shell --print --rate 0bit", "error: --rate: a rate of zero"),
         ("shell --print --preset 3g --down-rate 0bit", "error: --down-rate: "),
-        ("shell --print --queue fq-codel", "error: --queue: unknown queue kind"),
+        ("shell --print --queue fq-codl", "error: --queue: unknown queue kind"),
         ("check example:traffic-mix --set link.bottleneck.rate=1Mbit", "`topology.bottleneck`"),
     ] {
         run(&line.split(' ').collect::<Vec<_>>()).refused(2, &[words]);

@@ -7,8 +7,11 @@ mod helper;
 mod interfaces;
 mod leftovers;
 mod namespaces;
+mod offloads;
 mod refusals;
 mod rig;
+mod routers;
+mod signals;
 #[path = "../support/mod.rs"]
 mod support;
 mod wire;

@@ -48,7 +48,11 @@ impl Guest {
     /// Copies a program of this machine, with its libraries, into the guest's `/opt`. Busybox's
     /// shell prefers its own `ip` and `tc`, so call those by their full paths.
     pub fn program(self, name: &str) -> Self {
-        self.option("--program", locate(name).unwrap_or_else(|| panic!("{name} is not installed")))
+        self.program_at(locate(name).unwrap_or_else(|| panic!("{name} is not installed")))
+    }
+
+    pub fn program_at(self, path: PathBuf) -> Self {
+        self.option("--program", path)
     }
 
     pub fn file(self, path: &str, content: impl AsRef<[u8]>) -> Self {

@@ -1,11 +1,13 @@
 //! Makes a device out of a port's plan.
 
+use std::io;
 use std::os::fd::{AsRawFd, OwnedFd, RawFd};
 use std::rc::Rc;
 
 use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use nix::sys::socket::{SockType, getsockopt, sockopt};
+use tapsim_core::engine::NodeId;
 use tapsim_core::wire::offload::VnetHeader;
 use tapsim_core::wire::{Layer, Mac};
 
@@ -28,8 +30,28 @@ pub(super) struct Port {
     setup: Option<Setup>,
     /// A TAP's descriptor reports its deletion. The TAP may also move to another namespace.
     is_tap: bool,
+    pub(super) node: Option<NodeId>,
+    shows_carrier: bool,
     _anchors: Vec<OwnedFd>,
     _helper: Option<Helper>,
+    _unblocked: Option<Unblocked>,
+}
+
+/// Somebody else's descriptor, whose flags we share, and put back when this is dropped.
+struct Unblocked(OwnedFd, OFlag);
+
+impl Unblocked {
+    fn new(fd: &OwnedFd) -> io::Result<Self> {
+        let own = Self(fd.try_clone()?, OFlag::from_bits_retain(fcntl(fd, FcntlArg::F_GETFL)?));
+        fcntl(fd, FcntlArg::F_SETFL(own.1 | OFlag::O_NONBLOCK))?;
+        Ok(own)
+    }
+}
+
+impl Drop for Unblocked {
+    fn drop(&mut self) {
+        let _ = fcntl(&self.0, FcntlArg::F_SETFL(self.1));
+    }
 }
 
 /// Where a port is opened.
@@ -92,6 +114,9 @@ impl Port {
             link: Some(link),
             setup: request.create.clone().filter(|_| facts.created),
             is_tap,
+            node: plan.node,
+            shows_carrier: plan.shows_carrier,
+            _unblocked: None,
             _anchors: anchors,
             _helper: helper.filter(|_| request.kind == Kind::Xdp),
         })
@@ -123,14 +148,22 @@ impl Port {
                 Error::new("`framing` does not match the interface's packet information flag");
             return Err(error.hint("use `pi` exactly if it was made without IFF_NO_PI"));
         }
-        let flags = fcntl(&fd, FcntlArg::F_GETFL).map(OFlag::from_bits_retain);
-        let unblocked = flags.and_then(|it| fcntl(&fd, FcntlArg::F_SETFL(it | OFlag::O_NONBLOCK)));
-        unblocked.tried("make the descriptor non-blocking")?;
+        let unblocked = Unblocked::new(&fd).tried("make the descriptor non-blocking")?;
         let counter = link.as_ref().map(|link| TapCounter::new(site.netlink.clone(), link));
         let packet_info = packet_info.or(actual).unwrap_or(false);
         let channel = Box::new(Descriptor::new(fd, layer, packet_info, vnet_len, counter));
         let device = device(plan, channel, link.as_ref(), site)?;
-        Ok(Self { device, link, setup: None, is_tap: true, _anchors: Vec::new(), _helper: None })
+        Ok(Self {
+            device,
+            link,
+            setup: None,
+            is_tap: true,
+            node: None,
+            shows_carrier: false,
+            _anchors: Vec::new(),
+            _helper: None,
+            _unblocked: Some(unblocked),
+        })
     }
 
     pub(super) fn setup(&self) -> Option<&Setup> {
@@ -139,6 +172,9 @@ impl Port {
 
     /// Does nothing to a TAP that has been deleted.
     pub(super) fn set_carrier(&self, netlink: &Netlink, is_up: bool) {
+        if !self.shows_carrier {
+            return;
+        }
         let (fd, carrier) = (self.device.fd().as_raw_fd(), libc::c_int::from(is_up));
         // SAFETY: the kernel reads one integer.
         unsafe { libc::ioctl(fd, libc::TUNSETCARRIER, &raw const carrier) };

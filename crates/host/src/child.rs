@@ -14,6 +14,33 @@ use super::open::{Result, Tried, sys};
 /// How long a process has between being asked to end and being killed.
 pub(super) const GRACE_MS: u16 = 1_000;
 
+/// How a process ended.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    Code(i32),
+    Signal(i32),
+}
+
+impl Exit {
+    /// As a shell gives it.
+    pub fn status(self) -> i32 {
+        match self {
+            Self::Code(code) => code,
+            Self::Signal(signal) => 128 + signal,
+        }
+    }
+
+    /// What a shell, `env` and `time` give for a program that could not be started.
+    pub fn of_failure(error: &super::Error) -> Self {
+        Self::Code(match error {
+            _ if error.is(&[libc::ENOENT]) => 127,
+            // These are the run's failures, and not the program's.
+            _ if error.is(&[libc::EMFILE, libc::ENFILE, libc::EAGAIN, libc::ENOMEM]) => 1,
+            _ => 126,
+        })
+    }
+}
+
 /// Dropping it ends the process.
 pub struct Child {
     process: process::Child,
@@ -42,12 +69,16 @@ impl Child {
         self.exit.as_fd()
     }
 
-    /// The exit status as a shell gives it: 128 plus the number of a fatal signal.
-    pub fn try_wait(&mut self) -> Option<i32> {
+    pub(super) fn id(&self) -> u32 {
+        self.process.id()
+    }
+
+    pub fn try_wait(&mut self) -> Option<Exit> {
         match self.process.try_wait() {
-            Ok(status) => status.map(|it| it.code().unwrap_or(128 + it.signal().unwrap_or(0))),
+            Ok(status) => status
+                .map(|it| it.signal().map_or(Exit::Code(it.code().unwrap_or(0)), Exit::Signal)),
             // A caller that ignores SIGCHLD has had the kernel throw the status away.
-            Err(_) => Some(0),
+            Err(_) => Some(Exit::Code(0)),
         }
     }
 

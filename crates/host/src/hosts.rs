@@ -1,6 +1,7 @@
 //! Everything real in one run: its namespaces, devices and commands.
 
 use std::ffi::OsString;
+use std::net::IpAddr;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::process::{Command, Stdio};
 use std::rc::Rc;
@@ -8,13 +9,14 @@ use std::time::Duration;
 use std::{io, thread};
 
 use nix::sys::epoll::{Epoll, EpollCreateFlags, EpollEvent, EpollFlags};
-use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use tapsim_core::engine::{IdVec, NodeId, PortId};
 use tapsim_core::probe::Drops;
 
 use super::attach::{Port, Site};
+use super::descriptors::{Allowance, close_together};
 use super::namespace::{Maker, Namespace, NamespaceHandle, Reaper, Session};
 use super::open::{Error, Ipv6, Kind, Result, Tried};
+use super::settings::{self, TcpBuffers};
 use super::watch::{Interfaces, WarningQueue};
 use super::{Child, Device, Network, NodePlan, Plan, PortPlan, Source};
 
@@ -36,6 +38,15 @@ struct Node {
     interfaces: Option<Interfaces>,
 }
 
+impl Node {
+    fn inspect<T>(&self, read: fn() -> Option<T>) -> Option<T> {
+        match self.plan.network {
+            Network::Caller => read(),
+            _ => self.namespace.as_ref().ok()?.visit(|| Ok(read())).ok()?,
+        }
+    }
+}
+
 /// One of a node's `run` commands.
 struct Job {
     title: String,
@@ -53,11 +64,12 @@ pub struct Hosts {
     environment: Vec<(OsString, OsString)>,
     warnings: Rc<WarningQueue>,
     watched: Epoll,
+    _allowance: Allowance,
 }
 
 impl Hosts {
     pub fn open(plan: Plan) -> Result<Self> {
-        allow_descriptors(&plan);
+        let allowance = Allowance::of(descriptors_needed(&plan));
         let mut hosts = Self {
             reaper: None,
             jobs: Vec::new(),
@@ -67,6 +79,7 @@ impl Hosts {
             environment: plan.environment,
             warnings: Rc::new(WarningQueue::new()?),
             watched: Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC).tried("make a poller")?,
+            _allowance: allowance,
         };
         hosts.watch(&*hosts.warnings)?;
         hosts.watch(&hosts.own_interfaces)?;
@@ -101,9 +114,14 @@ impl Hosts {
         Ok(())
     }
 
+    /// The plan has the nodes in the order of their ids.
+    fn position(&self, id: NodeId) -> Option<usize> {
+        self.nodes.binary_search_by_key(&id, |node| node.plan.id).ok()
+    }
+
     fn add_port(&mut self, plan: &PortPlan, borrowed_taps: &mut Vec<OwnedFd>) -> Result<()> {
-        let leads_to = |node: &Node| Some(node.plan.id) == plan.node && node.interfaces.is_some();
-        let home = self.nodes.iter().position(leads_to);
+        let home = plan.node.and_then(|id| self.position(id));
+        let home = home.filter(|&index| self.nodes[index].interfaces.is_some());
         let node = home.map(|index| &self.nodes[index]);
         let interfaces = node.and_then(|node| node.interfaces.as_ref());
         let site = Site {
@@ -137,15 +155,11 @@ impl Hosts {
         &mut self.ports[port].0.device
     }
 
-    /// Shows a node with several interfaces that the link of one is down or up, so that it can take
-    /// another. A node with one keeps sending, and the link counts what is lost.
+    /// Shows a node that a link is down or up, if its plan says to.
     pub fn set_carrier(&self, port: PortId, is_up: bool) {
         let (port, home) = &self.ports[port];
-        let has_others = self.ports.iter().filter(|(_, at)| at == home).count() > 1;
         let interfaces = home.and_then(|index| self.nodes[index].interfaces.as_ref());
-        if let Some(interfaces) = interfaces.filter(|_| has_others) {
-            port.set_carrier(&interfaces.netlink, is_up);
-        }
+        port.set_carrier(&interfaces.unwrap_or(&self.own_interfaces).netlink, is_up);
     }
 
     /// Starts the nodes' `run` commands, and waits until they have nothing more to do, so that
@@ -184,7 +198,7 @@ impl Hosts {
 
     /// Runs a program in a real node, with our standard streams and terminal.
     pub fn spawn(&mut self, node: NodeId, argv: &[OsString]) -> Result<Child> {
-        let node = self.nodes.iter().find(|it| it.plan.id == node);
+        let node = self.position(node).map(|index| &self.nodes[index]);
         let node = node.ok_or_else(|| Error::new("commands can run only in a real node"))?;
         Child::spawn(&mut self.launch(node, argv, Session::Ours)?)
     }
@@ -196,6 +210,37 @@ impl Hosts {
             Some((node.plan.name.clone(), handle))
         };
         self.nodes.iter().filter_map(handle).collect()
+    }
+
+    /// The limits on the TCP that has `address`, if that is the kernel's own in `node`.
+    pub fn tcp_buffers(&self, node: NodeId, address: IpAddr) -> Option<TcpBuffers> {
+        let node = &self.nodes[self.position(node)?];
+        let setups = self.ports.iter().filter(|(port, _)| port.node == Some(node.plan.id));
+        let mut addresses =
+            setups.filter_map(|(port, _)| port.setup()).flat_map(|it| &it.addresses);
+        addresses.find(|prefix| prefix.0.addr() == address)?;
+        node.inspect(settings::tcp_buffers)
+    }
+
+    /// The default congestion control in each node whose TCP is this kernel's, by the node's name.
+    pub fn congestion_controls(&self) -> Vec<(String, String)> {
+        let is_ours = |node: &&Node| {
+            node.plan.network != Network::Caller
+                || self.ports.iter().any(|(port, _)| {
+                    port.node == Some(node.plan.id)
+                        && port.setup().is_some_and(|setup| !setup.addresses.is_empty())
+                })
+        };
+        let named =
+            |node: &Node| Some((node.plan.name.clone(), node.inspect(settings::congestion)?));
+        self.nodes.iter().filter(is_ours).filter_map(named).collect()
+    }
+
+    /// The datagrams that found their socket's buffer full, in each fresh namespace that had any.
+    pub fn udp_overflows(&self) -> Vec<(String, u64)> {
+        let fresh = self.nodes.iter().filter(|node| node.plan.network == Network::Fresh);
+        let counts = fresh.filter_map(|it| Some((it, it.inspect(settings::udp_overflows)?)));
+        counts.filter(|(_, count)| *count > 0).map(|(it, n)| (it.plan.name.clone(), n)).collect()
     }
 
     /// Readable when there is something to [`attend`](Self::attend) to.
@@ -215,9 +260,9 @@ impl Hosts {
         }
         let mut notices: Vec<_> = self.warnings.take().into_iter().map(Notice::Warning).collect();
         self.jobs.retain_mut(|job| {
-            let Some(status) = job.child.try_wait() else { return true };
+            let Some(exit) = job.child.try_wait() else { return true };
             let _ = self.watched.delete(job.child.fd());
-            notices.extend(verdict(&job.title, status));
+            notices.extend(verdict(&job.title, exit.status()));
             false
         });
         notices
@@ -243,14 +288,17 @@ fn verdict(title: &str, status: i32) -> Option<Notice> {
     }
 }
 
-/// Raises the soft limit on descriptors, but only for a run that needs it: commands inherit it, and
-/// some break above 1,024.
-fn allow_descriptors(plan: &Plan) {
-    let jobs: usize = plan.nodes.iter().map(|node| node.run.len()).sum();
-    let needed = (256 + 5 * plan.nodes.len() + 4 * plan.ports.len() + jobs) as libc::rlim_t;
-    if let Ok((soft, hard)) = getrlimit(Resource::RLIMIT_NOFILE)
-        && soft < needed
-    {
-        let _ = setrlimit(Resource::RLIMIT_NOFILE, needed.min(hard), hard);
+impl Drop for Hosts {
+    fn drop(&mut self) {
+        // The nodes' processes go first, while their interfaces are still there.
+        self.reaper = None;
+        self.jobs.clear();
+        let last_copy = |(port, _): (Port, _)| port.device.fd().try_clone_to_owned().ok();
+        close_together(std::mem::take(&mut self.ports).into_iter().filter_map(last_copy).collect());
     }
+}
+
+fn descriptors_needed(plan: &Plan) -> usize {
+    let jobs: usize = plan.nodes.iter().map(|node| node.run.len()).sum();
+    6 * plan.nodes.len() + 4 * plan.ports.len() + jobs
 }

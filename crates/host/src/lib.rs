@@ -3,8 +3,9 @@
 
 mod attach;
 mod child;
+mod descriptors;
 mod device;
-mod hangup;
+mod forked;
 mod helper;
 mod hosts;
 mod namespace;
@@ -12,19 +13,22 @@ pub mod nat;
 pub mod open;
 mod plan;
 mod poller;
+mod settings;
 mod shared;
+pub mod signals;
 mod trial;
 mod tuning;
 mod watch;
 
-pub use child::Child;
+pub use child::{Child, Exit};
+pub use descriptors::Allowance;
 pub use device::{Device, NOT_READ_IN_TIME};
-pub use hangup::keeping_hangup_ignored;
 pub use helper::find as find_helper;
 pub use hosts::{Hosts, Notice};
 pub use namespace::NamespaceHandle;
 pub use open::{Error, Ipv6, Kind, Prefix, Request, Result, Route, Setup, is_interface_name};
 pub use plan::{Conversion, Foreign, Network, NodePlan, Plan, PortPlan, Source};
 pub use poller::{Poller, Ready};
+pub use settings::{TcpBuffers, kernel_release};
 pub use trial::{is_privileged, try_interface, try_namespace, try_tun_device};
 pub use tuning::{TunedThread, tune_thread};

@@ -15,7 +15,7 @@ pub struct Plan {
     pub nodes: Vec<NodePlan>,
     pub ports: IdVec<PortId, PortPlan>,
     /// The lines of `/etc/hosts` that commands see, besides the machine's own.
-    pub names: Vec<(IpAddr, String)>,
+    pub names: Vec<(IpAddr, Vec<String>)>,
     /// Variables that every command gets.
     pub environment: Vec<(OsString, OsString)>,
 }
@@ -26,6 +26,10 @@ pub struct NodePlan {
     pub id: NodeId,
     pub name: String,
     pub network: Network,
+    /// `None` leaves this machine's.
+    pub hostname: Option<String>,
+    /// The default congestion control of a fresh namespace, if not this machine's.
+    pub congestion: Option<String>,
     pub run: Vec<String>,
     /// Variables that its commands get.
     pub environment: Vec<(OsString, OsString)>,
@@ -56,6 +60,8 @@ pub struct PortPlan {
     /// The MTU that the scenario states.
     pub mtu: Option<u16>,
     pub conversion: Option<Conversion>,
+    /// Whether the TAP's or TUN's carrier follows the link.
+    pub shows_carrier: bool,
 }
 
 #[derive(Clone, Debug)]

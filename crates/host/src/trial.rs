@@ -34,6 +34,8 @@ pub fn try_interface(kind: Kind) -> Result<()> {
 
 fn try_requests(requests: impl IntoIterator<Item = Request>) -> Result<()> {
     let node = NodePlan {
+        hostname: None,
+        congestion: None,
         id: NodeId(0),
         name: "trial".to_owned(),
         network: Network::Fresh,
@@ -49,6 +51,7 @@ fn try_requests(requests: impl IntoIterator<Item = Request>) -> Result<()> {
         source: Source::Interface(request),
         mtu: None,
         conversion: None,
+        shows_carrier: false,
     };
     let ports = requests.into_iter().map(port).collect();
     Hosts::open(Plan { nodes: vec![node], ports, ..Plan::default() }).map(drop).map_err(

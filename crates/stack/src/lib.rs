@@ -5,6 +5,7 @@
 
 mod context;
 pub mod device;
+pub mod host_names;
 mod ip_layer;
 pub mod ip_plan;
 pub mod layout;

@@ -14,7 +14,7 @@ use tapsim_host::nat::Masquerade;
 use self::network::LinkArgs;
 use self::site::Site;
 use super::run::{OutputArgs, Show, execute};
-use super::{print, source};
+use super::{Status, print, source};
 use crate::run::RunOptions;
 use crate::{Error, Scenario};
 
@@ -51,7 +51,7 @@ impl Args {
     }
 }
 
-pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
+pub(super) fn run(args: Args) -> Result<Status, Error> {
     let site = Site::choose(args.nat, args.print, args.least_mtu())?;
     let scenario = Scenario::parse_named("shell", &site.scenario(args.link.keys()).to_string())?;
     let scenario = source::change(args.link.attribute(scenario)?, &args.set, args.seed)?;
@@ -60,7 +60,8 @@ pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
         let mut table = scenario.to_toml();
         // The flags' paths are absolute, so only a path given with `--set` needs `base_dir`.
         table.retain(|key, _| key != "base_dir" || !args.set.is_empty());
-        return print(&format!("{}{table}", site.remarks())).map(|()| ExitCode::SUCCESS);
+        return print(&format!("{}{table}", site.remarks()))
+            .map(|()| Status::Code(ExitCode::SUCCESS));
     }
     if args.nat {
         // Report bad input before a lack of privilege.
@@ -82,7 +83,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
         })),
         ..args.output.options()
     };
-    execute(&scenario, options, Show::Nothing)
+    execute(|| Ok(scenario), options, Show::Nothing)
 }
 
 fn failure(error: host::Error) -> Error {

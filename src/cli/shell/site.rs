@@ -66,7 +66,8 @@ impl Site {
     pub(super) fn scenario(&self, link_keys: Table) -> Table {
         let [(host, host6), (own, own6)] = [1, 2].map(|number| self.addresses(number));
         let mut environment = toml! { TAPSIM_HOST = (host.to_string()) };
-        let mut shell = toml! { user = "invoking" };
+        // X11's authority and the user's prompt go by the host name.
+        let mut shell = toml! { user = "invoking"  hostname = false };
         let mut link = toml! {
             name = "wan"
             between = [SHELL, HOST]
@@ -119,17 +120,19 @@ impl Site {
 
     pub(super) fn open(&self, hosts: &Hosts) -> Result<Gateway, host::Error> {
         let (host, host6) = self.addresses(1);
+        let handles = hosts.namespace_handles();
         let handle =
-            hosts.namespace_handles().into_iter().find(|(node, _)| node == HOST && !self.is_direct);
-        let side =
-            handle.map_or_else(|| Side::Host(self.tap()), |(_, handle)| Side::Namespace(handle));
+            |name: &str| handles.iter().find(|(node, _)| node == name).map(|it| it.1.clone());
+        let far_end = handle(HOST).filter(|_| !self.is_direct);
+        let side = far_end.map_or_else(|| Side::Host(self.tap()), Side::Namespace);
         let mut addresses = vec![IpAddr::from(host)];
         addresses.extend(self.has_ipv6.then_some(IpAddr::from(host6)));
-        let Some(resolver) = &self.resolver else {
-            return Gateway::start(Relay::new(side, addresses, None), None);
-        };
-        let relay = Relay::new(side, addresses, name_servers(resolver, host).1);
-        Gateway::start(relay, Some(Masquerade::new(&self.tap())?))
+        let name_server = self.resolver.as_ref().and_then(|it| name_servers(it, host).1);
+        let mut relays = vec![Relay::new(side, addresses, name_server)];
+        let display = std::env::var("DISPLAY").ok().zip(handle(SHELL));
+        relays.extend(display.and_then(|(display, shell)| Relay::for_display(&display, shell)));
+        let nat = self.resolver.as_ref().map(|_| Masquerade::new(&self.tap())).transpose()?;
+        Gateway::start(relays, nat)
     }
 }
 

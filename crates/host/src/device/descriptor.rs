@@ -65,11 +65,10 @@ impl Descriptor {
             return Err(DropReason::MALFORMED);
         }
         let Some(header) = bytes[self.info_len..start].first_chunk().map(VnetHeader::parse) else {
-            let mut packet = Packet::from_bytes(&bytes[start..len]);
-            if self.layer == Layer::Ethernet {
-                offload::adopt_unfinished_checksum(&mut packet);
-            }
-            into.push(packet);
+            into.push(match self.layer {
+                Layer::Ethernet => offload::without_header(&bytes[start..len]),
+                Layer::Ip => Packet::from_bytes(&bytes[start..len]),
+            });
             return Ok(());
         };
         let unpacked = if header.is_oversized() {

@@ -208,10 +208,8 @@ impl Queue {
                 count(drops, DropReason::MALFORMED, 1);
             } else {
                 // SAFETY: the frame is ours until it is published in the fill ring.
-                let mut packet =
-                    Packet::from_bytes(unsafe { memory.bytes(self.area + address as usize, len) });
-                offload::adopt_unfinished_checksum(&mut packet);
-                into.push(packet);
+                let frame = unsafe { memory.bytes(self.area + address as usize, len) };
+                into.push(offload::without_header(frame));
             }
             self.fill.push((address & !(FRAME_LEN as u64 - 1)).to_ne_bytes());
             taken += 1;

@@ -15,7 +15,7 @@ use nix::unistd::{self, Gid, Uid, User};
 
 use super::{Namespace, enter};
 use crate::open::{Error, Result, Tried};
-use crate::tuning;
+use crate::{descriptors, signals, tuning};
 
 /// What an unprivileged user's commands may do to their own node: ping, capture, set routes and
 /// listen on low ports.
@@ -52,6 +52,7 @@ impl Namespace {
         let prepare = move || {
             enter(inside.user.as_deref(), inside.network.as_deref())?;
             setns(&*inside.mount, CloneFlags::CLONE_NEWNS)?;
+            inside.uts.as_deref().map_or(Ok(()), |uts| setns(uts, CloneFlags::CLONE_NEWUTS))?;
             match (&inside.hidden_dir, &dir) {
                 (Some(hidden), _) => unistd::fchdir(&**hidden)?,
                 // A folder that the user may not enter leaves the command in `/`.
@@ -77,6 +78,8 @@ impl Namespace {
                 }
             }
             untune();
+            descriptors::restore_in_child();
+            signals::restore_in_child();
             Ok(SigSet::empty().thread_set_mask()?)
         };
         // SAFETY: `prepare` only makes system calls; it takes no lock and does not allocate.

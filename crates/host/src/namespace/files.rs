@@ -1,5 +1,6 @@
 //! What a node's commands see differently in `/etc` and `/sys`. Nothing is written to any disk.
 
+use std::collections::HashSet;
 use std::fmt::Write;
 use std::fs;
 use std::net::IpAddr;
@@ -26,14 +27,17 @@ pub(super) struct Files {
 }
 
 impl Files {
-    pub(super) fn new(names: &[(IpAddr, String)]) -> Self {
+    pub(super) fn new(names: &[(IpAddr, Vec<String>)]) -> Self {
         let mut hosts = String::new();
         let is_word = |name: &str| !name.contains(|c: char| c.is_whitespace() || c == '#');
-        for (address, name) in names.iter().filter(|(_, name)| is_word(name)) {
-            let _ = writeln!(hosts, "{address} {name}");
+        for (address, names) in names {
+            let words: Vec<_> = names.iter().map(String::as_str).filter(|it| is_word(it)).collect();
+            let _ = writeln!(hosts, "{address} {}", words.join(" "));
         }
         // The machine's own entries follow, less any name that a node has taken.
-        let is_free = |word: &&str| !names.iter().any(|(_, name)| name.eq_ignore_ascii_case(word));
+        let taken = names.iter().flat_map(|(_, names)| names);
+        let taken: HashSet<String> = taken.map(|name| name.to_ascii_lowercase()).collect();
+        let is_free = |word: &&str| !taken.contains(&word.to_ascii_lowercase());
         for line in read("/etc/hosts").unwrap_or_default().lines() {
             let entry = line.split('#').next().unwrap_or_default();
             let words: Vec<_> = entry.split_whitespace().filter(is_free).collect();

@@ -1,6 +1,5 @@
 //! Lets another process of the same user into a running node.
 
-use std::convert::Infallible;
 use std::ffi::OsString;
 use std::fs::File;
 use std::os::fd::{AsRawFd, OwnedFd, RawFd};
@@ -24,6 +23,7 @@ pub struct NamespaceHandle {
     user: Option<NamespaceFd>,
     network: Option<NamespaceFd>,
     mount: NamespaceFd,
+    uts: Option<NamespaceFd>,
     as_invoking_user: bool,
     environment: Vec<(OsString, OsString)>,
 }
@@ -42,6 +42,7 @@ impl Namespace {
             user: self.user.as_deref().map(namespace_fd),
             network: self.network.as_deref().map(namespace_fd),
             mount: namespace_fd(&self.mount),
+            uts: self.uts.as_deref().map(namespace_fd),
             as_invoking_user: self.as_invoking_user,
             environment,
         }
@@ -54,10 +55,15 @@ fn inode(fd: &OwnedFd) -> Option<u64> {
 
 impl NamespaceHandle {
     /// Replaces the calling process, which must have one thread, with a program inside the node.
-    /// The program ends with the run.
-    pub fn exec(&self, argv: &[OsString]) -> Error {
-        let Err(error) = self.try_exec(argv);
-        error
+    /// The program ends with the run. `Ok` is why it could not start in a node that was found.
+    pub fn exec(&self, argv: &[OsString]) -> Result<Error> {
+        let mut command = self.namespace()?.command(argv, &self.environment, Session::Replacing)?;
+        let error = command.exec();
+        let error = cannot_run(&command, error);
+        match error.is(&[libc::EPERM]) {
+            true => Err(error.hint("enter from outside any node, as the user who started the run")),
+            false => Ok(error),
+        }
     }
 
     /// A socket in the node's network. Any thread may ask for one.
@@ -71,19 +77,11 @@ impl NamespaceHandle {
             user: self.user.map(|namespace_fd| self.open(namespace_fd)).transpose()?,
             network: self.network.map(|namespace_fd| self.open(namespace_fd)).transpose()?,
             owns_network: false,
+            uts: self.uts.map(|namespace_fd| self.open(namespace_fd)).transpose()?,
             mount: self.open(self.mount)?,
             hidden_dir: None,
             as_invoking_user: self.as_invoking_user,
         })
-    }
-
-    fn try_exec(&self, argv: &[OsString]) -> Result<Infallible> {
-        let mut command = self.namespace()?.command(argv, &self.environment, Session::Replacing)?;
-        let error = command.exec();
-        Err(cannot_run(&command, error).hint_for(
-            &[libc::EPERM],
-            "enter from outside any node, as the user who started the run",
-        ))
     }
 
     fn open(&self, namespace_fd: NamespaceFd) -> Result<Arc<OwnedFd>> {

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use nix::sched::{CloneFlags, unshare};
-use nix::unistd::{getegid, geteuid};
+use nix::unistd::{getegid, geteuid, sethostname};
 use rtnetlink::LinkUnspec;
 
 use super::files::Files;
@@ -29,7 +29,7 @@ pub(crate) struct Maker {
 }
 
 impl Maker {
-    pub(crate) fn new(names: &[(IpAddr, String)]) -> Self {
+    pub(crate) fn new(names: &[(IpAddr, Vec<String>)]) -> Self {
         Self { is_privileged: is_privileged(), user: None, files: Files::new(names) }
     }
 
@@ -57,8 +57,7 @@ impl Maker {
             enter(user.as_deref(), joined.as_ref())
                 .tried("enter the namespace")
                 .map_err(needs_root)?;
-            let network =
-                if owns_network { Some(new_network(node.forwards, warnings)?) } else { joined };
+            let network = if owns_network { Some(new_network(node, warnings)?) } else { joined };
             unshare(CloneFlags::CLONE_NEWNS)
                 .tried("make a mount namespace")
                 .map_err(not_allowed)?;
@@ -66,8 +65,13 @@ impl Maker {
                 warnings
                     .warn(format!("names may not resolve as they should in real nodes: {error}"));
             }
+            let uts = node.hostname.as_deref().map(new_uts).transpose().unwrap_or_else(|error| {
+                warnings.warn(format!("real nodes keep this machine's host name: {error}"));
+                None
+            });
             Ok(Namespace {
                 user,
+                uts: uts.map(Arc::new),
                 network: network.map(Arc::new),
                 owns_network,
                 mount: Arc::new(current("mnt")?),
@@ -108,13 +112,19 @@ fn hidden_dir() -> Option<OwnedFd> {
     File::options().read(true).custom_flags(libc::O_PATH).open(".").ok().map(OwnedFd::from)
 }
 
-fn new_network(forwards: bool, warnings: &WarningQueue) -> Result<OwnedFd> {
+fn new_uts(hostname: &str) -> Result<OwnedFd> {
+    unshare(CloneFlags::CLONE_NEWUTS).tried("make a namespace for the host name")?;
+    sethostname(hostname).tried("set the host name")?;
+    current("uts")
+}
+
+fn new_network(node: &NodePlan, warnings: &WarningQueue) -> Result<OwnedFd> {
     unshare(CloneFlags::CLONE_NEWNET).tried("make a network namespace").map_err(not_allowed)?;
     let loopback = LinkUnspec::new_with_index(1).up().build();
     Netlink::new()?.change_link(loopback).tried("bring the loopback interface up")?;
 
     let set = |key: &str, value: &str| fs::write(Path::new("/proc/sys/net").join(key), value);
-    let forwards = if forwards { "1" } else { "0" };
+    let forwards = if node.forwards { "1" } else { "0" };
     // A new namespace inherits these sysctls from the machine, so they are set explicitly.
     let required = set("ipv4/ip_forward", forwards)
         .and_then(|()| set("ipv4/conf/all/rp_filter", "0"))
@@ -129,6 +139,15 @@ fn new_network(forwards: bool, warnings: &WarningQueue) -> Result<OwnedFd> {
     let _ = set("ipv6/conf/all/forwarding", forwards);
     let _ = set("ipv4/ping_group_range", "0 2147483647")
         .or_else(|_| set("ipv4/ping_group_range", &format!("{0} {0}", getegid())));
+    if let Some(name) = &node.congestion {
+        let chosen = set("ipv4/tcp_congestion_control", name);
+        chosen.tried(format_args!("choose the congestion control `{name}`")).map_err(|error| {
+            error.hint(format!(
+                "load it with `modprobe tcp_{name}`, and add it to this machine's \
+                 `net.ipv4.tcp_allowed_congestion_control`"
+            ))
+        })?;
+    }
     current("net")
 }
 

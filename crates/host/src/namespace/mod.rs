@@ -30,6 +30,8 @@ pub(super) struct Namespace {
     /// `None` for the caller's network namespace.
     network: Option<Arc<OwnedFd>>,
     owns_network: bool,
+    /// Set if the node has a host name of its own.
+    uts: Option<Arc<OwnedFd>>,
     mount: Arc<OwnedFd>,
     /// Our working directory as seen inside, if no path leads there.
     hidden_dir: Option<Arc<OwnedFd>>,

@@ -4,20 +4,19 @@
 //! price of pids that mean nothing outside it and of job control in a shell.
 
 use std::ffi::CStr;
-use std::fs;
-use std::os::fd::{AsRawFd, OwnedFd, RawFd};
+use std::os::fd::{AsRawFd, OwnedFd};
 use std::time::Duration;
 
 use nix::errno::Errno;
 use nix::fcntl::OFlag;
-use nix::sys::resource::{Resource, getrlimit};
-use nix::sys::signal::{SigSet, SigmaskHow, Signal};
+use nix::sys::signal::Signal;
 use nix::sys::wait::waitpid;
-use nix::unistd::{self, ForkResult, Pid};
+use nix::unistd::{self, Pid};
 
 use super::Namespace;
 use super::members::Members;
 use crate::child::GRACE_MS;
+use crate::forked;
 use crate::open::{Result, Tried, tun};
 
 /// The reaper's process name. It lacks "tapsim", so that killing tapsim by name spares it.
@@ -44,32 +43,17 @@ impl Reaper {
         let members = Members::of(namespaces).tried("identify the namespaces")?;
         let (watch, lifeline) = unistd::pipe2(OFlag::O_CLOEXEC).tried("make a pipe")?;
         let marks = namespaces.iter().flat_map(|namespace| namespace.marks());
-        let mut kept: Vec<_> =
-            marks.chain(&borrowed_taps).chain([&watch]).map(OwnedFd::as_raw_fd).collect();
-        kept.sort_unstable();
-        let arguments = argument_memory();
-
-        let mask =
-            SigSet::all().thread_swap_mask(SigmaskHow::SIG_SETMASK).tried("block signals")?;
-        // SAFETY: the child only makes system calls; it takes no lock and does not allocate.
-        let forked = unsafe { unistd::fork() };
-        if let Ok(ForkResult::Child) = forked {
+        let kept = marks.chain(&borrowed_taps).chain([&watch]).map(OwnedFd::as_raw_fd).collect();
+        let reap = || {
             let _ = unistd::setsid();
-            rename(arguments);
-            close_all_but(&kept);
-            let _ = unistd::chdir(c"/");
             while unistd::read(&watch, &mut [0]) == Err(Errno::EINTR) {}
             for tap in &borrowed_taps {
                 let _ = tun::set_offloads(tap, 0);
             }
             members.await_none(Some(Signal::SIGKILL), Duration::from_secs(5));
-            // SAFETY: this ends the process without running the parent's destructors or exit hooks.
-            unsafe { libc::_exit(0) }
-        }
-        mask.thread_set_mask().tried("unblock signals")?;
-        let ForkResult::Parent { child } = forked.tried("start the reaper")? else {
-            unreachable!()
         };
+        // SAFETY: `reap` only makes system calls.
+        let child = unsafe { forked::start(NAME, kept, reap) }.tried("start the reaper")?;
         Ok(Some(Self { members, pid: child, lifeline: Some(lifeline) }))
     }
 
@@ -89,43 +73,5 @@ impl Drop for Reaper {
         while waitpid(self.pid, None) == Err(Errno::EINTR) {}
         // In case somebody has killed the reaper.
         self.members.signal(Some(Signal::SIGKILL));
-    }
-}
-
-/// The addresses between which the command line lies: fields 48 and 49 of `proc_pid_stat(5)`.
-fn argument_memory() -> Option<(usize, usize)> {
-    let stat = fs::read_to_string("/proc/self/stat").ok()?;
-    let mut fields = stat.rsplit_once(") ")?.1.split(' ').skip(45).map(str::parse);
-    let (start, end) = (fields.next()?.ok()?, fields.next()?.ok()?);
-    (0 < start && start < end).then_some((start, end))
-}
-
-fn rename(arguments: Option<(usize, usize)>) {
-    let _ = nix::sys::prctl::set_name(NAME);
-    let Some((start, end)) = arguments else { return };
-    let start_pointer = std::ptr::with_exposed_provenance_mut::<u8>(start);
-    // SAFETY: the kernel put the command line there, on the writable first stack. This is the
-    // child's private copy, which nothing reads again.
-    let line = unsafe { std::slice::from_raw_parts_mut(start_pointer, end - start) };
-    let len = NAME.count_bytes().min(line.len() - 1);
-    line.fill(0);
-    line[..len].copy_from_slice(&NAME.to_bytes()[..len]);
-}
-
-/// `kept` is sorted.
-fn close_all_but(kept: &[RawFd]) {
-    let mut first = 0;
-    for &next in kept.iter().chain([&RawFd::MAX]) {
-        // SAFETY: whatever owns these descriptors in our copy of the memory is never used again.
-        if first < next && unsafe { libc::syscall(libc::SYS_close_range, first, next - 1, 0) } != 0
-        {
-            // Before Linux 5.9.
-            let limit = getrlimit(Resource::RLIMIT_NOFILE).map_or(1_024, |(soft, _)| soft);
-            for fd in first..next.min(limit.try_into().unwrap_or(RawFd::MAX)) {
-                // SAFETY: as above.
-                unsafe { libc::close(fd) };
-            }
-        }
-        first = next.saturating_add(1);
     }
 }

@@ -3,11 +3,13 @@
 use std::collections::BTreeMap;
 use std::io;
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 use std::time::Duration;
 
 use indexmap::IndexMap;
 use socket2::{Domain, Socket, Type};
+use tokio::io::{AsyncWriteExt, BufReader};
+use tokio::net::tcp::{ReadHalf, WriteHalf};
 use tokio::net::{TcpListener, TcpStream, UdpSocket};
 use tokio::task::{AbortHandle, JoinHandle, JoinSet};
 
@@ -38,12 +40,27 @@ pub struct Relay {
     addresses: Vec<IpAddr>,
     /// The name server to which port 53 leads, whatever else listens on that port.
     name_server: Option<IpAddr>,
+    /// If set, no other port is relayed.
+    only: Option<u16>,
     open: BTreeMap<(Transport, u16), Opened>,
 }
 
 impl Relay {
     pub fn new(side: Side, addresses: Vec<IpAddr>, name_server: Option<IpAddr>) -> Self {
-        Self { side, addresses, name_server, open: BTreeMap::new() }
+        Self { side, addresses, name_server, only: None, open: BTreeMap::new() }
+    }
+
+    /// Makes the X server that `display` names appear on a node's own loopback, if it is on the
+    /// host's, as `ssh -X` puts it. Its traffic does not cross the link.
+    pub fn for_display(display: &str, node: NamespaceHandle) -> Option<Self> {
+        const FIRST_PORT: u16 = 6000;
+        let (host, number) = display.rsplit_once(':')?;
+        let address = match host.trim_start_matches("tcp/").trim_matches(['[', ']']) {
+            "localhost" => Ipv4Addr::LOCALHOST.into(),
+            other => other.parse().ok().filter(IpAddr::is_loopback)?,
+        };
+        let port = FIRST_PORT.checked_add(number.split('.').next()?.parse().ok()?)?;
+        Some(Self { only: Some(port), ..Self::new(Side::Namespace(node), vec![address], None) })
     }
 
     /// Opens and closes ports to match the host's services. Connections outlive their port.
@@ -79,6 +96,7 @@ impl Relay {
     fn wanted(&self, mut services: Vec<(Transport, SocketAddr)>) -> Ports {
         // Of several on one port, the last wins: IPv4 over IPv6, and the lowest address.
         services.sort_by_key(|&(_, address)| std::cmp::Reverse(address));
+        services.retain(|(_, service)| self.only.is_none_or(|port| port == service.port()));
         let mut ports = Ports::new();
         for (transport, mut service) in services {
             match service.ip() {
@@ -131,29 +149,55 @@ impl Relay {
     }
 }
 
+fn warn_of_limit(error: &io::Error) {
+    static ONCE: Once = Once::new();
+    if matches!(error.raw_os_error(), Some(libc::EMFILE | libc::ENFILE)) {
+        ONCE.call_once(|| {
+            tracing::warn!(
+                "the relay to this host's services has no descriptors left, so connections wait or \
+                 are reset; it needs two for each, within `ulimit -Hn`"
+            );
+        });
+    }
+}
+
 async fn relay_connections(listener: TcpListener, service: SocketAddr) {
     loop {
         match listener.accept().await {
             Ok((client, _)) => drop(tokio::spawn(relay_connection(client, service))),
             // Descriptors have run out; the connection waits in the backlog.
-            Err(_) => tokio::time::sleep(Duration::from_millis(100)).await,
+            Err(error) => {
+                warn_of_limit(&error);
+                tokio::time::sleep(Duration::from_millis(100)).await;
+            }
         }
     }
 }
 
+/// A stream that does not end in order, whichever side or the run itself cut it, is reset. Neither
+/// end then takes a part for the whole.
 async fn relay_connection(mut client: TcpStream, service: SocketAddr) -> io::Result<()> {
-    let relay = async {
-        let mut server = TcpStream::connect(service).await?;
-        // The two endpoints have already applied Nagle's algorithm if they want it.
-        client.set_nodelay(true)?;
-        server.set_nodelay(true)?;
-        tokio::io::copy_bidirectional_with_sizes(&mut client, &mut server, 1 << 16, 1 << 16).await
-    };
-    if relay.await.is_err() {
-        // A reset, so that the client does not take a broken stream for a whole one.
-        socket2::SockRef::from(&client).set_linger(Some(Duration::ZERO))?;
+    reset_on_close(&client, true)?;
+    let mut server = TcpStream::connect(service).await.inspect_err(warn_of_limit)?;
+    reset_on_close(&server, true)?;
+    // The two endpoints have already applied Nagle's algorithm if they want it.
+    client.set_nodelay(true)?;
+    server.set_nodelay(true)?;
+    let ((from_client, to_client), (from_server, to_server)) = (client.split(), server.split());
+    if tokio::try_join!(pass(from_client, to_server), pass(from_server, to_client)).is_err() {
+        reset_on_close(&client, true).and(reset_on_close(&server, true))?;
     }
     Ok(())
+}
+
+async fn pass(from: ReadHalf<'_>, mut to: WriteHalf<'_>) -> io::Result<()> {
+    tokio::io::copy_buf(&mut BufReader::with_capacity(1 << 16, from), &mut to).await?;
+    reset_on_close(to.as_ref(), false)?;
+    to.shutdown().await
+}
+
+fn reset_on_close(stream: &TcpStream, resets: bool) -> io::Result<()> {
+    socket2::SockRef::from(stream).set_linger(resets.then_some(Duration::ZERO))
 }
 
 /// Each client has a socket of its own towards the service, by which its replies are told apart.

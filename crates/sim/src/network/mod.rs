@@ -300,6 +300,10 @@ impl Network {
         &mut self.fabric.probe
     }
 
+    pub fn link_ids(&self) -> impl Iterator<Item = LinkId> + use<> {
+        self.fabric.links.ids()
+    }
+
     pub fn link(&self, id: LinkId) -> &Link {
         &self.fabric.links[id]
     }

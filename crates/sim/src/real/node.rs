@@ -72,6 +72,14 @@ pub(super) struct Keys {
     nameservers: Option<Vec<IpAddr>>,
     /// The domains that the node's commands search.
     search: Option<Vec<String>>,
+    /// The host name that the node's commands see: the node's own if absent, and with `false` this
+    /// machine's.
+    hostname: Option<Either<bool, String>>,
+    /// Whether the node's interface loses its carrier while its link is down or, on a UE, while it
+    /// is not attached. If absent, it does on the wired links of a node that has several interfaces.
+    pub(super) carrier: Option<bool>,
+    /// The congestion control of Linux's TCP in a fresh namespace; this machine's default if absent.
+    pub(super) congestion: Option<String>,
     /// Who runs the node's commands.
     user: Option<User>,
     /// Environment variables for the node's commands.
@@ -149,6 +157,15 @@ impl RealSpec {
         }
     }
 
+    /// `None` leaves this machine's. A node in the machine's own network is the machine.
+    pub(super) fn hostname(&self, own: &str) -> Option<String> {
+        match &self.0.hostname {
+            Some(Either::Long(name)) => Some(name.clone()),
+            Some(Either::Short(has_own)) => has_own.then(|| own.to_owned()),
+            None => (self.network() != Network::Caller).then(|| own.to_owned()),
+        }
+    }
+
     pub(super) fn as_invoking_user(&self) -> bool {
         self.0.user.is_some()
     }
@@ -179,12 +196,27 @@ impl RealSpec {
             return Err(problem.hint("keep one of them").within(second));
         }
         let is_bridged = self.tap_mode() == Some(TapMode::UseBridge);
+        let is_fresh = self.network() == Network::Fresh;
         refuse_misplaced([
             ("mode", keys.mode.is_some(), keys.tap.is_some(), "with `tap`"),
             ("bridge", keys.bridge.is_some(), is_bridged, "to a `tap` in `use-bridge` mode"),
             ("via", keys.via.is_some(), keys.interface.is_some(), "with `interface`"),
             ("search", keys.search.is_some(), keys.nameservers.is_some(), "with `nameservers`"),
+            ("carrier", keys.carrier.is_some(), keys.interface.is_none(), "without `interface`"),
+            ("congestion", keys.congestion.is_some(), is_fresh, "to a fresh namespace"),
         ])?;
+        let is_word = |it: &String, most: usize| {
+            (1..=most).contains(&it.len()) && it.bytes().all(|byte| byte.is_ascii_graphic())
+        };
+        if let Some(Either::Long(name)) = &keys.hostname {
+            require(
+                is_word(name, 64) && !name.contains('#'),
+                "hostname",
+                "1 to 64 letters and digits",
+            )?;
+        }
+        let is_algorithm = keys.congestion.iter().all(|name| is_word(name, 15));
+        require(is_algorithm, "congestion", "the name of one of Linux's algorithms")?;
         let makes_tap = self.sets_address() || keys.bridge.is_some();
         for (key, name) in
             [("tap", &keys.tap), ("bridge", &keys.bridge), ("interface", &keys.interface)]

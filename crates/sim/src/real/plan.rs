@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use ipnet::IpNet;
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use tapsim_config::{Checked, Context, Problem, Within};
 use tapsim_core::engine::{Id, NodeId, PortId, Span};
 use tapsim_core::wire::Layer;
@@ -12,6 +12,7 @@ use tapsim_host::{
     Conversion, Foreign, Ipv6, Kind, Network, NodePlan, Plan, PortPlan, Prefix, Request, Route,
     Setup, Source,
 };
+use tapsim_stack::host_names;
 use tapsim_stack::ip_plan::IpPlan;
 use tapsim_stack::layout::{Attachment, Layout, PortLayout};
 use tapsim_stack::spec::NetworkSpec;
@@ -44,6 +45,7 @@ pub fn plan(
     let planner = Planner { host, network, layout, ip, context };
     let mut plan = Plan::default();
     let mut joined = Vec::new();
+    let aliases = if host.nodes.is_empty() { <_>::default() } else { host_names::aliases(layout) };
     for (&id, spec) in &host.nodes {
         let (name, real) = (&layout.nodes[id].name, &spec.real);
         planner.check_node(id, real, &mut joined).within("real").within(name).within("node")?;
@@ -57,6 +59,8 @@ pub fn plan(
             id,
             name: name.clone(),
             network: real.network(),
+            hostname: real.hostname(aliases.get(&id).unwrap_or(name)),
+            congestion: real.0.congestion.as_deref().map(str::to_ascii_lowercase),
             run: spec.run.clone(),
             environment: real.environment(),
             forwards: ip.forwards(id),
@@ -77,7 +81,7 @@ pub fn plan(
         return Err(problem.hint("add a `[[port]]` with that `name`, `kind = \"fd\"` and no `fd`"));
     }
     if !plan.nodes.is_empty() {
-        plan.names = planner.names();
+        plan.names = planner.names(&aliases);
     }
     Ok(plan)
 }
@@ -155,12 +159,16 @@ impl Planner<'_> {
         };
         let request =
             Request { kind, interface: name.to_owned(), may_exist: create.is_none(), create };
+        // A node with one link keeps sending, so that the link counts what is lost.
+        let has_other_way = self.layout.nodes[port.node].interfaces.len() > 1;
+        let is_radio = matches!(interface.attachment, Attachment::Medium(..));
         PortPlan {
             name: port.name.clone(),
             node: Some(port.node),
             source: Source::Interface(request),
             mtu: Some(interface.mtu),
             conversion,
+            shows_carrier: keys.carrier.unwrap_or(has_other_way && !is_radio),
         }
     }
 
@@ -245,7 +253,8 @@ impl Planner<'_> {
             },
         };
         let conversion = (spec.framing == Some(Framing::Llc)).then_some(Conversion::Llc);
-        Ok(PortPlan { name: port.name.clone(), node: None, source, mtu: spec.mtu, conversion })
+        let (name, mtu) = (port.name.clone(), spec.mtu);
+        Ok(PortPlan { name, node: None, source, mtu, conversion, shows_carrier: false })
     }
 
     fn descriptor(&self, name: &str, spec: &PortSpec) -> Checked<Foreign> {
@@ -303,13 +312,16 @@ impl Planner<'_> {
     }
 
     /// Each node's main addresses come first. The others let `traceroute` name every hop.
-    fn names(&self) -> Vec<(IpAddr, String)> {
+    fn names(&self, aliases: &FxHashMap<NodeId, String>) -> Vec<(IpAddr, Vec<String>)> {
         let mut names = Vec::new();
         for (id, node) in self.layout.nodes.entries() {
             let main = [false, true].map(|v6| self.ip.address_of(id, v6));
             let others = node.addresses().filter(|&address| !main.contains(&Some(address)));
-            names
-                .extend(main.into_iter().flatten().chain(others).map(|it| (it, node.name.clone())));
+            let usual = aliases.get(&id).unwrap_or(&node.name);
+            let chosen = self.host.nodes.get(&id).and_then(|spec| spec.real.hostname(usual));
+            let mut all = vec![usual.clone()];
+            all.extend([node.name.clone()].into_iter().chain(chosen).filter(|it| it != usual));
+            names.extend(main.into_iter().flatten().chain(others).map(|it| (it, all.clone())));
         }
         names
     }

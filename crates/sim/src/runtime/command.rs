@@ -4,15 +4,15 @@ use std::os::fd::BorrowedFd;
 
 use nix::sys::signal::Signal;
 use tapsim_core::engine::{Span, Time};
-use tapsim_host as host;
-use tapsim_host::{Child, Hosts, Poller};
+use tapsim_host::signals::Foreground;
+use tapsim_host::{Child, Exit, Hosts, Poller};
 
 use super::drain::{self, Drain};
 use super::{Command, Ending};
 use crate::network::Network;
 
 /// Each step of ending a command, and how long after the step before it comes. The first pause is
-/// for a Ctrl-C that the terminal has already sent to the command as well.
+/// for a signal that the command has already had.
 const ESCALATION: [(Span, Signal); 2] =
     [(Span::from_millis(200), Signal::SIGTERM), (Span::from_secs(2), Signal::SIGKILL)];
 
@@ -22,6 +22,7 @@ pub(super) enum Supervisor {
     Waiting(Command),
     Running {
         child: Child,
+        foreground: Foreground,
         /// When the current step of [`ESCALATION`] began, and its index.
         ending: Option<(Time, usize)>,
         /// Why it was told to end.
@@ -46,19 +47,27 @@ impl Supervisor {
         &mut self,
         network: &Network,
         hosts: &mut Hosts,
-    ) -> Result<Option<BorrowedFd<'_>>, host::Error> {
-        let Self::Waiting(Command { node, argv }) = self else { return Ok(None) };
+    ) -> Result<Option<BorrowedFd<'_>>, Ending> {
+        let Self::Waiting(Command { node, argv, foreground }) = self else { return Ok(None) };
         if network.is_ready() {
-            *self = Self::Running { child: hosts.spawn(*node, argv)?, ending: None, cause: None };
+            let refused = |error| Ending::NoCommand(Exit::of_failure(&error), error.to_string());
+            let (child, foreground) =
+                (hosts.spawn(*node, argv).map_err(refused)?, foreground.clone());
+            foreground.attach(&child);
+            *self = Self::Running { child, foreground, ending: None, cause: None };
         }
         Ok(if let Self::Running { child, .. } = self { Some(child.fd()) } else { None })
     }
 
     /// The network keeps running meanwhile, so that the command can close its connections.
     pub(super) fn ask_to_end(&mut self, now: Time, why: Ending) {
-        if let Self::Running { ending, cause, .. } = self {
-            cause.get_or_insert(why);
-            ending.get_or_insert((now, 0));
+        match self {
+            Self::Running { ending, cause, .. } => {
+                cause.get_or_insert(why);
+                ending.get_or_insert((now, 0));
+            }
+            Self::Ended(drain) if why == Ending::Stopped => drain.cut_short(),
+            _ => {}
         }
     }
 
@@ -74,14 +83,15 @@ impl Supervisor {
         poller: &mut Poller,
     ) -> Option<Ending> {
         match self {
-            Self::Running { child, ending, cause } => {
-                if let Some(status) = child.try_wait() {
+            Self::Running { child, foreground, ending, cause } => {
+                if let Some(exit) = child.try_wait() {
                     poller.remove(child.fd());
                     // A command that was told to end gets no time for its packets to drain.
-                    if let Some(by) = cause.take() {
-                        return Some(Ending::CommandCutShort { by: by.into(), status });
+                    let by_signal = foreground.was_stopped(exit).then_some(Ending::Stopped);
+                    if let Some(by) = cause.take().or(by_signal) {
+                        return Some(Ending::CommandCutShort { by: by.into(), exit });
                     }
-                    *self = Self::Ended(Drain::new(now, status));
+                    *self = Self::Ended(Drain::new(now, exit));
                 } else if let Some((since, step)) = *ending
                     && let Some(&(pause, signal)) = ESCALATION.get(step)
                     && now >= since + pause
@@ -92,7 +102,7 @@ impl Supervisor {
                 None
             }
             Self::Ended(drain) => {
-                drain.is_over(now, network).then_some(Ending::Command(drain.status))
+                drain.is_over(now, network).then_some(Ending::Command(drain.exit))
             }
             Self::None | Self::Waiting(_) => None,
         }

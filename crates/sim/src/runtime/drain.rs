@@ -1,6 +1,7 @@
 //! The moments after COMMAND has ended, in which what it sent last is still on its way.
 
 use tapsim_core::engine::{Span, Time};
+use tapsim_host::Exit;
 
 use crate::network::Network;
 
@@ -12,8 +13,8 @@ const SILENCE: Span = Span::from_millis(500);
 const LONGEST: Span = Span::from_secs(3);
 
 pub(super) struct Drain {
-    pub(super) status: i32,
-    began: Time,
+    pub(super) exit: Exit,
+    deadline: Time,
     next_look: Time,
     /// The count of frames through the ports, and when it last moved.
     traffic: (u64, Time),
@@ -21,8 +22,18 @@ pub(super) struct Drain {
 }
 
 impl Drain {
-    pub(super) fn new(now: Time, status: i32) -> Self {
-        Self { status, began: now, next_look: now, traffic: (u64::MAX, now), was_empty: false }
+    pub(super) fn new(now: Time, exit: Exit) -> Self {
+        Self {
+            exit,
+            deadline: now + LONGEST,
+            next_look: now,
+            traffic: (u64::MAX, now),
+            was_empty: false,
+        }
+    }
+
+    pub(super) fn cut_short(&mut self) {
+        self.deadline = Time::ZERO;
     }
 
     pub(super) fn is_over(&mut self, now: Time, network: &Network) -> bool {
@@ -38,6 +49,6 @@ impl Drain {
         let silent_for = now - self.traffic.1;
         (was_empty && self.was_empty && !silent_for.is_zero())
             || silent_for >= SILENCE
-            || now - self.began >= LONGEST
+            || now >= self.deadline
     }
 }

@@ -3,6 +3,7 @@
 mod clock;
 mod command;
 mod drain;
+mod host_limits;
 mod lateness;
 mod ports;
 pub mod spec;
@@ -15,6 +16,8 @@ use std::os::fd::BorrowedFd;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use tapsim_core::engine::{NodeId, Time};
+use tapsim_host::Exit;
+use tapsim_host::signals::Foreground;
 
 pub use self::lateness::Lateness;
 pub use self::virtual_time::run_virtual;
@@ -65,6 +68,7 @@ impl Limits<'_> {
 pub struct Command {
     pub node: NodeId,
     pub argv: Vec<OsString>,
+    pub foreground: Foreground,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -74,12 +78,13 @@ pub enum Ending {
     /// In virtual time: no event is left.
     Idle,
     Stopped,
-    /// COMMAND ended with this status.
-    Command(i32),
-    /// The run ended for another reason while COMMAND ran, which then ended with this status.
+    Command(Exit),
+    /// COMMAND could not be started, for this reason.
+    NoCommand(Exit, String),
+    /// The run ended for another reason while COMMAND ran, which then ended too.
     CommandCutShort {
         by: Box<Ending>,
-        status: i32,
+        exit: Exit,
     },
     Failed(String),
 }

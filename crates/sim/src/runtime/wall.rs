@@ -9,6 +9,7 @@ use tapsim_host::{Hosts, Notice, Poller, Ready};
 
 use super::clock::Clock;
 use super::command::Supervisor;
+use super::host_limits::HostLimits;
 use super::ports::Ports;
 use super::spec::ClockSpec;
 use super::{Command, Ending, Lateness, Limits, Observer};
@@ -64,6 +65,7 @@ struct WallLoop<'a> {
     ready: Vec<Ready>,
     ports: Ports,
     command: Supervisor,
+    host_limits: HostLimits,
     _tuned: host::TunedThread,
     next_heartbeat: Time,
     /// When the clock was first seen to be past the duration.
@@ -103,6 +105,7 @@ impl<'a> WallLoop<'a> {
             ready: Vec::new(),
             ports,
             command: Supervisor::new(command),
+            host_limits: HostLimits::default(),
             _tuned: tuned,
             next_heartbeat: clock.now(),
             overtime_since: None,
@@ -160,8 +163,10 @@ impl<'a> WallLoop<'a> {
     /// Handles everything other than packets.
     #[inline]
     fn attend(&mut self, now: Time) -> Result<Option<Ending>, host::Error> {
-        if let Some(fd) = self.command.start_if_ready(self.network, self.hosts)? {
-            self.poller.add(fd, COMMAND)?;
+        match self.command.start_if_ready(self.network, self.hosts) {
+            Ok(None) => {}
+            Ok(Some(fd)) => self.poller.add(fd, COMMAND)?,
+            Err(ending) => return Ok(Some(ending)),
         }
         let mut ending = self.limits.reached(self.network);
         let is_heartbeat = now >= self.next_heartbeat;
@@ -184,6 +189,7 @@ impl<'a> WallLoop<'a> {
     /// Ends a run that is still catching up long after its duration.
     fn beat(&mut self, now: Time) -> Option<Ending> {
         self.next_heartbeat = now + HEARTBEAT;
+        self.host_limits.look(self.network, self.hosts);
         self.ports.report_drops(self.hosts, self.network, self.lateness);
         (now > self.limits.end && now - *self.overtime_since.get_or_insert(now) > OVERTIME)
             .then_some(Ending::Duration)
@@ -196,7 +202,6 @@ impl<'a> WallLoop<'a> {
                 Notice::Failed(message) => return Some(Ending::Failed(message)),
             }
         }
-        // A Ctrl-C ends the command too, and may do so before the loop has seen it.
         if self.limits.asked_to_stop() {
             self.command.ask_to_end(now, Ending::Stopped);
         }

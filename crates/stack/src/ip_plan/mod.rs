@@ -74,8 +74,8 @@ impl IpSpec {
 }
 
 impl IpPlan {
-    pub fn into_routes(self) -> Routes {
-        Routes::new(self.graph)
+    pub fn routes(&self) -> Routes {
+        Routes::new(Arc::clone(&self.graph))
     }
 
     /// What a node's name resolves to: the address of its first interface that has one.

@@ -145,7 +145,8 @@ fn forward_key(spec: &NodeSpec) -> Option<bool> {
     spec.ip.as_ref()?.forward
 }
 
-/// Makes a real node forward if it joins parts of the network that nothing else does.
+/// Makes a real node forward if it joins parts of the network that the known routers leave apart.
+/// Each is judged without the other recruits, since in a ring any of them may be the way round.
 fn recruit_real_routers(
     network: &NetworkSpec,
     layout: &Layout,
@@ -170,7 +171,8 @@ fn recruit_real_routers(
             && forward_key(node_spec(network, node)).is_none()
             && !plan.self_configured[1]
         {
-            plan.forwards |= parts.join(segments_of(node));
+            let mut joined = segments_of(node).map(|segment| parts.find(segment));
+            plan.forwards |= joined.next().is_some_and(|first| joined.any(|part| part != first));
         }
     }
 }

@@ -1,8 +1,9 @@
 //! The routes that Linux is given in a real node.
 
 use std::collections::BTreeMap;
+use std::net::Ipv4Addr;
 
-use ipnet::IpNet;
+use ipnet::{IpNet, Ipv4Net};
 use tapsim_core::engine::{Id, IdVec, NodeId};
 
 use super::stack::everything;
@@ -45,7 +46,23 @@ impl IpPlan {
             !given.iter().any(|own| own.to.prefix_len() > 0 && own.to.contains(&route.to))
         });
         given.extend(routes);
+        let has_default = given.iter().any(|route| route.to == everything(false));
+        if with_default && is_automatic && !has_default && !plan.self_configured[0] {
+            given.extend(self.group_routes(node));
+        }
         given
+    }
+
+    /// With no default route, Linux has no interface for IPv4 multicast and broadcast.
+    fn group_routes(&self, node: NodeId) -> impl Iterator<Item = Route> {
+        const GROUPS: [Ipv4Net; 2] = [
+            Ipv4Net::new_assert(Ipv4Addr::new(224, 0, 0, 0), 4),
+            Ipv4Net::new_assert(Ipv4Addr::BROADCAST, 32),
+        ];
+        let ports = self.graph.ports(node).filter(|port| port.address(false).is_some());
+        ports.zip(COMPUTED_METRIC..).flat_map(|(port, metric)| {
+            GROUPS.map(|to| Route { metric, ..Route::new(to.into(), port.iface, None) })
+        })
     }
 
     fn computed_routes(&self, node: NodeId, v6: bool, with_default: bool) -> Vec<Route> {

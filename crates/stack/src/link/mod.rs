@@ -309,6 +309,11 @@ impl Link {
         self.ends[from].wire.mean_rate()
     }
 
+    /// What each end has had delivered.
+    pub fn delivered_bytes(&self) -> impl Iterator<Item = u64> {
+        self.ends.iter().map(|sender| sender.account().delivered_bytes)
+    }
+
     /// The frames that are waiting or in flight.
     pub fn held(&self) -> u64 {
         self.ends.iter().map(|sender| sender.account().held).sum()

@@ -1,15 +1,14 @@
 //! From the kernel's frames to packets.
 
+use super::unfinished::{SCTP_FIELD, finish_crc};
 use super::{
-    CWR, FIN, PSH, TCP_FLAGS, TCP_SEQUENCE, VnetHeader, is_plain, pseudo_header, set_ip_len,
-    tcp_header_end,
+    CWR, FIN, PSH, TCP_FLAGS, TCP_SEQUENCE, UDP_HEADER_LEN, VnetHeader, is_plain, pseudo_header,
+    set_ip_len, tcp_header_end,
 };
 use crate::wire::ip::{TCP, UDP, View};
 use crate::wire::{
     Layer, Packet, PacketExt, Payload, PendingChecksum, be16, be32, checksum, put16, put32,
 };
-
-const UDP_HEADER_LEN: usize = 8;
 
 /// The packet in a frame that needs no segmentation. `None` if the header does not fit the frame.
 #[inline]
@@ -19,6 +18,10 @@ pub fn whole(header: VnetHeader, frame: &[u8]) -> Option<Packet> {
         let covered = u16::try_from(frame.len().checked_sub(header.checksum_start.into())?).ok()?;
         let field = header.checksum_field;
         covered.checked_sub(field).filter(|&room| room >= 2)?;
+        // The header does not say which kind of sum is wanted, but only SCTP has its field here.
+        if usize::from(field) == SCTP_FIELD {
+            return finish_crc(&mut packet, frame, header.checksum_start.into()).then_some(packet);
+        }
         packet.meta_mut().checksum = Some(PendingChecksum { covered, field });
     }
     Some(packet)
@@ -94,24 +97,4 @@ pub fn cut(
         into.push(packet);
     }
     Some(())
-}
-
-/// Recognises a checksum that the sender left for hardware to finish, where nothing says so: the
-/// field then holds the pseudo-header's sum. Should a finished checksum have that value by chance,
-/// finishing it again changes nothing.
-#[inline]
-pub fn adopt_unfinished_checksum(frame: &mut Packet) -> Option<()> {
-    let view = View::of(frame, Layer::Ethernet).filter(|view| view.fragment.is_none())?;
-    let field = match view.flow.protocol {
-        TCP => checksum::TCP_FIELD,
-        UDP => checksum::UDP_FIELD,
-        _ => return None,
-    };
-    let covered = u16::try_from(frame.len().checked_sub(view.transport_offset)?).ok()?;
-    let mut stored = [0; 2];
-    let is_unfinished = view.ip_offset + view.ip_len == frame.len()
-        && frame.read_at(view.transport_offset + field, &mut stored)
-        && u16::from_be_bytes(stored) == pseudo_header(&view, covered.into());
-    let pending = PendingChecksum { covered, field: field as u16 };
-    is_unfinished.then(|| frame.meta_mut().checksum = Some(pending))
 }

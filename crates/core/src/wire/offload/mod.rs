@@ -8,14 +8,17 @@ mod header;
 mod merge;
 #[cfg(test)]
 mod tests;
+mod unfinished;
 
-pub use cut::{adopt_unfinished_checksum, cut, whole};
+pub use cut::{cut, whole};
 pub use header::VnetHeader;
 pub use merge::Merged;
+pub use unfinished::without_header;
 
 use super::ip::{V4_HEADER_LEN, V6_HEADER_LEN, View};
 use super::{checksum, put16};
 
+const UDP_HEADER_LEN: usize = 8;
 const TCP_HEADER_LEN: usize = 20;
 const TCP_SEQUENCE: usize = 4;
 const TCP_FLAGS: usize = 13;

@@ -217,10 +217,13 @@ pub(super) fn read((port, domain): (PortKey, DomainKey)) -> Checked<Recipe> {
 }
 
 fn zone(layout: &Layout, ip: &IpPlan) -> Zone {
-    let mut zone = Zone::default();
+    let (mut zone, aliases) = (Zone::default(), tapsim_stack::host_names::aliases(layout));
     for (id, node) in layout.nodes.entries() {
-        let preferred = [false, true].into_iter().filter_map(|v6| ip.address_of(id, v6));
-        zone.add(&node.name, preferred.collect(), node.addresses());
+        // The alias comes last, and so is the name that addresses resolve back to.
+        for name in [&node.name].into_iter().chain(aliases.get(&id)) {
+            let preferred = [false, true].into_iter().filter_map(|v6| ip.address_of(id, v6));
+            zone.add(name, preferred.collect(), node.addresses());
+        }
     }
     zone
 }
