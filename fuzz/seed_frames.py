@@ -66,7 +66,9 @@ def in_family(hosts: dict[str, str]) -> Iterator[bytes]:
     yield record(to("router", UDP, udp((5, 53), question))) + record(to("router", UDP, udp((5, 53), reverse)))
     yield connection("router", 80, b"GET /3KB HTTP/1.1\r\nHost: a\r\n\r\n") + record(
         to("router", icmp, pack("!BBHI", *too_big, 0, 1280) + quoted))
-    yield connection("router", 80, b"POST / HTTP/1.1\r\nContent-Length: 2\r\nExpect: 100-continue\r\n\r\nab")
+    post = b"POST / HTTP/1.1\r\nHost: a\r\n"
+    yield connection("router", 80, post + b"Content-Length: 2\r\nExpect: 100-continue\r\n\r\nab")
+    yield connection("router", 80, post + b"Transfer-Encoding: chunked\r\n\r\n2\r\nab\r\n0\r\n\r\n")
     yield connection("server", 7, bytes(350), segments) + record(to("server", TCP, tcp(7, 352, 1, RST)))
 
 

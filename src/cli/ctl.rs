@@ -8,8 +8,8 @@ use std::process::ExitCode;
 
 use serde_json::Value;
 
+use super::changes::assignment;
 use super::print;
-use super::source::assignment;
 use crate::control::{Client, LinkState, Listing, Request, SOCKET_VARIABLE, running_sockets};
 use crate::report::{Summary, text};
 use crate::{Error, Scenario};

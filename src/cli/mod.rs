@@ -1,5 +1,6 @@
 //! The command line.
 
+mod changes;
 mod check;
 mod ctl;
 mod doctor;

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use tapsim_core::engine::Span;
 
+use super::changes::Changes;
 use super::example;
 use crate::{Error, Scenario};
 
@@ -12,21 +13,14 @@ pub(crate) struct ScenarioArgs {
     /// The scenario's file, or `example:NAME` for a built-in one
     #[arg(value_hint = clap::ValueHint::FilePath)]
     pub(crate) scenario: PathBuf,
-    /// Change a value, as in `link.wan.rate=10Mbit`; may be repeated
-    #[arg(long, value_name = "KEY=VALUE", value_parser = assignment)]
-    pub(crate) set: Vec<(String, String)>,
+    #[command(flatten)]
+    changes: Changes,
     /// Use this seed instead of the scenario's
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(0..))]
     pub(crate) seed: Option<i64>,
     /// End the run after this long, as in `30s`
     #[arg(long, value_name = "TIME")]
     pub(crate) duration: Option<Span>,
-}
-
-pub(crate) fn assignment(text: &str) -> Result<(String, String), String> {
-    let (key, value) =
-        text.split_once('=').ok_or("write KEY=VALUE, as in `link.wan.rate=10Mbit`")?;
-    Ok((key.to_owned(), value.to_owned()))
 }
 
 pub(crate) fn open(path: &std::path::Path) -> Result<Scenario, Error> {
@@ -43,24 +37,10 @@ pub(crate) fn open(path: &std::path::Path) -> Result<Scenario, Error> {
 
 impl ScenarioArgs {
     pub(crate) fn load(&self) -> Result<Scenario, Error> {
-        let scenario = change(open(&self.scenario)?, &self.set, self.seed)?;
+        let scenario = self.changes.apply(open(&self.scenario)?, self.seed)?;
         match self.duration {
             Some(duration) => scenario.set_by("--duration", "duration", &duration.to_string()),
             None => Ok(scenario),
         }
-    }
-}
-
-/// Applies `--set` and `--seed`.
-pub(super) fn change(
-    scenario: Scenario,
-    set: &[(String, String)],
-    seed: Option<i64>,
-) -> Result<Scenario, Error> {
-    let scenario =
-        set.iter().try_fold(scenario, |scenario, (key, value)| scenario.set(key, value))?;
-    match seed {
-        Some(seed) => scenario.set_by("--seed", "seed", &seed.to_string()),
-        None => Ok(scenario),
     }
 }

@@ -9,7 +9,7 @@ use tapsim_core::engine::Span;
 
 use super::progress::Ticker;
 use super::run::title;
-use super::{print, source, stopping};
+use super::{changes, print, source, stopping};
 use crate::Error;
 use crate::run::RunOptions;
 use crate::run::sweep::{Axis, Sweep};
@@ -20,8 +20,11 @@ pub(crate) struct Args {
     #[arg(value_hint = clap::ValueHint::FilePath)]
     scenario: PathBuf,
     /// The values to try for one key, as in `link.wan.delay=10ms,50ms`; repeat it to make a grid
-    #[arg(long, value_name = "KEY=VALUE,...", value_parser = source::assignment)]
+    #[arg(long, value_name = "KEY=VALUE,...", value_parser = changes::assignment)]
     set: Vec<(String, String)>,
+    /// Take a key or an entry out before the values are set; may be repeated
+    #[arg(long, value_name = "KEY")]
+    unset: Vec<String>,
     /// The seeds for each point: `10` for 1 to 10, or `11..20`
     #[arg(long, value_name = "N|FIRST..LAST", default_value = "5", value_parser = seeds)]
     seeds: RangeInclusive<u32>,
@@ -53,7 +56,8 @@ fn seeds(text: &str) -> Result<RangeInclusive<u32>, String> {
 }
 
 pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
-    let mut scenario = source::open(&args.scenario)?;
+    let mut scenario =
+        args.unset.iter().try_fold(source::open(&args.scenario)?, |it, key| it.unset(key))?;
     if let Some(duration) = args.duration {
         if args.set.iter().any(|(key, _)| key.trim() == "duration") {
             return Err(Error::input("`duration` is set twice").hint("leave `--duration` out"));

@@ -9,7 +9,6 @@ use tapsim_host::NamespaceHandle;
 use tapsim_models::apps::spec as app;
 use tapsim_sim::network::{Action, Network};
 use tapsim_sim::runtime::Lateness;
-use tapsim_stack::ip_plan;
 
 use super::listing::{LinkState, Listing, NodeState};
 use crate::Error;
@@ -23,7 +22,7 @@ use crate::report::{Summary, VERSION};
 use crate::scenario::Blueprint;
 use crate::scenario::record::CapturePoint;
 
-/// Each capture stream has a thread, and may buffer 64 MiB.
+/// Each capture stream has a thread.
 const MAX_STREAMS: usize = 32;
 
 /// What requests need of a run besides its network.
@@ -165,10 +164,9 @@ impl Console<'_> {
             let later: Span = read(time)?;
             *time = (self.network.now() + later).to_string().into();
         }
-        let Blueprint { spec, layout, context, app_names, .. } = &mut *self.blueprint;
-        let plan = ip_plan::plan(&spec.network, layout, context)?;
+        let Blueprint { spec, layout, ip, context, app_names, roster, .. } = &mut *self.blueprint;
         spec.apps.push(read::<app::AppSpec>(&table.clone().into())?.read(&context.registry)?);
-        let installs = app::build_late(&spec.apps, &spec.network, layout, &plan, context);
+        let installs = app::build_late(&spec.apps, roster, &spec.network, layout, ip, context);
         let installs = installs.inspect_err(|_| drop(spec.apps.pop()))?;
         for (node, install) in installs {
             app_names.extend(install.identity().map(|identity| identity.name.clone()));

@@ -23,6 +23,7 @@ use super::remote::Remote;
 use super::rendezvous::is_stale;
 use crate::Error;
 use crate::report::feed::WhenFull;
+use crate::report::pcapng::Outlet;
 
 const MAX_CONNECTIONS: usize = 64;
 
@@ -163,7 +164,7 @@ fn capture(name: String, mut stream: &UnixStream, remote: &Remote) -> Result<(),
     let out = stream.try_clone().map_err(Error::run)?;
     stream.write_all(protocol::reply(Ok(Value::Null)).as_bytes()).map_err(Error::run)?;
     // Errors cannot be reported now that the client expects pcapng: it sees the stream end.
-    if writer.add(header, Box::new(out)).is_ok()
+    if writer.add(header, Outlet::Stream(Box::new(out))).is_ok()
         && let Ok(started) = writer.start(WhenFull::Lose)
     {
         let _ = remote.ask(|console| {

@@ -4,9 +4,11 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
+use nix::fcntl::posix_fallocate;
 use rustc_hash::FxHashSet;
 use tapsim_core::engine::Seed;
 
+use super::growing::{self, Failures, GrowingFile};
 use super::ownership::{self, FolderLock};
 use crate::Error;
 
@@ -23,9 +25,6 @@ const FIXED_NAMES: [&str; 8] =
 /// How the resolved scenario begins, which shows that a run has used its folder.
 pub(super) const SIGNATURE: &str = "# Written by tapsim ";
 const CAPTURE_SUFFIX: &str = ".pcapng";
-
-/// Set aside during the run, so that the summary fits even if captures have filled the disk.
-const RESERVE_BYTES: usize = 128 * 1024;
 
 /// The folder of a run's results.
 #[derive(Debug)]
@@ -90,7 +89,7 @@ impl Directory {
         for path in self.earlier_results(captures).iter().rev().map(|name| self.file(name)) {
             match fs::remove_file(&path) {
                 Err(error) if error.kind() != io::ErrorKind::NotFound => {
-                    return Err(write_error(&at(&path, error)));
+                    return Err(write_error(path, error));
                 }
                 _ => {}
             }
@@ -99,29 +98,30 @@ impl Directory {
     }
 
     /// A new file.
-    pub(super) fn create(&self, name: &str) -> Result<GrowingFile, Error> {
+    pub(super) fn create(&self, name: &str, failures: &Failures) -> Result<GrowingFile, Error> {
         let path = self.file(name);
         match File::create_new(&path) {
-            Ok(file) => Ok(GrowingFile { file, path, whole_len: 0 }),
+            Ok(file) => Ok(GrowingFile::new(file, path, failures.clone())),
             Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Err(taken(&path)),
-            Err(error) => Err(write_error(&at(&path, error))),
+            Err(error) => Err(write_error(path, error)),
         }
     }
 
-    /// Reserves disk space with an unnamed file, until that file is dropped.
-    pub(super) fn reserve_room(&self) -> Option<File> {
-        use std::os::unix::fs::OpenOptionsExt;
-        let mut options = File::options();
-        let mut file = options.write(true).custom_flags(libc::O_TMPFILE).open(&self.path).ok()?;
-        file.write_all(&vec![0; RESERVE_BYTES]).ok().map(|()| file)
+    /// Holds disk space in a file with no name, until that file is dropped.
+    pub(super) fn reserve_room(&self, bytes: u32) -> io::Result<File> {
+        let path = self.file(&format!(".reserve-{}", std::process::id()));
+        let file = File::create_new(&path)?;
+        fs::remove_file(&path)?;
+        posix_fallocate(&file, 0, bytes.into())?;
+        Ok(file)
     }
 }
 
 /// Writes a whole file, or else leaves what was there.
-pub(crate) fn replace_file(
+pub(super) fn try_replace_file(
     path: &Path,
     content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> Result<(), Error> {
+) -> io::Result<()> {
     let mut draft = path.as_os_str().to_owned();
     draft.push(".part");
     let write = || {
@@ -130,35 +130,15 @@ pub(crate) fn replace_file(
         out.flush()?;
         fs::rename(&draft, path)
     };
-    write().map_err(|error| {
-        // There may be no draft to remove, and the first error is the one to tell.
-        let _ = fs::remove_file(&draft);
-        write_error(&at(path, error))
-    })
+    // There may be no draft to remove, and the first error is the one to tell.
+    write().inspect_err(|_| drop(fs::remove_file(&draft)))
 }
 
-/// A file that grows by whole records: a partial write is rolled back.
-#[derive(Debug)]
-pub(super) struct GrowingFile {
-    file: File,
-    path: PathBuf,
-    whole_len: u64,
-}
-
-impl Write for GrowingFile {
-    fn write(&mut self, records: &[u8]) -> io::Result<usize> {
-        if let Err(error) = self.file.write_all(records) {
-            // If even this fails, readers will say that the last record is cut short.
-            let _ = self.file.set_len(self.whole_len);
-            return Err(at(&self.path, error));
-        }
-        self.whole_len += records.len() as u64;
-        Ok(records.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        Ok(())
-    }
+pub(crate) fn replace_file(
+    path: &Path,
+    content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+) -> Result<(), Error> {
+    try_replace_file(path, content).map_err(|error| write_error(path.to_owned(), error))
 }
 
 fn taken(path: &Path) -> Error {
@@ -166,23 +146,8 @@ fn taken(path: &Path) -> Error {
         .hint("give `--out` another folder, or add `--force` to replace the earlier results")
 }
 
-/// The same error, naming its file.
-fn at(path: &Path, error: io::Error) -> io::Error {
-    io::Error::new(error.kind(), format!("{}: {error}", path.display()))
-}
-
-/// The message for an error that names its file.
-pub(super) fn write_error(error: &io::Error) -> Error {
-    use io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
-    let failure = Error::run(format!("cannot write {error}"));
-    if matches!(error.kind(), StorageFull | QuotaExceeded | FileTooLarge) {
-        failure.hint(
-            "the disk is full, and the results so far are kept; free some room, or record less \
-             with `snap_length` or `interval` in `[record]`",
-        )
-    } else {
-        failure
-    }
+fn write_error(path: PathBuf, error: io::Error) -> Error {
+    growing::describe(&[(path, error)])
 }
 
 /// A file name for `name` that stays inside its folder, is not hidden, is no option to a command,

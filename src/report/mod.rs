@@ -5,6 +5,7 @@ pub(crate) mod directory;
 pub(crate) mod feed;
 mod flowmon;
 pub(crate) mod flows;
+pub(crate) mod growing;
 pub(crate) mod history;
 pub(crate) mod html;
 pub(crate) mod media;

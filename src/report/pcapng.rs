@@ -15,7 +15,8 @@ use rustc_hash::FxHashMap;
 use tapsim_core::probe::{Capture, FrameBatch, Place};
 use tapsim_core::wire::Layer;
 
-use super::feed::{self, WhenFull, Writer};
+use super::feed::{self, Pool, WhenFull, Writer};
+use super::growing::GrowingFile;
 use super::names::Names;
 use crate::Error;
 use crate::scenario::record::CapturePoint;
@@ -40,9 +41,30 @@ impl CaptureHeader {
     }
 }
 
+pub(crate) enum Outlet {
+    /// The other captures go on if this one fails.
+    File(GrowingFile),
+    Stream(Box<dyn Write + Send>),
+}
+
 struct Section {
     encoder: PcapNgWriter<Vec<u8>>,
-    out: Box<dyn Write + Send>,
+    /// How many frames the encoder holds.
+    frames: usize,
+    out: Outlet,
+}
+
+impl Section {
+    /// Gives the number of frames that a file had no room for.
+    fn flush(&mut self) -> io::Result<u64> {
+        let (blocks, frames) = (self.encoder.get_mut(), std::mem::take(&mut self.frames));
+        let lost = match &mut self.out {
+            Outlet::File(file) => file.append(blocks, frames),
+            Outlet::Stream(out) => out.write_all(blocks).and_then(|()| out.flush()).map(|()| 0)?,
+        };
+        blocks.clear();
+        Ok(lost)
+    }
 }
 
 /// Sorts frames into their captures. Each write to a capture holds whole blocks, so a reader
@@ -53,19 +75,16 @@ pub(crate) struct CaptureWriter {
     interfaces: FxHashMap<Place, (usize, u32)>,
     snap_len: usize,
     epoch: Epoch,
+    pool: Pool,
 }
 
 impl CaptureWriter {
-    pub(crate) fn new(snap_len: usize, epoch: Epoch) -> Self {
-        Self { sections: Vec::new(), interfaces: FxHashMap::default(), snap_len, epoch }
+    pub(crate) fn new(snap_len: usize, epoch: Epoch, pool: Pool) -> Self {
+        Self { sections: Vec::new(), interfaces: FxHashMap::default(), snap_len, epoch, pool }
     }
 
     /// Begins a capture, and writes its header.
-    pub(crate) fn add(
-        &mut self,
-        header: CaptureHeader,
-        out: Box<dyn Write + Send>,
-    ) -> io::Result<()> {
+    pub(crate) fn add(&mut self, header: CaptureHeader, out: Outlet) -> io::Result<()> {
         let application = concat!("tapsim ", env!("CARGO_PKG_VERSION"));
         let section = SectionHeaderBlock {
             endianness: Endianness::Little,
@@ -84,19 +103,19 @@ impl CaptureWriter {
             encoder.write_pcapng_block(block).map_err(io::Error::other)?;
             self.interfaces.insert(place, (self.sections.len(), interface));
         }
-        self.sections.push(Section { encoder, out });
-        self.write(&FrameBatch::default())
+        self.sections.push_mut(Section { encoder, frames: 0, out }).flush().map(drop)
     }
 
     /// Moves to a thread of its own, to which the capture sends frames.
     pub(crate) fn start(mut self, when_full: WhenFull) -> Result<(Capture, Writer), Error> {
         let (places, snap_len): (Vec<_>, _) =
             (self.interfaces.keys().copied().collect(), self.snap_len);
-        let (feed, writer) = feed::start(when_full, move |batch| self.write(&batch))?;
+        let (feed, writer) =
+            feed::start(when_full, self.pool.clone(), move |batch| self.write(&batch))?;
         Ok((Capture::new(places, snap_len, Box::new(feed)), writer))
     }
 
-    fn write(&mut self, batch: &FrameBatch) -> io::Result<()> {
+    fn write(&mut self, batch: &FrameBatch) -> io::Result<u64> {
         let epoch = self.epoch.get().copied().unwrap_or_default();
         for (header, data) in batch.frames() {
             let Some(&(section, interface_id)) = self.interfaces.get(&header.place) else {
@@ -110,15 +129,9 @@ impl CaptureWriter {
                 options: Vec::new(),
             };
             self.sections[section].encoder.write_pcapng_block(block).map_err(io::Error::other)?;
+            self.sections[section].frames += 1;
         }
-        for Section { encoder, out } in &mut self.sections {
-            if !encoder.get_ref().is_empty() {
-                out.write_all(encoder.get_ref())?;
-                out.flush()?;
-                encoder.get_mut().clear();
-            }
-        }
-        Ok(())
+        self.sections.iter_mut().filter(|section| section.frames > 0).map(Section::flush).sum()
     }
 }
 

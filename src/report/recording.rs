@@ -7,7 +7,7 @@ use tapsim_core::engine::{Span, Time};
 use tapsim_core::probe::Capture;
 use tapsim_sim::network::Network;
 
-use super::feed::Writer;
+use super::feed::{self, Pool, Writer};
 use super::history::{Cursor, History, News};
 use super::names::Names;
 use super::pcapng::{CaptureWriter, Epoch};
@@ -21,7 +21,7 @@ use crate::scenario::Blueprint;
 const FLUSH_INTERVAL: Span = Span::from_millis(50);
 
 /// How long the end of a run waits for a reader that makes no progress.
-const STREAM_TIMEOUT: Duration = Duration::from_secs(2);
+const STREAM_TIMEOUT: Duration = Duration::from_secs(1);
 
 pub(crate) struct Recording {
     /// `None` if nobody will see the samples.
@@ -30,6 +30,7 @@ pub(crate) struct Recording {
     history: Option<History>,
     /// The writers of captures that go to a reader and not to a file.
     streams: Vec<Writer>,
+    stream_backlog: Pool,
     snap_len: usize,
     epoch: Epoch,
     next_flush: Time,
@@ -47,6 +48,7 @@ impl Recording {
             results,
             history: is_live.then(History::default),
             streams: Vec::new(),
+            stream_backlog: Pool::default(),
             snap_len: blueprint.record.snap_len,
             epoch,
             next_flush: Time::ZERO,
@@ -90,7 +92,7 @@ impl Recording {
 
     /// A writer for one more capture, which [`Self::add_stream`] then connects.
     pub(crate) fn capture_writer(&self) -> CaptureWriter {
-        CaptureWriter::new(self.snap_len, Arc::clone(&self.epoch))
+        CaptureWriter::new(self.snap_len, Arc::clone(&self.epoch), self.stream_backlog.clone())
     }
 
     pub(crate) fn add_stream(
@@ -108,15 +110,14 @@ impl Recording {
 
     pub(crate) fn lost_so_far(&self) -> RecordsLost {
         let in_files = self.results.as_ref().map(Results::lost_so_far);
-        self.add_other_losses(in_files.unwrap_or_default(), Writer::refused)
+        self.add_other_losses(
+            in_files.unwrap_or_default(),
+            self.streams.iter().map(Writer::lost).sum(),
+        )
     }
 
-    fn add_other_losses(
-        &self,
-        mut lost: RecordsLost,
-        count: impl Fn(&Writer) -> u64,
-    ) -> RecordsLost {
-        lost.frames += self.streams.iter().map(count).sum::<u64>();
+    fn add_other_losses(&self, mut lost: RecordsLost, from_streams: u64) -> RecordsLost {
+        lost.frames += from_streams;
         lost.rows += self.sampling.as_ref().map_or(0, Sampling::marks_lost);
         lost.live_samples = self.history.as_ref().map_or(0, History::missed);
         lost
@@ -133,7 +134,7 @@ impl Recording {
         network.probe_mut().close_captures();
         let in_files = self.results.as_mut().map(Results::close).unwrap_or_default();
         summary.note_lost_records(
-            self.add_other_losses(in_files, |stream| stream.finish(STREAM_TIMEOUT)),
+            self.add_other_losses(in_files, feed::finish(&self.streams, STREAM_TIMEOUT)),
         );
         summary.run.warnings.extend(self.sampling.as_ref().and_then(|it| it.warning(blueprint)));
     }

@@ -2,7 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::Write;
+use std::io::{self, Write};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,10 +10,11 @@ use tapsim_config::Input;
 use tapsim_host::Allowance;
 use tapsim_sim::network::Network;
 
-use super::directory::{self, Directory, SIGNATURE, replace_file, write_error};
-use super::feed::{self, Feed, WhenFull, Writer};
+use super::directory::{self, Directory, SIGNATURE, try_replace_file};
+use super::feed::{self, Feed, Pool, WhenFull, Writer};
+use super::growing::Failures;
 use super::names::Names;
-use super::pcapng::{CaptureHeader, CaptureWriter, Epoch};
+use super::pcapng::{CaptureHeader, CaptureWriter, Epoch, Outlet};
 use super::series::{Sample, SeriesNames, SeriesWriter};
 use super::{RecordsLost, Summary, VERSION, flowmon, flows, html};
 use crate::Error;
@@ -63,6 +64,8 @@ pub(crate) struct Results {
     entries: Option<Feed<Entry>>,
     entry_writer: Writer,
     capture_writer: Option<Writer>,
+    failures: Failures,
+    /// Set aside during the run, so that the summary fits even if captures have filled the disk.
     reserve: Option<File>,
     _allowance: Allowance,
 }
@@ -84,40 +87,42 @@ impl Results {
     ) -> Result<Self, Error> {
         let _allowance = Allowance::of(blueprint.record.captures.len());
         let when_full = WhenFull::from(blueprint.clock);
-        let failed = |error| write_error(&error);
-        let mut resolved = directory.create(directory::RESOLVED)?;
-        resolved.write_all(preamble.resolved.as_bytes()).map_err(failed)?;
-        let topology = format!("{}\n", preamble.topology);
-        directory.create(directory::TOPOLOGY)?.write_all(topology.as_bytes()).map_err(failed)?;
-        let (series, marks) =
-            (directory.create(directory::SERIES)?, directory.create(directory::MARKS)?);
-        let mut series = SeriesWriter::new(series, marks).map_err(failed)?;
-        let (entries, entry_writer) = feed::start(when_full, move |entry| match entry {
-            Entry::Sample(sample, names) => series.write(&sample, &names),
-            Entry::Change(text) => resolved.write_all(text.as_bytes()),
-        })?;
+        let failures = Failures::default();
+        let create = |name: &str| directory.create(name, &failures);
+        let mut resolved = create(directory::RESOLVED)?;
+        resolved.append(preamble.resolved.as_bytes(), 0);
+        create(directory::TOPOLOGY)?.append(format!("{}\n", preamble.topology).as_bytes(), 0);
+        let mut series = SeriesWriter::new(create(directory::SERIES)?, create(directory::MARKS)?);
+        let (entries, entry_writer) =
+            feed::start(when_full, Pool::default(), move |entry| match entry {
+                Entry::Sample(sample, names) => series.write(&sample, &names),
+                Entry::Change(text) => Ok(resolved.append(text.as_bytes(), 1)),
+            })?;
 
         let plan = &blueprint.record;
-        let mut captures = CaptureWriter::new(plan.snap_len, Arc::clone(preamble.epoch));
+        let mut captures =
+            CaptureWriter::new(plan.snap_len, Arc::clone(preamble.epoch), Pool::default());
         for (&point, name) in plan.captures.iter().zip(capture_files(blueprint)) {
             let header = CaptureHeader::new(point, Names::of(blueprint));
-            captures.add(header, Box::new(directory.create(&name)?)).map_err(failed)?;
+            captures.add(header, Outlet::File(create(&name)?)).map_err(Error::run)?;
         }
+        failures.error().map_or(Ok(()), Err)?;
         let mut capture_writer = None;
         if !plan.captures.is_empty() {
             let (capture, writer) = captures.start(when_full)?;
             network.probe_mut().add_capture(capture);
             capture_writer = Some(writer);
         }
-        let reserve = directory.reserve_room();
-        Ok(Self {
-            directory,
-            entries: Some(entries),
-            entry_writer,
-            capture_writer,
-            reserve,
-            _allowance,
-        })
+        let bytes = summary_size(blueprint);
+        let reserve = directory.reserve_room(bytes).inspect_err(|error| {
+            network.probe_mut().warn(format!(
+                "{} kB could not be set aside for {}, which will be lost if the disk fills: {error}",
+                bytes / 1000,
+                directory.file(directory::SUMMARY).display()
+            ));
+        });
+        let (entries, reserve) = (Some(entries), reserve.ok());
+        Ok(Self { directory, entries, entry_writer, capture_writer, failures, reserve, _allowance })
     }
 
     fn send(&self, entry: Entry, rows: usize) {
@@ -141,18 +146,18 @@ impl Results {
 
     /// Why files have stopped growing, if any have.
     pub(crate) fn failure(&self) -> Option<Error> {
-        let writers = self.capture_writer.iter().chain([&self.entry_writer]);
-        writers.filter_map(Writer::failure).next().map(write_error)
+        let mut writers = self.capture_writer.iter().chain([&self.entry_writer]);
+        self.failures.error().or_else(|| writers.find_map(Writer::failure).map(Error::run))
     }
 
     pub(crate) fn lost_so_far(&self) -> RecordsLost {
-        self.lost(Writer::refused)
+        self.lost(Writer::lost)
     }
 
     /// Waits for the files that grow. The probe's captures must have been closed.
     pub(crate) fn close(&mut self) -> RecordsLost {
         self.entries = None;
-        self.lost(|writer| writer.finish(WRITE_TIMEOUT))
+        self.lost(|writer| feed::finish(std::slice::from_ref(writer), WRITE_TIMEOUT))
     }
 
     fn lost(&self, count: impl Fn(&Writer) -> u64) -> RecordsLost {
@@ -160,24 +165,37 @@ impl Results {
         RecordsLost { frames, rows: count(&self.entry_writer), live_samples: 0 }
     }
 
-    /// Writes the remaining files, the most valuable first, and as many as it can.
+    /// Writes the remaining files, the most valuable first, and as many as it can. An error names
+    /// every file that is missing or cut off.
     pub(crate) fn finish(
-        self,
+        mut self,
         summary: &Summary,
         network: &Network,
         names: Names,
     ) -> Result<(), Error> {
-        drop(self.reserve);
-        let file = |name| self.directory.file(name);
+        self.reserve = None;
+        let write = |name, content: &dyn Fn(&mut dyn Write) -> io::Result<()>| {
+            let path = self.directory.file(name);
+            try_replace_file(&path, content)
+                .unwrap_or_else(|error| self.failures.note(path, error));
+        };
         let flows: &Vec<_> = &network.probe().flows.flows().collect();
-        let outcomes = [
-            replace_file(&file(directory::SUMMARY), |out| {
-                out.write_all(summary.to_json().as_bytes())
-            }),
-            replace_file(&file(directory::FLOWS), |out| flows::write_csv(&summary.flows, out)),
-            replace_file(&file(directory::FLOW_XML), |out| flowmon::write(flows, names, out)),
-            html::write(&[self.directory.path()], &file(directory::REPORT)),
-        ];
-        outcomes.into_iter().collect()
+        write(directory::SUMMARY, &|out| out.write_all(summary.to_json().as_bytes()));
+        write(directory::FLOWS, &|out| flows::write_csv(&summary.flows, out));
+        write(directory::FLOW_XML, &|out| flowmon::write(flows, names, out));
+        let page = html::assemble(&[self.directory.path()]);
+        if let Ok(page) = &page {
+            write(directory::REPORT, &|out| out.write_all(page.as_bytes()));
+        }
+        self.failure().map_or(page.map(drop), Err)
     }
+}
+
+/// More than the summary takes with two flows for each application.
+fn summary_size(blueprint: &Blueprint) -> u32 {
+    let layout = &blueprint.layout;
+    let link_ends: usize = layout.links.iter().map(|link| link.ends.len()).sum();
+    let stations: usize = layout.media.iter().map(|medium| medium.stations.len()).sum();
+    let bytes = (128 << 10) + 400 * link_ends + 4_000 * (stations + blueprint.app_names.len());
+    u32::try_from(bytes).unwrap_or(u32::MAX)
 }

@@ -1,12 +1,13 @@
 //! Named samples and marks, and their CSV files.
 
 use std::fmt::Write as _;
-use std::io::{self, Write};
+use std::io;
 use std::sync::Arc;
 
 use serde::Serialize;
 
 use super::cell::guard;
+use super::growing::GrowingFile;
 use super::names::Label;
 
 pub(super) const SERIES_COLUMNS: [&str; 6] =
@@ -42,9 +43,9 @@ pub(crate) struct Sample {
     pub(crate) marks: Vec<NamedMark>,
 }
 
-pub(super) struct SeriesWriter<W> {
-    series: W,
-    marks: W,
+pub(super) struct SeriesWriter {
+    series: GrowingFile,
+    marks: GrowingFile,
     /// For each series, its row's cells between the time and the value, quoted once for all.
     middles: Vec<String>,
     rows: String,
@@ -57,14 +58,15 @@ fn row<'a>(cells: impl IntoIterator<Item = &'a str>) -> io::Result<String> {
     String::from_utf8(bytes).map_err(io::Error::other)
 }
 
-impl<W: Write> SeriesWriter<W> {
-    pub(super) fn new(mut series: W, mut marks: W) -> io::Result<Self> {
-        series.write_all(row(SERIES_COLUMNS)?.as_bytes())?;
-        marks.write_all(row(MARK_COLUMNS)?.as_bytes())?;
-        Ok(Self { series, marks, middles: Vec::new(), rows: String::new() })
+impl SeriesWriter {
+    pub(super) fn new(mut series: GrowingFile, mut marks: GrowingFile) -> Self {
+        series.append((SERIES_COLUMNS.join(",") + "\n").as_bytes(), 0);
+        marks.append((MARK_COLUMNS.join(",") + "\n").as_bytes(), 0);
+        Self { series, marks, middles: Vec::new(), rows: String::new() }
     }
 
-    pub(super) fn write(&mut self, sample: &Sample, names: &SeriesNames) -> io::Result<()> {
+    /// Gives the number of rows that the files had no room for.
+    pub(super) fn write(&mut self, sample: &Sample, names: &SeriesNames) -> io::Result<u64> {
         for series in &names[self.middles.len()..] {
             let Label { scope, name, direction } = &series.label;
             let middle = row(["", scope, name, direction, &series.metric, ""])?;
@@ -83,13 +85,13 @@ impl<W: Write> SeriesWriter<W> {
             };
             printed.map_err(io::Error::other)?;
         }
-        self.series.write_all(self.rows.as_bytes())?;
+        let lost = self.series.append(self.rows.as_bytes(), sample.values.len());
 
         self.rows.clear();
         for NamedMark { time_s, label, kind, detail } in &sample.marks {
             let cells = [&time_s.to_string(), &label.scope, &label.name, &label.direction];
             self.rows += &row(cells.into_iter().chain([kind, detail]).map(String::as_str))?;
         }
-        self.marks.write_all(self.rows.as_bytes())
+        Ok(lost + self.marks.append(self.rows.as_bytes(), sample.marks.len()))
     }
 }

@@ -136,7 +136,7 @@ pub enum EndedBy {
     Failure,
 }
 
-/// Records that a slow disk, reader or browser could not take in time.
+/// Records that a full or slow disk, reader or browser could not take in time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -244,13 +244,15 @@ impl Summary {
     pub(crate) fn note_lost_records(&mut self, lost: RecordsLost) {
         self.run.records_lost = lost;
         let counts = [
-            (lost.frames, "frames are missing from the captures: the disk or the reader"),
-            (lost.rows, "rows are missing from the results: the disk"),
-            (lost.live_samples, "samples never reached the live page: the browser"),
+            (
+                lost.frames,
+                "frames are missing from the captures: the disk was full, or it or the reader was too slow",
+            ),
+            (lost.rows, "rows are missing from the results: the disk was full or too slow"),
+            (lost.live_samples, "samples never reached the live page: the browser was too slow"),
         ];
         for (count, what) in counts.into_iter().filter(|(count, _)| *count > 0) {
-            let warning =
-                format!("{count} {what} was too slow, and packets were not held up for it");
+            let warning = format!("{count} {what}, and packets were not held up for it");
             self.run.warnings.push(warning);
         }
     }

@@ -18,7 +18,7 @@ use crate::Error;
 use crate::control::{Console, Controls, Server};
 use crate::report::Summary;
 use crate::report::names::Names;
-use crate::report::pcapng::CaptureHeader;
+use crate::report::pcapng::{CaptureHeader, Outlet};
 use crate::report::recording::Recording;
 use crate::report::results::Results;
 use crate::scenario::Blueprint;
@@ -76,7 +76,8 @@ impl Session {
         let header = CaptureHeader::new(point, Names::of(&self.blueprint));
         // A duplicate descriptor avoids stdout's lock, which a stalled reader could leave held.
         let stdout = io::stdout().as_fd().try_clone_to_owned();
-        let begun = stdout.and_then(|fd| writer.add(header, Box::new(File::from(fd))));
+        let begun =
+            stdout.and_then(|fd| writer.add(header, Outlet::Stream(Box::new(File::from(fd)))));
         begun.map_err(|error| stdout_error(&error))?;
         self.recording.add_stream(writer.start(self.blueprint.clock.into())?, network);
         self.streams_to_stdout = true;
@@ -130,7 +131,7 @@ impl Session {
         let failure = self.file_failure().or_else(|| self.stdout_failure());
         summary.run.warnings.extend(run_failure.into_iter().chain(&failure).map(Error::to_string));
         let written = self.recording.finish(summary, network, Names::of(&self.blueprint));
-        failure.map_or(written, Err)
+        written.and(failure.map_or(Ok(()), Err))
     }
 }
 
@@ -158,7 +159,7 @@ impl Observer for Session {
             && let Some(failure) = self.file_failure()
         {
             self.has_logged_failure = true;
-            tracing::warn!("{}; the run goes on without that file", failure.0.cause);
+            tracing::warn!("{}; the run goes on without it", failure.0.cause);
         }
         if self.controls.wants_stop || self.stdout_failure().is_some() {
             ControlFlow::Break(())

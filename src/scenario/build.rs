@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use tapsim_config::{Checked, Context, Within, require};
+use tapsim_config::{Checked, Context, Problem, Within, require};
 use tapsim_core::engine::{IdVec, NodeId, PortId, Seed, Span, Time};
 use tapsim_host as host;
 use tapsim_models::apps::{Host, spec as app};
@@ -21,6 +21,7 @@ use super::event::EventSpec;
 use super::file::DEFAULT_SEED;
 use super::record::{self, CapturePoint, RecordPlan};
 use super::sections::Sections;
+use super::size::Size;
 use super::{Scenario, topology};
 use crate::Error;
 
@@ -35,6 +36,8 @@ pub(crate) struct Blueprint {
     pub(crate) clock: Mode,
     /// The applications' names, by `AppId`.
     pub(crate) app_names: Vec<String>,
+    /// What applications that start during the run are checked against.
+    pub(crate) roster: app::Roster,
     /// Each event's `set`, as TOML.
     pub(crate) event_settings: Vec<String>,
     /// Whether the run is over once every finite application has finished.
@@ -91,6 +94,7 @@ fn build(
         topology::expand(topology, &mut spec.network, &spec.apps, &context).within("topology")?;
     }
     spec.media.expand(&mut spec.network)?;
+    Size::of(&spec).require_memory().map_err(Problem::new)?;
     let mut layout = Layout::new(&spec.network)?;
     spec.media.add_interfaces(&mut layout)?;
     ip_plan::assign_addresses(&spec.network, &mut layout)?;
@@ -129,6 +133,7 @@ fn build(
     let flows = record.flow_monitor(&layout, &ip);
 
     warn_of_strays(declared_nodes, &spec, &layout, &context);
+    warn_of_keys_that_linux_ignores(&spec, &layout, &context);
 
     // If there is a duration, an endless source or an event makes the run last for all of it.
     let more_to_see = !schedule.is_empty() || apps.iter().any(|(_, app)| app.is_endless());
@@ -165,6 +170,7 @@ fn build(
         record,
         clock,
         app_names,
+        roster: app::Roster::default(),
         event_settings,
         ends_with_apps,
     };
@@ -178,6 +184,31 @@ fn warn_of_strays(declared_nodes: usize, spec: &Sections, layout: &Layout, conte
         .filter(|(id, node)| node.interfaces.is_empty() && !spec.sites.contains_key(id));
     if let Some((_, node)) = strays.next().filter(|_| !layout.links.is_empty()) {
         context.warn(format!("node `{}` is joined to nothing; is its name misspelt?", node.name));
+    }
+}
+
+fn warn_of_keys_that_linux_ignores(spec: &Sections, layout: &Layout, context: &Context) {
+    if spec.host.nodes.is_empty() {
+        return;
+    }
+    if spec.network.tcp.is_some() && !spec.apps.iter().any(app::App::uses_tcp) {
+        context.warn(
+            "`tcp` sets the simulated TCP, which no application here uses; real nodes have Linux's, \
+             whose algorithm `node.NAME.real.congestion` chooses"
+                .to_owned(),
+        );
+    }
+    let ip = &spec.network.ip;
+    let keys = [
+        ("ttl", ip.ttl.is_some()),
+        ("neighbour_timeout", ip.neighbour_timeout.is_some()),
+        ("dad", ip.dad.is_some()),
+    ];
+    let is_all_real = layout.nodes.iter().all(|node| node.role != Role::Simulated);
+    for (key, _) in keys.into_iter().filter(|&(_, is_given)| is_given && is_all_real) {
+        context.warn(format!(
+            "`ip.{key}` is for simulated nodes, and there are none; in a real node, use `sysctl` in `run`"
+        ));
     }
 }
 

@@ -13,6 +13,7 @@ mod schema;
 #[cfg(test)]
 mod schema_maker;
 mod sections;
+mod size;
 #[cfg(test)]
 mod token_ring;
 mod topology;
@@ -20,6 +21,7 @@ mod topology;
 use std::path::{Path, PathBuf};
 
 use tapsim_config::{Registry, text};
+use tapsim_stack::link::spec as link;
 
 pub(crate) use self::build::{Blueprint, Built};
 use self::document::Document;
@@ -69,14 +71,46 @@ impl Scenario {
 
     /// Changes one value, as `--set KEY=VALUE` does: `set("link.wan.rate", "10Mbit")`.
     ///
-    /// The value is TOML; anything else is taken as a string.
-    pub fn set(mut self, key: &str, value: &str) -> Result<Self, Error> {
-        self.document.set(key, value).map(|()| self)
+    /// The value is TOML; anything else is taken as a string. A key that cannot stand beside the new
+    /// one, as `rate` cannot beside `trace`, is removed.
+    pub fn set(self, key: &str, value: &str) -> Result<Self, Error> {
+        self.set_by(&format!("--set {key}={value}"), key, value)
     }
 
     /// As [`Scenario::set`], for the `flag` that messages are to name.
     pub(crate) fn set_by(mut self, flag: &str, key: &str, value: &str) -> Result<Self, Error> {
-        self.document.set_by(flag.to_owned(), key, value).map(|()| self)
+        self.document.set(flag.to_owned(), key, value)?;
+        self.make_way_for_series(&self.document.canonical(key));
+        Ok(self)
+    }
+
+    /// Which keys a series takes the place of depends on the columns of its file.
+    fn make_way_for_series(&mut self, key: &[String]) {
+        let table = match key {
+            [table @ .., last] | [table @ .., last, _]
+                if last == "series" && table != ["record"] =>
+            {
+                table
+            }
+            _ => return,
+        };
+        let text = |below: &[&str]| {
+            let steps = table.iter().map(String::as_str).chain(below.iter().copied());
+            self.document.text_at(&steps.collect::<Vec<_>>())
+        };
+        let Some(file) = text(&["series"]).or_else(|| text(&["series", "file"])) else { return };
+        let folder = self.folder.join(self.document.text_at(&["base_dir"]).unwrap_or_default());
+        self.document.remove_from(table, &link::keys_set_by_series(&folder.join(file)));
+    }
+
+    /// Takes a key out, as `--unset KEY` does.
+    pub(crate) fn unset(mut self, key: &str) -> Result<Self, Error> {
+        self.document.unset(key).map(|()| self)
+    }
+
+    /// A key's steps, which are the same for `link.0` and for `link.wan` if that is one link.
+    pub(crate) fn canonical(&self, key: &str) -> Vec<String> {
+        self.document.canonical(key)
     }
 
     /// Appends to an array of tables: `add("link", r#"{ between = ["a", "b"] }"#)`.

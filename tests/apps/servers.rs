@@ -17,13 +17,15 @@ fn curl_fetches_and_uploads() {
         curl -6 -sS -o /dev/null -o /dev/null -o /dev/null -w '%{http_code} %{size_download} %{num_connects}\n' b/0 b/64KiB b/1500
         curl -sS -I b/7 | grep -i length
         head -c 1500000 /dev/zero > upload; curl -sS -T upload b
+        cat upload upload | curl -sS -T - b
+        curl -sS -x b:80 -o /dev/null -w '%{size_download}\n' http://elsewhere.test/9
         curl -sS -o /dev/null -w '%{http_code}\n' b/index.html";
     let outcome = with_real_a(&["kind = 'http-server', node = 'b'"]).shell(script).run();
     assert_eq!(
         outcome.stdout,
-        "200 0 1\n200 65536 0\n200 1500 0\nContent-Length: 7\r\n1500000\n404\n"
+        "200 0 1\n200 65536 0\n200 1500 0\nContent-Length: 7\r\n1500000\n3000000\n9\n404\n"
     );
-    exactly(&outcome.summary(), "http-server/requests_served", 7.0);
+    exactly(&outcome.summary(), "http-server/requests_served", 9.0);
 }
 
 #[test]

@@ -77,3 +77,12 @@ fn an_event_cannot_change_the_mtu_of_a_real_node() {
     event("client-router", 1500).success();
     event("wan", 9000).success();
 }
+
+#[test]
+fn a_setting_that_real_nodes_do_not_take_is_warned_of() {
+    let real = "node = { a.real = 'netns', b.real = 'netns' }\nlink = [{ between = ['a', 'b'] }]";
+    with(real, "tcp.congestion=reno").check().refused(0, &["real.congestion"]);
+    with(real, "ip.ttl=5").check().refused(0, &["`ip.ttl` is for simulated nodes"]);
+    let served = "node.b={} app=[{kind='http-server',node='b'}] tcp.congestion=reno ip.ttl=5";
+    assert_eq!(with(real, served).check().success().stderr, "");
+}

@@ -3,11 +3,13 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod changes;
 mod commands;
 mod compatibility;
 mod idle_settings;
 mod manual;
 mod merging;
+mod oversize;
 mod real_hosts;
 mod scenario_file;
 mod spellings;

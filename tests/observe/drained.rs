@@ -112,7 +112,8 @@ proptest! {
             prop_assert_eq!(sent, received + lost, "{:#}\n{}", flow, text);
         }
         for (port, app) in summary["apps"].as_object().unwrap() {
-            let own = flows.iter().filter(|flow| flow["destination_port"].to_string() == *port);
+            let port: u64 = port.parse().unwrap();
+            let own = flows.iter().filter(|flow| flow["destination_port"] == port);
             let sum = |pointer| own.clone().map(|flow| number(flow, pointer)).sum::<f64>();
             let theirs = ["/packets_received", "/packets_lost"].map(|it| number(app, it));
             let ours = [sum("/rx_packets"), sum("/lost_packets")];

@@ -3,6 +3,7 @@
 use std::fs;
 use std::io::{Read, Write};
 use std::os::unix::net::UnixStream;
+use std::path::Path;
 use std::process::{Command, Stdio};
 
 use crate::kit::{self, VOICE};
@@ -132,7 +133,7 @@ fn a_disk_that_stalls_holds_nothing_up_and_its_lost_rows_are_counted() {
     // The same run in virtual time loses nothing.
     let duration = format!("duration={}s", ended.summary()["simulated_s"]);
     let whole = Scenario::new(VOICE).set("record.interval=1ms").set(duration).out().run();
-    let rows = |folder: &std::path::Path| kit::read(folder, "series.csv").lines().count() as f64;
+    let rows = |folder: &Path| kit::read(folder, "series.csv").lines().count() as f64;
     let missing = rows(&whole.out_dir()) - rows(&ended.out_dir());
     assert_eq!(missing, ended.number("/run/records_lost/rows"));
 }
@@ -141,4 +142,47 @@ fn a_disk_that_stalls_holds_nothing_up_and_its_lost_rows_are_counted() {
 fn a_folder_that_cannot_be_made_is_refused_before_the_run() {
     let run = Scenario::new(VOICE).args(["--out", "scenario.toml/out"]).try_run();
     run.refused(2, &["cannot make the folder", "Not a directory"]);
+}
+
+#[test]
+fn on_a_full_disk_every_cut_file_is_named_and_every_lost_record_counted() {
+    if !(support::privileged() && support::installed("tshark")) {
+        return;
+    }
+    let sandbox = Sandbox::new();
+    let text = format!("{VOICE}[node.c]\n[[link]]\nname = 'lan'\nbetween = ['c', 'a']");
+    let settings = ["record.capture=true", "record.interval=1ms", "duration=20s", "app.0.node=c"];
+    let scenario = || settings.into_iter().fold(Scenario::new(&text), Scenario::set).out();
+    let on_disk_of = |size: &str| {
+        let scenario = scenario();
+        let folder = scenario.dir().display().to_string();
+        sandbox.sh(&format!("mkdir {folder}/out; mount -t tmpfs -o size={size} none {folder}/out"));
+        let run = scenario.within(&sandbox).try_run();
+        sandbox.sh(&format!("cp -r {folder}/out {folder}/kept"));
+        run
+    };
+    let (run, whole) = (on_disk_of("1m"), scenario().run());
+    run.refused(1, &["out/wan.pcapng", "out/lan.pcapng", "out/series.csv", "out/report.html"]);
+
+    let kept = run.dir().join("kept");
+    let summary = serde_json::from_str(&kit::read(&kept, "summary.json")).unwrap();
+    let frames = |folder: &Path| {
+        let count = |name| kit::tshark(&folder.join(name), "frame", &["ip.id"]).len();
+        (count("wan.pcapng") + count("lan.pcapng")) as f64
+    };
+    let rows = |folder: &Path| kit::read(folder, "series.csv").lines().count() as f64;
+    let lost = ["frames", "rows"].map(|it| number(&summary, &format!("/run/records_lost/{it}")));
+    assert_eq!(
+        lost,
+        [frames(&whole.out_dir()) - frames(&kept), rows(&whole.out_dir()) - rows(&kept)]
+    );
+
+    on_disk_of("100k").refused(1, &["could not be set aside for out/summary.json"]);
+}
+
+#[test]
+fn there_may_be_more_captures_than_the_soft_limit_has_descriptors() {
+    let star = "duration = '1ms'\nrecord.capture = true\ntopology = { kind = 'star', hosts = 300 }";
+    let run = Scenario::new(star).wrapper(["prlimit", "--nofile=100:"]).out().run();
+    assert!(run.out_dir().join("h299-hub.pcapng").exists());
 }

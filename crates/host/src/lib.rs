@@ -8,6 +8,7 @@ mod device;
 mod forked;
 mod helper;
 mod hosts;
+pub mod memory;
 mod namespace;
 pub mod nat;
 pub mod open;

@@ -22,7 +22,7 @@ pub mod spec;
 
 pub use antenna::spec::AntennaSpec;
 pub use antenna::{Antenna, Pattern};
-pub use buildings::{Building, Purpose, Walls};
+pub use buildings::{Building, Buildings, Purpose, Walls};
 pub use channel::{BandId, Channel, PathId, RadioId};
 pub use coverage::Transmitter;
 pub use decibel::{from_db, to_db};

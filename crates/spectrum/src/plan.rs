@@ -7,7 +7,7 @@ use tapsim_core::engine::{NodeId, Time};
 
 use super::mobility::{Mover, Track};
 use super::propagation::Loss;
-use super::{Building, Fading, Point};
+use super::{Buildings, Fading, Point};
 
 #[derive(Clone, Debug)]
 pub struct Plan {
@@ -15,7 +15,7 @@ pub struct Plan {
     /// The losses of these models add up.
     pub losses: Vec<Loss>,
     pub fading: Option<Fading>,
-    pub buildings: Arc<[Building]>,
+    pub buildings: Arc<Buildings>,
 }
 
 impl Default for Plan {

@@ -13,8 +13,9 @@ use tapsim_host::nat::Masquerade;
 
 use self::network::LinkArgs;
 use self::site::Site;
+use super::changes::Changes;
 use super::run::{OutputArgs, Show, execute};
-use super::{Status, print, source};
+use super::{Status, print};
 use crate::run::RunOptions;
 use crate::{Error, Scenario};
 
@@ -32,9 +33,8 @@ pub(crate) struct Args {
     /// Where the random impairments start
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(0..))]
     seed: Option<i64>,
-    /// Change a value of the scenario, as in `link.wan.capture=true`; may be repeated
-    #[arg(long, value_name = "KEY=VALUE", value_parser = source::assignment)]
-    set: Vec<(String, String)>,
+    #[command(flatten)]
+    changes: Changes,
     #[command(flatten)]
     output: OutputArgs,
     /// What to run; your shell if absent. $TAPSIM_HOST is this host's address
@@ -46,7 +46,7 @@ pub(crate) struct Args {
 
 impl Args {
     fn least_mtu(&self) -> Option<u16> {
-        let set = self.set.iter().filter(|(key, _)| key.trim().ends_with(".mtu"));
+        let set = self.changes.assignments().filter(|(key, _)| key.trim().ends_with(".mtu"));
         set.filter_map(|(_, value)| value.trim().parse().ok()).chain(self.link.mtu).min()
     }
 }
@@ -54,12 +54,12 @@ impl Args {
 pub(super) fn run(args: Args) -> Result<Status, Error> {
     let site = Site::choose(args.nat, args.print, args.least_mtu())?;
     let scenario = Scenario::parse_named("shell", &site.scenario(args.link.keys()).to_string())?;
-    let scenario = source::change(args.link.attribute(scenario)?, &args.set, args.seed)?;
+    let scenario = args.changes.apply(args.link.attribute(scenario)?, args.seed)?;
     if args.print {
         scenario.check()?;
         let mut table = scenario.to_toml();
         // The flags' paths are absolute, so only a path given with `--set` needs `base_dir`.
-        table.retain(|key, _| key != "base_dir" || !args.set.is_empty());
+        table.retain(|key, _| key != "base_dir" || !args.changes.is_empty());
         return print(&format!("{}{table}", site.remarks()))
             .map(|()| Status::Code(ExitCode::SUCCESS));
     }

@@ -42,13 +42,16 @@ struct Run {
 
 /// Writes one page that overlays the runs in `folders`.
 pub(crate) fn write(folders: &[&Path], output: &Path) -> Result<(), Error> {
+    let page = assemble(folders)?;
+    replace_file(output, |out| out.write_all(page.as_bytes()))
+}
+
+pub(super) fn assemble(folders: &[&Path]) -> Result<String, Error> {
     let names = run_names(folders);
     let runs =
         folders.iter().zip(names).map(|(folder, name)| read_run(folder, name, folders.len()));
     let runs = runs.collect::<Result<Vec<Run>, Error>>()?;
-    replace_file(output, |out| {
-        out.write_all(page::assemble(&SCRIPTS, &serde_json::to_string(&runs)?).as_bytes())
-    })
+    Ok(page::assemble(&SCRIPTS, &serde_json::to_string(&runs).map_err(Error::run)?))
 }
 
 /// The folders' own names if these tell them apart, and otherwise their paths.

@@ -134,13 +134,14 @@ impl Sweep {
     /// The number of runs.
     fn check_grid(&self, seed_count: usize) -> Result<usize, Error> {
         let mut keys = IndexSet::new();
-        if let Some(again) = self.axes.iter().find(|axis| !keys.insert(&axis.key)) {
+        let steps = |axis: &Axis| self.scenario.canonical(&axis.key);
+        if let Some(again) = self.axes.iter().find(|axis| !keys.insert(steps(axis))) {
             return Err(Error::input(format!("`{}` is set twice", again.key))
                 .hint("give all its values in one `--set`, with commas between them"));
         }
         for (index, axis) in self.axes.iter().enumerate() {
-            let table = format!("{}.", axis.key);
-            if let Some(inner) = self.axes[..index].iter().find(|it| it.key.starts_with(&table)) {
+            let mut earlier = self.axes[..index].iter();
+            if let Some(inner) = earlier.find(|it| steps(it).starts_with(&keys[index])) {
                 let cause = format!("setting `{}` would erase `{}`", axis.key, inner.key);
                 return Err(Error::input(cause).hint(format!("put `--set {}` first", axis.key)));
             }

@@ -1,13 +1,15 @@
 //! The scenario as a tree of values that remember where they were written.
 
 mod advice;
+mod annotations;
 mod expression;
+mod key;
 mod set;
-mod short_form;
 mod template;
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashSet;
 use serde::Deserialize;
 use tapsim_config::tree::{Item, Origin, Value};
 use tapsim_config::{Problem, Registry, Step, keys_of};
@@ -23,12 +25,20 @@ pub(crate) struct Document {
     name: String,
     text: Arc<str>,
     changes: Vec<Change>,
+    /// The words in the placeholders of the values that changes have replaced.
+    displaced: FxHashSet<String>,
     root: Item,
 }
 
 impl Document {
     pub(super) fn empty(name: String) -> Self {
-        Self { name, text: "".into(), changes: Vec::new(), root: Item::table(Origin::Nowhere) }
+        Self {
+            name,
+            text: "".into(),
+            changes: Vec::new(),
+            displaced: FxHashSet::default(),
+            root: Item::table(Origin::Nowhere),
+        }
     }
 
     pub(super) fn parse(name: String, text: &str) -> Result<Self, Error> {
@@ -40,12 +50,13 @@ impl Document {
 
     /// This document with its parameters filled in and its groups written out.
     pub(super) fn expanded(&self) -> Result<Self, Error> {
-        let root = template::expand(&self.root)
+        let root = template::expand(&self.root, &self.idle_params())
             .map_err(|(problem, origin)| self.error(problem, origin))?;
         Ok(Self {
             name: self.name.clone(),
             text: self.text.clone(),
             changes: self.changes.clone(),
+            displaced: FxHashSet::default(),
             root,
         })
     }
@@ -66,10 +77,12 @@ impl Document {
     }
 
     pub(super) fn to_toml(&self) -> toml::Table {
-        match self.root.to_toml() {
-            toml::Value::Table(table) => table,
-            _ => toml::Table::new(),
+        let toml::Value::Table(mut table) = self.root.to_toml() else { return toml::Table::new() };
+        // Read as a file, the scenario would be refused for them.
+        if let Some(toml::Value::Table(params)) = table.get_mut("param") {
+            self.idle_params().into_iter().for_each(|name| drop(params.remove(name)));
         }
+        table
     }
 
     /// Each event's `set` as TOML, or nothing for an event that has none.

@@ -1,14 +1,11 @@
-//! `--set KEY=VALUE`: changing the tree by a dotted key.
+//! `--set KEY=VALUE` and `--unset KEY`: changing the tree by a dotted key.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use tapsim_config::tree::{Item, Origin, Value};
 use tapsim_config::{Checked, Problem};
 
-use super::{Document, short_form};
+use super::{Document, annotations, key};
 use crate::Error;
-
-/// Deeper than any scenario goes, and shallow enough to walk by recursion.
-const MAX_DEPTH: usize = 32;
 
 /// A change made after the file was read.
 #[derive(Clone, Debug)]
@@ -16,48 +13,51 @@ pub(super) struct Change {
     /// How it was asked for, to name it in a message.
     pub(super) label: String,
     /// The key whose value it replaced; none if it added to an array.
-    replaced: Option<String>,
+    replaced: Option<Vec<String>>,
+}
+
+/// Where a change applies: in `parent`, at the step `last`.
+struct Spot<'a> {
+    parent: &'a mut Item,
+    last: &'a str,
+    origin: Origin,
 }
 
 impl Document {
-    /// Puts `value` at `key`, making the tables on the way.
-    pub(in crate::scenario) fn set(&mut self, key: &str, value: &str) -> Result<(), Error> {
-        self.set_by(format!("--set {key}={value}"), key, value)
-    }
-
-    pub(in crate::scenario) fn set_by(
+    /// Puts `value` at `key`, making the tables on the way. Keys that cannot stand beside it go.
+    pub(in crate::scenario) fn set(
         &mut self,
         label: String,
         key: &str,
         value: &str,
     ) -> Result<(), Error> {
-        let change = Change { label, replaced: Some(key.trim().to_owned()) };
-        self.change(change, key, value, |target, item| {
-            *target = item;
-            Ok(())
-        })
+        self.change(label, key, true, |Spot { parent, last, origin }| {
+            let item = parse(value, origin)?;
+            Ok(Some(std::mem::replace(key::descend(parent, last, origin)?, item)))
+        })?;
+        // A key below one that has rivals, such as `trace.file`, sets that one too.
+        let steps = key::split(key).unwrap_or_default();
+        for depth in 0..steps.len() {
+            self.remove_from(&steps[..depth], &annotations::rivals_at(&steps[..=depth]));
+        }
+        Ok(())
     }
 
-    /// A warning for each change that a later one wiped out. Setting one key twice by `--set` is
-    /// the usual way to override it, and gets none.
-    pub(in crate::scenario) fn undone_changes(&self) -> Vec<String> {
-        let (mut later, mut warnings) = (FxHashMap::<&str, &str>::default(), Vec::new());
-        for Change { label, replaced } in self.changes.iter().rev() {
-            let Some(key) = replaced.as_deref() else { continue };
-            let by_table = key.match_indices('.').find_map(|(dot, _)| later.get(&key[..dot]));
-            let by_flag = later.get(key).filter(|other| !other.starts_with("--set "));
-            if let Some(other) = by_table.or(by_flag) {
-                warnings.push(format!("`{label}` has no effect, since `{other}` replaces it"));
-            }
-            later.insert(key, label);
-        }
-        warnings
+    pub(in crate::scenario) fn unset(&mut self, key: &str) -> Result<(), Error> {
+        self.change(format!("--unset {key}"), key, true, |Spot { parent, last, .. }| {
+            let removed = key::remove(parent, last)?;
+            let keys = parent.entries().iter().map(|(key, _)| key);
+            removed.map(Some).ok_or_else(|| match keys.len() {
+                0 => Problem::new(format!("`{key}` is not set")).hint("leave the `--unset` out"),
+                _ => Problem::unknown("key to unset", last, keys),
+            })
+        })
     }
 
     /// Appends `value` to the array at `key`.
     pub(in crate::scenario) fn add(&mut self, key: &str, value: &str) -> Result<(), Error> {
-        let change = Change { label: format!("[[{key}]] {value}"), replaced: None };
-        self.change(change, key, value, |target, item| {
+        self.change(format!("[[{key}]] {value}"), key, false, |Spot { parent, last, origin }| {
+            let (item, target) = (parse(value, origin)?, key::descend(parent, last, origin)?);
             match &mut target.value {
                 Value::Array(items) => items.push(item),
                 Value::Table(entries) if entries.is_empty() => {
@@ -65,119 +65,116 @@ impl Document {
                 }
                 _ => return Err(Problem::new(format!("`{key}` is not an array")).hint("use `set`")),
             }
-            Ok(())
+            Ok(None)
         })
     }
 
+    /// `act` gives the value that it has taken out of the tree.
     fn change(
         &mut self,
-        change: Change,
+        label: String,
         key: &str,
-        value: &str,
-        put: impl FnOnce(&mut Item, Item) -> Checked<()>,
+        replaces: bool,
+        act: impl FnOnce(Spot<'_>) -> Checked<Option<Item>>,
     ) -> Result<(), Error> {
         let origin = Origin::Change(self.changes.len() as u32);
-        self.changes.push(change);
-        let changed = Item::parse_value(value.trim(), origin)
-            .map_err(|(problem, _)| problem)
-            .and_then(|item| {
-                let steps = split(key)?;
-                refuse_generated_link(&self.root, &steps)?;
-                let mut target = &mut self.root;
-                for (depth, step) in steps.iter().enumerate() {
-                    lengthen(target, &steps[..depth], origin);
-                    target = descend(target, step, origin)?;
-                }
-                put(target, item)
-            });
-        changed.map_err(|problem| self.error(problem, origin))
+        let replaced = replaces.then(|| self.canonical(key));
+        self.changes.push(Change { label, replaced });
+        let changed = key::split(key).and_then(|steps| {
+            key::refuse_generated_link(&self.root, &steps)?;
+            let (last, way) = steps.split_last().expect("a key has a step");
+            act(Spot { parent: key::open(&mut self.root, way, origin)?, last, origin })
+        });
+        let removed = changed.map_err(|problem| self.error(problem, origin))?;
+        removed.iter().for_each(|item| note_placeholders(item, &mut self.displaced));
+        Ok(())
     }
-}
 
-/// A topology's links have names, but no entries that a key could lead to.
-fn refuse_generated_link(root: &Item, steps: &[String]) -> Checked<()> {
-    let [section, name, ..] = steps else { return Ok(()) };
-    if section != "link" || root.get("topology").is_none() {
-        return Ok(());
-    }
-    let written = root.get("link").and_then(Item::as_array).unwrap_or_default();
-    let is_it = |(link, index)| name_of(link, index) == *name || name.parse() == Ok(index);
-    if written.iter().zip(0..).any(is_it) {
-        return Ok(());
-    }
-    Err(Problem::new(format!("no `[[link]]` is called `{name}`")).hint(
-        "a topology's links change through `topology.link`, `topology.bottleneck` or \
-         `topology.access`",
-    ))
-}
-
-/// Splits at the dots that are not in quotes.
-fn split(key: &str) -> Checked<Vec<String>> {
-    let (mut steps, mut step, mut quoted) = (Vec::new(), String::new(), false);
-    for character in key.trim().chars().chain(['.']) {
-        match character {
-            '"' => quoted = !quoted,
-            '.' if !quoted => steps.push(std::mem::take(&mut step)),
-            _ => step.push(character),
+    /// Takes `keys` out of the table at `steps`, as far as they are there.
+    pub(in crate::scenario) fn remove_from(&mut self, steps: &[String], keys: &[impl AsRef<str>]) {
+        if keys.is_empty() {
+            return;
+        }
+        let Ok(table) = key::open(&mut self.root, steps, Origin::Nowhere) else { return };
+        for removed in keys.iter().filter_map(|key| key::remove(table, key.as_ref()).ok()?) {
+            note_placeholders(&removed, &mut self.displaced);
         }
     }
-    if quoted || steps.len() > MAX_DEPTH || steps.iter().any(String::is_empty) {
-        return Err(
-            Problem::new(format!("`{key}` is not a key")).hint("write one like `link.wan.rate`")
-        );
+
+    /// A key's steps, spelt the same however an entry of an array is named in it.
+    pub(in crate::scenario) fn canonical(&self, key: &str) -> Vec<String> {
+        key::canonical(&self.root, &key::split(key).unwrap_or_else(|_| vec![key.to_owned()]))
     }
-    Ok(steps)
-}
 
-/// Turns a short form at `path` into its table: `loss = "1%"` into `loss = { rate = "1%" }`.
-fn lengthen(item: &mut Item, path: &[String], origin: Origin) {
-    let keys = match &item.value {
-        Value::Table(_) | Value::Array(_) | Value::Flag(false) => return,
-        Value::Flag(true) => Vec::new(),
-        plain => match short_form::keys_at(path) {
-            Some(keys) => keys,
-            None if matches!(plain, Value::Text(_)) => vec!["kind".to_owned()],
-            None => return,
-        },
-    };
-    let short = std::mem::replace(item, Item::table(origin));
-    item.value = Value::Table(keys.into_iter().map(|key| (key, short.clone())).collect());
-}
+    /// The text at `steps`.
+    pub(in crate::scenario) fn text_at(&self, steps: &[&str]) -> Option<String> {
+        let inner = |item: &'_ Item, step: &&str| key::position(item, step).ok()?;
+        let found = steps.iter().try_fold(&self.root, |item, step| match item.as_array() {
+            Some(items) => items.get(inner(item, step)?),
+            None => item.get(step),
+        });
+        found?.plain_text()
+    }
 
-fn descend<'a>(item: &'a mut Item, step: &str, origin: Origin) -> Checked<&'a mut Item> {
-    match &mut item.value {
-        Value::Table(entries) => {
-            let index = entries.iter().position(|entry| entry.0 == step).unwrap_or_else(|| {
-                entries.push((step.to_owned(), Item::table(origin)));
-                entries.len() - 1
-            });
-            Ok(&mut entries[index].1)
+    /// The parameters whose last use a change has taken away.
+    pub(super) fn idle_params(&self) -> Vec<&str> {
+        let params = self.root.get("param").map(Item::entries).unwrap_or_default();
+        let mut idle: Vec<&str> = params.iter().map(|(name, _)| name.as_str()).collect();
+        idle.retain(|name| self.displaced.contains(*name));
+        if !idle.is_empty() {
+            let mut used = FxHashSet::default();
+            note_placeholders(&self.root, &mut used);
+            idle.retain(|name| !used.contains(*name));
         }
-        Value::Array(items) => {
-            let names: Vec<String> =
-                items.iter().zip(0..).map(|(item, index)| name_of(item, index)).collect();
-            let by_number = || step.parse().ok().filter(|index| *index < names.len());
-            let mut named = (0..names.len()).filter(|&index| names[index] == step);
-            let index = named.next().or_else(by_number);
-            // Of two links between the same nodes, only the first is called after them.
-            if let Some((first, second)) = index.zip(named.next())
-                && items[first].get("between").is_none()
+        idle
+    }
+
+    /// A warning for each change that a later one wiped out. Setting one key twice by `--set` is
+    /// the usual way to override it, and gets none.
+    pub(in crate::scenario) fn undone_changes(&self) -> Vec<String> {
+        let (mut later, mut warnings) = (FxHashMap::<&[String], &str>::default(), Vec::new());
+        let idle = self.idle_params();
+        for Change { label, replaced } in self.changes.iter().rev() {
+            let Some(key) = replaced.as_deref() else { continue };
+            let by_table = (1..key.len()).find_map(|depth| later.get(&key[..depth]));
+            let by_flag = later
+                .get(key)
+                .filter(|it| !it.starts_with("--set ") && !it.starts_with("--unset "));
+            if let Some(other) = by_table.or(by_flag) {
+                warnings.push(format!("`{label}` has no effect, since `{other}` replaces it"));
+            } else if matches!(key, [table, name] if table == "param" && idle.contains(&name.as_str()))
             {
-                let problem = Problem::new(format!("`{step}` could mean several entries"));
-                return Err(problem.hint(format!("use a `name`, or a number: {first} or {second}")));
+                warnings.push(format!(
+                    "`{label}` has no effect, since another change replaces its use"
+                ));
             }
-            Ok(&mut items[index.ok_or_else(|| Problem::unknown("entry", step, &names))?])
+            later.insert(key, label);
         }
-        _ => Err(Problem::new(format!("there is a plain value where `{step}` would need a table"))),
+        warnings
     }
 }
 
-/// What an entry of an array is called: its `name`, its two nodes, its one node, or its index.
-fn name_of(item: &Item, index: usize) -> String {
-    let ends = || {
-        let ends = item.get("between")?.as_array()?;
-        Some(ends.iter().filter_map(Item::plain_text).collect::<Vec<_>>().join("-"))
+fn parse(value: &str, origin: Origin) -> Checked<Item> {
+    Item::parse_value(value.trim(), origin).map_err(|(problem, _)| problem)
+}
+
+/// Adds the words that stand between braces anywhere in `item`.
+fn note_placeholders(item: &Item, words: &mut FxHashSet<String>) {
+    let note = |text: &str, words: &mut FxHashSet<String>| {
+        for inside in text.split('{').skip(1).filter_map(|rest| Some(rest.split_once('}')?.0)) {
+            let names = inside.split(|c: char| !c.is_alphanumeric() && c != '_');
+            words.extend(names.chain([inside.trim()]).map(str::to_owned));
+        }
     };
-    let text = |key| item.get(key).and_then(Item::plain_text);
-    text("name").or_else(ends).or_else(|| text("node")).unwrap_or_else(|| index.to_string())
+    match &item.value {
+        Value::Text(text) => note(text, words),
+        Value::Array(items) => items.iter().for_each(|item| note_placeholders(item, words)),
+        Value::Table(entries) => {
+            for (key, item) in entries {
+                note(key, words);
+                note_placeholders(item, words);
+            }
+        }
+        Value::Integer(_) | Value::Float(_) | Value::Flag(_) => {}
+    }
 }

@@ -5,13 +5,15 @@ use tapsim_config::Problem;
 use tapsim_config::tree::{Item, Origin, Placed, Value};
 
 use super::expression;
+use crate::scenario::size::require_room;
 
 /// The most entries that groups and ranges may add, in all.
 const MAX_COPIES: usize = 1_000_000;
 /// The most bytes that the written-out scenario may take.
 const MAX_BYTES: usize = 2 << 30;
 
-pub(super) fn expand(root: &Item) -> Placed<Item> {
+/// The parameters in `excused` need not be used.
+pub(super) fn expand(root: &Item, excused: &[&str]) -> Placed<Item> {
     let table = root.get("param");
     let params = table.map(Item::entries).unwrap_or_default();
     if let Some(table) = table.filter(|table| !matches!(table.value, Value::Table(_))) {
@@ -29,7 +31,8 @@ pub(super) fn expand(root: &Item) -> Placed<Item> {
             item.origin,
         ));
     }
-    let mut expander = Expander { params, used: vec![false; params.len()], copies: 0, bytes: 0 };
+    let used = params.iter().map(|(name, _)| excused.contains(&name.as_str())).collect();
+    let mut expander = Expander { params, used, copies: 0, bytes: 0, next_look: 32 << 20 };
     let mut entries = Vec::new();
     for (key, item) in root.entries() {
         match (key.as_str(), &item.value) {
@@ -55,6 +58,8 @@ struct Expander<'a> {
     used: Vec<bool>,
     copies: usize,
     bytes: usize,
+    /// The size at which the free memory is next looked at.
+    next_look: usize,
 }
 
 impl<'a> Expander<'a> {
@@ -152,6 +157,12 @@ impl<'a> Expander<'a> {
         self.bytes += size_of::<(String, Item)>()
             + key.len()
             + if let Value::Text(text) = &value { text.len() } else { 0 };
+        // The scenario that is read from it will take as much again, and more.
+        if self.bytes > self.next_look {
+            self.next_look *= 2;
+            let fits = require_room(2 * self.bytes as u64);
+            fits.map_err(|cause| (Problem::new(cause), item.origin))?;
+        }
         if self.bytes > MAX_BYTES {
             let problem = Problem::new(format!(
                 "written out, the groups exceed the limit of {} GiB",

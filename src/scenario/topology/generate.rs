@@ -1,8 +1,15 @@
 //! Regular topologies.
 
 use super::graph::{Edge, Graph, Tier, within_limits};
+use crate::scenario::size::Size;
 
 type Generated = Result<Graph, String>;
+
+/// Refuses a size before anything is made.
+fn admit(nodes: u64, links: u64) -> Result<(), String> {
+    within_limits(nodes, links)?;
+    Size { nodes, link_ends: 2 * links, apps: 0 }.require_memory()
+}
 
 /// Adds `count` nodes called `prefix0`, `prefix1`, ..., and returns the first.
 fn row(graph: &mut Graph, prefix: &str, count: usize) -> Result<usize, String> {
@@ -12,7 +19,7 @@ fn row(graph: &mut Graph, prefix: &str, count: usize) -> Result<usize, String> {
 }
 
 pub(super) fn dumbbell(hosts: u32) -> Generated {
-    within_limits(2 * u64::from(hosts) + 2, 0)?;
+    admit(2 * u64::from(hosts) + 2, 2 * u64::from(hosts) + 1)?;
     let mut graph = Graph::default();
     let (left, right) = (graph.node("left")?, graph.node("right")?);
     graph.add(Edge { tier: Tier::Bottleneck, ..Edge::between(left, right) })?;
@@ -26,7 +33,7 @@ pub(super) fn dumbbell(hosts: u32) -> Generated {
 }
 
 pub(super) fn star(hosts: u32) -> Generated {
-    within_limits(u64::from(hosts) + 1, 0)?;
+    admit(u64::from(hosts) + 1, hosts.into())?;
     let mut graph = Graph::default();
     let hub = graph.node("hub")?;
     let first = row(&mut graph, "h", hosts as usize)?;
@@ -35,7 +42,8 @@ pub(super) fn star(hosts: u32) -> Generated {
 }
 
 pub(super) fn grid(rows: u32, columns: u32) -> Generated {
-    within_limits(u64::from(rows) * u64::from(columns), 0)?;
+    let nodes = u64::from(rows) * u64::from(columns);
+    admit(nodes, nodes.saturating_mul(2).saturating_sub(u64::from(rows) + u64::from(columns)))?;
     let mut graph = Graph::default();
     let columns = columns as usize;
     for number in 0..rows {
@@ -55,7 +63,7 @@ pub(super) fn grid(rows: u32, columns: u32) -> Generated {
 pub(super) fn fat_tree(k: u32) -> Generated {
     let hosts = u64::from(k).saturating_pow(3) / 4;
     let routers = (u64::from(k).pow(2) / 4).saturating_mul(5);
-    within_limits(hosts.saturating_add(routers), 0)?;
+    admit(hosts.saturating_add(routers), hosts.saturating_mul(3))?;
     let mut graph = Graph::default();
     let half = k as usize / 2;
     let per_tier = 2 * half * half;

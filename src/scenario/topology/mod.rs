@@ -20,6 +20,7 @@ use self::attributed::Labelled;
 use self::graph::{Fault, Graph};
 pub(crate) use self::spec::TopologySpec;
 use self::spec::{Format, Names, Shape};
+use super::size::Size;
 
 /// Adds the topology's nodes and links after the file's own.
 pub(crate) fn expand(
@@ -35,7 +36,10 @@ pub(crate) fn expand(
             Err(Problem::new("a topology needs a `file` to read or a `kind` to generate"))
         }
     };
-    merge::merge(&graph?, spec, network, context)
+    let graph = graph?;
+    let (nodes, link_ends) = (graph.names.len() as u64, 2 * graph.edges.len() as u64);
+    Size { nodes, link_ends, apps: 0 }.require_memory().map_err(Problem::new)?;
+    merge::merge(&graph, spec, network, context)
 }
 
 fn generated(shape: Shape, spec: &TopologySpec) -> Checked<Graph> {

@@ -55,16 +55,20 @@ enum Short {
 #[cfg_attr(feature = "schema", schemars(rename = "Real"))]
 pub(super) struct Keys {
     /// Joins the network namespace that `ip netns` calls this.
+    #[cfg_attr(feature = "schema", schemars(extend("x-replaces" = ["pid", "tap", "interface", "mode", "bridge", "via"])))]
     netns: Option<String>,
     /// Joins the network namespace of this process.
+    #[cfg_attr(feature = "schema", schemars(extend("x-replaces" = ["netns", "tap", "interface", "mode", "bridge", "via"])))]
     pid: Option<u32>,
     /// Whatever is behind this TAP takes the node's place.
+    #[cfg_attr(feature = "schema", schemars(extend("x-replaces" = ["netns", "pid", "interface", "via"])))]
     pub(super) tap: Option<String>,
     /// How the TAP is used; `configure-local` if absent.
     mode: Option<TapMode>,
     /// Makes the TAP, and adds it to this Linux bridge.
     pub(super) bridge: Option<String>,
     /// Whatever is behind this network card or veth takes the node's place.
+    #[cfg_attr(feature = "schema", schemars(extend("x-replaces" = ["netns", "pid", "tap", "mode", "bridge"])))]
     pub(super) interface: Option<String>,
     /// How the interface is reached; `raw` if absent.
     pub(super) via: Option<Via>,

@@ -1,9 +1,11 @@
 //! Buildings: boxes divided into equal floors and rooms.
 
+mod index;
 pub(crate) mod spec;
 
 use serde::Deserialize;
 
+pub use self::index::Buildings;
 use super::{Area, Point};
 
 /// What a building is used for, which decides the loss inside it.
@@ -79,8 +81,8 @@ pub(super) struct Indoors<'a> {
 }
 
 impl<'a> Indoors<'a> {
-    pub(super) fn find(buildings: &'a [Building], point: Point) -> Option<Self> {
-        let building = buildings.iter().find(|building| building.bounds.contains(point))?;
+    pub(super) fn find(buildings: &'a Buildings, point: Point) -> Option<Self> {
+        let building = buildings.at(point)?;
         Some(Self { building, room: building.room_at(point) })
     }
 
@@ -101,8 +103,8 @@ impl<'a> Indoors<'a> {
 
 /// Whether the straight line between two points passes through no building. Two points in one
 /// building count as in sight of each other.
-pub(super) fn in_sight(buildings: &[Building], one: Point, other: Point) -> bool {
-    buildings.iter().map(|building| &building.bounds).all(|bounds| {
+pub(super) fn in_sight(buildings: &Buildings, one: Point, other: Point) -> bool {
+    buildings.along(one, other - one, 1.0).map(|place| &buildings[place].bounds).all(|bounds| {
         (bounds.contains(one) && bounds.contains(other))
             || bounds.entry(one, other - one).is_none_or(|crossing| crossing.after >= 1.0)
     })

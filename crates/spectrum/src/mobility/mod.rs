@@ -13,7 +13,7 @@ use tapsim_core::engine::{Seed, Time};
 
 use self::roaming::Roamer;
 pub use self::roaming::{GaussMarkov, Interval, Roaming, Stride};
-use super::{Area, Building, Point};
+use super::{Area, Buildings, Point};
 
 /// A place that a node reaches at a given second. Two at the same second make a jump.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -110,7 +110,7 @@ pub struct Mover {
 }
 
 impl Mover {
-    pub fn new(track: &Track, buildings: &Arc<[Building]>) -> Self {
+    pub fn new(track: &Track, buildings: &Arc<Buildings>) -> Self {
         let mut leg = Leg::rest(0.0, 0.0, track.start);
         let route = match track.motion {
             Motion::Still => Route::Endless { acceleration: Point::ZERO },

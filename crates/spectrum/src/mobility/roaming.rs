@@ -8,7 +8,7 @@ use tapsim_core::math;
 
 use super::{Leg, Waypoint};
 use crate::geometry::Crossing;
-use crate::{Area, Building, Point};
+use crate::{Area, Buildings, Point};
 
 /// Seconds. Legs take at least this long, so that time passes even in a tiny area.
 const SHORTEST_LEG: f64 = 1e-4;
@@ -81,7 +81,7 @@ pub enum Roaming {
 pub(super) struct Roamer {
     model: Roaming,
     area: Area,
-    buildings: Arc<[Building]>,
+    buildings: Arc<Buildings>,
     rng: Rng,
     /// When the present stride or step ends. A rebound splits it into several legs.
     stride_ends: f64,
@@ -93,12 +93,7 @@ pub(super) struct Roamer {
 }
 
 impl Roamer {
-    pub(super) fn new(
-        model: Roaming,
-        area: Area,
-        buildings: Arc<[Building]>,
-        mut rng: Rng,
-    ) -> Self {
+    pub(super) fn new(model: Roaming, area: Area, buildings: Arc<Buildings>, mut rng: Rng) -> Self {
         let means = match model {
             Roaming::GaussMarkov(GaussMarkov { mean_speed, mean_direction, .. }) => {
                 let direction = mean_direction.unwrap_or_else(|| rng.between(0.0, TAU));
@@ -191,9 +186,11 @@ impl Roamer {
     /// The first side or wall in the way.
     fn obstacle(&self, here: Point, velocity: Point) -> Option<Crossing> {
         let outdoors = matches!(self.model, Roaming::Walk { outdoors: true, .. });
-        let walls = (if outdoors { &self.buildings[..] } else { &[] })
-            .iter()
-            .filter_map(|building| building.bounds.entry(here, velocity))
+        let ahead = outdoors.then(|| self.buildings.along(here, velocity, f64::INFINITY));
+        let mut ahead: Vec<usize> = ahead.into_iter().flatten().collect();
+        ahead.sort_unstable();
+        let walls = (ahead.into_iter())
+            .filter_map(|place| self.buildings[place].bounds.entry(here, velocity))
             .map(|Crossing { after, axis }| Crossing {
                 after: (after - WALL_CLEARANCE / velocity[axis].abs()).max(0.0),
                 axis,

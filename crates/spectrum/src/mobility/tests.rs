@@ -2,7 +2,7 @@ use proptest::prelude::*;
 use tapsim_core::engine::Span;
 
 use super::*;
-use crate::{Purpose, Walls};
+use crate::{Building, Purpose, Walls};
 
 const SQUARE: Area = Area { min: Point::ZERO, max: Point::new(100.0, 100.0, 0.0) };
 const MIDDLE: Point = Point::new(50.0, 50.0, 0.0);
@@ -168,7 +168,7 @@ fn an_outdoor_walk_keeps_out_of_buildings() {
     let bounds = Area { min: Point::new(10.0, 10.0, 0.0), max: Point::new(45.0, 90.0, 9.0) };
     let block =
         Building { bounds, purpose: Purpose::Office, walls: Walls::Wood, divisions: [1; 3] };
-    let buildings: Arc<[Building]> = [block].into();
+    let buildings = Arc::new(Buildings::from(vec![block]));
     let visits = |outdoors| {
         let model =
             Roaming::Walk { speed: between(5.0, 9.0), stride: Stride::Seconds(4.0), outdoors };

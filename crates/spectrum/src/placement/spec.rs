@@ -7,7 +7,7 @@ use tapsim_core::engine::Rng;
 use crate::forms::{
     COORDINATES, HAND_HEIGHT, LENGTHS, PointSpec, Spread, area, ends, interval, point,
 };
-use crate::{Building, Placement, Point};
+use crate::{Building, Buildings, Placement, Point};
 
 /// The height of a hexagonal layout that does not give one.
 const MAST_HEIGHT: f64 = 25.0;
@@ -79,7 +79,7 @@ impl<'a> Allocator<'a> {
     }
 
     /// The next position, and how far the antenna there is turned.
-    pub(crate) fn next(&mut self, buildings: &[Building], rng: &mut Rng) -> Checked<(Point, f64)> {
+    pub(crate) fn next(&mut self, buildings: &Buildings, rng: &mut Rng) -> Checked<(Point, f64)> {
         let index = self.taken;
         self.taken += 1;
         if let Placement::List(points) = &self.placement {
@@ -89,10 +89,7 @@ impl<'a> Allocator<'a> {
                 "as many as the nodes that share them",
             )?;
         }
-        let is_allowed = |place: &Point| {
-            !self.spec.is_outdoors()
-                || buildings.iter().all(|building| !building.bounds.contains(*place))
-        };
+        let is_allowed = |place: &Point| !self.spec.is_outdoors() || buildings.at(*place).is_none();
         let mut tries = (0..OUTDOOR_TRIES).map(|_| self.placement.position(index, rng));
         let covered = || Problem::new("buildings cover this area").hint("make it larger");
         Ok((tries.find(is_allowed).ok_or_else(covered)?, self.placement.heading(index)))

@@ -16,7 +16,7 @@ pub use self::outdoor::{Streets, Terrain};
 pub(crate) use self::ray::Ends;
 use self::ray::{LEAST_LENGTH, Ray};
 pub use self::three_gpp::{Scene, Sight, ThreeGpp};
-use super::Building;
+use super::Buildings;
 use super::field::Field;
 
 /// The loss that stands for no reception. A power attenuated by it still fits an `f32`.
@@ -169,7 +169,7 @@ impl Loss {
 #[derive(Debug)]
 pub(super) struct Propagation {
     chain: Vec<(Loss, Vec<Field>)>,
-    buildings: Arc<[Building]>,
+    buildings: Arc<Buildings>,
     /// Whether two radios in one place can have different losses.
     tells_nodes_apart: bool,
     /// The arguments and the result of the last call to [`Self::shared_loss_db`].
@@ -177,7 +177,7 @@ pub(super) struct Propagation {
 }
 
 impl Propagation {
-    pub(super) fn new(losses: &[Loss], buildings: Arc<[Building]>, seed: Seed) -> Self {
+    pub(super) fn new(losses: &[Loss], buildings: Arc<Buildings>, seed: Seed) -> Self {
         let mut rng = seed.stream("shadowing");
         let with_fields = |loss: &Loss| {
             let fields = loss.field_reaches().into_iter().map(|reach| Field::new(reach, &mut rng));

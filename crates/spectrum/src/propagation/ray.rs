@@ -6,7 +6,7 @@ use tapsim_core::engine::NodeId;
 use tapsim_core::math;
 
 use crate::buildings::Indoors;
-use crate::{Building, Point, SPEED_OF_LIGHT};
+use crate::{Buildings, Point, SPEED_OF_LIGHT};
 
 /// Distances and heights count as at least this many metres, which keeps logarithms finite.
 pub(super) const LEAST_LENGTH: f64 = 0.01;
@@ -28,7 +28,7 @@ pub(super) struct Ray<'a> {
     pub(super) terminal: Point,
     pub(super) site: u32,
     pub(super) nodes: Option<[NodeId; 2]>,
-    pub(super) buildings: &'a [Building],
+    pub(super) buildings: &'a Buildings,
     pub(super) hertz: f64,
     pub(super) distance: f64,
     /// The heights of the higher and the lower end, which the formulas call base and mobile.
@@ -37,7 +37,7 @@ pub(super) struct Ray<'a> {
 }
 
 impl<'a> Ray<'a> {
-    pub(super) fn new(ends: Ends, hertz: f64, buildings: &'a [Building]) -> Self {
+    pub(super) fn new(ends: Ends, hertz: f64, buildings: &'a Buildings) -> Self {
         let Ends { station, terminal, site, nodes } = ends;
         Self {
             station,

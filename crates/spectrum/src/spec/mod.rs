@@ -7,6 +7,7 @@ mod tests;
 mod tracks;
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use serde::Deserialize;
 use tapsim_config::naming::NodeNames;
@@ -94,7 +95,7 @@ impl RadioSpec {
                 _ => Err(Problem::new(format!("`{name}` has no radio"))
                     .hint("name two nodes that have one")),
             };
-        plan.buildings = buildings::resolve(&self.building).within("building")?.into();
+        plan.buildings = Arc::new(buildings::resolve(&self.building).within("building")?.into());
         if let Some(chain) = &self.loss {
             plan.losses =
                 loss::resolve(chain, &radio_named, !plan.buildings.is_empty()).within("loss")?;

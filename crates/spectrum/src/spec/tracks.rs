@@ -14,7 +14,7 @@ use crate::forms::{COORDINATES, point};
 use crate::mobility::spec::{Course, no_start};
 use crate::mobility::{Motion, Roaming, Track, ns2};
 use crate::placement::spec::{Allocator, OUTDOOR_TRIES};
-use crate::{Building, MobilitySpec, Point, PositionSpec};
+use crate::{Buildings, MobilitySpec, Point, PositionSpec};
 
 /// How many leaders may carry one another.
 const MAX_LEADERS: usize = 8;
@@ -42,7 +42,7 @@ impl Movements {
 struct Resolver<'a> {
     names: &'a dyn NodeNames,
     context: &'a Context,
-    buildings: &'a [Building],
+    buildings: &'a Buildings,
     allocators: Vec<Allocator<'a>>,
     movements: BTreeMap<&'a Path, Movements>,
     tracks: BTreeMap<NodeId, Track>,
@@ -55,7 +55,7 @@ pub(super) fn resolve(
     sites: &BTreeMap<NodeId, Site>,
     radios: &Radios<'_>,
     context: &Context,
-    buildings: &[Building],
+    buildings: &Buildings,
 ) -> Checked<(BTreeMap<NodeId, Track>, bool)> {
     let mut resolver = Resolver {
         names: radios.names,
@@ -174,7 +174,7 @@ impl<'a> Resolver<'a> {
             };
             require(!self.buildings.is_empty(), "outdoors", "used with a `[[radio.building]]`")?;
             self.walks_outdoors = true;
-            if self.buildings.iter().all(|building| !building.bounds.contains(course.0)) {
+            if self.buildings.at(course.0).is_none() {
                 return Ok(course);
             }
         }

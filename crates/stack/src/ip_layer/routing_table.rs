@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use rustc_hash::FxHashSet;
 use tapsim_core::engine::IfaceId;
 
 use super::interface::is_link_local;
@@ -33,6 +34,8 @@ pub(super) struct RoutingTable {
 #[derive(Default)]
 struct Sources {
     routes: Vec<Route>,
+    /// The same, to find one by.
+    known: FxHashSet<Route>,
     /// In order of administrative distance, least first.
     protocols: Vec<Box<dyn RoutingProtocol>>,
 }
@@ -40,14 +43,18 @@ struct Sources {
 impl RoutingTable {
     /// False if the table already had the route.
     pub(super) fn add_route(&mut self, route: Route) -> bool {
-        let routes = &mut self.sources.get_or_insert_default().routes;
-        let is_new = !routes.contains(&route);
+        let Sources { routes, known, .. } = &mut **self.sources.get_or_insert_default();
+        let is_new = known.insert(route.clone());
         routes.extend(is_new.then_some(route));
         is_new
     }
 
     pub(super) fn remove_route(&mut self, route: &Route) {
-        self.sources.iter_mut().for_each(|sources| sources.routes.retain(|kept| kept != route));
+        if let Some(sources) = &mut self.sources
+            && sources.known.remove(route)
+        {
+            sources.routes.retain(|kept| kept != route);
+        }
     }
 
     pub(super) fn add_protocol(&mut self, protocol: Box<dyn RoutingProtocol>) {
@@ -63,7 +70,7 @@ impl RoutingTable {
     /// The protocols, and the static routes that they may announce.
     pub(super) fn protocols_mut(&mut self) -> (&mut [Box<dyn RoutingProtocol>], &[Route]) {
         match self.sources.as_deref_mut() {
-            Some(Sources { routes, protocols }) => (protocols, routes),
+            Some(Sources { routes, protocols, .. }) => (protocols, routes),
             None => (&mut [], &[]),
         }
     }

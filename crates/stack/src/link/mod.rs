@@ -128,6 +128,7 @@ impl Link {
             self.ends.iter_mut().for_each(|sender| sender.wire.start_recordings(now));
         }
         self.ends[from].enqueue(now, frame, &mut Recorder::new(self.id, from, probe));
+        self.shared.iter_mut().for_each(|shared| shared.wake(from));
         self.settle(now, probe);
     }
 
@@ -176,8 +177,9 @@ impl Link {
 
     #[inline]
     fn next_arrival(&mut self, now: Time, probe: &mut Probe) -> Option<LinkEvent> {
-        let (from, sender) =
-            self.ends.entries_mut().min_by_key(|(_, sender)| sender.wire.next_arrival())?;
+        let busy = self.shared.as_ref()?.busy_ends();
+        let from = busy.min_by_key(|&end| self.ends[end].wire.next_arrival())?;
+        let sender = &mut self.ends[from];
         if sender.wire.next_arrival() > now {
             return None;
         }
@@ -193,8 +195,12 @@ impl Link {
 
     #[inline]
     fn next_room(&mut self) -> Option<LinkEvent> {
-        let (end, sender) = self.ends.entries_mut().find(|(_, sender)| sender.owes_room())?;
-        sender.announce_room();
+        let owes_room = |end: &End| self.ends[*end].owes_room();
+        let end = match &self.shared {
+            Some(shared) => shared.busy_ends().find(owes_room),
+            None => self.ends.ids().find(owes_room),
+        }?;
+        self.ends[end].announce_room();
         Some(LinkEvent::Room(end))
     }
 
@@ -242,6 +248,7 @@ impl Link {
         if self.shared.is_some() {
             self.catch_up(now, probe);
             let has_room = self.ends[from].has_room(host_buffer);
+            self.shared.iter_mut().for_each(|shared| shared.wake(from));
             self.update_deadline(now);
             return has_room;
         }

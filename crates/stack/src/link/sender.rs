@@ -148,6 +148,10 @@ impl Sender {
         frame
     }
 
+    pub(super) fn is_idle(&self) -> bool {
+        self.next_try == Time::NEVER && self.wire.in_flight() == 0 && self.awaited_room == 0
+    }
+
     /// Starts nothing before `until`.
     pub(super) fn hold(&mut self, until: Time) {
         self.wire.free_at = self.wire.free_at.max(until);

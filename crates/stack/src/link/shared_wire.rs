@@ -114,11 +114,13 @@ enum Access {
 pub(super) struct SharedWire {
     free_at: Time,
     access: Access,
+    /// In order, every end that has a frame or waits for room. No other needs looking at.
+    busy: Vec<usize>,
 }
 
 impl SharedWire {
     pub(super) fn half_duplex(free_at: Time) -> Self {
-        Self { free_at, access: Access::Turns(Turns::default()) }
+        Self { free_at, access: Access::Turns(Turns::default()), busy: Vec::new() }
     }
 
     pub(super) fn as_bus(&mut self) -> Option<&mut Bus> {
@@ -144,7 +146,17 @@ impl SharedWire {
             spreading: None,
             receivers: Vec::new(),
         };
-        Self { free_at: Time::ZERO, access: Access::Bus(bus) }
+        Self { free_at: Time::ZERO, access: Access::Bus(bus), busy: Vec::new() }
+    }
+
+    pub(super) fn wake(&mut self, end: End) {
+        if let Err(place) = self.busy.binary_search(&end.index()) {
+            self.busy.insert(place, end.index());
+        }
+    }
+
+    pub(super) fn busy_ends(&self) -> impl Iterator<Item = End> {
+        self.busy.iter().copied().map(End::from_index)
     }
 
     /// Frees the wire if no end is sending on it any more, after a change that cut a frame short.
@@ -154,6 +166,7 @@ impl SharedWire {
             Access::Bus(_) => sender.wire.free_at + sender.wire.delay(now),
         };
         self.free_at = self.free_at.min(ends.iter().map(busy).fold(now, Time::max));
+        self.busy = (0..ends.len()).collect();
     }
 
     /// The next time at which the link has something to do or to report.
@@ -163,7 +176,10 @@ impl SharedWire {
             true => now,
             false => sender.next_try.max(self.free_at).min(sender.wire.next_arrival()),
         };
-        ends.iter().map(next).fold(if spreading { now } else { Time::NEVER }, Time::min)
+        self.busy
+            .iter()
+            .map(|&index| next(&ends[index]))
+            .fold(if spreading { now } else { Time::NEVER }, Time::min)
     }
 
     pub(super) fn catch_up(
@@ -173,14 +189,15 @@ impl SharedWire {
         ends: &mut [Sender],
         probe: &mut Probe,
     ) {
+        self.busy.retain(|&index| !ends[index].is_idle());
         loop {
             if let Access::Bus(bus) = &mut self.access {
                 let until = self.free_at.min(now + Span::from_nanos(1));
-                for (index, sender) in ends.iter_mut().enumerate() {
+                for &index in &self.busy {
                     bus.defer(
                         until,
                         index,
-                        sender,
+                        &mut ends[index],
                         &mut Recorder::new(id, End::from_index(index), probe),
                     );
                 }
@@ -207,7 +224,8 @@ impl SharedWire {
 
     /// Which end starts next and when, if that is by `now`.
     fn next_turn(&self, now: Time, ends: &[Sender]) -> Option<(Time, usize)> {
-        let claim = |(index, sender): (usize, &Sender)| {
+        let claim = |&index: &usize| {
+            let sender = &ends[index];
             let start = sender.next_try.max(self.free_at);
             let used = match &self.access {
                 Access::Turns(turns) => turns.claim(index),
@@ -220,6 +238,6 @@ impl SharedWire {
                 index,
             ))
         };
-        ends.iter().enumerate().filter_map(claim).min().map(|(start, .., index)| (start, index))
+        self.busy.iter().filter_map(claim).min().map(|(start, .., index)| (start, index))
     }
 }

@@ -34,6 +34,10 @@ impl Trace {
         Span::from_millis(self.period_ms)
     }
 
+    pub(crate) fn first_chance(&self) -> Span {
+        Span::from_millis(self.chances[0].into())
+    }
+
     /// The mean rate as Mahimahi states it: 1500 bytes of IP for each opportunity.
     pub(crate) fn mean_rate(&self) -> Rate {
         Rate::of(self.chances.len() as u64 * 1500, self.length())

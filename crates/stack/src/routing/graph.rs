@@ -12,6 +12,9 @@ use tapsim_core::wire::Mac;
 
 use super::Lengths;
 
+/// The most members of a segment that are searched one by one for an address.
+const MOST_SEARCHED: usize = 16;
+
 define_id!(
     /// The interfaces that share a subnet: those on a link, or on links that switches join.
     SegmentId
@@ -107,7 +110,8 @@ pub struct Graph {
     link_segments: IdVec<LinkId, SegmentId>,
     /// Sorted, and with no overlap.
     subnets: Vec<(IpNet, SegmentId)>,
-    /// The addresses on segments that have no subnet of their own, such as a phone's radio link.
+    /// The addresses on segments that have no subnet of their own, such as a phone's radio link, and
+    /// on those that are too large to search.
     host_addresses: FxHashMap<IpAddr, MemberId>,
     /// The prefixes outside the scenario, and the nodes that have a route to each.
     exits: BTreeMap<IpNet, Vec<NodeId>>,
@@ -157,7 +161,9 @@ impl Graph {
         graph.subnets.sort();
         graph.list_ports();
         for (id, member) in graph.members.entries() {
-            if graph.segments[member.segment].plan.subnets == [None; 2] {
+            if graph.segments[member.segment].plan.subnets == [None; 2]
+                || graph.members(member.segment).len() > MOST_SEARCHED
+            {
                 graph.host_addresses.extend(member.addresses().map(|address| (address, id)));
             }
         }
@@ -250,9 +256,13 @@ impl Graph {
         &(*self.members)[segment.members.start as usize..segment.routers_end as usize]
     }
 
-    /// The links at each switch of the segment that `link` is part of.
-    pub(super) fn switches_around(&self, link: LinkId) -> &[Vec<LinkId>] {
-        &self.segments[self.link_segments[link]].plan.switches
+    /// The links at each switch of a segment.
+    pub(super) fn switches_in(&self, segment: SegmentId) -> &[Vec<LinkId>] {
+        &self.segments[segment].plan.switches
+    }
+
+    pub(super) fn segment_of_link(&self, link: LinkId) -> SegmentId {
+        self.link_segments[link]
     }
 
     /// A node's interfaces, in order.
@@ -314,7 +324,7 @@ impl Graph {
     }
 
     pub fn owner_of(&self, address: IpAddr) -> Option<&Member> {
-        let mut members = self.members(self.segment_of(address)?).iter();
+        let mut members = self.members(self.segment_of(address)?).iter().take(MOST_SEARCHED);
         let owner = members.find(|member| member.address(address.is_ipv6()) == Some(address));
         owner.or_else(|| Some(&self.members[*self.host_addresses.get(&address)?]))
     }

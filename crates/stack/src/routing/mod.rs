@@ -2,6 +2,7 @@
 
 mod dijkstra;
 mod graph;
+mod islands;
 mod kind;
 mod protocol;
 mod route;

@@ -6,7 +6,7 @@ use ipnet::IpNet;
 use tapsim_core::engine::IfaceId;
 use tapsim_core::wire::Mac;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Route {
     pub to: IpNet,
     pub iface: IfaceId,

@@ -4,6 +4,7 @@ use tapsim_core::engine::{IdVec, LinkId, NodeId};
 
 use super::Dijkstra;
 use super::graph::{Graph, Member, Target, Wire};
+use super::islands::Island;
 
 const UNREACHED: u64 = Dijkstra::UNREACHED;
 
@@ -12,7 +13,7 @@ const UNREACHED: u64 = Dijkstra::UNREACHED;
 pub(super) struct LiveGraph<'a> {
     pub(super) graph: &'a Graph,
     /// For each link that is up, an id for the connected part of its segment that it is in.
-    pub(super) islands: &'a IdVec<LinkId, Option<LinkId>>,
+    pub(super) islands: &'a IdVec<LinkId, Option<Island>>,
     pub(super) v6: bool,
 }
 

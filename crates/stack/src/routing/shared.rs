@@ -5,11 +5,12 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use tapsim_core::engine::{Id, IdVec, IfaceId, LinkId, NodeId};
+use tapsim_core::engine::{IfaceId, LinkId, NodeId};
 use tapsim_core::wire::Mac;
 
 use super::NextHop;
 use super::graph::{Graph, Target};
+use super::islands::Islands;
 use super::search::{LiveGraph, Search, Step};
 
 /// The searches that are kept hold about this many distances between them.
@@ -25,7 +26,7 @@ type Goal = (Target, bool);
 #[derive(Default)]
 pub struct Routes {
     graph: Arc<Graph>,
-    islands: IdVec<LinkId, Option<LinkId>>,
+    islands: Islands,
     version: u32,
     searches: FxHashMap<Goal, Search>,
     oldest_first: VecDeque<Goal>,
@@ -37,7 +38,7 @@ pub struct Routes {
 impl Routes {
     /// Every link is up at first.
     pub fn new(graph: Arc<Graph>) -> Self {
-        let islands = vec![Some(LinkId::default()); graph.link_count()].into();
+        let islands = Islands::new(graph.link_count());
         Self { graph, islands, ..Self::default() }
     }
 
@@ -48,41 +49,13 @@ impl Routes {
     }
 
     pub fn set_link(&mut self, link: LinkId, up: bool) {
-        if self.islands.get(link.index()).is_none_or(|island| island.is_some() == up) {
+        if !self.islands.set_link(link, up, &self.graph) {
             return;
         }
-        self.islands[link] = up.then_some(link);
-        self.find_islands(link);
         self.version = self.version.wrapping_add(1);
         self.searches.clear();
         self.oldest_first.clear();
         self.ahead.clear();
-    }
-
-    /// Groups the links of a switched segment into connected parts.
-    fn find_islands(&mut self, changed: LinkId) {
-        let switches = self.graph.switches_around(changed);
-        let mut switches_on: FxHashMap<LinkId, Vec<usize>> = FxHashMap::default();
-        for (switch, links) in switches.iter().enumerate() {
-            for &link in links.iter().filter(|&&link| self.islands[link].is_some()) {
-                switches_on.entry(link).or_default().push(switch);
-            }
-        }
-        let mut seen = vec![false; switches.len()];
-        for first in 0..switches.len() {
-            let (mut pending, mut name) = (vec![first], None);
-            while let Some(switch) = pending.pop() {
-                if std::mem::replace(&mut seen[switch], true) {
-                    continue;
-                }
-                for &link in &switches[switch] {
-                    if let Some(further) = switches_on.remove(&link) {
-                        self.islands[link] = Some(*name.get_or_insert(link));
-                        pending.extend(further);
-                    }
-                }
-            }
-        }
     }
 
     /// The MAC address of a neighbour, if the node knows it without ARP or neighbour discovery.
@@ -94,7 +67,8 @@ impl Routes {
     /// The next hops of the shortest paths from `node`. A path to a node's address ends at whichever
     /// of its interfaces is nearest. `by_default` allows the use of another node's default route.
     pub(crate) fn next_hops(&mut self, node: NodeId, to: IpAddr, by_default: bool) -> Vec<NextHop> {
-        let live = LiveGraph { graph: &self.graph, islands: &self.islands, v6: to.is_ipv6() };
+        let live =
+            LiveGraph { graph: &self.graph, islands: self.islands.current(), v6: to.is_ipv6() };
         let target = match live.graph.target_of(to) {
             None => return Vec::new(),
             Some(Target::Exit(prefix)) if prefix.prefix_len() == 0 && !by_default => {

@@ -161,8 +161,10 @@ table!(RequestsKeys {
     /// How many requests.
     count: Option<u64>,
     /// The pause between a response and the next request.
+    #[cfg_attr(feature = "schema", schemars(extend("x-replaces" = ["interval"])))]
     think: Option<RandomSpec>,
     /// The time between requests that do not wait for each other.
+    #[cfg_attr(feature = "schema", schemars(extend("x-replaces" = ["think", "keep_alive"])))]
     interval: Option<RandomSpec>,
     /// Whether requests share one connection.
     keep_alive: Option<bool>,

@@ -172,8 +172,10 @@ table!(SourceKeys {
     /// The payload of each packet.
     size: Option<RandomSpec>,
     /// How much payload it sends in all.
+    #[cfg_attr(feature = "schema", schemars(extend("x-replaces" = ["count"])))]
     bytes: Option<Bytes>,
     /// How many packets it sends in all.
+    #[cfg_attr(feature = "schema", schemars(extend("x-replaces" = ["bytes"])))]
     count: Option<u64>,
     /// The hop limit of its packets.
     ttl: Option<u8>,

@@ -33,12 +33,13 @@ pub fn build_all(
     ip: &IpPlan,
     context: &Context,
 ) -> Checked<Vec<(NodeId, Install)>> {
-    build_from(0, apps, network, layout, ip, context)
+    Builder { apps, network, layout, ip, context, roster: &mut Roster::default() }.build_from(0)
 }
 
 /// As [`build_all`], for the last application only, when the others are already running.
 pub fn build_late(
     apps: &[App],
+    roster: &mut Roster,
     network: &NetworkSpec,
     layout: &Layout,
     ip: &IpPlan,
@@ -52,38 +53,18 @@ pub fn build_late(
             Problem::new(format!("`{name}` has fixed IPv4 addresses, so it cannot take a lease"));
         return Err(problem.hint("put the `dhcp-client` in the scenario, with a `start`"));
     }
-    build_from(apps.len().saturating_sub(1), apps, network, layout, ip, context)
+    let mut builder = Builder { apps, network, layout, ip, context, roster };
+    // One that is refused may have claimed a name or a port already.
+    builder.build_from(apps.len().saturating_sub(1)).inspect_err(|_| *roster = Roster::default())
 }
 
-fn build_from(
-    first: usize,
-    apps: &[App],
-    network: &NetworkSpec,
-    layout: &Layout,
-    ip: &IpPlan,
-    context: &Context,
-) -> Checked<Vec<(NodeId, Install)>> {
-    require(apps.len() <= MAX_APPS, "app", &format!("at most {MAX_APPS} applications"))?;
-    let mut builder = Builder {
-        apps,
-        network,
-        layout,
-        ip,
-        context,
-        claims: Claims::default(),
-        shared: OnceCell::new(),
-        zero_delay_loops: None,
-    };
-    builder.plan(0..first)?;
-    let (mut installs, mut expectations) = (Vec::new(), Vec::new());
-    for mut app in builder.plan(first..apps.len())? {
-        let application = builder.make(&app).within(app.id.index()).within("app")?;
-        expectations.append(&mut app.expectations);
-        installs.push((app.node, Install::Run(application, builder.launch(app))));
-    }
-    // Listeners that the scenario declares are in place before any is supplied.
-    installs.append(&mut expectations);
-    Ok(installs)
+/// What is known from the applications that have been checked so far.
+#[derive(Default)]
+pub struct Roster {
+    checked: usize,
+    claims: Claims,
+    shared: OnceCell<Arc<dyn Any + Send + Sync>>,
+    zero_delay_loops: Option<ZeroDelayLoops>,
 }
 
 /// An application whose place in the network has been checked.
@@ -134,16 +115,29 @@ struct Builder<'a> {
     layout: &'a Layout,
     ip: &'a IpPlan,
     context: &'a Context,
-    claims: Claims,
-    shared: OnceCell<Arc<dyn Any + Send + Sync>>,
-    zero_delay_loops: Option<ZeroDelayLoops>,
+    roster: &'a mut Roster,
 }
 
 impl<'a> Builder<'a> {
+    fn build_from(&mut self, first: usize) -> Checked<Vec<(NodeId, Install)>> {
+        require(self.apps.len() <= MAX_APPS, "app", &format!("at most {MAX_APPS} applications"))?;
+        self.plan(self.roster.checked..first)?;
+        let (mut installs, mut expectations) = (Vec::new(), Vec::new());
+        for mut app in self.plan(first..self.apps.len())? {
+            let application = self.make(&app).within(app.id.index()).within("app")?;
+            expectations.append(&mut app.expectations);
+            installs.push((app.node, Install::Run(application, self.launch(app))));
+        }
+        self.roster.checked = self.apps.len();
+        // Listeners that the scenario declares are in place before any is supplied.
+        installs.append(&mut expectations);
+        Ok(installs)
+    }
+
     fn plan(&mut self, range: Range<usize>) -> Checked<Vec<Planned<'a>>> {
         for index in range.clone() {
             if let Some(name) = &self.apps[index].name {
-                self.claims.given_name(name).within("name").within(index).within("app")?;
+                self.roster.claims.given_name(name).within("name").within(index).within("app")?;
             }
         }
         let placed = range.map(|index| self.place(index).within(index).within("app"));
@@ -157,10 +151,11 @@ impl<'a> Builder<'a> {
     fn place(&mut self, index: usize) -> Checked<Planned<'a>> {
         let spec = &self.apps[index];
         let node = self.simulated_node(&spec.node).within("node")?;
-        let name = spec.name.clone().unwrap_or_else(|| self.claims.default_name(&spec.kind));
+        let name = spec.name.clone().unwrap_or_else(|| self.roster.claims.default_name(&spec.kind));
         for (protocol, port) in served(spec) {
             let claim = (Listener::Declared(spec.recipe.role), name.clone());
-            if let Some((_, other)) = self.claims.ports.insert((node, protocol, port), claim) {
+            if let Some((_, other)) = self.roster.claims.ports.insert((node, protocol, port), claim)
+            {
                 let cause =
                     format!("port {port} of `{}` is already taken, for `{other}`", spec.node);
                 return Err(Problem::new(cause).hint("use another port or node"));
@@ -171,6 +166,7 @@ impl<'a> Builder<'a> {
         if let Some(peer) = target.as_ref().and_then(|target| target.simulated)
             && let Some(amount) = spec.recipe.never_pauses
             && self
+                .roster
                 .zero_delay_loops
                 .get_or_insert_with(|| ZeroDelayLoops::new(self.network, self.layout))
                 .joins(node, peer)
@@ -228,7 +224,7 @@ impl<'a> Builder<'a> {
                 .within("tcp")?;
             let key = (*node, service.protocol(), port);
             let supplied = || (Listener::Supplied(service, tcp.clone()), app.name.clone());
-            let (listener, other) = self.claims.ports.entry(key).or_insert_with(supplied);
+            let (listener, other) = self.roster.claims.ports.entry(key).or_insert_with(supplied);
             let is_suitable = match listener {
                 Listener::Declared(recipe::Role::Unknown) => true,
                 Listener::Declared(role) => {
@@ -278,8 +274,16 @@ impl<'a> Builder<'a> {
     fn make(&self, app: &Planned<'_>) -> Checked<Box<dyn Application>> {
         let Self { apps, network, layout, ip, .. } = *self;
         let (target, tag) = (app.target.as_ref().map(|it| it.address), Tag::new(app.id, &app.name));
-        let site =
-            Site { node: app.node, target, tag, apps, network, layout, ip, shared: &self.shared };
+        let site = Site {
+            node: app.node,
+            target,
+            tag,
+            apps,
+            network,
+            layout,
+            ip,
+            shared: &self.roster.shared,
+        };
         (app.spec.recipe.make)(&site)
     }
 

@@ -8,6 +8,6 @@ pub(super) mod recipe;
 mod target;
 mod zero_delay;
 
-pub use self::builder::{build_all, build_late};
+pub use self::builder::{Roster, build_all, build_late};
 pub use self::kind::{AppSpec, ApplicationKind};
 pub use self::recipe::App;

@@ -35,6 +35,10 @@ impl App {
         self.recipe.tcp.as_deref()
     }
 
+    pub fn uses_tcp(&self) -> bool {
+        self.recipe.transports.contains(&Protocol::Tcp)
+    }
+
     /// Whether its node gets its IPv4 addresses from it.
     pub fn takes_lease(&self) -> bool {
         self.recipe.takes_lease

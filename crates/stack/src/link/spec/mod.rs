@@ -15,6 +15,7 @@ use tapsim_config::{Checked, Context, Problem};
 use tapsim_core::engine::{End, IdVec, LinkId, NodeId};
 use tapsim_core::wire::Mac;
 
+pub use self::recording::keys_set_by_series;
 use self::resolve::Resolver;
 use self::tables::Layers;
 pub use self::tables::{ChangeSpec, LanSpec, LinkSpec};

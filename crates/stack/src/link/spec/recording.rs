@@ -6,9 +6,10 @@ use std::sync::Arc;
 use rustc_hash::FxHashMap;
 use serde::Deserialize;
 use tapsim_config::{Checked, Context, Problem, Short, Within, table, text};
+use tapsim_core::engine::{Rate, Span};
 
 use super::series_csv;
-use crate::link::{Playback, Series, Trace};
+use crate::link::{Columns, Playback, Series, Trace};
 
 table!(TraceSpec {
     /// The trace: on each line, the millisecond of a chance to deliver 1504 bytes.
@@ -61,7 +62,9 @@ impl Recordings {
         let (file, on_first_packet) = (spec.file.clone(), spec.start == Some(Start::FirstPacket));
         if !self.traces.contains_key(&file) {
             let (text, path) = context.read(&file).within("file")?;
-            self.traces.insert(file.clone(), Arc::new(parse_trace(&text, &path).within("file")?));
+            let trace = parse_trace(&text, &path).within("file")?;
+            self.warnings.extend(doubt(&trace).map(|doubt| format!("{}: {doubt}", path.display())));
+            self.traces.insert(file.clone(), Arc::new(trace));
         }
         Ok(Playback { recording: Arc::clone(&self.traces[&file]), on_first_packet })
     }
@@ -87,6 +90,28 @@ impl Recordings {
         }
         Ok(Playback { recording: Arc::clone(&self.series[&key]), on_first_packet })
     }
+}
+
+/// A file of rates or of time stamps is a valid trace, of a link that is all but dead.
+fn doubt(trace: &Trace) -> Option<String> {
+    const ONE_PACKET_A_SECOND: Rate = Rate::from_bps(12_000);
+    const LONG_SILENCE: Span = Span::from_secs(60);
+    let (rate, first) = (trace.mean_rate(), trace.first_chance());
+    (rate < ONE_PACKET_A_SECOND || first >= LONG_SILENCE).then(|| {
+        format!(
+            "the link carries nothing for {first}, and {rate} on average; each line of a trace is \
+             the millisecond of one packet, not a rate, so a file holding `1` is 12 Mbit/s"
+        )
+    })
+}
+
+/// The keys of a link that the series in a file takes the place of.
+pub fn keys_set_by_series(path: &Path) -> Vec<&'static str> {
+    let read = || series_csv::parse(&text::read(path).ok()?, path, false).ok();
+    let Columns { rate, delay, loss } =
+        read().map(|(series, _)| series.columns).unwrap_or_default();
+    let keys = [("rate", rate), ("trace", rate), ("delay", delay), ("loss", loss)];
+    keys.into_iter().filter(|(_, is_set)| *is_set).map(|(key, _)| key).collect()
 }
 
 /// Reads a Mahimahi trace. `path` is for messages.

@@ -119,7 +119,9 @@ fn refuse_conflicts(settings: &Settings) -> Checked<()> {
     ];
     conflicts.into_iter().find(|conflict| conflict.1).map_or(Ok(()), |(key, _, other)| {
         let problem = Problem::new(format!("`{key}` and {other} set the same thing"));
-        Err(problem.hint("remove one, or move one into `forward` or `reverse`").within(key))
+        Err(problem
+            .hint("remove one, as `--unset` can, or move one into `forward` or `reverse`")
+            .within(key))
     })
 }
 

@@ -40,6 +40,7 @@ macro_rules! with_direction_keys {
         table!($(#[$doc])* $name {
             $($own)*
             /// The rate, counting the Ethernet header and no FCS; unlimited if absent.
+            #[cfg_attr(feature = "schema", schemars(extend("x-replaces" = ["trace"])))]
             pub rate: Option<Rate>,
             /// The one-way delay.
             pub delay: Option<Span>,
@@ -62,6 +63,7 @@ macro_rules! with_direction_keys {
             /// The queue discipline; a FIFO of 1000 packets if absent.
             pub queue: Option<QueueSpec>,
             /// A Mahimahi trace, in place of `rate`.
+            #[cfg_attr(feature = "schema", schemars(extend("x-replaces" = ["rate"])))]
             pub trace: Option<Shorthand<TraceSpec>>,
             /// A CSV file of rate, delay and loss over time.
             pub series: Option<Shorthand<SeriesSpec>>,

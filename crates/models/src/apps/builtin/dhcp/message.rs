@@ -66,6 +66,8 @@ pub(super) struct Message {
     pub(super) relay: Ipv4Addr,
     pub(super) mac: Mac,
     pub(super) options: BTreeMap<u8, Vec<u8>>,
+    /// The options to write first, as the client listed them (RFC 2132 §9.8).
+    pub(super) order: Vec<u8>,
 }
 
 impl Message {
@@ -81,6 +83,7 @@ impl Message {
             relay: none,
             mac,
             options,
+            order: Vec::new(),
         }
     }
 
@@ -107,6 +110,7 @@ impl Message {
             relay: be32(fixed, 24).into(),
             mac: Mac(array(fixed, 28)),
             options,
+            order: Vec::new(),
         })
     }
 
@@ -122,7 +126,14 @@ impl Message {
         bytes[28..34].copy_from_slice(&self.mac.0);
         bytes[236..].copy_from_slice(&COOKIE);
         bytes.extend([MESSAGE_TYPE, 1, self.kind as u8]);
-        for (&code, value) in &self.options {
+        // The subnet mask must come before the router (RFC 2132 §3.3).
+        let rank = |code| self.order.iter().position(|&it| it == code).unwrap_or(usize::MAX);
+        let mut options: Vec<_> = self.options.iter().collect();
+        options.sort_by_key(|&(&code, _)| match code {
+            SUBNET_MASK => rank(SUBNET_MASK).min(rank(ROUTER)),
+            other => rank(other),
+        });
+        for (&code, value) in options {
             for part in value.chunks(255) {
                 bytes.extend([code, part.len() as u8]);
                 bytes.extend(part);

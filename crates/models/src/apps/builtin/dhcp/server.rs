@@ -15,6 +15,8 @@ use crate::apps::{AppSummary, Application, Error, Event, Sockets};
 
 /// How long an offered address is kept for its client.
 const OFFER_HOLD: Span = Span::from_secs(60);
+/// A datagram of 576 bytes, less its IP and UDP headers.
+const LONGEST_REPLY: usize = 548;
 
 #[derive(Clone, Debug)]
 pub(crate) struct DhcpServerConfig {
@@ -157,12 +159,19 @@ impl DhcpServer {
             }
             Kind::Request => {
                 let address = request.address(message::REQUESTED_ADDRESS).unwrap_or(request.client);
+                // §4.3.2: a client that has rebooted may have its lease from another server.
+                let has_rebooted = server.is_none() && request.client.is_unspecified();
+                let own = self.config.reserved.get(&request.mac).copied().or(held);
+                if has_rebooted && own != Some(address) {
+                    let is_wrong = own.is_some() || !self.config.address.contains(&address);
+                    return is_wrong.then(|| self.reply(Kind::Nak, request, None));
+                }
                 if self.is_available(now, address, request) {
                     self.record(address, Lease { holder, until: lease_end, bound: true });
                     self.acknowledged += 1;
                     return Some(self.reply(Kind::Ack, request, Some(address)));
                 }
-                // §4.3.2: an unknown address of the right subnet may be another server's lease.
+                // So may one that renews an address from outside the pool.
                 let is_ours = server.is_some() || self.leases.contains_key(&address);
                 (is_ours || !self.config.address.contains(&address))
                     .then(|| self.reply(Kind::Nak, request, None))
@@ -217,6 +226,11 @@ impl DhcpServer {
             reply.options.insert(message::DOMAIN_NAME, domain.clone().into_bytes());
         }
         reply.options.insert(message::INTERFACE_MTU, config.mtu.to_be_bytes().into());
+        reply.order = request.options.get(&message::PARAMETER_LIST).cloned().unwrap_or_default();
+        // Only a long identifier and a long domain together exceed what every client takes (§2).
+        if reply.to_bytes().len() > LONGEST_REPLY {
+            reply.options.remove(&message::DOMAIN_NAME);
+        }
         reply
     }
 }
@@ -304,6 +318,9 @@ mod tests {
             (_, Some(address)) => request.set(message::REQUESTED_ADDRESS, address),
             (_, None) => {}
         }
+        if kind == Kind::Request {
+            request.set(message::SERVER_ID, host(1));
+        }
         let reply = server.answer(Time::ZERO + Span::from_secs(second), &request)?;
         Some((reply.kind, reply.yours.octets()[3]))
     }
@@ -348,10 +365,28 @@ mod tests {
     }
 
     #[test]
-    fn a_rebooted_client_is_refused_only_on_the_wrong_network() {
+    fn a_rebooted_client_is_answered_only_if_it_is_known_or_on_the_wrong_network() {
         let server = &mut server();
-        assert_eq!(ask(server, 0, (Kind::Request, 1), Some(host(200))), None);
-        let elsewhere = Some(Ipv4Addr::new(192, 168, 0, 5));
-        assert_eq!(ask(server, 0, (Kind::Request, 1), elsewhere), Some((Kind::Nak, 0)));
+        ask(server, 0, (Kind::Request, 2), Some(host(11)));
+        let mut reboot = |client, address| {
+            let mut request = Message::new(Kind::Request, 1, Mac::local(client));
+            request.set(message::REQUESTED_ADDRESS, address);
+            server.answer(Time::ZERO, &request).map(|reply| reply.kind)
+        };
+        assert_eq!([reboot(1, host(10)), reboot(1, host(200))], [None, None]);
+        assert_eq!(reboot(1, Ipv4Addr::new(192, 168, 0, 5)), Some(Kind::Nak));
+        assert_eq!([reboot(2, host(10)), reboot(2, host(11))], [Some(Kind::Nak), Some(Kind::Ack)]);
+    }
+
+    #[test]
+    fn options_come_in_the_order_asked_for_but_the_mask_before_the_router() {
+        let mut server = server();
+        server.config.router = Some(host(1));
+        let mut request = Message::new(Kind::Discover, 1, Mac::local(1));
+        request.options.insert(message::PARAMETER_LIST, vec![26, 3, 51, 1]);
+        let bytes = server.answer(Time::ZERO, &request).unwrap().to_bytes();
+        let starts =
+            std::iter::successors(Some(240), |&at| Some(at + 2 + usize::from(bytes[at + 1])));
+        assert_eq!(starts.take(5).map(|at| bytes[at]).collect::<Vec<_>>(), [53, 26, 1, 3, 51]);
     }
 }

@@ -1,4 +1,4 @@
-//! Finds what a plain value is short for. The types say so, through the schema that is made of them.
+//! What the types say of their keys, through the schema that is made of them.
 
 use std::sync::LazyLock;
 
@@ -9,22 +9,30 @@ use crate::scenario::SCHEMA;
 static ROOT: LazyLock<Value> = LazyLock::new(|| serde_json::from_str(SCHEMA).unwrap_or_default());
 
 /// The keys that a plain value at `path` stands for, if the type there names them.
-pub(super) fn keys_at(path: &[String]) -> Option<Vec<String>> {
-    search(&ROOT, path)
+pub(super) fn short_for(path: &[String]) -> Option<Vec<String>> {
+    search(&ROOT, path, "x-short-for")
 }
 
-fn search(schema: &Value, path: &[String]) -> Option<Vec<String>> {
+/// The keys beside the one at `path` that cannot be given with it.
+pub(super) fn rivals_at(path: &[String]) -> Vec<String> {
+    search(&ROOT, path, "x-replaces").unwrap_or_default()
+}
+
+fn search(schema: &Value, path: &[String], note: &str) -> Option<Vec<String>> {
     let here = match path {
-        [] => serde_json::from_value(schema["x-short-for"].clone()).ok(),
+        [] => serde_json::from_value(schema[note].clone()).ok(),
         [step, rest @ ..] => {
             let inner =
                 [&schema["properties"][step], &schema["items"], &schema["additionalProperties"]];
-            inner.into_iter().find(|inner| inner.is_object()).and_then(|inner| search(inner, rest))
+            inner
+                .into_iter()
+                .find(|inner| inner.is_object())
+                .and_then(|inner| search(inner, rest, note))
         }
     };
     let referred = schema["$ref"].as_str().and_then(|reference| ROOT.pointer(&reference[1..]));
     let choices = ["anyOf", "oneOf"].into_iter().filter_map(|key| schema[key].as_array()).flatten();
-    here.or_else(|| referred.into_iter().chain(choices).find_map(|form| search(form, path)))
+    here.or_else(|| referred.into_iter().chain(choices).find_map(|form| search(form, path, note)))
 }
 
 #[cfg(test)]
@@ -43,7 +51,7 @@ mod tests {
             ("node.loss", None),
         ];
         for (path, expected) in cases {
-            let found = keys_at(&path.split('.').map(str::to_owned).collect::<Vec<_>>());
+            let found = short_for(&path.split('.').map(str::to_owned).collect::<Vec<_>>());
             assert_eq!(
                 found.as_deref().map(|keys| keys.join(",")),
                 expected.map(|keys| keys.join(",")),
