@@ -25,7 +25,9 @@ def timed(scenario: Callable[[int], str], *flags: str) -> Case:
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "s.toml").write_text(scenario(size))
             start = time.perf_counter()
-            subprocess.run([binary, "run", "s.toml", *flags], cwd=folder, capture_output=True, check=True)
+            done = subprocess.run([binary, "run", "s.toml", *flags], cwd=folder, capture_output=True, check=False)
+            if done.returncode != 0:
+                sys.exit(done.stderr.decode())
             return time.perf_counter() - start
 
     return run
@@ -71,7 +73,7 @@ def buildings(size: int) -> str:
     cells = ", ".join(f"{{ node = 'c{n}' }}" for n in range(21))
     return f"""duration = '100ms'
         node.pgw = {{}}
-        node.'c{{i}}' = {{ repeat = 21, position = ['{{i * 100}}', '{{i * 97}}', 30] }}
+        node.'c{{i}}' = {{ repeat = 21, position = ['{{=i * 100}}', '{{=i * 97}}', 30] }}
         node.phone.position = [15, 15, 1.5]
         lte = {{ gateway = 'pgw', cell = [{cells}], ue = [{{ node = 'phone' }}] }}
         radio.loss = 'hybrid-buildings'

@@ -108,3 +108,10 @@ def conversations() -> list[bytes]:
     wired = [*in_family(V4), *in_family(V6), *others()]
     attached = record(b"", 12) + greeting()
     return [b"W" + greeting() + it for it in wired] + [b"L" + attached + it for it in through_lte()]
+
+
+def bursts() -> list[bytes]:
+    """For `rings`: from each of its six ports, with lengths on both sides of a slot's end."""
+    opaque = [record(b"\xff" * 6 + MAC + b"\x88\xb5" + bytes(size), 31) for size in (0, 1500, 1950, 2050, 4000)]
+    tagged = record(b"\xff" * 6 + MAC + bytes.fromhex("81000005" "88b5") + bytes(50))
+    return [bytes([port]) + it for port in range(6) for it in (*opaque, tagged, *in_family(V4), *in_family(V6))]

@@ -69,4 +69,5 @@ FOR_TARGET: dict[str, Callable[[], list[bytes]]] = {
     ),
     "results": results,
     "helper": helper,
+    "rings": seed_frames.bursts,
 }

@@ -19,7 +19,7 @@ const TCP_SYN_ACK: u8 = 0x12;
 
 /// Values that a peer learns from the network's frames, and that random mutation would not find.
 #[derive(Default)]
-struct Heard {
+pub struct Heard {
     /// The sender of the latest unicast frame.
     mac: [u8; 6],
     initial_sequence: u32,
@@ -39,34 +39,39 @@ pub fn report(folder: &Path) -> Result<(), Error> {
     html::write(&[folder], &folder.join("report.html"))
 }
 
-/// Plays `input` into the first port of `scenario`, in virtual time.
-///
-/// Each record is a byte of flags and pause, a length of two bytes, and a frame. With flag 0x80
-/// the frame follows an offload header, and with 0x40 it is mended first.
+/// Plays the records of `input` into the first port of `scenario`, in virtual time.
 pub fn frames(scenario: &Scenario, mut input: &[u8]) {
     let built = scenario.build().expect("the target's scenario is valid");
-    let (mut network, mut now, mut frames) = (built.network, Time::ZERO, Vec::new());
-    let mut heard = Heard::default();
-    while let Some((&[flags, high, low], rest)) = input.split_first_chunk() {
-        let record;
-        (record, input) =
-            rest.split_at(usize::from(u16::from_be_bytes([high, low])).min(rest.len()));
-        let mend = |frame: &[u8]| match flags & 0x40 {
-            0 => frame.to_vec(),
-            _ => mended(frame.to_vec(), &heard),
-        };
-        match record.split_first_chunk().filter(|_| flags & 0x80 != 0) {
-            Some((header, frame)) => {
-                with_offloads(VnetHeader::parse(header), &mend(frame), &mut frames)
-            }
-            None => frames.push(Packet::from_bytes(&mend(record))),
-        }
-        network.take_input(now, PortId(0), frames.drain(..));
-        now += Span::from_millis(u64::from(flags & 0x1f).pow(2));
+    let (mut network, mut now, mut heard) = (built.network, Time::ZERO, Heard::default());
+    while let Some((pause, packets)) = next_record(&mut input, &heard) {
+        network.take_input(now, PortId(0), packets);
+        now += Span::from_millis(u64::from(pause).pow(2));
         run(&mut network, now, &mut heard);
     }
     run(&mut network, now + Span::from_millis(300), &mut heard);
     check_accounts(&mut network, &built.blueprint);
+}
+
+/// Takes a record from `input`, and returns a number below 32 and the packets.
+///
+/// A record is a byte of flags and that number, a length of two bytes, and a frame. With flag 0x80
+/// the frame follows an offload header, and with 0x40 it is mended first.
+pub fn next_record(input: &mut &[u8], heard: &Heard) -> Option<(u8, Vec<Packet>)> {
+    let (&[flags, high, low], rest) = input.split_first_chunk()?;
+    let record;
+    (record, *input) = rest.split_at(usize::from(u16::from_be_bytes([high, low])).min(rest.len()));
+    let mend = |frame: &[u8]| match flags & 0x40 {
+        0 => frame.to_vec(),
+        _ => mended(frame.to_vec(), heard),
+    };
+    let mut packets = Vec::new();
+    match record.split_first_chunk().filter(|_| flags & 0x80 != 0) {
+        Some((header, frame)) => {
+            with_offloads(VnetHeader::parse(header), &mend(frame), &mut packets)
+        }
+        None => packets.push(offload::without_header(&mend(record))),
+    }
+    Some((flags & 0x1f, packets))
 }
 
 fn check_results(network: &mut Network, blueprint: &Blueprint) {

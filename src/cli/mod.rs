@@ -20,10 +20,11 @@ use std::process::ExitCode;
 
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 use clap::{Parser, Subcommand};
-use tapsim_host::signals::{self, Signal};
+use tapsim_host::signals;
 
 pub(crate) use self::message::print;
 pub(crate) use self::source::ScenarioArgs;
+use self::stopping::Status;
 use crate::Error;
 
 /// A real-time network emulator: real hosts and programs on a simulated network.
@@ -81,12 +82,6 @@ pub fn main() -> ExitCode {
         Ok(Status::Signal(signal)) => signals::die_of(signal),
         Err(error) => message::report(&error),
     }
-}
-
-/// How this process is to end.
-enum Status {
-    Code(ExitCode),
-    Signal(Signal),
 }
 
 /// A stray word after `run`, `shell` or `exec` is most likely a command.

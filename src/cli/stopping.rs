@@ -1,6 +1,7 @@
 //! What Ctrl-C and other signals do to a run or a sweep.
 
 use std::io::{self, Write};
+use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
@@ -15,6 +16,12 @@ use crate::run::{Phase, Progress, RunOptions};
 const PATIENCE: Duration = Duration::from_millis(600);
 /// So many requests end the process at once, in case a stalled reader holds up the orderly end.
 const INSISTENCE: u32 = 3;
+
+/// How this process is to end.
+pub(super) enum Status {
+    Code(ExitCode),
+    Signal(Signal),
+}
 
 pub(super) fn handle_signals(options: &RunOptions) -> Result<(), Error> {
     let (stop, progress, mut count) = (Arc::clone(&options.stop), Arc::clone(&options.progress), 0);

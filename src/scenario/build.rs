@@ -13,8 +13,8 @@ use tapsim_spectrum::spec as radio;
 use tapsim_stack::ip_plan::IpPlan;
 use tapsim_stack::layout::{Interface, Layout, Role};
 use tapsim_stack::link::spec as link;
+use tapsim_stack::switch::build::switch;
 use tapsim_stack::switch::domains::Domains;
-use tapsim_stack::switch::spec::switch;
 use tapsim_stack::{ip_plan, tcp_tables as tcp};
 
 use super::event::EventSpec;

@@ -4,11 +4,11 @@ use tapsim_host::memory::{self, Room};
 
 use super::sections::Sections;
 
-/// The peak of a run with its summary. They were fitted to stars, grids and LANs of 200,000 nodes,
-/// and leave out the packets in flight.
+/// The peak of a run with its summary, without the packets in flight. Nodes and links were fitted
+/// to stars, grids and fat trees, and hold for a LAN. An application takes 4 kB (ping) to 7 (TCP).
 const NODE_BYTES: u64 = 1_000;
 const LINK_END_BYTES: u64 = 1_100;
-const APP_BYTES: u64 = 3_000;
+const APP_BYTES: u64 = 4_000;
 /// For less than this the limits are not looked at.
 const TRIFLE: u64 = 64 << 20;
 

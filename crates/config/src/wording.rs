@@ -21,6 +21,7 @@ impl de::Error for Problem {
     }
 
     fn invalid_type(found: Unexpected<'_>, expected: &dyn Expected) -> Self {
+        let is_quoted_number = matches!(found, Unexpected::Str(it) if it.parse::<f64>().is_ok());
         let found = match found {
             Unexpected::Str(text) => format!("`{text}`"),
             Unexpected::Bool(flag) => format!("`{flag}`"),
@@ -31,7 +32,13 @@ impl de::Error for Problem {
             Unexpected::Map => "a table".to_owned(),
             other => other.to_string(),
         };
-        Self::new(format!("expected {}, but found {found}", in_plain_words(&expected.to_string())))
+        let expected = expected.to_string();
+        let expected = in_plain_words(&expected);
+        let problem = Self::new(format!("expected {expected}, but found {found}"));
+        if is_quoted_number && expected.contains("number") {
+            return problem.hint("remove the quotes, or compute it with \"{=expression}\"");
+        }
+        problem
     }
 
     fn invalid_value(found: Unexpected<'_>, expected: &dyn Expected) -> Self {

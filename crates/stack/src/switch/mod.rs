@@ -4,6 +4,7 @@
 //! are accepted only from the port on which they arrive first, and the copies that arrive by
 //! another path are dropped. That lock runs out, so a [`LoopGuard`] stops the copies that are later.
 
+pub mod build;
 pub mod domains;
 mod loops;
 pub mod spec;
