@@ -43,9 +43,10 @@ impl Directory {
         force: bool,
     ) -> Result<Self, Error> {
         let directory = Self { path: path.to_owned(), _lock: FolderLock::take(path)? };
-        let present = directory.earlier_results(captures);
+        let earlier_captures = directory.earlier_captures();
+        let present = directory.present(captures, &earlier_captures);
         let has_run = ownership::is_signed(&directory.file(RESOLVED), SIGNATURE);
-        let earlier_captures: FxHashSet<_> = directory.earlier_captures().into_iter().collect();
+        let earlier_captures: FxHashSet<_> = earlier_captures.into_iter().collect();
         for name in &present {
             ownership::spare_inputs(&directory.file(name), inputs)?;
             if !(has_run && (FIXED_NAMES.contains(&&**name) || earlier_captures.contains(name))) {
@@ -66,9 +67,10 @@ impl Directory {
         self.path.join(name)
     }
 
-    fn earlier_results(&self, captures: &[String]) -> Vec<String> {
+    /// Those of the fixed files and of the captures that exist.
+    fn present(&self, captures: &[String], earlier_captures: &[String]) -> Vec<String> {
         let fixed = FIXED_NAMES.map(str::to_owned).into_iter();
-        let all = fixed.chain(captures.iter().cloned()).chain(self.earlier_captures());
+        let all = fixed.chain(captures.iter().chain(earlier_captures).cloned());
         all.filter(|name| self.file(name).symlink_metadata().is_ok()).collect()
     }
 
@@ -85,8 +87,9 @@ impl Directory {
     }
 
     pub(crate) fn remove_earlier_results(&self, captures: &[String]) -> Result<(), Error> {
+        let present = self.present(captures, &self.earlier_captures());
         // The files that show whose the others are go last.
-        for path in self.earlier_results(captures).iter().rev().map(|name| self.file(name)) {
+        for path in present.iter().rev().map(|name| self.file(name)) {
             match fs::remove_file(&path) {
                 Err(error) if error.kind() != io::ErrorKind::NotFound => {
                     return Err(write_error(path, error));

@@ -212,24 +212,24 @@ impl Hosts {
         self.nodes.iter().filter_map(handle).collect()
     }
 
+    /// The addresses that we gave to this kernel in `node`. A virtual machine has its own.
+    fn addresses_in(&self, node: NodeId) -> impl Iterator<Item = IpAddr> {
+        let ports = self.ports.iter().filter(move |(port, _)| port.node == Some(node));
+        let setups = ports.filter_map(|(port, _)| port.setup());
+        setups.flat_map(|setup| &setup.addresses).map(|prefix| prefix.0.addr())
+    }
+
     /// The limits on the TCP that has `address`, if that is the kernel's own in `node`.
     pub fn tcp_buffers(&self, node: NodeId, address: IpAddr) -> Option<TcpBuffers> {
-        let node = &self.nodes[self.position(node)?];
-        let setups = self.ports.iter().filter(|(port, _)| port.node == Some(node.plan.id));
-        let mut addresses =
-            setups.filter_map(|(port, _)| port.setup()).flat_map(|it| &it.addresses);
-        addresses.find(|prefix| prefix.0.addr() == address)?;
-        node.inspect(settings::tcp_buffers)
+        let index = self.position(node)?;
+        self.addresses_in(node).find(|&own| own == address)?;
+        self.nodes[index].inspect(settings::tcp_buffers)
     }
 
     /// The default congestion control in each node whose TCP is this kernel's, by the node's name.
     pub fn congestion_controls(&self) -> Vec<(String, String)> {
         let is_ours = |node: &&Node| {
-            node.plan.network != Network::Caller
-                || self.ports.iter().any(|(port, _)| {
-                    port.node == Some(node.plan.id)
-                        && port.setup().is_some_and(|setup| !setup.addresses.is_empty())
-                })
+            node.plan.network != Network::Caller || self.addresses_in(node.plan.id).next().is_some()
         };
         let named =
             |node: &Node| Some((node.plan.name.clone(), node.inspect(settings::congestion)?));

@@ -60,7 +60,7 @@ impl Probe {
     /// A packet is dropped. Every drop anywhere comes through here.
     pub fn dropped(&mut self, _now: Time, place: Place, reason: DropReason, packet: &Packet) {
         self.count_drops(place, reason, 1);
-        self.flows.dropped(place, reason, packet);
+        self.flows.ended(place, Some(reason), packet);
     }
 
     /// Drops whose packets are not at hand, such as the kernel's.
@@ -99,7 +99,7 @@ impl Probe {
     /// flow loses it unless a copy arrives.
     #[inline]
     pub fn ignored(&mut self, place: Place, packet: &Packet) {
-        self.flows.ignored(place, packet);
+        self.flows.ended(place, None, packet);
     }
 
     /// Shows a frame to the capture of `place`, a link, a port or a medium, if there is one.

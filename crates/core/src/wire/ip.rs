@@ -7,6 +7,7 @@ use super::{Layer, Packet, PacketExt, array, be16, checksum, ethernet, put16};
 
 pub const V4_HEADER_LEN: usize = 20;
 pub const V6_HEADER_LEN: usize = 40;
+pub const UDP_HEADER_LEN: usize = 8;
 /// RFC 8200 §5.
 pub const V6_MIN_MTU: u16 = 1280;
 

@@ -14,6 +14,7 @@ use nix::unistd::read;
 
 use super::Namespace;
 use super::reaper::NAME;
+use crate::open::sys::send_signal;
 
 const FOLDER: OFlag = OFlag::O_DIRECTORY.union(OFlag::O_CLOEXEC);
 /// Where the length and the name lie in a `linux_dirent64`.
@@ -92,12 +93,7 @@ impl Members {
     /// Signals every member, and returns how many there were. `None` only counts them.
     pub(super) fn signal(&self, signal: Option<Signal>) -> usize {
         let mut count = 0;
-        self.each(|_, process| {
-            let (fd, signal) = (process.as_raw_fd(), signal.map_or(0, |signal| signal as i32));
-            // SAFETY: there is no `siginfo`. Unlike a pid, the descriptor cannot be reused.
-            let sent = unsafe { libc::syscall(libc::SYS_pidfd_send_signal, fd, signal, 0usize, 0) };
-            count += usize::from(sent == 0);
-        });
+        self.each(|_, process| count += usize::from(send_signal(process, signal).is_ok()));
         count
     }
 

@@ -8,6 +8,7 @@ use std::{mem, thread};
 
 use nix::errno::Errno;
 use nix::sys::mman::{MapFlags, ProtFlags, mmap, munmap};
+use nix::sys::signal::Signal;
 
 /// Takes ownership of the descriptor that a system call has just returned.
 ///
@@ -16,6 +17,15 @@ use nix::sys::mman::{MapFlags, ProtFlags, mmap, munmap};
 pub unsafe fn adopt(result: c_long) -> nix::Result<OwnedFd> {
     // SAFETY: guaranteed by the caller.
     Errno::result(result).map(|fd| unsafe { OwnedFd::from_raw_fd(fd as c_int) })
+}
+
+/// Signals the process behind a pidfd which, unlike a pid, cannot be reused. `None` only asks
+/// whether it is there.
+pub(crate) fn send_signal(process: impl AsFd, signal: Option<Signal>) -> nix::Result<()> {
+    let (fd, signal) = (process.as_fd().as_raw_fd(), signal.map_or(0, |signal| signal as c_int));
+    // SAFETY: there is no `siginfo`, so the call takes no pointer.
+    Errno::result(unsafe { libc::syscall(libc::SYS_pidfd_send_signal, fd, signal, 0usize, 0) })
+        .map(drop)
 }
 
 /// A raw socket that never blocks, and receives nothing until it is bound.

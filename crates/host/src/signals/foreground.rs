@@ -1,7 +1,7 @@
 //! COMMAND, as the thread that handles signals sees it.
 
 use std::fs;
-use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::os::fd::{AsFd, OwnedFd};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::SeqCst;
 use std::sync::{Arc, OnceLock};
@@ -10,6 +10,7 @@ use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use nix::sys::signal::Signal;
 
 use super::bit;
+use crate::open::sys::send_signal;
 use crate::{Child, Exit};
 
 /// Clones share their state.
@@ -65,9 +66,6 @@ impl Foreground {
 
     pub(super) fn send(&self, signal: Signal) {
         let Some((_, fd)) = self.0.process.get() else { return };
-        // SAFETY: there is no `siginfo`. Unlike a pid, the descriptor cannot be reused.
-        unsafe {
-            libc::syscall(libc::SYS_pidfd_send_signal, fd.as_raw_fd(), signal as i32, 0usize, 0)
-        };
+        let _ = send_signal(fd, Some(signal));
     }
 }

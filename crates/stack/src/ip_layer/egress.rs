@@ -5,9 +5,10 @@ use std::rc::Rc;
 
 use tapsim_core::engine::{Id, IfaceId, Time};
 use tapsim_core::probe::DropReason;
+use tapsim_core::wire::ip::UDP_HEADER_LEN;
 use tapsim_core::wire::{Layer, Mac, Packet, PacketExt, be32, checksum, ip, put16};
 
-use super::header::{Delivery, Envelope, UDP_HEADER_LEN};
+use super::header::{Delivery, Envelope};
 use super::hook::Hooks;
 use super::hop::Hop;
 use super::interface::is_link_local;

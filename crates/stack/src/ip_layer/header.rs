@@ -16,8 +16,6 @@ pub(super) const OFFSET_MASK: u16 = 0x1fff;
 /// Where an IPv6 header names the header that follows it.
 pub(super) const NEXT_HEADER_FIELD: usize = 6;
 
-pub(crate) const UDP_HEADER_LEN: usize = 8;
-
 /// The least MTU that IPv4 allows (RFC 791 §3.2).
 pub(super) const V4_MIN_MTU: u16 = 68;
 

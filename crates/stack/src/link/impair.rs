@@ -98,8 +98,8 @@ impl Impairments {
         }
     }
 
-    /// May flip one bit, and count that. False if the frame was chosen for corruption but no checksum covers it:
-    /// Ethernet's frame check sequence would then have rejected it.
+    /// May flip one bit, and count that. False if the frame was chosen for corruption but no
+    /// checksum covers it: Ethernet's frame check sequence would then have rejected it.
     pub(super) fn survives_corruption(&mut self, frame: &mut Packet, count: &mut u64) -> bool {
         let (probability, rng) = &mut self.corrupt;
         !rng.chance(*probability) || flip_bit(frame, rng).inspect(|()| *count += 1).is_some()

@@ -4,11 +4,12 @@ use std::net::SocketAddr;
 
 use tapsim_core::engine::Time;
 use tapsim_core::probe::DropReason;
+use tapsim_core::wire::ip::UDP_HEADER_LEN as HEADER_LEN;
 use tapsim_core::wire::{Meta, Packet, PacketExt, be16};
 
 use super::socket::Binding;
 use super::{Datagram, SocketEventKind, SocketId, Stack};
-use crate::ip_layer::{Arrival, Traffic, UDP_HEADER_LEN as HEADER_LEN, reasons};
+use crate::ip_layer::{Arrival, Traffic, reasons};
 use crate::{IcmpError, NodeContext, SendOptions, SocketError};
 
 impl Stack {

@@ -305,20 +305,14 @@ impl FlowMonitor {
         (meta.flow, meta.hops) = (0, 0);
     }
 
-    pub(super) fn dropped(&mut self, place: Place, reason: DropReason, packet: &Packet) {
-        let Some(tag) = Tag::read(packet.meta()) else { return };
-        let cause = Cause::Dropped(place, reason);
-        let lost =
-            if tag.is_shared { self.copies.end(tag, Some(cause)) } else { Some((tag, cause)) };
-        lost.into_iter().for_each(|(tag, cause)| self.lose(tag, cause));
-    }
-
+    /// A packet goes no further: it was dropped for `reason`, or else was not meant for `place`.
     #[inline(never)]
-    pub(super) fn ignored(&mut self, place: Place, packet: &Packet) {
+    pub(super) fn ended(&mut self, place: Place, reason: Option<DropReason>, packet: &Packet) {
         let Some(tag) = Tag::read(packet.meta()) else { return };
+        let cause = reason.map(|reason| Cause::Dropped(place, reason));
         let lost = match tag.is_shared {
-            true => self.copies.end(tag, None),
-            false => Some((tag, Cause::Unclaimed(place))),
+            true => self.copies.end(tag, cause),
+            false => Some((tag, cause.unwrap_or(Cause::Unclaimed(place)))),
         };
         lost.into_iter().for_each(|(tag, cause)| self.lose(tag, cause));
     }

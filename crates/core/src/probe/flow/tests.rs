@@ -31,13 +31,13 @@ fn every_packet_is_received_lost_or_in_flight() {
         [0, 1, 2, 3, 4].map(|millis| send(&mut monitor, millis, 9));
     monitor.will_copy(Place::Node(SENDER), &mut third, 2);
     let (flooded, mut copy) = (third.clone(), third.clone());
-    monitor.dropped(Place::Node(SENDER), DropReason::QUEUE_FULL, &flooded);
+    monitor.ended(Place::Node(SENDER), Some(DropReason::QUEUE_FULL), &flooded);
     monitor.arrived(at(10), RECEIVER, &mut first, Layer::Ip);
     for packet in [&mut third, &mut copy] {
         monitor.arrived(at(14), RECEIVER, packet, Layer::Ip);
     }
     monitor.arrived(at(1001), RECEIVER, &mut second, Layer::Ip);
-    monitor.dropped(Place::Node(SENDER), DropReason::QUEUE_FULL, &lost);
+    monitor.ended(Place::Node(SENDER), Some(DropReason::QUEUE_FULL), &lost);
 
     let [flow] = monitor.flows().collect::<Vec<_>>()[..] else { panic!("expected one flow") };
     assert_eq!(flow.sent, Volume { packets: 5, bytes: 640 });

@@ -2,10 +2,10 @@
 
 use super::unfinished::{SCTP_FIELD, finish_crc};
 use super::{
-    CWR, FIN, PSH, TCP_FLAGS, TCP_SEQUENCE, UDP_HEADER_LEN, VnetHeader, is_plain, pseudo_header,
-    set_ip_len, tcp_header_end,
+    CWR, FIN, PSH, TCP_FLAGS, TCP_SEQUENCE, VnetHeader, is_plain, pseudo_header, set_ip_len,
+    tcp_header_end,
 };
-use crate::wire::ip::{TCP, UDP, View};
+use crate::wire::ip::{TCP, UDP, UDP_HEADER_LEN, View};
 use crate::wire::{
     Layer, Packet, PacketExt, Payload, PendingChecksum, be16, be32, checksum, put16, put32,
 };

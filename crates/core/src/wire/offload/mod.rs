@@ -18,7 +18,6 @@ pub use unfinished::without_header;
 use super::ip::{V4_HEADER_LEN, V6_HEADER_LEN, View};
 use super::{checksum, put16};
 
-const UDP_HEADER_LEN: usize = 8;
 const TCP_HEADER_LEN: usize = 20;
 const TCP_SEQUENCE: usize = 4;
 const TCP_FLAGS: usize = 13;

@@ -1,7 +1,7 @@
 //! Checksums that a sender left for hardware to finish, in frames that do not say so.
 
-use super::{UDP_HEADER_LEN, pseudo_header};
-use crate::wire::ip::{TCP, UDP, View};
+use super::pseudo_header;
+use crate::wire::ip::{TCP, UDP, UDP_HEADER_LEN, View};
 use crate::wire::{Layer, Packet, PacketExt, PendingChecksum, be16, checksum};
 
 const IP_IN_IP: u8 = 4;
