@@ -1,8 +1,9 @@
 // Lints the scripts of the report and the live page: npx --yes eslint@9.39.1 src
 
 const BROWSER_GLOBALS = [
-  "Blob", "ImageData", "ResizeObserver", "URL", "URLSearchParams", "XMLSerializer", "document", "fetch",
-  "getComputedStyle", "location", "performance", "requestAnimationFrame", "setTimeout", "uPlot",
+  "AbortSignal", "Blob", "ImageData", "IntersectionObserver", "ResizeObserver", "URL", "URLSearchParams",
+  "XMLSerializer", "addEventListener", "clearTimeout", "devicePixelRatio", "document", "fetch", "getComputedStyle",
+  "location", "matchMedia", "performance", "requestAnimationFrame", "setTimeout", "uPlot",
 ];
 
 const RULES = [

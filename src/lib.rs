@@ -12,6 +12,7 @@ mod control;
 mod error;
 #[cfg(any(test, fuzzing))]
 pub mod fuzzing;
+mod pattern;
 pub mod queue;
 pub mod report;
 mod run;

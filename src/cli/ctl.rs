@@ -71,6 +71,12 @@ enum Action {
         /// The cell that it goes to
         cell: String,
     },
+    /// Add a mark to the plots and the summary, as in `mark "cache flushed"`
+    Mark {
+        /// What it says
+        #[arg(required = true, value_name = "TEXT")]
+        words: Vec<String>,
+    },
     /// Write a link's or port's frames to stdout as pcapng, as for `| wireshark -k -i -`
     Capture {
         /// The link's or port's name
@@ -142,6 +148,7 @@ pub(crate) fn run(Args { target, json, action }: Args) -> Result<ExitCode, Error
         },
         Action::Start { settings } => Request::Start { app: table(&settings)? },
         Action::Handover { ue, cell } => Request::Handover { ue, cell },
+        Action::Mark { words } => Request::Mark { text: words.join(" ") },
         Action::Stop => Request::Stop {},
     };
     let answer: Value = target.connect()?.ask(&request)?;

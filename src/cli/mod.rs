@@ -1,5 +1,6 @@
 //! The command line.
 
+mod afterwards;
 mod changes;
 mod check;
 mod ctl;
@@ -53,7 +54,7 @@ enum Command {
     Ctl(ctl::Args),
     /// Rebuild a run's report, or overlay several runs
     Report(report::Args),
-    /// Run a scenario over a grid of values and seeds, and average the results
+    /// Run a scenario over a grid of values and seeds, with a command if need be, and compare the results
     Sweep(sweep::Args),
     /// Say what this machine allows, and how to mend what it does not
     Doctor(doctor::Args),
@@ -84,11 +85,11 @@ pub fn main() -> ExitCode {
     }
 }
 
-/// A stray word after `run`, `shell` or `exec` is most likely a command.
+/// A stray word after `run`, `shell`, `exec` or `sweep` is most likely a command.
 fn with_tip(mut error: clap::Error) -> clap::Error {
     let verb = std::env::args_os().nth(1).unwrap_or_default();
     if error.kind() == ErrorKind::UnknownArgument
-        && matches!(verb.to_str(), Some("run" | "shell" | "exec"))
+        && matches!(verb.to_str(), Some("run" | "shell" | "exec" | "sweep"))
         && let Some(ContextValue::String(word)) = error.get(ContextKind::InvalidArg)
         && !word.starts_with('-')
     {

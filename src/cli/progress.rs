@@ -42,6 +42,7 @@ impl Ticker {
                 let (now, end) = (progress.now.load(Relaxed), progress.end.load(Relaxed));
                 let (length, message) = match progress.phase() {
                     Phase::Running | Phase::Writing if has_command => break,
+                    Phase::Over => break,
                     Phase::Writing => (0, "writing the results".to_owned()),
                     Phase::Preparing if end == 0 => (0, "building the network".to_owned()),
                     _ if end == 0 => (0, show(now)),

@@ -8,8 +8,8 @@ use tapsim_host::Exit;
 use tapsim_host::signals::Signal;
 
 use super::progress::Ticker;
-use super::{ScenarioArgs, Status, print, stopping};
-use crate::report::directory::REPORT;
+use super::{ScenarioArgs, Status, afterwards, print, stopping};
+use crate::report::directory::{REPORT, scratch_folder};
 use crate::report::{Clock, text};
 use crate::run::{self, Control, Outcome, RunOptions};
 use crate::{Error, Scenario};
@@ -36,6 +36,7 @@ pub(crate) struct Args {
 
 /// The ways to see a run and to steer it.
 #[derive(clap::Args)]
+#[command(group = clap::ArgGroup::new("page").multiple(true))]
 pub(crate) struct OutputArgs {
     /// Write the summary, series, captures and report.html into this folder
     #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
@@ -44,11 +45,17 @@ pub(crate) struct OutputArgs {
     #[arg(long, requires = "out")]
     force: bool,
     /// Serve a live page on loopback, which shows the run in real time
-    #[arg(long)]
+    #[arg(long, group = "page")]
     ui: bool,
     /// The live page's port; any free one if absent
-    #[arg(long, value_name = "PORT", requires = "ui")]
+    #[arg(long, value_name = "PORT", requires = "page")]
     ui_port: Option<u16>,
+    /// Leave the live page up after the run, with the report, until Ctrl-C; implies `--ui`
+    #[arg(long, group = "page")]
+    ui_keep: bool,
+    /// Write the summary as JSON to this file, apart from what COMMAND prints
+    #[arg(long, value_name = "FILE", value_hint = clap::ValueHint::FilePath)]
+    summary: Option<PathBuf>,
     /// Put the control socket at this path
     #[arg(long, value_name = "PATH")]
     socket: Option<PathBuf>,
@@ -59,7 +66,9 @@ impl OutputArgs {
         RunOptions {
             out: self.out,
             force: self.force,
-            ui_port: self.ui.then(|| self.ui_port.unwrap_or(0)),
+            ui_port: (self.ui || self.ui_keep).then(|| self.ui_port.unwrap_or(0)),
+            keeps_page: self.ui_keep,
+            summary_file: self.summary,
             control: self.socket.map_or(Control::Usual, Control::At),
             ..RunOptions::new()
         }
@@ -102,16 +111,19 @@ pub(super) fn title(scenario: &Path) -> String {
 /// Runs a scenario as a command does: it stops on Ctrl-C, shows the summary, and gives the status.
 pub(super) fn execute(
     load: impl FnOnce() -> Result<Scenario, Error>,
-    options: RunOptions,
+    mut options: RunOptions,
     show: Show,
 ) -> Result<Status, Error> {
+    // A page that is kept needs a report, whether or not the results are.
+    let scratch = (options.keeps_page && options.out.is_none()).then(scratch_folder).transpose()?;
+    options.out = options.out.or(scratch.as_ref().map(|it| it.path().join("run")));
     let ticker = Ticker::for_run(&options.progress, !options.command.is_empty());
     let outcome = load().and_then(|scenario| {
-        stopping::handle_signals(&options)?;
-        run::execute(&scenario, &options)
+        let is_terminated = stopping::handle_signals(&options)?;
+        Ok((run::execute(&scenario, &options)?, is_terminated))
     });
     drop(ticker);
-    let Outcome { summary, exit, failure } = outcome?;
+    let (Outcome { summary, exit, failure, page }, is_terminated) = outcome?;
 
     let stdout_is_taken = !options.command.is_empty() || options.stream.is_some();
     let printed = match show {
@@ -132,14 +144,18 @@ pub(super) fn execute(
             text::time(summary.run.wall_s)
         );
     }
-    if let Some(report) = options.out.map(|out| out.join(REPORT)).filter(|it| it.exists()) {
+    let report = options.out.as_ref().filter(|_| scratch.is_none()).map(|out| out.join(REPORT));
+    if let Some(report) = report.filter(|it| it.exists()) {
         tracing::info!("the report is {}", report.display());
     }
     let was_interrupted = options.foreground.has_received(libc::SIGINT);
+    let served = page.map_or(Ok(()), |page| {
+        afterwards::attend(page, &options, summary.run.wall_s, &is_terminated)
+    });
     if was_interrupted && exit.is_none() {
         return Ok(Status::Signal(Signal::SIGINT));
     }
-    failure.map_or(printed, Err)?;
+    failure.map_or(printed.and(served), Err)?;
     Ok(match exit {
         // A shell ends its loop only if the program that had its Ctrl-C died of it.
         Some(Exit::Signal(libc::SIGINT)) if was_interrupted => Status::Signal(Signal::SIGINT),

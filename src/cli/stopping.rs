@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 use std::process::ExitCode;
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::Duration;
@@ -23,11 +24,15 @@ pub(super) enum Status {
     Signal(Signal),
 }
 
-pub(super) fn handle_signals(options: &RunOptions) -> Result<(), Error> {
+/// Gives a flag that is set once a signal other than Ctrl-C's has asked the process to end.
+pub(super) fn handle_signals(options: &RunOptions) -> Result<Arc<AtomicBool>, Error> {
+    let is_terminated = Arc::new(AtomicBool::new(false));
+    let flag = Arc::clone(&is_terminated);
     let (stop, progress, mut count) = (Arc::clone(&options.stop), Arc::clone(&options.progress), 0);
     let command = (!options.command.is_empty()).then(|| options.foreground.clone());
     let on_request = move |request, signal| {
         count += 1;
+        flag.fetch_or(signal != Signal::SIGINT, Relaxed);
         if count == INSISTENCE {
             signals::die_of(signal);
         }
@@ -36,14 +41,14 @@ pub(super) fn handle_signals(options: &RunOptions) -> Result<(), Error> {
             let _ = thread::Builder::new().spawn(move || follow_up(signal, &progress));
         }
     };
-    signals::watch(command, on_request).map_err(Error::run)
+    signals::watch(command, on_request).map(|()| is_terminated).map_err(Error::run)
 }
 
 fn follow_up(signal: Signal, progress: &Progress) {
     thread::sleep(PATIENCE);
     match progress.phase() {
         Phase::Preparing => signals::die_of(signal),
-        Phase::Running => {}
+        Phase::Running | Phase::Over => {}
         Phase::Writing => {
             let notice = "writing the results; two more signals end tapsim without them\n";
             let _ = io::stderr().write_all(notice.as_bytes());

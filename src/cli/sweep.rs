@@ -1,5 +1,6 @@
 //! `tapsim sweep`.
 
+use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::ops::RangeInclusive;
 use std::path::PathBuf;
@@ -12,7 +13,7 @@ use super::run::title;
 use super::{changes, print, source, stopping};
 use crate::Error;
 use crate::run::RunOptions;
-use crate::run::sweep::{Axis, Sweep};
+use crate::run::sweep::{self, Axis, Sweep};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -37,7 +38,10 @@ pub(crate) struct Args {
     /// How many runs at once; if absent, one for each core, or one in all in real time
     #[arg(long, value_name = "N")]
     jobs: Option<NonZeroUsize>,
-    /// Keep each run's summary here, so that the sweep can be resumed, and write sweep.csv
+    /// How often a run that did not keep up with the wall clock is done again
+    #[arg(long, value_name = "N", default_value = "1")]
+    retries: u32,
+    /// Write sweep.html, sweep.csv and runs.csv here, and keep each run so that the sweep can go on
     #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
     out: Option<PathBuf>,
     /// Keep all of each run's results: series, captures and report
@@ -46,6 +50,12 @@ pub(crate) struct Args {
     /// Run everything again, replacing earlier results
     #[arg(long, requires = "out")]
     force: bool,
+    /// The node that COMMAND runs in; the first `real = "netns"` node if absent
+    #[arg(long = "in", value_name = "NODE", requires = "command")]
+    node: Option<String>,
+    /// A command for each run; the numbers in $TAPSIM_OUT/metrics.json become figures
+    #[arg(last = true, value_name = "COMMAND")]
+    command: Vec<OsString>,
 }
 
 fn seeds(text: &str) -> Result<RangeInclusive<u32>, String> {
@@ -66,7 +76,9 @@ pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
     }
     let axes = args.set.iter().map(|(key, values)| Axis::parse(key, values));
     let sweep = Sweep {
-        scenario,
+        scenario: scenario.for_command(&args.command),
+        programs: sweep::programs(&args.command),
+        retries: args.retries,
         axes: axes.collect::<Result<_, _>>()?,
         seeds: args.seeds,
         patterns: args.metric,
@@ -76,18 +88,38 @@ pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
             out: args.out,
             force: args.force,
             title: Some(title(&args.scenario)),
+            command: args.command,
+            node: args.node,
+            duration_binds_command: args.duration.is_some()
+                || args.set.iter().any(|(key, _)| key.trim() == "duration"),
             ..RunOptions::new()
         },
     };
     // A sweep keeps only whole runs, so it stays in the phase in which nothing can be lost.
     stopping::handle_signals(&sweep.options)?;
     let ticker = Ticker::start(&sweep.options.progress, |runs| runs.to_string(), false);
-    let table = sweep.run();
+    let results = sweep.run();
     drop(ticker);
-    let table = table?;
-    match sweep.save(&table)? {
-        Some(path) => print(&format!("{}\n", path.display()))?,
-        None => print(&table)?,
+    let results = results?;
+    tracing::info!("{}", results.overview());
+    for alike in results.warnings() {
+        match alike.len() - 1 {
+            0 => tracing::warn!("{}", alike[0]),
+            more => tracing::warn!("{} (and {more} more like it)", alike[0]),
+        }
     }
-    Ok(ExitCode::SUCCESS)
+    match sweep.files() {
+        Some([table, page]) => {
+            tracing::info!("the figures are in {}", page.display());
+            print(&format!("{}\n", table.display()))?;
+        }
+        None => print(&results.means_csv()?)?,
+    }
+    match results.failures() {
+        0 => Ok(ExitCode::SUCCESS),
+        count => Err(Error::run(format!("{count} runs failed")).hint(
+            "with `--out`, each one's folder has its stdout.log and stderr.log, and the same command tries them again; \
+             if the failure is a result, add `|| true`",
+        )),
+    }
 }

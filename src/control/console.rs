@@ -1,14 +1,16 @@
 //! The request handlers. They all run on the network's thread, between two events.
 
-use std::time::Instant;
+use std::ffi::OsString;
+use std::time::{Duration, Instant};
 
 use serde::Serialize;
 use tapsim_config::{Problem, read};
-use tapsim_core::engine::Span;
-use tapsim_host::NamespaceHandle;
+use tapsim_core::engine::{LinkId, Span};
+use tapsim_host::{Issuer, NamespaceHandle};
 use tapsim_models::apps::spec as app;
 use tapsim_sim::network::{Action, Network};
 use tapsim_sim::runtime::Lateness;
+use tapsim_stack::link::Change;
 
 use super::listing::{LinkState, Listing, NodeState};
 use crate::Error;
@@ -18,27 +20,41 @@ use crate::report::pcapng::{CaptureHeader, CaptureWriter};
 use crate::report::recording::Recording;
 use crate::report::sampling::mark_change;
 use crate::report::topology::MAX_LINKS;
-use crate::report::{Summary, VERSION};
-use crate::scenario::Blueprint;
+use crate::report::{Summary, UserMark, VERSION, warnings};
 use crate::scenario::record::CapturePoint;
+use crate::scenario::{Blueprint, command_hash};
 
 /// Each capture stream has a thread.
 const MAX_STREAMS: usize = 32;
+const MAX_MARKS: usize = 10_000;
+const LONGEST_MARK: usize = 1_000;
 
 /// What requests need of a run besides its network.
 pub(crate) struct Controls {
     title: String,
     namespace_handles: Vec<(String, NamespaceHandle)>,
+    /// What marks the changes that COMMAND makes, in the resolved scenario.
+    command_hash: String,
+    marks: Vec<UserMark>,
     pub(crate) started: Instant,
+    /// The time of day at `started`, on the wall clock.
+    pub(crate) started_unix: Option<Duration>,
     pub(crate) wants_stop: bool,
 }
 
 impl Controls {
-    pub(crate) fn new(title: &str, namespace_handles: Vec<(String, NamespaceHandle)>) -> Self {
+    pub(crate) fn new(
+        title: &str,
+        command: &[OsString],
+        namespace_handles: Vec<(String, NamespaceHandle)>,
+    ) -> Self {
         Self {
             title: title.to_owned(),
             namespace_handles,
+            command_hash: command_hash(command),
+            marks: Vec::new(),
             started: Instant::now(),
+            started_unix: None,
             wants_stop: false,
         }
     }
@@ -62,11 +78,27 @@ pub(super) struct Done {
 /// What the live page polls for.
 #[derive(Serialize)]
 pub(super) struct Update {
+    #[serde(flatten)]
+    pub(super) state: State,
+    pub(super) news: Option<News>,
+}
+
+#[derive(Clone, Serialize)]
+pub(crate) struct State {
     time_s: f64,
     lateness_s: f64,
+    kept_up: bool,
+    /// Whether some things have no series although they were in use.
+    has_left_out: bool,
     links: Vec<LinkState>,
-    warnings: Vec<String>,
-    news: Option<News>,
+    #[serde(serialize_with = "folded")]
+    pub(crate) warnings: Vec<String>,
+    pub(super) has_ended: bool,
+    pub(super) has_report: bool,
+}
+
+fn folded<S: serde::Serializer>(all: &[String], out: S) -> Result<S::Ok, S::Error> {
+    warnings::fold(all, |text| text).serialize(out)
 }
 
 impl Console<'_> {
@@ -100,7 +132,13 @@ impl Console<'_> {
     pub(crate) fn summary(&mut self) -> Summary {
         let wall_s = self.controls.started.elapsed().as_secs_f64();
         let mut summary = Summary::of(self.network, self.blueprint, self.lateness);
+        summary.window = self
+            .recording
+            .window()
+            .and_then(|it| it.summary(self.network, Names::of(self.blueprint)));
         summary.run.wall_s = wall_s;
+        summary.run.started_unix_s = self.controls.started_unix.map(|it| it.as_secs_f64());
+        summary.run.marks = self.controls.marks.clone();
         summary
     }
 
@@ -111,8 +149,16 @@ impl Console<'_> {
     }
 
     pub(super) fn update(&mut self, cursor: Option<Cursor>) -> Update {
+        Update { state: self.state(), news: self.recording.news(cursor) }
+    }
+
+    pub(crate) fn state(&self) -> State {
         let timing_warning = self.lateness.and_then(Lateness::timing_warning);
-        Update {
+        State {
+            kept_up: timing_warning.is_none(),
+            has_left_out: self.recording.has_left_out(),
+            has_ended: false,
+            has_report: false,
             time_s: self.network.now().as_secs_f64(),
             lateness_s: self.lateness.map_or(0.0, |lateness| lateness.recent().as_secs_f64()),
             links: self.link_states().take(MAX_LINKS).collect(),
@@ -124,32 +170,46 @@ impl Console<'_> {
                 .cloned()
                 .chain(timing_warning)
                 .collect(),
-            news: self.recording.news(cursor),
         }
     }
 
-    pub(super) fn set(&mut self, link: String, set: toml::Table) -> Result<Done, Error> {
+    pub(super) fn set(
+        &mut self,
+        link: String,
+        set: toml::Table,
+        issuer: Issuer,
+    ) -> Result<Done, Error> {
         let detail = toml::Value::from(set.clone()).to_string();
-        if let Action::Link(link, _) = self.event([("link", link.into()), ("set", set.into())])? {
+        if let Action::Link(link, _) =
+            self.event([("link", link.into()), ("set", set.into())], issuer)?
+        {
             let now = self.network.now();
             mark_change(self.network.probe_mut(), now, link, detail);
         }
         Ok(self.done())
     }
 
-    pub(super) fn handover(&mut self, ue: String, cell: String) -> Result<Done, Error> {
-        self.event([("ue", ue.into()), ("handover", cell.into())])?;
+    pub(super) fn handover(
+        &mut self,
+        ue: String,
+        cell: String,
+        issuer: Issuer,
+    ) -> Result<Done, Error> {
+        self.event([("ue", ue.into()), ("handover", cell.into())], issuer)?;
         Ok(self.done())
     }
 
     /// Makes happen now, and records, the `[[event]]` with these keys.
-    fn event(&mut self, keys: [(&str, toml::Value); 2]) -> Result<Action, Error> {
+    fn event(&mut self, keys: [(&str, toml::Value); 2], issuer: Issuer) -> Result<Action, Error> {
         let keys = [("at", self.network.now().to_string().into())].into_iter().chain(keys);
         let event: toml::Table = keys.map(|(key, value)| (key.to_owned(), value)).collect();
         let action = self.blueprint.event(&read(&event.clone().into())?)?;
+        if let Action::Link(link, change) = &action {
+            self.require_time_to_pass(*link, change)?;
+        }
         self.blueprint.context.pass_warnings_to(self.network.probe_mut());
         let outcome = self.network.apply(&action);
-        self.record("event", event);
+        self.record("event", event, issuer);
         // A replay of the recorded event will give the same warning.
         outcome
             .inspect_err(|obstacle| self.network.probe_mut().warn(obstacle.clone()))
@@ -158,14 +218,17 @@ impl Console<'_> {
     }
 
     /// The application's `start` and `stop` count from now.
-    pub(super) fn start(&mut self, mut table: toml::Table) -> Result<Done, Error> {
+    pub(super) fn start(&mut self, mut table: toml::Table, issuer: Issuer) -> Result<Done, Error> {
         table.entry("start").or_insert_with(|| "0s".into());
         for (_, time) in table.iter_mut().filter(|(key, _)| *key == "start" || *key == "stop") {
             let later: Span = read(time)?;
             *time = (self.network.now() + later).to_string().into();
         }
+        let app =
+            read::<app::AppSpec>(&table.clone().into())?.read(&self.blueprint.context.registry)?;
+        self.check_apps(std::slice::from_ref(&app), None)?;
         let Blueprint { spec, layout, ip, context, app_names, roster, .. } = &mut *self.blueprint;
-        spec.apps.push(read::<app::AppSpec>(&table.clone().into())?.read(&context.registry)?);
+        spec.apps.push(app);
         let installs = app::build_late(&spec.apps, roster, &spec.network, layout, ip, context);
         let installs = installs.inspect_err(|_| drop(spec.apps.pop()))?;
         for (node, install) in installs {
@@ -173,14 +236,56 @@ impl Console<'_> {
             self.network.install(node, install);
         }
         context.pass_warnings_to(self.network.probe_mut());
-        self.record("app", table);
+        self.record("app", table, issuer);
         Ok(self.done())
     }
 
-    fn record(&self, array: &str, entry: toml::Table) {
-        if let Some(results) = self.recording.results() {
-            results.record_change(array, entry);
+    /// Refuses a change after which an endless application would stop the clock.
+    fn require_time_to_pass(&self, link: LinkId, change: &Change) -> Result<(), Error> {
+        match self.is_instant(link, change) {
+            true => self.check_apps(&self.blueprint.spec.apps, Some((link, change))),
+            false => Ok(()),
         }
+    }
+
+    fn check_apps(
+        &self,
+        apps: &[app::App],
+        change: Option<(LinkId, &Change)>,
+    ) -> Result<(), Error> {
+        let (Blueprint { layout, ip, .. }, none) = (&*self.blueprint, Change::default());
+        let is_instant =
+            |link| self.is_instant(link, change.filter(|it| it.0 == link).map_or(&none, |it| it.1));
+        Ok(app::check_running(apps, self.network.now(), layout, ip, is_instant)?)
+    }
+
+    fn is_instant(&self, link: LinkId, change: &Change) -> bool {
+        let is_lan = self.blueprint.layout.links[link].is_lan();
+        self.network.link(link).would_be_instant(self.network.now(), change, is_lan)
+    }
+
+    /// The run's own commands make their changes again when it is repeated, so it must not.
+    fn record(&self, array: &str, mut entry: toml::Table, issuer: Issuer) {
+        let Some(results) = self.recording.results() else { return };
+        if issuer == Issuer::Command {
+            entry.insert("issued_by".to_owned(), self.controls.command_hash.as_str().into());
+        }
+        let remark = (issuer == Issuer::Job).then_some("A node's `run` command made this change.");
+        results.record_change(array, entry, remark);
+    }
+
+    pub(super) fn mark(&mut self, text: String) -> Result<Done, Error> {
+        if text.trim().is_empty() || text.len() > LONGEST_MARK {
+            return Err(Error::input(format!(
+                "a mark takes from 1 to {LONGEST_MARK} bytes of text"
+            )));
+        }
+        if self.controls.marks.len() == MAX_MARKS {
+            return Err(Error::run(format!("this run has its limit of {MAX_MARKS} marks")));
+        }
+        self.recording.mark(self.network.now(), &text);
+        self.controls.marks.push(UserMark { at_s: self.network.now().as_secs_f64(), text });
+        Ok(self.done())
     }
 
     pub(super) fn stop(&mut self) -> Done {

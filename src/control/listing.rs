@@ -29,7 +29,7 @@ pub(crate) struct NodeState {
     pub(crate) addresses: Vec<IpAddr>,
 }
 
-#[derive(Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct LinkState {
     pub(crate) name: String,
     pub(crate) nodes: Vec<String>,
@@ -38,7 +38,7 @@ pub(crate) struct LinkState {
     pub(crate) directions: IndexMap<String, Settings>,
 }
 
-#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Settings {
     /// `None` if unlimited; a trace's mean.
     pub(crate) rate_bps: Option<u64>,

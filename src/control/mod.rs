@@ -16,8 +16,9 @@ use std::os::fd::BorrowedFd;
 use std::path::{Path, PathBuf};
 
 pub(crate) use client::Client;
-pub(crate) use console::{Console, Controls};
+pub(crate) use console::{Console, Controls, State};
 pub(crate) use listing::{LinkState, Listing};
+pub(crate) use page::PageServer;
 pub(crate) use protocol::Request;
 pub(crate) use rendezvous::{SOCKET_VARIABLE, running_sockets, usual_socket_path};
 
@@ -53,9 +54,13 @@ impl Server {
         port: u16,
         topology: &serde_json::Value,
     ) -> Result<String, Error> {
-        let (server, address) = page::PageServer::start(port, topology, self.remote.clone())?;
-        self.page = Some(server);
-        Ok(address)
+        let server = PageServer::start(port, topology, self.remote.clone())?;
+        Ok(self.page.insert(server).address().to_owned())
+    }
+
+    /// Closes the socket. The page's server goes on, to tell of the end.
+    pub(crate) fn into_page(self) -> Option<PageServer> {
+        self.page
     }
 
     /// Readable while jobs are waiting.

@@ -3,9 +3,9 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::net::{Ipv4Addr, TcpListener};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::thread::{self, JoinHandle};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use axum::Router;
 use axum::body::Bytes;
@@ -15,14 +15,18 @@ use axum::middleware::{self, Next};
 use axum::response::{Html, IntoResponse, Response};
 use axum::routing::{get, post};
 use serde_json::Value;
+use tapsim_host::Issuer;
 use tokio::sync::watch;
 
+use super::console::{State as RunState, Update};
 use super::protocol::{self, LONGEST_REQUEST, Request};
 use super::remote::Remote;
 use crate::Error;
+use crate::report::history::{Cursor, History};
 use crate::report::page;
 
-const SCRIPTS: [&str; 2] = [include_str!("web/controls.js"), include_str!("web/live.js")];
+const SCRIPTS: [&str; 3] =
+    [include_str!("web/feed.js"), include_str!("web/controls.js"), include_str!("web/live.js")];
 
 /// The page must not be cached or framed, nor leak the token in its address.
 const HEADERS: [(HeaderName, &str); 4] = [
@@ -33,20 +37,63 @@ const HEADERS: [(HeaderName, &str); 4] = [
 ];
 
 /// How long replies that are under way, such as that to `stop`, may hold up the end of the run.
-const LAST_REPLIES: Duration = Duration::from_millis(300);
+const LAST_REPLIES: Duration = Duration::from_millis(500);
+const POLL_INTERVAL: Duration = Duration::from_millis(200);
+/// A page that has asked within this time is taken to be open, and is waited for at the end.
+const LAST_POLL: Duration = Duration::from_secs(3);
 
 struct Site {
     page: Bytes,
     token: String,
     remote: Remote,
+    audience: Mutex<Audience>,
+    report: OnceLock<Bytes>,
+}
+
+#[derive(Default)]
+struct Audience {
+    latest_poll: Option<Instant>,
+    /// The run's last state and samples, once it is over.
+    ending: Option<(RunState, History)>,
+    has_seen_the_end: bool,
+}
+
+impl Site {
+    fn audience(&self) -> MutexGuard<'_, Audience> {
+        self.audience.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn update(&self, cursor: Option<Cursor>) -> Result<Update, Error> {
+        let mut audience = self.audience();
+        audience.latest_poll = Some(Instant::now());
+        let Audience { ending: Some((state, history)), has_seen_the_end, .. } = &mut *audience
+        else {
+            drop(audience);
+            return self.remote.ask(move |console| Ok(console.update(cursor)));
+        };
+        *has_seen_the_end = true;
+        Ok(Update { state: state.clone(), news: Some(history.since(cursor, true)) })
+    }
 }
 
 /// Dropping it stops the server.
-pub(super) struct PageServer(Option<(watch::Sender<()>, JoinHandle<()>)>);
+pub(crate) struct PageServer {
+    site: Arc<Site>,
+    address: String,
+    thread: Option<(watch::Sender<()>, JoinHandle<()>)>,
+}
 
 impl Drop for PageServer {
     fn drop(&mut self) {
-        if let Some((running, thread)) = self.0.take() {
+        let is_awaited = |audience: MutexGuard<Audience>| {
+            audience.ending.is_some()
+                && !audience.has_seen_the_end
+                && audience.latest_poll.is_some_and(|poll| poll.elapsed() < LAST_POLL)
+        };
+        while is_awaited(self.site.audience()) {
+            thread::sleep(Duration::from_millis(10));
+        }
+        if let Some((running, thread)) = self.thread.take() {
             drop(running);
             let _ = thread.join();
         }
@@ -54,23 +101,44 @@ impl Drop for PageServer {
 }
 
 impl PageServer {
-    pub(super) fn start(
-        port: u16,
-        topology: &Value,
-        remote: Remote,
-    ) -> Result<(Self, String), Error> {
+    pub(super) fn start(port: u16, topology: &Value, remote: Remote) -> Result<Self, Error> {
         let listener = TcpListener::bind((Ipv4Addr::LOCALHOST, port)).map_err(|error| {
             Error::run(format!("cannot serve the live page on port {port}: {error}"))
                 .hint("choose another `--ui-port`, or leave it out")
         })?;
-        let page = page::assemble(&SCRIPTS, &topology.to_string()).into();
+        let page =
+            page::assemble(&[&page::RUN_SCRIPTS[..], &SCRIPTS].concat(), &topology.to_string())
+                .into();
         let start = || {
             let token = new_token()?;
             let address = format!("http://{}/?token={token}", listener.local_addr()?);
-            Ok((spawn(listener, Site { page, token, remote })?, address))
+            let (audience, report) = Default::default();
+            let site = Arc::new(Site { page, token, remote, audience, report });
+            Ok(Self { thread: Some(spawn(listener, Arc::clone(&site))?), site, address })
         };
         start()
             .map_err(|error: io::Error| Error::run(format!("cannot serve the live page: {error}")))
+    }
+
+    /// Where the page is, with its token.
+    pub(crate) fn address(&self) -> &str {
+        &self.address
+    }
+
+    /// Gives the pages that ask from now on the end of the run. `has_report` promises one.
+    pub(crate) fn end(&self, mut state: RunState, history: History, has_report: bool) {
+        (state.has_ended, state.has_report) = (true, has_report);
+        self.site.audience().ending = Some((state, history));
+    }
+
+    pub(crate) fn was_opened(&self) -> bool {
+        self.site.audience().latest_poll.is_some()
+    }
+
+    /// Serves the report too, and gives its address.
+    pub(crate) fn add_report(&self, page: Vec<u8>) -> String {
+        self.site.report.get_or_init(|| page.into());
+        self.address.replacen("/?", "/report?", 1)
     }
 }
 
@@ -80,10 +148,13 @@ fn new_token() -> io::Result<String> {
     Ok(format!("{:032x}", u128::from_le_bytes(random)))
 }
 
-fn spawn(listener: TcpListener, site: Site) -> io::Result<PageServer> {
-    let site = Arc::new(site);
+fn spawn(
+    listener: TcpListener,
+    site: Arc<Site>,
+) -> io::Result<(watch::Sender<()>, JoinHandle<()>)> {
     let router = Router::new()
         .route("/", get(async |State(site): State<Arc<Site>>| Html(site.page.clone())))
+        .route("/report", get(report))
         .route("/api", post(api))
         .route("/updates", post(updates))
         .layer(DefaultBodyLimit::max(LONGEST_REQUEST))
@@ -111,7 +182,7 @@ fn spawn(listener: TcpListener, site: Site) -> io::Result<PageServer> {
             let _ = tokio::time::timeout(LAST_REPLIES, server).await;
         });
     })?;
-    Ok(PageServer(Some((running, thread))))
+    Ok((running, thread))
 }
 
 async fn guard(State(site): State<Arc<Site>>, request: HttpRequest, next: Next) -> Response {
@@ -168,15 +239,25 @@ async fn answer(work: impl FnOnce() -> Result<Value, Error> + Send + 'static) ->
 async fn api(State(site): State<Arc<Site>>, body: Bytes) -> Response {
     answer(move || match Request::parse(&body)? {
         Request::Enter { .. } => Err(Error::input("`enter` needs the control socket")),
-        request => request.perform(&site.remote),
+        request => request.perform(&site.remote, Issuer::Outsider),
     })
     .await
 }
 
+async fn report(State(site): State<Arc<Site>>) -> Response {
+    match site.report.get() {
+        Some(page) => Html(page.clone()).into_response(),
+        None => (StatusCode::NOT_FOUND, "The report is not written yet.\n").into_response(),
+    }
+}
+
 async fn updates(State(site): State<Arc<Site>>, body: Bytes) -> Response {
+    // The server sets the pace, since a browser slows the timers of a tab that is out of sight.
+    if body != "null" {
+        tokio::time::sleep(POLL_INTERVAL).await;
+    }
     answer(move || {
-        let cursor = serde_json::from_slice(&body).map_err(Error::input)?;
-        protocol::to_json(site.remote.ask(move |console| Ok(console.update(cursor))))
+        protocol::to_json(site.update(serde_json::from_slice(&body).map_err(Error::input)?))
     })
     .await
 }

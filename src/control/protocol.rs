@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
+use tapsim_host::Issuer;
 
 use super::remote::Remote;
 use crate::Error;
@@ -26,6 +27,9 @@ pub(crate) enum Request {
     Start {
         app: toml::Table,
     },
+    Mark {
+        text: String,
+    },
     Stop {},
     /// The way into a real node, for `tapsim exec`.
     Enter {
@@ -46,15 +50,18 @@ impl Request {
     }
 
     /// Carries out any request that has a plain reply. Results become JSON on this thread.
-    pub(super) fn perform(self, remote: &Remote) -> Result<Value, Error> {
+    pub(super) fn perform(self, remote: &Remote, issuer: Issuer) -> Result<Value, Error> {
         match self {
             Self::List {} => to_json(remote.ask(|console| Ok(console.listing()))),
             Self::Stats {} => to_json(remote.ask(|console| Ok(console.stats()))),
-            Self::Set { link, set } => to_json(remote.ask(|console| console.set(link, set))),
-            Self::Handover { ue, cell } => {
-                to_json(remote.ask(|console| console.handover(ue, cell)))
+            Self::Set { link, set } => {
+                to_json(remote.ask(move |console| console.set(link, set, issuer)))
             }
-            Self::Start { app } => to_json(remote.ask(|console| console.start(app))),
+            Self::Handover { ue, cell } => {
+                to_json(remote.ask(move |console| console.handover(ue, cell, issuer)))
+            }
+            Self::Start { app } => to_json(remote.ask(move |console| console.start(app, issuer))),
+            Self::Mark { text } => to_json(remote.ask(|console| console.mark(text))),
             Self::Stop {} => to_json(remote.ask(|console| Ok(console.stop()))),
             Self::Enter { node } => {
                 to_json(remote.ask(move |console| console.namespace_handle(&node)))

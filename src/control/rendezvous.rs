@@ -30,8 +30,9 @@ fn folder() -> PathBuf {
     }
 }
 
-/// The socket of this process, in a folder that only this user can enter.
-pub(crate) fn usual_socket_path() -> Result<PathBuf, Error> {
+/// The socket of this process, in a folder that only this user can enter. A process that has
+/// several runs at once gives each a number, and only its own commands find it.
+pub(crate) fn usual_socket_path(number: Option<usize>) -> Result<PathBuf, Error> {
     let folder = folder();
     let hint = "set XDG_RUNTIME_DIR to a private folder, or give `--socket PATH`";
     if let Err(error) = DirBuilder::new().mode(0o700).create(&folder)
@@ -42,7 +43,8 @@ pub(crate) fn usual_socket_path() -> Result<PathBuf, Error> {
     if !is_private(&folder) {
         return Err(Error::run(format!("{} is not this user's alone", folder.display())).hint(hint));
     }
-    Ok(folder.join(format!("{}.sock", std::process::id())))
+    let suffix = number.map(|number| format!("-{number}")).unwrap_or_default();
+    Ok(folder.join(format!("{}{suffix}.sock", std::process::id())))
 }
 
 /// Whether `path` is a socket that nobody listens on any more.

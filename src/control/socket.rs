@@ -17,6 +17,7 @@ use nix::sys::socket::getsockopt;
 use nix::sys::socket::sockopt::PeerCredentials;
 use serde_json::Value;
 use socket2::{Domain, SockAddr, SockRef, Socket, Type};
+use tapsim_host::Issuer;
 
 use super::protocol::{self, LONGEST_REQUEST, Request};
 use super::remote::Remote;
@@ -126,6 +127,8 @@ fn admit(stream: &UnixStream, connections: usize) -> Result<(), Error> {
 fn serve(mut stream: &UnixStream, remote: &Remote, stopping: &RwLock<()>) -> io::Result<()> {
     let mut reader = BufReader::new(stream);
     let mut line = Vec::new();
+    let issuer =
+        getsockopt(stream, PeerCredentials).map_or(Issuer::Outsider, |it| Issuer::of(it.pid()));
     loop {
         line.clear();
         if reader.by_ref().take(LONGEST_REQUEST as u64 + 1).read_until(b'\n', &mut line)? == 0 {
@@ -149,7 +152,7 @@ fn serve(mut stream: &UnixStream, remote: &Remote, stopping: &RwLock<()>) -> io:
                     stream.set_write_timeout(Some(Duration::from_secs(1)))?;
                     reply_is_awaited = Some(stopping.read());
                 }
-                request.perform(remote)
+                request.perform(remote, issuer)
             }
             Err(error) => Err(error),
         };

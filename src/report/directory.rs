@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use nix::fcntl::posix_fallocate;
 use rustc_hash::FxHashSet;
 use tapsim_core::engine::Seed;
+use tempfile::TempDir;
 
 use super::growing::{self, Failures, GrowingFile};
 use super::ownership::{self, FolderLock};
@@ -17,11 +18,12 @@ pub(crate) const RESOLVED: &str = "resolved.toml";
 pub(crate) const REPORT: &str = "report.html";
 pub(super) const TOPOLOGY: &str = "topology.json";
 pub(super) const SERIES: &str = "series.csv";
+pub(super) const OVERVIEW: &str = "overview.csv";
 pub(super) const MARKS: &str = "marks.csv";
 pub(super) const FLOWS: &str = "flows.csv";
 pub(super) const FLOW_XML: &str = "flowmon.xml";
-const FIXED_NAMES: [&str; 8] =
-    [RESOLVED, SUMMARY, REPORT, TOPOLOGY, SERIES, MARKS, FLOWS, FLOW_XML];
+const FIXED_NAMES: [&str; 9] =
+    [RESOLVED, SUMMARY, REPORT, TOPOLOGY, SERIES, OVERVIEW, MARKS, FLOWS, FLOW_XML];
 /// How the resolved scenario begins, which shows that a run has used its folder.
 pub(super) const SIGNATURE: &str = "# Written by tapsim ";
 const CAPTURE_SUFFIX: &str = ".pcapng";
@@ -118,6 +120,14 @@ impl Directory {
         posix_fallocate(&file, 0, bytes.into())?;
         Ok(file)
     }
+}
+
+/// A folder for results that nobody has asked to keep. Dropping it removes it.
+pub(crate) fn scratch_folder() -> Result<TempDir, Error> {
+    TempDir::with_prefix("tapsim-").map_err(|error| {
+        Error::run(format!("cannot make a temporary folder: {error}"))
+            .hint("give `--out DIR`, or set TMPDIR")
+    })
 }
 
 /// Writes a whole file, or else leaves what was there.

@@ -4,8 +4,8 @@ use std::io::{self, Write};
 use std::net::IpAddr;
 
 use serde::{Deserialize, Serialize};
-use tapsim_core::engine::Time;
-use tapsim_core::probe::{Flow, Histogram};
+use tapsim_core::engine::{Span, Time};
+use tapsim_core::probe::{Flow, Histogram, Volume};
 
 use super::cell::guard;
 use super::names::{Label, Names, protocol_name};
@@ -31,6 +31,9 @@ pub struct FlowSummary {
     pub from: String,
     /// The node where the latest left it, once one has.
     pub to: Option<String>,
+    /// The node that has its destination address, for as long as `to` is unknown.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bound_for: Option<String>,
     /// What each node received, if they left it at several, as after a real router has rerouted.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub received_by: Vec<FlowReceiver>,
@@ -66,6 +69,10 @@ pub struct FlowSummary {
     pub delay_s: Option<Distribution>,
     /// The size of the change in delay from one arrival to the next (RFC 3393).
     pub jitter_s: Option<Distribution>,
+    /// The longest time for which nothing arrived, between the first packet sent and the last.
+    /// `None` in the results of a release that did not measure it.
+    #[serde(default)]
+    pub longest_gap_s: Option<f64>,
     /// The lost packets by place and reason.
     pub drops: Vec<FlowDrops>,
 }
@@ -125,6 +132,10 @@ impl Distribution {
     }
 }
 
+pub(super) fn throughput(received: Volume, time: Span) -> Option<f64> {
+    (!time.is_zero()).then(|| received.bytes as f64 * 8.0 / time.as_secs_f64())
+}
+
 pub(crate) fn summarize<'a>(
     flows: impl Iterator<Item = &'a Flow>,
     names: Names,
@@ -134,7 +145,6 @@ pub(crate) fn summarize<'a>(
 
 fn summarize_one(id: u32, flow: &Flow, names: Names) -> FlowSummary {
     let if_received = |time: Time| (flow.received.packets > 0).then(|| time.as_secs_f64());
-    let active = flow.last_received - flow.first_sent;
     let drops = flow.drops.iter().map(|(&(place, reason), dropped)| FlowDrops {
         place: names.place(place),
         reason: reason.0.to_owned(),
@@ -157,6 +167,12 @@ fn summarize_one(id: u32, flow: &Flow, names: Names) -> FlowSummary {
         destination_port: flow.key.destination_port,
         from: names.node(flow.from).to_owned(),
         to: flow.to.map(|node| names.node(node).to_owned()),
+        bound_for: flow
+            .to
+            .is_none()
+            .then(|| names.owner(flow.key.destination))
+            .flatten()
+            .map(str::to_owned),
         received_by: received_by.collect(),
         tx_packets: flow.sent.packets,
         tx_bytes: flow.sent.bytes,
@@ -171,10 +187,10 @@ fn summarize_one(id: u32, flow: &Flow, names: Names) -> FlowSummary {
         last_tx_s: flow.last_sent.as_secs_f64(),
         first_rx_s: if_received(flow.first_received),
         last_rx_s: if_received(flow.last_received),
-        throughput_bps: (!active.is_zero())
-            .then(|| flow.received.bytes as f64 * 8.0 / active.as_secs_f64()),
+        throughput_bps: throughput(flow.received, flow.last_received - flow.first_sent),
         delay_s: Distribution::of(&flow.delay),
         jitter_s: Distribution::of(&flow.jitter),
+        longest_gap_s: Some(flow.longest_gap().as_secs_f64()),
         drops: drops.collect(),
     }
 }
@@ -185,7 +201,7 @@ fn or_blank(value: Option<f64>) -> String {
     value.map(|value| value.to_string()).unwrap_or_default()
 }
 
-const COLUMNS: [Column; 26] = [
+const COLUMNS: [Column; 27] = [
     ("id", |flow| flow.id.to_string()),
     ("protocol", |flow| flow.protocol.clone()),
     ("source", |flow| flow.source.to_string()),
@@ -215,6 +231,7 @@ const COLUMNS: [Column; 26] = [
         let parts = flow.received_by.iter().map(|part| format!("{}: {}", part.node, part.packets));
         guard(&parts.collect::<Vec<_>>().join("; ")).into_owned()
     }),
+    ("longest_gap_s", |flow| or_blank(flow.longest_gap_s)),
 ];
 
 pub(super) fn write_csv(flows: &[FlowSummary], out: impl Write) -> io::Result<()> {

@@ -1,7 +1,7 @@
 //! Files that grow during a run, and what becomes of them when the disk is full.
 
 use std::fs::File;
-use std::io::{self, Write};
+use std::io::{self, Seek, Write};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -56,6 +56,16 @@ pub(crate) struct GrowingFile {
 impl GrowingFile {
     pub(super) fn new(file: File, path: PathBuf, failures: Failures) -> Self {
         Self { file: Some(file), path, whole_len: 0, failures }
+    }
+
+    /// Empties the file, unless it has been cut off.
+    pub(super) fn clear(&mut self) {
+        let Some(file) = &mut self.file else { return };
+        self.whole_len = 0;
+        if let Err(error) = file.set_len(0).and_then(|()| file.rewind()) {
+            self.failures.note(self.path.clone(), error);
+            self.file = None;
+        }
     }
 
     /// Gives how many of the `count` records in `bytes` are missing from the file: none, or all.

@@ -1,5 +1,6 @@
 //! The names that results give to places and flows.
 
+use std::cell::OnceCell;
 use std::net::{IpAddr, SocketAddr};
 
 use rustc_hash::FxHashMap;
@@ -15,7 +16,7 @@ use crate::scenario::Blueprint;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Label {
-    /// `link`, `node`, `port`, `medium`, `app` or `flow`.
+    /// `link`, `node`, `port`, `medium`, `app` or `flow`; for a user's mark, `run`.
     pub scope: String,
     /// Its name in the scenario, or a flow's number.
     pub name: String,
@@ -34,15 +35,21 @@ pub(crate) struct Names<'a> {
     pub(crate) layout: &'a Layout,
     /// By `AppId`.
     apps: &'a [String],
+    owners: &'a OnceCell<FxHashMap<IpAddr, NodeId>>,
 }
 
 impl<'a> Names<'a> {
     pub(crate) fn of(blueprint: &'a Blueprint) -> Self {
-        Self { layout: &blueprint.layout, apps: &blueprint.app_names }
+        Self { layout: &blueprint.layout, apps: &blueprint.app_names, owners: &blueprint.owners }
     }
 
     pub(crate) fn node(self, node: NodeId) -> &'a str {
         &self.layout.nodes[node].name
+    }
+
+    /// The node to which the scenario gives `address`.
+    pub(crate) fn owner(self, address: IpAddr) -> Option<&'a str> {
+        self.owners.get_or_init(|| self.layout.owners()).get(&address).map(|&node| self.node(node))
     }
 
     pub(crate) fn direction(self, link: LinkId, from: End) -> &'a str {
@@ -68,16 +75,11 @@ impl<'a> Names<'a> {
     }
 
     /// Flow number `index + 1`, described like `tcp client:49152 > server:80`.
-    pub(crate) fn flow(
-        self,
-        index: usize,
-        flow: &Flow,
-        owners: &FxHashMap<IpAddr, NodeId>,
-    ) -> Label {
+    pub(crate) fn flow(self, index: usize, flow: &Flow) -> Label {
         let key = flow.key;
-        let end = |address, port| match (owners.get(&address), port) {
-            (Some(&node), 0) => self.node(node).to_owned(),
-            (Some(&node), _) => format!("{}:{port}", self.node(node)),
+        let end = |address, port| match (self.owner(address), port) {
+            (Some(node), 0) => node.to_owned(),
+            (Some(node), _) => format!("{node}:{port}"),
             (None, 0) => address.to_string(),
             (None, _) => SocketAddr::new(address, port).to_string(),
         };
@@ -85,6 +87,12 @@ impl<'a> Names<'a> {
         let description = format!("{} {}", protocol_name(key.protocol), ends.join(" > "));
         Label::new("flow", &(index + 1).to_string(), &description)
     }
+}
+
+/// The node or address in an application's `to`.
+pub(super) fn target_node(to: &str) -> &str {
+    let split = to.rsplit_once(':').filter(|(_, port)| port.parse::<u16>().is_ok());
+    split.map_or(to, |(node, _)| node)
 }
 
 pub(super) fn protocol_name(protocol: u8) -> String {

@@ -29,6 +29,9 @@ pub struct PathSummary {
     pub from: String,
     /// Their destination, once one has reached it.
     pub to: Option<String>,
+    /// The node that has its destination address, for as long as `to` is unknown.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bound_for: Option<String>,
     /// Packets sent.
     pub tx_packets: u64,
     /// Bytes sent.
@@ -83,6 +86,10 @@ pub(super) fn summarize(monitor: &FlowMonitor, names: Names) -> Vec<PathSummary>
             destination_port: first.key.destination_port,
             from: name(first.from),
             to: path.to.map(name),
+            bound_for: names
+                .owner(first.key.destination)
+                .filter(|_| path.to.is_none())
+                .map(str::to_owned),
             tx_packets: first.sent.packets,
             tx_bytes: first.sent.bytes,
             rx_packets: path.received.packets,

@@ -11,8 +11,10 @@ use super::feed::{self, Pool, Writer};
 use super::history::{Cursor, History, News};
 use super::names::Names;
 use super::pcapng::{CaptureWriter, Epoch};
+use super::real_tcp::RealTcp;
 use super::results::Results;
 use super::sampling::Sampling;
+use super::window::Window;
 use super::{RecordsLost, Summary};
 use crate::Error;
 use crate::scenario::Blueprint;
@@ -26,6 +28,7 @@ const STREAM_TIMEOUT: Duration = Duration::from_secs(1);
 pub(crate) struct Recording {
     /// `None` if nobody will see the samples.
     sampling: Option<Sampling>,
+    window: Option<Window>,
     results: Option<Results>,
     history: Option<History>,
     /// The writers of captures that go to a reader and not to a file.
@@ -42,9 +45,11 @@ impl Recording {
         results: Option<Results>,
         is_live: bool,
         epoch: Epoch,
+        real_tcp: impl FnOnce() -> RealTcp,
     ) -> Self {
         Self {
-            sampling: (results.is_some() || is_live).then(|| Sampling::new(blueprint)),
+            sampling: (results.is_some() || is_live).then(|| Sampling::new(blueprint, real_tcp())),
+            window: blueprint.record.window.clone().map(Window::new),
             results,
             history: is_live.then(History::default),
             streams: Vec::new(),
@@ -56,13 +61,23 @@ impl Recording {
     }
 
     pub(crate) fn deadline(&self) -> Time {
+        self.sampling_deadline().min(self.window.as_ref().map_or(Time::NEVER, Window::deadline))
+    }
+
+    fn sampling_deadline(&self) -> Time {
         self.sampling.as_ref().map_or(Time::NEVER, Sampling::deadline)
     }
 
     pub(crate) fn turn(&mut self, network: &mut Network, blueprint: &Blueprint) {
         // Sample only once the instant is over: flows that began in it may still be renumbered.
-        if network.now() >= self.deadline() && network.deadline() > network.now() {
-            self.sample(network, blueprint);
+        let now = network.now();
+        if network.deadline() > now {
+            if let Some(window) = self.window.as_mut().filter(|it| now >= it.deadline()) {
+                window.advance(network, Names::of(blueprint));
+            }
+            if now >= self.sampling_deadline() {
+                self.sample(network, blueprint, false);
+            }
         }
         if network.now() >= self.next_flush {
             self.next_flush = network.now() + FLUSH_INTERVAL;
@@ -70,14 +85,14 @@ impl Recording {
         }
     }
 
-    fn sample(&mut self, network: &mut Network, blueprint: &Blueprint) {
+    fn sample(&mut self, network: &mut Network, blueprint: &Blueprint, is_last: bool) {
         let Some(sampling) = &mut self.sampling else { return };
-        let sample = Arc::new(sampling.take(network, blueprint));
+        let Some(sample) = sampling.take(network, blueprint, is_last).map(Arc::new) else { return };
         if let Some(results) = &self.results {
             results.record(Arc::clone(&sample), sampling.series());
         }
         if let Some(history) = &mut self.history {
-            history.push(sample);
+            history.push(sample, sampling.series());
         }
     }
 
@@ -87,7 +102,25 @@ impl Recording {
 
     /// What a live page has not seen yet.
     pub(crate) fn news(&mut self, cursor: Option<Cursor>) -> Option<News> {
-        Some(self.history.as_mut()?.since(cursor, self.sampling.as_ref()?.series()))
+        Some(self.history.as_mut()?.since(cursor, false))
+    }
+
+    /// What live pages may still want once the run is over.
+    pub(crate) fn take_history(&mut self) -> Option<History> {
+        self.history.take()
+    }
+
+    /// Whether some things have no series although they were in use.
+    pub(crate) fn has_left_out(&self) -> bool {
+        self.sampling.as_ref().is_none_or(Sampling::has_left_out)
+    }
+
+    pub(crate) fn window(&self) -> Option<&Window> {
+        self.window.as_ref()
+    }
+
+    pub(crate) fn mark(&mut self, now: Time, text: &str) {
+        self.sampling.iter_mut().for_each(|sampling| sampling.mark(now, text.to_owned()));
     }
 
     /// A writer for one more capture, which [`Self::add_stream`] then connects.
@@ -130,13 +163,19 @@ impl Recording {
         blueprint: &Blueprint,
         summary: &mut Summary,
     ) {
-        self.sample(network, blueprint);
+        self.sample(network, blueprint, true);
+        if let (Some(sampling), Some(results)) = (&mut self.sampling, &mut self.results)
+            && let Some((interval, samples)) = sampling.short_run()
+        {
+            results.replace_samples(interval, samples, sampling.series());
+        }
         network.probe_mut().close_captures();
         let in_files = self.results.as_mut().map(Results::close).unwrap_or_default();
         summary.note_lost_records(
             self.add_other_losses(in_files, feed::finish(&self.streams, STREAM_TIMEOUT)),
         );
-        summary.run.warnings.extend(self.sampling.as_ref().and_then(|it| it.warning(blueprint)));
+        summary.run.warnings.extend(self.sampling.iter().flat_map(Sampling::warnings));
+        summary.run.warnings.extend(self.window.as_ref().and_then(|it| it.warning(network.now())));
     }
 
     /// Writes the files that need the whole run.
@@ -146,6 +185,8 @@ impl Recording {
         network: &Network,
         names: Names,
     ) -> Result<(), Error> {
-        self.results.map_or(Ok(()), |results| results.finish(summary, network, names))
+        let has_all_series = !self.has_left_out();
+        self.results
+            .map_or(Ok(()), |results| results.finish(summary, network, names, has_all_series))
     }
 }

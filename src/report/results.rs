@@ -3,20 +3,23 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::io::{self, Write};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use tapsim_config::Input;
+use tapsim_core::engine::Span;
 use tapsim_host::Allowance;
 use tapsim_sim::network::Network;
 
+use super::digest::Digest;
 use super::directory::{self, Directory, SIGNATURE, try_replace_file};
 use super::feed::{self, Feed, Pool, WhenFull, Writer};
 use super::growing::Failures;
 use super::names::Names;
 use super::pcapng::{CaptureHeader, CaptureWriter, Epoch, Outlet};
-use super::series::{Sample, SeriesNames, SeriesWriter};
-use super::{RecordsLost, Summary, VERSION, flowmon, flows, html};
+use super::series::{Sample, SeriesNames};
+use super::series_csv::SeriesWriter;
+use super::{RecordsLost, Summary, VERSION, flowmon, flows, html, overview};
 use crate::Error;
 use crate::scenario::Blueprint;
 use crate::scenario::record::CapturePoint;
@@ -55,6 +58,8 @@ pub(crate) fn resolved_text(
 
 enum Entry {
     Sample(Arc<Sample>, SeriesNames),
+    /// The samples that follow take the place of all before, at this interval.
+    StartOver(Span),
     /// Text to append to the resolved scenario.
     Change(String),
 }
@@ -65,6 +70,9 @@ pub(crate) struct Results {
     entry_writer: Writer,
     capture_writer: Option<Writer>,
     failures: Failures,
+    /// The series that are not written as the run goes.
+    rest: Arc<Mutex<Digest>>,
+    topology: serde_json::Value,
     /// Set aside during the run, so that the summary fits even if captures have filled the disk.
     reserve: Option<File>,
     _allowance: Allowance,
@@ -92,14 +100,20 @@ impl Results {
         let mut resolved = create(directory::RESOLVED)?;
         resolved.append(preamble.resolved.as_bytes(), 0);
         create(directory::TOPOLOGY)?.append(format!("{}\n", preamble.topology).as_bytes(), 0);
-        let mut series = SeriesWriter::new(create(directory::SERIES)?, create(directory::MARKS)?);
+        let plan = &blueprint.record;
+        let rest = Arc::new(Mutex::new(overview::digest(plan.interval.as_secs_f64())));
+        let (rows, marks) = (create(directory::SERIES)?, create(directory::MARKS)?);
+        let mut series = SeriesWriter::new(rows, marks, plan.series_limit, Arc::clone(&rest));
         let (entries, entry_writer) =
             feed::start(when_full, Pool::default(), move |entry| match entry {
                 Entry::Sample(sample, names) => series.write(&sample, &names),
+                Entry::StartOver(interval) => {
+                    series.start_over(interval.as_secs_f64());
+                    Ok(0)
+                }
                 Entry::Change(text) => Ok(resolved.append(text.as_bytes(), 1)),
             })?;
 
-        let plan = &blueprint.record;
         let mut captures =
             CaptureWriter::new(plan.snap_len, Arc::clone(preamble.epoch), Pool::default());
         for (&point, name) in plan.captures.iter().zip(capture_files(blueprint)) {
@@ -122,7 +136,18 @@ impl Results {
             ));
         });
         let (entries, reserve) = (Some(entries), reserve.ok());
-        Ok(Self { directory, entries, entry_writer, capture_writer, failures, reserve, _allowance })
+        let topology = preamble.topology.clone();
+        Ok(Self {
+            directory,
+            entries,
+            entry_writer,
+            capture_writer,
+            failures,
+            rest,
+            topology,
+            reserve,
+            _allowance,
+        })
     }
 
     fn send(&self, entry: Entry, rows: usize) {
@@ -138,10 +163,34 @@ impl Results {
         }
     }
 
-    /// Appends an entry to one of the resolved scenario's arrays.
-    pub(crate) fn record_change(&self, array: &str, entry: toml::Table) {
-        let table = toml::Table::from_iter([(array.to_owned(), vec![entry].into())]);
-        self.send(Entry::Change(format!("\n{table}")), 1);
+    /// Writes the series of a run again, from its start.
+    pub(crate) fn replace_samples(
+        &mut self,
+        interval: Span,
+        samples: Vec<Sample>,
+        names: &SeriesNames,
+    ) {
+        self.send(Entry::StartOver(interval), 0);
+        samples.into_iter().for_each(|sample| self.record(Arc::new(sample), names));
+        self.topology["interval_s"] = interval.as_secs_f64().into();
+    }
+
+    /// Appends an entry to one of the resolved scenario's arrays, or only a remark that it was made.
+    pub(crate) fn record_change(&self, array: &str, entry: toml::Table, remark: Option<&str>) {
+        let mut text = toml::Table::from_iter([(array.to_owned(), vec![entry].into())]).to_string();
+        if let Some(remark) = remark {
+            text = [remark]
+                .into_iter()
+                .chain(text.lines())
+                .flat_map(|line| ["# ", line, "\n"])
+                .collect();
+        }
+        self.send(Entry::Change(format!("\n{text}")), 1);
+    }
+
+    fn replace(&self, name: &str, content: &dyn Fn(&mut dyn Write) -> io::Result<()>) {
+        let path = self.directory.file(name);
+        try_replace_file(&path, content).unwrap_or_else(|error| self.failures.note(path, error));
     }
 
     /// Why files have stopped growing, if any have.
@@ -172,20 +221,24 @@ impl Results {
         summary: &Summary,
         network: &Network,
         names: Names,
+        has_all_series: bool,
     ) -> Result<(), Error> {
         self.reserve = None;
-        let write = |name, content: &dyn Fn(&mut dyn Write) -> io::Result<()>| {
-            let path = self.directory.file(name);
-            try_replace_file(&path, content)
-                .unwrap_or_else(|error| self.failures.note(path, error));
-        };
         let flows: &Vec<_> = &network.probe().flows.flows().collect();
-        write(directory::SUMMARY, &|out| out.write_all(summary.to_json().as_bytes()));
-        write(directory::FLOWS, &|out| flows::write_csv(&summary.flows, out));
-        write(directory::FLOW_XML, &|out| flowmon::write(flows, names, out));
+        self.replace(directory::SUMMARY, &|out| out.write_all(summary.to_json().as_bytes()));
+        self.replace(directory::FLOWS, &|out| flows::write_csv(&summary.flows, out));
+        self.replace(directory::FLOW_XML, &|out| flowmon::write(flows, names, out));
+        let mut rest = self.rest.lock().unwrap_or_else(PoisonError::into_inner);
+        if rest.point_count() > 0 {
+            overview::coarsen(&mut rest);
+            self.replace(directory::OVERVIEW, &|out| overview::write(&rest, out));
+        }
+        drop(rest);
+        self.topology["has_all_series"] = (has_all_series && self.failure().is_none()).into();
+        self.replace(directory::TOPOLOGY, &|out| writeln!(out, "{}", self.topology));
         let page = html::assemble(&[self.directory.path()]);
         if let Ok(page) = &page {
-            write(directory::REPORT, &|out| out.write_all(page.as_bytes()));
+            self.replace(directory::REPORT, &|out| out.write_all(page.as_bytes()));
         }
         self.failure().map_or(page.map(drop), Err)
     }

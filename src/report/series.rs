@@ -1,25 +1,30 @@
-//! Named samples and marks, and their CSV files.
+//! Named samples and marks.
 
-use std::fmt::Write as _;
-use std::io;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
 use serde::Serialize;
+use tapsim_core::probe::Reading;
 
-use super::cell::guard;
-use super::growing::GrowingFile;
 use super::names::Label;
 
-pub(super) const SERIES_COLUMNS: [&str; 6] =
-    ["time_s", "scope", "name", "direction", "metric", "value"];
-pub(super) const MARK_COLUMNS: [&str; 6] =
-    ["time_s", "scope", "name", "direction", "kind", "detail"];
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
-pub(crate) struct SeriesName {
+/// What a series is about.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
+pub(crate) struct Subject {
     #[serde(flatten)]
     pub(crate) label: Label,
-    pub(crate) metric: String,
+    /// The nodes between which an application or a flow runs.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) ends: Vec<String>,
+    /// Whether the scenario names it as a link, or chooses it for detail.
+    #[serde(skip)]
+    pub(crate) is_chosen: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct SeriesName {
+    pub(crate) subject: Arc<Subject>,
+    pub(crate) metric: &'static str,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -32,66 +37,83 @@ pub(crate) struct NamedMark {
 }
 
 /// Every series so far, by number.
-pub(crate) type SeriesNames = Arc<Vec<Arc<SeriesName>>>;
+pub(crate) type SeriesNames = Arc<Vec<SeriesName>>;
 
-/// One round of values, and the marks since the round before.
-#[derive(Debug, Serialize)]
+/// The values of the interval from `from_s` to `time_s`, and its marks.
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Sample {
+    pub(crate) from_s: f64,
     pub(crate) time_s: f64,
-    pub(crate) values: Vec<(u32, f64)>,
-    #[serde(skip)]
+    pub(crate) values: Vec<Reading>,
     pub(crate) marks: Vec<NamedMark>,
 }
 
-pub(super) struct SeriesWriter {
-    series: GrowingFile,
-    marks: GrowingFile,
-    /// For each series, its row's cells between the time and the value, quoted once for all.
-    middles: Vec<String>,
-    rows: String,
+/// Whether a metric is an amount per second, and so zero wherever it has no value.
+pub(crate) fn is_rate(metric: &str) -> bool {
+    ["_bps", "_pps", "_percent"].iter().any(|unit| metric.ends_with(unit)) && metric != CAPACITY
 }
 
-fn row<'a>(cells: impl IntoIterator<Item = &'a str>) -> io::Result<String> {
-    let mut writer = csv::WriterBuilder::new().buffer_capacity(256).from_writer(Vec::new());
-    writer.write_record(cells.into_iter().map(|cell| guard(cell).into_owned()))?;
-    let bytes = writer.into_inner().map_err(|error| error.into_error())?;
-    String::from_utf8(bytes).map_err(io::Error::other)
-}
+/// A level on most links, and a rate on those that follow a trace.
+pub(crate) const CAPACITY: &str = "capacity_bps";
 
-impl SeriesWriter {
-    pub(super) fn new(mut series: GrowingFile, mut marks: GrowingFile) -> Self {
-        series.append((SERIES_COLUMNS.join(",") + "\n").as_bytes(), 0);
-        marks.append((MARK_COLUMNS.join(",") + "\n").as_bytes(), 0);
-        Self { series, marks, middles: Vec::new(), rows: String::new() }
+impl Sample {
+    /// The values that one sample would have had in place of these consecutive ones.
+    pub(crate) fn merged<'a>(
+        parts: impl IntoIterator<Item = &'a Self>,
+        names: &[SeriesName],
+    ) -> Self {
+        let mut whole = Self::default();
+        // For each series: its place among the values, and its weighted sum and weight.
+        let mut sums = FxHashMap::<u32, (usize, f64, f64)>::default();
+        let metric = |series: u32| names[series as usize].metric;
+        for (index, part) in parts.into_iter().enumerate() {
+            whole.from_s = if index == 0 { part.from_s } else { whole.from_s };
+            whole.time_s = part.time_s;
+            for &reading in &part.values {
+                let (place, sum, weight) = sums.entry(reading.series).or_insert_with(|| {
+                    whole.values.push(Reading { count: 0, ..reading });
+                    (whole.values.len() - 1, 0.0, 0.0)
+                });
+                let is_timed =
+                    is_rate(metric(reading.series)) || metric(reading.series) == CAPACITY;
+                let share = if is_timed { part.time_s - part.from_s } else { reading.count.into() };
+                (*sum, *weight) = (*sum + reading.value * share, *weight + share);
+                let latest = &mut whole.values[*place];
+                (latest.value, latest.count) =
+                    (reading.value, latest.count.saturating_add(reading.count));
+            }
+        }
+        for (series, (place, sum, weight)) in sums.into_iter().filter(|(_, sums)| sums.2 > 0.0) {
+            let weight = if is_rate(metric(series)) { whole.time_s - whole.from_s } else { weight };
+            whole.values[place].value = sum / weight;
+        }
+        whole
     }
+}
 
-    /// Gives the number of rows that the files had no room for.
-    pub(super) fn write(&mut self, sample: &Sample, names: &SeriesNames) -> io::Result<u64> {
-        for series in &names[self.middles.len()..] {
-            let Label { scope, name, direction } = &series.label;
-            let middle = row(["", scope, name, direction, &series.metric, ""])?;
-            self.middles.push(middle.trim_end().to_owned());
-        }
-        let time = sample.time_s.to_string();
-        self.rows.clear();
-        for &(number, value) in &sample.values {
-            self.rows.extend([time.as_str(), &self.middles[number as usize]]);
-            // Most values are whole, and integers print several times faster.
-            let whole = value as i64;
-            let printed = if whole as f64 == value {
-                writeln!(self.rows, "{whole}")
-            } else {
-                writeln!(self.rows, "{}", value as f32)
-            };
-            printed.map_err(io::Error::other)?;
-        }
-        let lost = self.series.append(self.rows.as_bytes(), sample.values.len());
+#[cfg(test)]
+mod tests {
+    use super::*;
 
-        self.rows.clear();
-        for NamedMark { time_s, label, kind, detail } in &sample.marks {
-            let cells = [&time_s.to_string(), &label.scope, &label.name, &label.direction];
-            self.rows += &row(cells.into_iter().chain([kind, detail]).map(String::as_str))?;
-        }
-        Ok(lost + self.marks.append(self.rows.as_bytes(), sample.marks.len()))
+    #[test]
+    fn merging_averages_rates_over_time_and_means_over_packets_and_keeps_the_last_level() {
+        let names = ["rate_bps", "delay_s", "cwnd_bytes"]
+            .map(|metric| SeriesName { subject: Arc::default(), metric });
+        let sample = |from_s: f64, values: &[(u32, u32, f64)]| Sample {
+            from_s,
+            time_s: from_s + 1.0,
+            values: values
+                .iter()
+                .map(|&(series, count, value)| Reading { series, count, value })
+                .collect(),
+            marks: Vec::new(),
+        };
+        let parts = [
+            sample(4.0, &[(0, 0, 8.0), (1, 3, 1.0), (2, 0, 5.0)]),
+            sample(5.0, &[(1, 1, 5.0), (2, 0, 7.0)]),
+        ];
+        let whole = Sample::merged(&parts, &names);
+        let values: Vec<_> = whole.values.iter().map(|reading| reading.value).collect();
+        assert_eq!((whole.from_s, whole.time_s, values), (4.0, 6.0, vec![4.0, 2.0, 7.0]));
     }
 }

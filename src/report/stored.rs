@@ -14,12 +14,12 @@ use super::FORMAT;
 use crate::Error;
 
 /// Gathers the rows of a table whose first column is the time.
-pub(super) trait Rows {
-    const COLUMNS: [&'static str; 6];
+pub(super) trait Rows<const N: usize> {
+    const COLUMNS: [&'static str; N];
     /// The columns that hold numbers.
     const NUMERIC: &'static [usize];
 
-    fn take(&mut self, time_s: f64, others: [&str; 5]) -> Checked<()>;
+    fn take(&mut self, time_s: f64, cells: [&str; N]) -> Checked<()>;
 }
 
 fn unreadable(path: &Path, cause: impl std::fmt::Display) -> Error {
@@ -56,17 +56,20 @@ pub(super) fn number(cell: &str) -> Checked<f64> {
 }
 
 /// Gives the rows of a CSV file to what `fresh` makes.
-pub(super) fn read_csv<R: Rows>(path: &Path, fresh: impl Fn() -> R) -> Result<R, Error> {
+pub(super) fn read_csv<R: Rows<N>, const N: usize>(
+    path: &Path,
+    fresh: impl Fn() -> R,
+) -> Result<R, Error> {
     let file = File::open(path).map_err(|error| unreadable(path, error))?;
     stream(&file, fresh()).map_or_else(|| Ok(read_sheet(path, fresh())?), Ok)
 }
 
-fn take(rows: &mut impl Rows, [time, others @ ..]: [&str; 6]) -> Checked<()> {
-    rows.take(number(time)?, others)
+fn take<const N: usize>(rows: &mut impl Rows<N>, cells: [&str; N]) -> Checked<()> {
+    rows.take(number(cells[0])?, cells)
 }
 
 /// Reads a file that is exactly as tapsim writes it, and so may be far larger than memory.
-fn stream<R: Rows>(file: &File, mut rows: R) -> Option<R> {
+fn stream<R: Rows<N>, const N: usize>(file: &File, mut rows: R) -> Option<R> {
     let mut last_byte = [0];
     let len = file.metadata().ok()?.len();
     file.read_exact_at(&mut last_byte, len.checked_sub(1)?).ok()?;
@@ -84,7 +87,7 @@ fn stream<R: Rows>(file: &File, mut rows: R) -> Option<R> {
     is_cut_short.then_some(rows)
 }
 
-fn read_sheet<R: Rows>(path: &Path, mut rows: R) -> Checked<R> {
+fn read_sheet<R: Rows<N>, const N: usize>(path: &Path, mut rows: R) -> Checked<R> {
     let places = |headings: &StringRecord| {
         R::COLUMNS.map(|name| headings.iter().position(|found| found.eq_ignore_ascii_case(name)))
     };

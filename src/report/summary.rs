@@ -15,7 +15,7 @@ use super::flows::{self, FlowSummary};
 use super::names::Names;
 use super::paths::{self, PathSummary};
 use super::traffic::{self, LinkSummary, NodeSummary, PortSummary};
-use super::{AppSummary, FORMAT, LteSummary, VERSION, text};
+use super::{AppSummary, FORMAT, LteSummary, Totals, VERSION, WindowSummary, text};
 use crate::scenario::Blueprint;
 
 /// What happened in a run. Units are in the fields' names.
@@ -47,6 +47,12 @@ pub struct Summary {
     /// The flows that cross real routers, from end to end.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub paths: Vec<PathSummary>,
+    /// All flows together, if any was followed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub totals: Option<Totals>,
+    /// The figures of `record.window`, once some of it has passed.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub window: Option<WindowSummary>,
     /// Packets of flows that began after the flow monitor's table was full.
     pub untracked_packets: u64,
     /// The nodes that dropped packets, by name.
@@ -82,6 +88,12 @@ pub enum Clock {
 pub struct RunSummary {
     /// How long the network ran, without setting up and writing results.
     pub wall_s: f64,
+    /// The time of day at 0 s, in seconds since 1970, if the run was on the wall clock.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub started_unix_s: Option<f64>,
+    /// What `tapsim ctl mark` noted, in order.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub marks: Vec<UserMark>,
     /// The number of events handled.
     pub events: u64,
     /// Whether the timing can be trusted. Always true in virtual time.
@@ -102,6 +114,17 @@ pub struct RunSummary {
     pub records_lost: RecordsLost,
     /// What the user should know, in plain words.
     pub warnings: Vec<String>,
+}
+
+/// A note that somebody made while the run was going.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct UserMark {
+    /// When it was made.
+    pub at_s: f64,
+    /// What it says.
+    pub text: String,
 }
 
 /// Percentiles of lateness, in seconds. They are zero in virtual time.
@@ -159,7 +182,7 @@ impl From<Mode> for Clock {
 }
 
 impl Summary {
-    /// The run so far. The caller knows its wall time, its ending and the records lost.
+    /// The run so far. The caller knows its wall time, its window, its ending and the records lost.
     pub(crate) fn of(
         network: &mut Network,
         blueprint: &Blueprint,
@@ -180,6 +203,8 @@ impl Summary {
             apps: apps::summarize(&network.hosts(), now),
             flows: flows::summarize(probe.flows.flows(), names),
             paths: paths::summarize(&probe.flows, names),
+            totals: Totals::of_run(&probe.flows, now),
+            window: None,
             untracked_packets: probe.flows.untracked_packets(),
             nodes: traffic::nodes(probe, names),
             ports: traffic::ports(network, names),

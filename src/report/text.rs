@@ -3,9 +3,10 @@
 use std::fmt::{self, Write};
 use std::net::{IpAddr, SocketAddr};
 
+use serde_json::Value;
 use tapsim_models::apps;
 
-use super::{Clock, EndedBy, FlowSummary, PathSummary, Summary, media};
+use super::{Clock, EndedBy, FlowSummary, PathSummary, Summary, Totals, extremes, media};
 
 /// The most rows of one table. The JSON has them all.
 const MAX_ROWS: usize = 20;
@@ -37,7 +38,7 @@ pub(crate) fn rate(bps: f64) -> String {
     scaled(bps, &["bit/s", "kbit/s", "Mbit/s", "Gbit/s", "Tbit/s"])
 }
 
-fn size(bytes: u64) -> String {
+pub(crate) fn size(bytes: u64) -> String {
     scaled(bytes as f64, &["B", "kB", "MB", "GB", "TB"])
 }
 
@@ -55,7 +56,7 @@ pub(crate) fn table<const N: usize>(heads: [&str; N], rows: &[[String; N]]) -> S
     columns(&heads, &rows.iter().map(|row| &row[..]).collect::<Vec<_>>())
 }
 
-fn columns(heads: &[&str], rows: &[&[String]]) -> String {
+pub(crate) fn columns(heads: &[&str], rows: &[&[String]]) -> String {
     if rows.is_empty() {
         return String::new();
     }
@@ -74,31 +75,29 @@ fn columns(heads: &[&str], rows: &[&[String]]) -> String {
     format!("\n{}", all().map(line).collect::<String>())
 }
 
-/// For each row, whether it is among the `most` that weigh most. A tie goes to the earlier.
-pub(super) fn heaviest_rows(weights: &[u64], most: usize) -> Vec<bool> {
-    let mut order: Vec<usize> = (0..weights.len()).collect();
-    order.sort_by_key(|&row| std::cmp::Reverse(weights[row]));
-    let mut is_kept = vec![false; weights.len()];
-    order.iter().take(most).for_each(|&row| is_kept[row] = true);
-    is_kept
-}
-
-/// A table of the items that weigh most, in their own order.
-fn heaviest<T, Row: AsRef<[String]>>(
+/// A table of the items whose `figures` are highest and lowest, in their own order.
+fn outstanding<T, Figures: AsRef<[f64]>, Row: AsRef<[String]>>(
     out: &mut impl Write,
     heads: impl AsRef<[&'static str]>,
     items: impl IntoIterator<Item = T>,
-    weight: impl Fn(&T) -> u64,
+    figures: impl Fn(&T) -> Figures,
     row: impl Fn(T) -> Row,
 ) -> fmt::Result {
     let items: Vec<T> = items.into_iter().collect();
     let left_out = items.len().saturating_sub(MAX_ROWS);
-    let is_kept = heaviest_rows(&items.iter().map(weight).collect::<Vec<_>>(), MAX_ROWS);
+    let figures: Vec<Figures> = items.iter().map(figures).collect();
+    let column = |index: usize| figures.iter().map(|row| row.as_ref()[index]).collect();
+    let by_column: Vec<_> =
+        (0..figures.first().map_or(0, |row| row.as_ref().len())).map(column).collect();
+    let is_kept = extremes::cut(&by_column, items.len(), MAX_ROWS).is_kept;
     let kept = items.into_iter().zip(is_kept).filter(|(_, is_kept)| *is_kept);
     let rows: Vec<_> = kept.map(|(item, _)| row(item)).collect();
     out.write_str(&columns(heads.as_ref(), &rows.iter().map(Row::as_ref).collect::<Vec<_>>()))?;
     if left_out > 0 {
-        writeln!(out, "... and {left_out} more; --json has them all")?;
+        writeln!(
+            out,
+            "... and {left_out} more between the highest and the lowest; --json has them all"
+        )?;
     }
     Ok(())
 }
@@ -138,8 +137,10 @@ impl Summary {
         let heads =
             ["app", "kind", ">received", ">goodput", ">finished", ">retransmits", ">mean rtt", ""];
         // A failure must not be among the rows left out.
-        let weight = |(_, app): &(_, &super::AppSummary)| u64::from(app.error.is_some());
-        heaviest(out, heads, self.apps.iter(), weight, |(name, app)| {
+        let figures = |(_, app): &(_, &super::AppSummary)| {
+            [f64::from(app.error.is_some()), app.goodput_bps.unwrap_or(0.0), app.retransmits as f64]
+        };
+        outstanding(out, heads, self.apps.iter(), figures, |(name, app)| {
             [
                 name.to_owned(),
                 app.kind.clone(),
@@ -164,11 +165,13 @@ impl Summary {
             ">p99",
             ">jitter",
         ];
-        heaviest(
+        outstanding(
             out,
             heads,
             &self.flows,
-            |flow| flow.tx_bytes,
+            |flow| {
+                [flow.tx_bytes as f64, flow.throughput_bps.unwrap_or(0.0), flow.lost_packets as f64]
+            },
             |flow| {
                 [
                     describe(flow),
@@ -191,7 +194,11 @@ impl Summary {
             let kept =
                 path.routers.iter().map(|it| (&*it.node, it.entered_packets - it.left_packets));
             let from = endpoint(Some(&path.from), path.source, path.source_port);
-            let to = endpoint(path.to.as_ref(), path.destination, path.destination_port);
+            let to = endpoint(
+                path.to.as_ref().or(path.bound_for.as_ref()),
+                path.destination,
+                path.destination_port,
+            );
             [
                 format!("{} {from} > {to}", path.protocol),
                 path.tx_packets.to_string(),
@@ -201,7 +208,47 @@ impl Summary {
                 reasons(kept.filter(|(_, count)| *count > 0)),
             ]
         };
-        heaviest(out, heads, &self.paths, |path| path.tx_bytes, row)
+        outstanding(
+            out,
+            heads,
+            &self.paths,
+            |path| [path.tx_bytes as f64, path.rx_bytes as f64],
+            row,
+        )
+    }
+
+    /// With one data flow and no window, the table of flows says it all.
+    fn write_totals(&self, out: &mut impl Write) -> fmt::Result {
+        let heads = [
+            "data flows in",
+            ">count",
+            ">throughput",
+            ">fairness",
+            ">median delay",
+            ">p99",
+            ">longest gap",
+        ];
+        let row = |period: String, totals: &Totals| {
+            [
+                period,
+                totals.data_flows.to_string(),
+                or_dash(totals.throughput_bps, rate),
+                or_dash(totals.jain_index, |index| format!("{index:.3}")),
+                or_dash(totals.delay_s, |delay| time(delay.p50)),
+                or_dash(totals.delay_s, |delay| time(delay.p99)),
+                or_dash(totals.longest_gap_s, time),
+            ]
+        };
+        let whole = self.totals.iter().filter(|it| it.data_flows > 1 || self.window.is_some());
+        let window = self.window.iter().filter_map(|window| {
+            Some(row(
+                format!("{} to {}", time(window.from_s), time(window.until_s)),
+                window.totals.as_ref()?,
+            ))
+        });
+        let rows: Vec<_> =
+            whole.map(|it| row("the whole run".to_owned(), it)).chain(window).collect();
+        out.write_str(&table(heads, &rows))
     }
 
     fn write_links(&self, out: &mut impl Write) -> fmt::Result {
@@ -210,11 +257,11 @@ impl Summary {
         let all =
             self.links.iter().flat_map(|(name, link)| link.directions().map(move |it| (name, it)));
         let used = all.filter(|(_, (_, traffic))| traffic.offered > 0);
-        heaviest(
+        outstanding(
             out,
             heads,
             used,
-            |(_, (_, traffic))| traffic.offered,
+            |(_, (_, it))| [it.offered as f64, it.dropped.total() as f64, it.queue_delay_mean_s],
             |(name, (direction, traffic))| {
                 [
                     format!("{name} {direction}"),
@@ -233,11 +280,11 @@ impl Summary {
         let nodes = self.nodes.iter().map(|(name, node)| (name, &node.dropped));
         let ports = self.ports.iter().map(|(name, port)| (name, &port.dropped));
         let places = nodes.chain(ports).filter(|(_, dropped)| dropped.total() > 0);
-        heaviest(
+        outstanding(
             out,
             ["node or port", "dropped"],
             places,
-            |(_, dropped)| dropped.total(),
+            |(_, dropped)| [dropped.total() as f64],
             |(name, dropped)| [name.to_owned(), reasons(dropped.iter())],
         )
     }
@@ -245,7 +292,15 @@ impl Summary {
     fn write_media(&self, out: &mut impl Write) -> fmt::Result {
         for (name, layout) in media::sections() {
             let Some(section) = self.medium(&name) else { continue };
-            heaviest(out, layout.heads, (layout.rows)(&section), |_| 0, |row| row)?;
+            let Some(table) = layout.tables.first() else { continue };
+            let entries = section[table.key].as_object().into_iter().flat_map(|all| all.values());
+            let figures = |(_, entry): &(_, &Value)| {
+                let values =
+                    table.columns.iter().map(|(_, pointer)| entry.pointer(pointer)?.as_f64());
+                values.map(|value| value.unwrap_or(f64::MIN)).collect::<Vec<_>>()
+            };
+            let rows = (layout.rows)(&section).into_iter().zip(entries);
+            outstanding(out, layout.heads, rows, figures, |(row, _)| row)?;
         }
         Ok(())
     }
@@ -266,7 +321,11 @@ fn describe(flow: &FlowSummary) -> String {
     let from = endpoint(named(&flow.from), flow.source, flow.source_port);
     let shares = flow.received_by.iter().map(|part| format!("{} ({})", part.node, part.packets));
     let to = match flow.received_by.is_empty() {
-        true => endpoint(flow.to.as_ref().and_then(named), flow.destination, flow.destination_port),
+        true => endpoint(
+            flow.to.as_ref().or(flow.bound_for.as_ref()).and_then(named),
+            flow.destination,
+            flow.destination_port,
+        ),
         false => shares.collect::<Vec<_>>().join(", "),
     };
     format!("{} {from} > {to}", flow.protocol)
@@ -278,6 +337,7 @@ impl fmt::Display for Summary {
         self.write_apps(out)?;
         self.write_flows(out)?;
         self.write_paths(out)?;
+        self.write_totals(out)?;
         self.write_links(out)?;
         self.write_media(out)?;
         self.write_other_drops(out)

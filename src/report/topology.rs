@@ -14,6 +14,8 @@ use crate::scenario::{Blueprint, record};
 /// A larger graph would be unreadable, and slow to lay out.
 const MAX_NODES: usize = 600;
 pub(crate) const MAX_LINKS: usize = 2_000;
+/// With more than this, having a name does not set a link apart.
+const MAX_NAMED_LINKS: usize = 128;
 
 /// The content of `topology.json`. `captures` are the files of the run's captures.
 pub(crate) fn describe(
@@ -37,8 +39,12 @@ pub(crate) fn describe(
             "named": record::has_own_name(id, &spec.network, layout),
             "lan": layout_of_link.is_lan(),
             "description": description,
+            "up": network.link(id).is_up(),
         })
     });
+    let named_links =
+        layout.links.entries().filter(|&(id, _)| record::has_own_name(id, &spec.network, layout));
+    let named_links = named_links.take(MAX_NAMED_LINKS).map(|(_, link)| &link.name);
     json!({
         "format": FORMAT,
         "version": VERSION,
@@ -48,6 +54,8 @@ pub(crate) fn describe(
         "node_count": layout.nodes.len(),
         "link_count": layout.links.len(),
         "captures": captures,
+        "detail": blueprint.record.chosen,
+        "named_links": named_links.collect::<Vec<_>>(),
         "nodes": nodes.collect::<Vec<_>>(),
         "links": links.collect::<Vec<_>>(),
         "radio": map.as_ref().map(|map| coverage(map, Names::of(blueprint))),

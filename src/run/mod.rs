@@ -3,6 +3,7 @@
 mod options;
 mod session;
 mod setup;
+mod summary_file;
 pub(crate) mod sweep;
 mod watchdog;
 
@@ -16,6 +17,7 @@ use tapsim_sim::runtime::{Ending, Limits, WallOptions, run_virtual, run_wall};
 pub use self::options::RunOptions;
 pub(crate) use self::options::{Control, Phase, Progress};
 use self::setup::{Ready, RealSide};
+use crate::control::PageServer;
 use crate::report::{EndedBy, RunSummary, Summary};
 use crate::scenario::Blueprint;
 use crate::{Error, Scenario};
@@ -26,6 +28,8 @@ pub(crate) struct Outcome {
     /// How COMMAND ended, if there was one.
     pub(crate) exit: Option<Exit>,
     pub(crate) failure: Option<Error>,
+    /// The live page's server, which lasts until this is dropped.
+    pub(crate) page: Option<PageServer>,
 }
 
 impl Scenario {
@@ -43,7 +47,7 @@ impl Scenario {
 }
 
 pub(crate) fn execute(scenario: &Scenario, options: &RunOptions) -> Result<Outcome, Error> {
-    let Ready { mut network, mut session, command, mut real, epoch } =
+    let Ready { mut network, mut session, command, mut real, epoch, summary_file } =
         setup::prepare(scenario, options)?;
     let blueprint = session.blueprint();
     let limits = limits(blueprint, options);
@@ -52,7 +56,7 @@ pub(crate) fn execute(scenario: &Scenario, options: &RunOptions) -> Result<Outco
     session.log(network.probe().warnings());
     // The date is read first, so that no capture's timestamp is later than its frame.
     let (date, start) = (SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default(), Instant::now());
-    session.start(start);
+    session.start(start, real.is_some().then_some(date));
     let (ending, lateness) = match &mut real {
         None => (run_virtual(&mut network, limits, &mut session), None),
         Some(RealSide { failure: Some(cause), .. }) => (Ending::Failed(cause.clone()), None),
@@ -77,8 +81,10 @@ pub(crate) fn execute(scenario: &Scenario, options: &RunOptions) -> Result<Outco
         summary.run.warnings.extend(never_reached(session.blueprint(), network.now()));
     }
     summary.run.ended_by = Some(ended_by);
-    let written = session.write_results(&mut summary, &mut network, failure.as_ref());
-    Ok(Outcome { summary, exit, failure: failure.or(written.err()) })
+    let (written, page) =
+        session.write_results(&mut summary, &mut network, failure.as_ref(), options.keeps_page);
+    let written = written.and(summary_file.map_or(Ok(()), |file| file.write(&summary)));
+    Ok(Outcome { summary, exit, failure: failure.or(written.err()), page })
 }
 
 /// Records what the results owe to this machine's kernel.

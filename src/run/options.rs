@@ -3,6 +3,7 @@
 use std::any::Any;
 use std::ffi::OsString;
 use std::fmt;
+use std::fs::File;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
@@ -18,6 +19,8 @@ use crate::Error;
 pub struct RunOptions {
     pub(crate) out: Option<PathBuf>,
     pub(crate) force: bool,
+    /// A file for the summary alone. It may be a pipe or a device.
+    pub(crate) summary_file: Option<PathBuf>,
     pub(crate) stop: Arc<AtomicBool>,
     /// What pages and `tapsim ctl` call the run.
     pub(crate) title: Option<String>,
@@ -30,6 +33,12 @@ pub struct RunOptions {
     pub(crate) control: Control,
     /// The port of the live page, if there is to be one; 0 for any.
     pub(crate) ui_port: Option<u16>,
+    /// Whether that page's server stays up after the run, with the report.
+    pub(crate) keeps_page: bool,
+    /// Variables for the commands in real nodes. They take the place of the run's own.
+    pub(crate) environment: Vec<(OsString, OsString)>,
+    /// Where COMMAND's stdout and stderr go, if not to ours.
+    pub(crate) logs: Option<Arc<[File; 2]>>,
     /// The link or port whose capture goes to stdout.
     pub(crate) stream: Option<String>,
     /// Set in a sweep, where hints about one run would only be noise.
@@ -48,6 +57,8 @@ pub(crate) enum Control {
     Nowhere,
     /// Where `tapsim ctl` looks, if the run is on the wall clock.
     Usual,
+    /// Beside the usual place, for one of several runs of this process.
+    Numbered(usize),
     At(PathBuf),
 }
 
@@ -57,6 +68,8 @@ pub(crate) enum Phase {
     Preparing,
     Running,
     Writing,
+    /// Only the live page's server is left.
+    Over,
 }
 
 /// How far a run has come, for another thread to show. Times are in nanoseconds.
@@ -74,7 +87,8 @@ impl Progress {
     }
 
     pub(crate) fn phase(&self) -> Phase {
-        [Phase::Preparing, Phase::Running, Phase::Writing][usize::from(self.phase.load(SeqCst))]
+        [Phase::Preparing, Phase::Running, Phase::Writing, Phase::Over]
+            [usize::from(self.phase.load(SeqCst))]
     }
 }
 

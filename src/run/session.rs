@@ -6,8 +6,9 @@ use std::ops::ControlFlow;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
+use rustc_hash::FxHashMap;
 use tapsim_core::engine::Time;
 use tapsim_sim::network::Network;
 use tapsim_sim::runtime::{Lateness, Observer};
@@ -15,25 +16,32 @@ use tapsim_sim::runtime::{Lateness, Observer};
 use super::Progress;
 use super::watchdog::Watchdog;
 use crate::Error;
-use crate::control::{Console, Controls, Server};
-use crate::report::Summary;
+use crate::control::{Console, Controls, PageServer, Server, State};
 use crate::report::names::Names;
 use crate::report::pcapng::{CaptureHeader, Outlet};
 use crate::report::recording::Recording;
 use crate::report::results::Results;
+use crate::report::{Summary, warnings};
 use crate::scenario::Blueprint;
 use crate::scenario::record::CapturePoint;
+
+/// Further warnings like these are left to the summary.
+const MAX_ALIKE: usize = 3;
 
 pub(super) struct Session {
     blueprint: Blueprint,
     recording: Recording,
     controls: Controls,
     server: Option<Server>,
+    /// The live page's server once the run is over, with the run's last state.
+    page: Option<(PageServer, State)>,
     progress: Arc<Progress>,
     watchdog: Watchdog,
     /// Whether the recording's first stream goes to stdout.
     streams_to_stdout: bool,
     warnings_logged: usize,
+    /// How many warnings there have been of each likeness.
+    alike: FxHashMap<String, usize>,
     has_logged_failure: bool,
 }
 
@@ -58,7 +66,9 @@ impl Session {
             server,
             progress: Arc::clone(progress),
             streams_to_stdout: false,
+            page: None,
             warnings_logged: 0,
+            alike: FxHashMap::default(),
             has_logged_failure: false,
         }
     }
@@ -93,8 +103,8 @@ impl Session {
         self.recording.results().and_then(Results::failure)
     }
 
-    pub(super) fn start(&mut self, start: Instant) {
-        self.controls.started = start;
+    pub(super) fn start(&mut self, start: Instant, time_of_day: Option<Duration>) {
+        (self.controls.started, self.controls.started_unix) = (start, time_of_day);
     }
 
     fn console<'a>(
@@ -108,30 +118,48 @@ impl Session {
 
     /// Logs those of `warnings` that are new.
     pub(super) fn log(&mut self, warnings: &[String]) {
-        warnings[self.warnings_logged..].iter().for_each(|warning| tracing::warn!("{warning}"));
+        for warning in &warnings[self.warnings_logged..] {
+            let earlier = self.alike.entry(warnings::likeness(warning)).or_default();
+            match std::mem::replace(earlier, *earlier + 1) {
+                ..MAX_ALIKE => tracing::warn!("{warning}"),
+                MAX_ALIKE => {
+                    tracing::warn!("{warning} (more like it are in the summary's `run.warnings`)")
+                }
+                _ => {}
+            }
+        }
         self.warnings_logged = warnings.len();
     }
 
     /// Sums the run up, and takes no more requests.
     pub(super) fn stop(&mut self, network: &mut Network, lateness: Option<&Lateness>) -> Summary {
         let summary = self.console(network, lateness).summary();
-        self.server = None;
+        let page = self.server.take().and_then(Server::into_page);
+        self.page = page.map(|page| (page, self.console(network, lateness).state()));
         summary
     }
 
-    /// An error is a failure to write the results, during the run or now.
+    /// An error is a failure to write the results, during the run or now. The live page's server
+    /// comes back too; `keeps_page` is whether it will get the report.
     pub(super) fn write_results(
         mut self,
         summary: &mut Summary,
         network: &mut Network,
         run_failure: Option<&Error>,
-    ) -> Result<(), Error> {
+        keeps_page: bool,
+    ) -> (Result<(), Error>, Option<PageServer>) {
         self.recording.close(network, &self.blueprint, summary);
         self.log(&summary.run.warnings);
         let failure = self.file_failure().or_else(|| self.stdout_failure());
         summary.run.warnings.extend(run_failure.into_iter().chain(&failure).map(Error::to_string));
+        let page =
+            self.page.zip(self.recording.take_history()).map(|((page, mut state), history)| {
+                state.warnings.clone_from(&summary.run.warnings);
+                page.end(state, history, keeps_page);
+                page
+            });
         let written = self.recording.finish(summary, network, Names::of(&self.blueprint));
-        written.and(failure.map_or(Ok(()), Err))
+        (written.and(failure.map_or(Ok(()), Err)), page)
     }
 }
 

@@ -1,6 +1,7 @@
 //! Gets a run ready. Everything that can refuse it does so before any result is written.
 
 use std::any::Any;
+use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -13,10 +14,12 @@ use tapsim_sim::runtime::Command;
 use tapsim_sim::runtime::spec::Mode;
 
 use super::session::Session;
+use super::summary_file::SummaryFile;
 use super::{Control, Phase, RunOptions};
 use crate::control::{self, Controls, Server};
 use crate::report::directory::Directory;
 use crate::report::pcapng::Epoch;
+use crate::report::real_tcp::RealTcp;
 use crate::report::recording::Recording;
 use crate::report::results::{self, Preamble, Results};
 use crate::report::topology;
@@ -32,6 +35,7 @@ pub(super) struct Ready {
     /// `None` in virtual time.
     pub(super) real: Option<RealSide>,
     pub(super) epoch: Epoch,
+    pub(super) summary_file: Option<SummaryFile>,
 }
 
 /// Dropping it ends the nodes' commands.
@@ -45,21 +49,31 @@ pub(super) struct RealSide {
 
 pub(super) fn prepare(scenario: &Scenario, options: &RunOptions) -> Result<Ready, Error> {
     let is_live = options.ui_port.is_some();
+    let scenario = &scenario.clone().for_command(&options.command);
     // The live page needs the wall clock: in virtual time the run would be over at once.
     let paced = is_live.then(|| scenario.clone().set("clock.mode", "wall")).transpose()?;
-    let Built { blueprint, mut network, real: plan } =
+    let Built { blueprint, mut network, real: mut plan } =
         paced.as_ref().unwrap_or(scenario).build()?;
     let command = command(options, &blueprint)?;
+    for warning in scenario.unused_param_warnings(&options.command) {
+        network.probe_mut().warn(warning);
+    }
     let stream = options.stream.as_deref().map(|name| CapturePoint::named(name, &blueprint.layout));
     let stream = stream.transpose()?;
     let captures = results::capture_files(&blueprint);
-    let directory = directory(options, &captures, &scenario.files_read(&blueprint))?;
+    let files_read = scenario.files_read(&blueprint);
+    let directory = directory(options, &captures, &files_read)?;
+    let summary_file =
+        options.summary_file.as_ref().map(|path| SummaryFile::create(path, &files_read));
+    let summary_file = summary_file.transpose()?;
 
     let title = options.title.as_deref().unwrap_or("scenario");
     let is_shown = directory.is_some() || is_live;
     let topology = is_shown.then(|| topology::describe(title, &blueprint, &network, &captures));
     let topology = topology.unwrap_or_default();
     let server = open_server(options, blueprint.clock, &topology)?;
+    plan.environment.extend(environment(scenario, options, blueprint.seed));
+    plan.logs.clone_from(&options.logs);
     let real = match blueprint.clock {
         Mode::Wall => Some(open_hosts(plan, options, server.as_ref(), &mut network)?),
         Mode::Virtual => None,
@@ -77,18 +91,24 @@ pub(super) fn prepare(scenario: &Scenario, options: &RunOptions) -> Result<Ready
         Results::open(directory, &preamble, &blueprint, &mut network)
     };
     let results = directory.map(open_results).transpose()?;
-    let recording = Recording::new(&blueprint, results, is_live, Arc::clone(&epoch));
+    let hosts = real.as_ref().map(|real| &real.hosts).filter(|_| blueprint.record.series_limit > 0);
+    let real_tcp =
+        || hosts.map(|hosts| RealTcp::open(hosts, network.probe_mut())).unwrap_or_default();
+    let recording = Recording::new(&blueprint, results, is_live, Arc::clone(&epoch), real_tcp);
     let namespace_handles =
         real.as_ref().map(|real| real.hosts.namespace_handles()).unwrap_or_default();
-    let controls = Controls::new(title, namespace_handles);
+    let controls = Controls::new(title, &options.command, namespace_handles);
     let mut session = Session::new(blueprint, recording, controls, server, &options.progress);
     if let Some(point) = stream {
         session.stream_to_stdout(point, &mut network)?;
     }
-    Ok(Ready { network, session, command, real, epoch })
+    Ok(Ready { network, session, command, real, epoch, summary_file })
 }
 
-fn command(options: &RunOptions, blueprint: &Blueprint) -> Result<Option<Command>, Error> {
+pub(super) fn command(
+    options: &RunOptions,
+    blueprint: &Blueprint,
+) -> Result<Option<Command>, Error> {
     if options.command.is_empty() {
         return Ok(None);
     }
@@ -99,6 +119,15 @@ fn command(options: &RunOptions, blueprint: &Blueprint) -> Result<Option<Command
         argv: options.command.clone(),
         foreground: options.foreground.clone(),
     }))
+}
+
+/// What the commands in real nodes are told of the run.
+fn environment(scenario: &Scenario, options: &RunOptions, seed: u64) -> Vec<(OsString, OsString)> {
+    let out = options.out.as_ref().and_then(|out| std::path::absolute(out).ok());
+    let mut variables = scenario.environment();
+    variables.push(("TAPSIM_SEED".into(), seed.to_string().into()));
+    variables.extend(out.map(|out| ("TAPSIM_OUT".into(), out.into())));
+    [variables, options.environment.clone()].concat()
 }
 
 fn directory(
@@ -122,15 +151,18 @@ fn open_server(
     clock: Mode,
     topology: &Value,
 ) -> Result<Option<Server>, Error> {
-    let path = match (&options.control, clock) {
-        (Control::Nowhere, _) | (Control::Usual, Mode::Virtual) => return Ok(None),
-        (Control::Usual, Mode::Wall) => None,
-        (Control::At(path), _) => Some(path.clone()),
+    let (path, number) = match (&options.control, clock) {
+        (Control::At(path), _) => (Some(path.clone()), None),
+        (Control::Nowhere, _) | (_, Mode::Virtual) => return Ok(None),
+        (Control::Usual, Mode::Wall) => (None, None),
+        (&Control::Numbered(number), Mode::Wall) => (None, Some(number)),
     };
     let mut server = Server::new()?;
     if let Some(path) = path {
         server.listen(path)?;
-    } else if let Err(error) = control::usual_socket_path().and_then(|path| server.listen(path)) {
+    } else if let Err(error) =
+        control::usual_socket_path(number).and_then(|path| server.listen(path))
+    {
         // Nobody asked for the socket, so the run can do without.
         tracing::warn!("`tapsim ctl` and `tapsim exec` cannot reach this run: {error}");
     }

@@ -1,7 +1,10 @@
 //! From a scenario to a network that is ready to run.
 
+use std::cell::OnceCell;
+use std::net::IpAddr;
 use std::rc::Rc;
 
+use rustc_hash::FxHashMap;
 use tapsim_config::{Checked, Context, Problem, Within, require};
 use tapsim_core::engine::{IdVec, NodeId, PortId, Seed, Span, Time};
 use tapsim_host as host;
@@ -36,6 +39,8 @@ pub(crate) struct Blueprint {
     pub(crate) clock: Mode,
     /// The applications' names, by `AppId`.
     pub(crate) app_names: Vec<String>,
+    /// The node of each address, once it has been asked for.
+    pub(crate) owners: OnceCell<FxHashMap<IpAddr, NodeId>>,
     /// What applications that start during the run are checked against.
     pub(crate) roster: app::Roster,
     /// Each event's `set`, as TOML.
@@ -128,7 +133,10 @@ fn build(
     let captured = captured_links
         .map(CapturePoint::Link)
         .chain(captured_ports.map(|(id, _)| CapturePoint::Port(id)));
-    let record = record::plan(&spec.record, spec.duration, &spec.network, &layout, captured)?;
+    let app_names: Vec<_> =
+        apps.iter().filter_map(|(_, app)| app.identity()).map(|app| app.name.clone()).collect();
+    let mut record =
+        record::plan(&spec.record, spec.duration, &spec.network, &layout, &app_names, captured)?;
 
     let flows = record.flow_monitor(&layout, &ip);
 
@@ -139,8 +147,7 @@ fn build(
     let more_to_see = !schedule.is_empty() || apps.iter().any(|(_, app)| app.is_endless());
     let ends_with_apps =
         apps.iter().any(|(_, app)| app.is_finite()) && !(spec.duration.is_some() && more_to_see);
-    let app_names =
-        apps.iter().filter_map(|(_, app)| app.identity()).map(|app| app.name.clone()).collect();
+    record.early_interval.take_if(|_| spec.duration.is_some() && !ends_with_apps && !is_real);
 
     let mut network = Network::new(Parts {
         nodes,
@@ -170,6 +177,7 @@ fn build(
         record,
         clock,
         app_names,
+        owners: OnceCell::new(),
         roster: app::Roster::default(),
         event_settings,
         ends_with_apps,

@@ -20,6 +20,9 @@ pub(crate) struct EventSpec {
     pub(crate) link: Option<String>,
     /// The link's new settings.
     set: Option<ChangeSpec>,
+    /// Written by tapsim: a hash of the COMMAND that made it. A run with that COMMAND skips it.
+    #[expect(dead_code, reason = "it is acted on before the scenario is read")]
+    issued_by: Option<String>,
     #[serde(flatten)]
     #[cfg_attr(test, schemars(skip))]
     command: toml::Table,

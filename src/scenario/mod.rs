@@ -1,6 +1,7 @@
 //! Reads the scenario file, and hands each section to the feature that owns it.
 
 mod build;
+mod command;
 mod document;
 mod event;
 mod file;
@@ -24,6 +25,7 @@ use tapsim_config::{Registry, text};
 use tapsim_stack::link::spec as link;
 
 pub(crate) use self::build::{Blueprint, Built};
+pub(crate) use self::command::{command_hash, variable_name};
 use self::document::Document;
 pub(crate) use self::schema::SCHEMA;
 use crate::Error;

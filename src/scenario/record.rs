@@ -1,17 +1,22 @@
 //! `[record]`: what the flow monitor, the series and the captures keep.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashSet;
 use serde::Deserialize;
 use tapsim_config::units::Bytes;
-use tapsim_config::{Checked, Either, Problem, Within, require};
-use tapsim_core::engine::{LinkId, MediumId, NodeId, PortId, Span};
+use tapsim_config::{Checked, Either, Problem, Short, Shorthand, Within, require};
+use tapsim_core::engine::{AppId, Id, LinkId, MediumId, NodeId, PortId, Span, Time};
 use tapsim_core::probe::{FlowMonitor, MAX_FLOWS, Place};
 use tapsim_core::wire::{Packet, PacketExt, ethernet};
 use tapsim_stack::ip_plan::IpPlan;
 use tapsim_stack::layout::{Layout, Role};
 use tapsim_stack::spec::NetworkSpec;
 
+use crate::pattern::fits;
+
 const SHORTEST_INTERVAL: Span = Span::from_micros(100);
+const USUAL_INTERVAL: Span = Span::from_millis(100);
 const DEFAULT_SUBJECTS: usize = 128;
 const MAX_SUBJECTS: usize = 100_000;
 
@@ -22,15 +27,33 @@ const MAX_SUBJECTS: usize = 100_000;
 pub(crate) struct RecordSpec {
     /// The time between samples of the series; 100 ms in most scenarios.
     interval: Option<Span>,
-    /// How many links, nodes, applications and flows get series: so many of each, and every named
-    /// link besides. 128 if absent; 0 turns series off.
+    /// How many links, nodes, applications and flows go into series.csv: so many of each, and every
+    /// named link besides. The rest go into overview.csv. 128 if absent; 0 turns series off.
     series: Option<usize>,
+    /// Links, nodes and applications that go into series.csv whatever the limit; `*` is any text.
+    detail: Vec<String>,
+    /// The part of the run that the summary's `window` measures. A time alone is a warm-up.
+    window: Option<Shorthand<WindowSpec>>,
     /// How many flows the flow monitor follows. 10,000 if absent; 0 turns it off.
     flows: Option<usize>,
     /// Links and ports to capture besides those with `capture = true`; `true` captures every link.
     capture: Option<Either<bool, Vec<String>>>,
     /// How much of each captured frame is kept; all of it if absent.
     snap_length: Option<Bytes>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[cfg_attr(test, derive(schemars::JsonSchema))]
+#[serde(default, deny_unknown_fields)]
+struct WindowSpec {
+    /// When it begins; at the start if absent.
+    from: Span,
+    /// When it ends; with the run if absent.
+    until: Option<Span>,
+}
+
+impl Short for WindowSpec {
+    const KEYS: &[&str] = &["from"];
 }
 
 /// Something whose frames can be captured.
@@ -44,7 +67,12 @@ pub(crate) enum CapturePoint {
 #[derive(Clone, Debug)]
 pub(crate) struct RecordPlan {
     pub(crate) interval: Span,
+    /// A finer interval for the start of a run that may turn out to be short.
+    pub(crate) early_interval: Option<Span>,
     pub(crate) series_limit: usize,
+    /// The patterns of `detail`.
+    pub(crate) chosen: Vec<String>,
+    pub(crate) window: Option<Range<Time>>,
     pub(crate) flow_limit: usize,
     /// What gets series whatever the limit.
     pub(crate) pinned: Vec<Place>,
@@ -89,10 +117,22 @@ pub(crate) fn plan(
     duration: Option<Span>,
     network: &NetworkSpec,
     layout: &Layout,
+    app_names: &[String],
     captured: impl IntoIterator<Item = CapturePoint>,
 ) -> Checked<RecordPlan> {
     let mut plan = RecordPlan {
         interval: spec.interval.unwrap_or_else(|| default_interval(duration, layout)),
+        early_interval: early_interval(layout).filter(|_| {
+            spec.interval.is_none() && default_interval(duration, layout) == USUAL_INTERVAL
+        }),
+        chosen: spec.detail.clone(),
+        window: spec
+            .window
+            .as_ref()
+            .map(|it| window(&it.0, duration))
+            .transpose()
+            .within("window")
+            .within("record")?,
         series_limit: spec.series.unwrap_or(DEFAULT_SUBJECTS),
         flow_limit: spec.flows.unwrap_or(FlowMonitor::DEFAULT_LIMIT),
         pinned: Vec::new(),
@@ -104,7 +144,47 @@ pub(crate) fn plan(
     let named = layout.links.ids().filter(|&link| has_own_name(link, network, layout));
     let named = named.take(DEFAULT_SUBJECTS.max(plan.series_limit));
     plan.pinned = named.flat_map(|link| CapturePoint::Link(link).places(layout)).collect();
+    require(
+        spec.detail.is_empty() || plan.series_limit > 0,
+        "detail",
+        "left out while `series` is 0",
+    )
+    .within("record")?;
+    for (index, pattern) in spec.detail.iter().enumerate() {
+        plan.pinned.extend(
+            places_like(pattern, layout, app_names)
+                .within(index)
+                .within("detail")
+                .within("record")?,
+        );
+    }
     Ok(plan)
+}
+
+fn window(spec: &WindowSpec, duration: Option<Span>) -> Checked<Range<Time>> {
+    require(spec.until.is_none_or(|until| until > spec.from), "until", "later than `from`")?;
+    require(duration.is_none_or(|end| end > spec.from), "from", "earlier than `duration`")?;
+    Ok(Time::ZERO + spec.from..spec.until.map_or(Time::NEVER, |until| Time::ZERO + until))
+}
+
+fn places_like(pattern: &str, layout: &Layout, app_names: &[String]) -> Checked<Vec<Place>> {
+    let links = layout.links.entries().flat_map(|(id, link)| {
+        link.ends.ids().map(move |end| (Place::Link(id, end), link.name.as_str()))
+    });
+    let nodes = layout.nodes.entries().map(|(id, node)| (Place::Node(id), node.name.as_str()));
+    let apps = app_names.iter().enumerate();
+    let apps = apps.map(|(index, name)| (Place::App(AppId::from_index(index)), name.as_str()));
+    let all: Vec<_> = links.chain(nodes).chain(apps).collect();
+    let places: Vec<_> =
+        all.iter().filter(|(_, name)| fits(name, pattern)).map(|it| it.0).collect();
+    if places.is_empty() {
+        return Err(Problem::unknown(
+            "link, node or application",
+            pattern,
+            all.iter().map(|it| it.1),
+        ));
+    }
+    Ok(places)
 }
 
 impl RecordPlan {
@@ -159,10 +239,19 @@ fn default_interval(duration: Option<Span>, layout: &Layout) -> Span {
     let mut interval = match duration {
         _ if layout.nodes.len() + layout.links.len() > 5_000 => Span::from_secs(1),
         Some(duration) if duration <= Span::from_secs(2) => Span::from_millis(20),
-        _ => Span::from_millis(100),
+        _ => USUAL_INTERVAL,
     };
     while duration.is_some_and(|duration| duration > interval * 100_000) {
         interval = interval * 10;
     }
     interval
+}
+
+/// A round of samples costs in proportion to the network.
+fn early_interval(layout: &Layout) -> Option<Span> {
+    match layout.nodes.len() + layout.links.len() {
+        ..=200 => Some(Span::from_millis(5)),
+        201..=1_000 => Some(Span::from_millis(20)),
+        _ => None,
+    }
 }

@@ -1,10 +1,12 @@
 //! Everything real in one run: its namespaces, devices and commands.
 
 use std::ffi::OsString;
+use std::fs::File;
 use std::net::IpAddr;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::process::{Command, Stdio};
 use std::rc::Rc;
+use std::sync::Arc;
 use std::time::Duration;
 use std::{io, thread};
 
@@ -14,11 +16,12 @@ use tapsim_core::probe::Drops;
 
 use super::attach::{Port, Site};
 use super::descriptors::{Allowance, close_together};
+use super::issuer::Issuer;
 use super::namespace::{Maker, Namespace, NamespaceHandle, Reaper, Session};
 use super::open::{Error, Ipv6, Kind, Result, Tried};
 use super::settings::{self, TcpBuffers};
 use super::watch::{Interfaces, WarningQueue};
-use super::{Child, Device, Network, NodePlan, Plan, PortPlan, Source};
+use super::{Child, Device, Network, NodePlan, Plan, PortPlan, Source, TcpSockets};
 
 /// Linux announces a new IPv6 address's multicast group twice, within a few timer ticks.
 const ANNOUNCING: Duration = Duration::from_millis(35);
@@ -62,6 +65,7 @@ pub struct Hosts {
     nodes: Vec<Node>,
     own_interfaces: Interfaces,
     environment: Vec<(OsString, OsString)>,
+    logs: Option<Arc<[File; 2]>>,
     warnings: Rc<WarningQueue>,
     watched: Epoll,
     _allowance: Allowance,
@@ -77,6 +81,7 @@ impl Hosts {
             nodes: Vec::new(),
             own_interfaces: Interfaces::new()?,
             environment: plan.environment,
+            logs: plan.logs,
             warnings: Rc::new(WarningQueue::new()?),
             watched: Epoll::new(EpollCreateFlags::EPOLL_CLOEXEC).tried("make a poller")?,
             _allowance: allowance,
@@ -188,7 +193,9 @@ impl Hosts {
 
     fn launch(&self, node: &Node, argv: &[OsString], session: Session) -> Result<Command> {
         let namespace = node.namespace.as_ref().map_err(Error::clone)?;
-        namespace.command(argv, &self.environment_of(node), session)
+        let issuer = if session == Session::Ours { Issuer::Command } else { Issuer::Job };
+        let environment = [self.environment_of(node), vec![issuer.variable()]].concat();
+        namespace.command(argv, &environment, session)
     }
 
     fn environment_of(&self, node: &Node) -> Vec<(OsString, OsString)> {
@@ -200,7 +207,12 @@ impl Hosts {
     pub fn spawn(&mut self, node: NodeId, argv: &[OsString]) -> Result<Child> {
         let node = self.position(node).map(|index| &self.nodes[index]);
         let node = node.ok_or_else(|| Error::new("commands can run only in a real node"))?;
-        Child::spawn(&mut self.launch(node, argv, Session::Ours)?)
+        let mut command = self.launch(node, argv, Session::Ours)?;
+        if let Some([out, errors]) = self.logs.as_deref() {
+            let copy = |file: &File| file.try_clone().tried("copy a descriptor");
+            command.stdin(Stdio::null()).stdout(copy(out)?).stderr(copy(errors)?);
+        }
+        Child::spawn(&mut command)
     }
 
     /// How another process can get into each real node, by the node's name.
@@ -226,14 +238,30 @@ impl Hosts {
         self.nodes[index].inspect(settings::tcp_buffers)
     }
 
+    /// The nodes whose TCP is this kernel's.
+    fn nodes_of_this_kernel(&self) -> impl Iterator<Item = &Node> {
+        self.nodes.iter().filter(|node| {
+            node.plan.network != Network::Caller || self.addresses_in(node.plan.id).next().is_some()
+        })
+    }
+
+    /// A view of the TCP sockets of each node whose TCP is this kernel's.
+    pub fn tcp_sockets(&self) -> impl Iterator<Item = (NodeId, Result<TcpSockets>)> {
+        self.nodes_of_this_kernel().map(|node| {
+            let sockets = match (&node.plan.network, &node.namespace) {
+                (Network::Caller, _) => TcpSockets::open(),
+                (_, Ok(namespace)) => namespace.visit(TcpSockets::open),
+                (_, Err(error)) => Err(error.clone()),
+            };
+            (node.plan.id, sockets)
+        })
+    }
+
     /// The default congestion control in each node whose TCP is this kernel's, by the node's name.
     pub fn congestion_controls(&self) -> Vec<(String, String)> {
-        let is_ours = |node: &&Node| {
-            node.plan.network != Network::Caller || self.addresses_in(node.plan.id).next().is_some()
-        };
         let named =
             |node: &Node| Some((node.plan.name.clone(), node.inspect(settings::congestion)?));
-        self.nodes.iter().filter(is_ours).filter_map(named).collect()
+        self.nodes_of_this_kernel().filter_map(named).collect()
     }
 
     /// The datagrams that found their socket's buffer full, in each fresh namespace that had any.
@@ -300,5 +328,5 @@ impl Drop for Hosts {
 
 fn descriptors_needed(plan: &Plan) -> usize {
     let jobs: usize = plan.nodes.iter().map(|node| node.run.len()).sum();
-    6 * plan.nodes.len() + 4 * plan.ports.len() + jobs
+    7 * plan.nodes.len() + 4 * plan.ports.len() + jobs
 }

@@ -1,6 +1,7 @@
 //! Everything real that a run needs, described before any of it is made.
 
 use std::ffi::OsString;
+use std::fs::File;
 use std::net::IpAddr;
 use std::os::fd::{OwnedFd, RawFd};
 use std::sync::Arc;
@@ -18,6 +19,8 @@ pub struct Plan {
     pub names: Vec<(IpAddr, Vec<String>)>,
     /// Variables that every command gets.
     pub environment: Vec<(OsString, OsString)>,
+    /// Where the main command's stdout and stderr go, if not to ours. It then has no input.
+    pub logs: Option<Arc<[File; 2]>>,
 }
 
 /// A real node.

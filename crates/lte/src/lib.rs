@@ -66,7 +66,7 @@ pub const KIND: MediumKind = MediumKind::of::<spec::LteSpec>()
     .with_radios(&["cell", "ue"])
     .with_command::<spec::HandoverCommand>()
     .with_summary(SummaryLayout {
-        tables: &["ues", "cells"],
+        tables: summary::TABLES,
         heads: &["ue", "cell", ">handovers", ""],
         rows: summary::headlines,
     });

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use tapsim_core::by_name::ByName;
 use tapsim_core::engine::{Span, Time};
+use tapsim_models::medium::SummaryTable;
 use tapsim_spectrum::Point;
 
 use super::cell::Cell;
@@ -180,6 +181,37 @@ pub struct Reading {
     /// Their received quality.
     pub rsrq_db: f64,
 }
+
+pub(super) const TABLES: &[SummaryTable] = &[
+    SummaryTable {
+        key: "ues",
+        columns: &[
+            ("cell", "/cell"),
+            ("dl_rate_bps", "/downlink/rate_bps"),
+            ("dl_sinr_db", "/downlink/sinr_db"),
+            ("dl_mcs", "/downlink/mcs"),
+            ("ul_rate_bps", "/uplink/rate_bps"),
+            ("ul_sinr_db", "/uplink/sinr_db"),
+            ("ul_mcs", "/uplink/mcs"),
+            ("link_failures", "/link_failures"),
+            ("longest_dl_outage_s", "/downlink/longest_outage_s"),
+            ("handovers", "/handovers"),
+            ("handover_failures", "/handover_failures"),
+            ("in_service_s", "/in_service_s"),
+            ("rsrp_dbm", "/rsrp_dbm"),
+            ("rsrq_db", "/rsrq_db"),
+            ("cqi", "/cqi"),
+        ],
+    },
+    SummaryTable {
+        key: "cells",
+        columns: &[
+            ("ues", "/ues"),
+            ("dl_load_share", "/downlink_load"),
+            ("ul_load_share", "/uplink_load"),
+        ],
+    },
+];
 
 /// A row for each UE.
 pub(super) fn headlines(section: &Value) -> Vec<Vec<String>> {

@@ -28,7 +28,7 @@ pub(crate) struct Args {
     #[arg(long)]
     nat: bool,
     /// Print the equivalent scenario and run nothing
-    #[arg(long, conflicts_with_all = ["out", "ui", "socket"])]
+    #[arg(long, conflicts_with_all = ["out", "ui", "ui_keep", "summary", "socket"])]
     print: bool,
     /// Where the random impairments start
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(i64).range(0..))]

@@ -1,10 +1,13 @@
 // The panel that changes or cuts a link.
 
-import { card, html } from "../../report/web/dom.js";
+import { card, html, setText } from "../../report/web/dom.js";
 
-const STEPS = 200;
 /** After a change, the panel does not follow the run for this long, lest a slider jump back. */
 const SETTLE_MS = 700;
+/** A slider's stops within each power of ten. */
+const STOPS = [1, 1.1, 1.2, 1.3, 1.5, 1.6, 1.8, 2, 2.2, 2.5, 2.7, 3, 3.3, 3.6, 4, 4.5, 5, 5.5, 6, 6.5, 7, 7.5, 8, 9];
+/** Between the two directions' values, where they differ. */
+const BETWEEN = " | ";
 
 const figures = (value, digits) => Number(value.toPrecision(digits));
 
@@ -13,35 +16,40 @@ function inUnits(value, units) {
   return `${figures(value / size, 4)}${unit}`;
 }
 
-/** A logarithmic slider from `least` to `most`, with `off` one step beyond the end that it is at. */
-function logScale(least, most, off) {
-  const [low, high] = off === 0 ? [1, STEPS] : [0, STEPS - 1];
-  return {
-    valueAt: (step) => (step < low || step > high ? off : figures(least * (most / least) ** ((step - low) / (high - low)), 2)),
-    stepOf: (value) => (value === off ? (off === 0 ? 0 : STEPS) : low + ((high - low) * Math.log(value / least)) / Math.log(most / least)),
-  };
+/** The stops from one power of ten to another. */
+function stopsBetween(first, last) {
+  const powers = Array.from({ length: last - first }, (_, index) => 10 ** (first + index));
+  return [...powers.flatMap((power) => STOPS.map((stop) => figures(stop * power, 2))), 10 ** last];
 }
 
+/** A rate of null is unlimited; a loss of null has no single figure. */
 const KNOBS = [
-  {
-    key: "rate",
-    title: "Rate",
-    field: "rate_bps",
-    ...logScale(1e4, 1e10, null),
-    spell: (bps) => (bps === null ? "unlimited" : inUnits(bps, [[1e9, "Gbit"], [1e6, "Mbit"], [1e3, "kbit"], [1, "bit"]])),
-  },
-  { key: "delay", title: "Delay", field: "delay_s", ...logScale(1e-4, 2, 0), spell: (seconds) => inUnits(seconds, [[1, "s"], [1e-3, "ms"]]) },
-  { key: "loss", title: "Loss", field: "loss", ...logScale(1e-4, 1, 0), spell: (share) => (share === null ? "" : `${figures(share * 100, 3)}%`) },
+  { key: "rate", title: "Rate", field: "rate_bps", stops: [...stopsBetween(4, 10), null], spell: (bps) => (bps === null ? "unlimited" : inUnits(bps, [[1e9, "Gbit"], [1e6, "Mbit"], [1e3, "kbit"], [1, "bit"]])) },
+  { key: "delay", title: "Delay", field: "delay_s", stops: [0, ...stopsBetween(-4, 0), 2], spell: (seconds) => inUnits(seconds, [[1, "s"], [1e-3, "ms"]]) },
+  { key: "loss", title: "Loss", field: "loss", stops: [0, ...stopsBetween(-4, 0)], spell: (share) => (share === null ? "?" : `${figures(Math.min(share, 1) * 100, 3)}%`) },
 ];
 
+function nearestStop(stops, value) {
+  if (!value) return Math.max(0, stops.indexOf(value));
+  const distances = stops.map((stop) => (stop ? Math.abs(Math.log(stop / value)) : Infinity));
+  return distances.indexOf(Math.min(...distances));
+}
+
+/** A link's present settings, for its tooltip. */
+export function describeSettings({ up, directions }) {
+  const values = ({ field, spell }) => [...new Set(Object.values(directions).map((it) => spell(it[field])))].join(BETWEEN);
+  return [...KNOBS.map((knob) => `${knob.key} ${values(knob)}`), ...(up ? [] : ["cut"])].join(", ");
+}
+
 export class LinkControls {
-  /** `send` makes a request, and `chosen` is told which link the panel shows. */
+  /** `send` makes a request, and `chosen` is told of a link that is picked from the list. */
   constructor(send, chosen) {
-    Object.assign(this, { send, chosen, links: [], quietUntil: 0, waiting: new Map() });
-    this.link = html("select", { id: "link", change: () => this.choose(this.link.value) });
-    this.direction = html("select", { id: "direction", change: () => this.show() });
+    Object.assign(this, { send, links: [], quietUntil: 0, waiting: new Map() });
+    this.link = html("select", { id: "link", change: () => chosen(this.link.value) });
+    this.direction = html("select", { id: "direction", change: () => this.show(true) });
     this.cut = html("button", { id: "cut", click: () => this.change("up", { up: !this.current().up }) });
     this.error = html("p", { class: "error", role: "alert" });
+    this.note = html("p", { class: "hint" });
     this.knobs = KNOBS.map((knob) => this.makeKnob(knob));
     const labelled = (title, control) => [html("label", { for: control.id }, title), control];
     this.fields = html(
@@ -50,20 +58,31 @@ export class LinkControls {
       labelled("Link", this.link),
       labelled("Direction", this.direction),
       this.knobs.flatMap(({ title, slider, text }) => [...labelled(title, slider), text]),
+      this.note,
       this.error,
     );
     this.element = card("Change a link", this.cut, this.fields);
   }
 
-  makeKnob(knob) {
-    const set = (value) => {
-      const settings = { [knob.key]: value };
-      this.change(knob.key, this.direction.value ? { [this.direction.value]: settings } : settings);
+  makeKnob(kind) {
+    const knob = { ...kind, isEdited: false, base: [] };
+    const set = () => {
+      const [forward, reverse] = knob.text.value.split("|").map((value) => ({ [knob.key]: value.trim() }));
+      knob.isEdited = false;
+      if (this.direction.value) this.change(knob.key, { [this.direction.value]: forward });
+      else this.change(knob.key, reverse ? { forward, reverse } : forward);
     };
-    const text = html("input", { type: "text", id: `${knob.key}-text`, "aria-label": `${knob.title}, typed`, change: () => set(text.value) });
-    const slide = () => set((text.value = knob.spell(knob.valueAt(slider.valueAsNumber))));
-    const slider = html("input", { type: "range", id: knob.key, min: 0, max: STEPS, input: slide });
-    return { ...knob, slider, text };
+    // Where the directions differ, the slider moves the first, and the second keeps its proportion.
+    const slide = () => {
+      const [value, [first, second = first]] = [knob.stops[knob.slider.valueAsNumber], knob.base];
+      const other = second === first ? value : first && second && value ? figures((second * value) / first, 3) : second;
+      knob.text.value = [...new Set([value, other].map(knob.spell))].join(BETWEEN);
+      set();
+    };
+    const [edit, leave] = [() => (knob.isEdited = true), () => (knob.isEdited = false)];
+    knob.text = html("input", { type: "text", id: `${knob.key}-text`, "aria-label": `${knob.title}, typed`, change: set, input: edit, blur: leave, keydown: ({ key }) => key === "Escape" && leave() });
+    knob.slider = html("input", { type: "range", id: knob.key, min: 0, max: knob.stops.length - 1, input: slide });
+    return knob;
   }
 
   current() {
@@ -72,7 +91,7 @@ export class LinkControls {
 
   /** Sends one change at a time. Of those that pile up meanwhile, the latest of each kind counts. */
   async change(kind, set) {
-    this.waiting.set(`${kind} ${this.link.value}`, { command: "set", link: this.link.value, set });
+    this.waiting.set(`${kind} ${this.link.value} ${this.direction.value}`, { command: "set", link: this.link.value, set });
     if (this.isSending) return;
     this.isSending = true;
     for (const [key, request] of this.waiting) {
@@ -86,13 +105,14 @@ export class LinkControls {
   }
 
   choose(name) {
+    if (!this.links.some((link) => link.name === name)) return;
     this.link.value = name;
     const { nodes, directions } = this.current();
     const oneWay = { forward: nodes.join(" → "), reverse: nodes.toReversed().join(" → ") };
     const options = Object.keys(directions).join() === "forward,reverse" ? { "": "both ways", ...oneWay } : { "": "every sender" };
     this.direction.replaceChildren(...Object.entries(options).map(([value, text]) => html("option", { value }, text)));
-    this.chosen(name);
-    this.show();
+    this.error.textContent = "";
+    this.show(true);
   }
 
   update(links) {
@@ -105,19 +125,25 @@ export class LinkControls {
       const rate = (link) => Object.values(link.directions)[0].rate_bps ?? Infinity;
       this.choose(links.reduce((slowest, link) => (rate(link) < rate(slowest) ? link : slowest)).name);
     }
-    const { up } = this.current();
-    this.cut.textContent = up ? "Cut the link" : "Restore the link";
-    this.cut.classList.toggle("danger", up);
-    if (performance.now() > this.quietUntil) this.show();
+    this.show(performance.now() > this.quietUntil);
   }
 
-  show() {
-    const { directions } = this.current();
-    const settings = directions[this.direction.value] ?? Object.values(directions)[0];
-    for (const { slider, text, field, stepOf, spell } of this.knobs) {
-      if (!slider.matches(":active")) slider.value = Math.max(0, stepOf(settings[field]));
-      if (document.activeElement !== text) text.value = spell(settings[field]);
+  /** With `followsRun`, the knobs take the run's values, except where the user is at work. */
+  show(followsRun) {
+    const { directions, up, nodes } = this.current();
+    setText(this.cut, up ? "Cut the link" : "Restore the link");
+    this.cut.classList.toggle("danger", up);
+    if (!followsRun) return;
+    const shown = this.direction.value ? [directions[this.direction.value]] : Object.values(directions).slice(0, 2);
+    for (const knob of this.knobs.filter(({ slider }) => !slider.matches(":active"))) {
+      knob.base = shown.map((settings) => settings[knob.field]);
+      const text = [...new Set(knob.base.map(knob.spell))].join(BETWEEN);
+      knob.slider.value = nearestStop(knob.stops, knob.base[0]);
+      knob.slider.setAttribute("aria-valuetext", text);
+      if (!knob.isEdited && knob.text.value !== text) knob.text.value = text;
     }
+    const differs = this.knobs.some(({ base }) => base.length > 1 && base[0] !== base[1]);
+    setText(this.note, differs ? `The directions differ: from ${nodes[0]}${BETWEEN}from ${nodes[1]}. A slider keeps their proportion.` : "");
   }
 
   disable() {

@@ -1,87 +1,39 @@
-//! Reads a run's series back, downsampling as it goes so that a long run makes a small page.
+//! A run's series as the page holds them, within a budget of bytes.
 
-use indexmap::IndexMap;
+use std::sync::Arc;
+
+use indexmap::{IndexMap, IndexSet};
+use rustc_hash::FxHashSet;
 use serde::Serialize;
 
-use crate::report::cell::unguard;
+use crate::report::digest::{Digest, Point, Series};
 use crate::report::names::Label;
-use crate::report::series::SeriesName;
+use crate::report::page;
+use crate::report::series::{Subject, is_rate};
 
-/// The least and the greatest value in a time bucket, in the order in which they came. Keeping both
-/// preserves the spikes and saw teeth that a mean would smooth away.
-#[derive(Clone, Copy, Debug, PartialEq)]
-struct Extremes(f32, f32);
+/// A browser draws this many without a pause.
+const MAX_POINTS: usize = 1_000_000;
+/// With more series than this, only those that stand out have their extremes.
+const MAX_WITH_EXTREMES: usize = 2_000;
+/// Room for a series' header and its two points, the fewest that it can have.
+const LEAST_SERIES_BYTES: usize = 130;
 
-impl Extremes {
-    fn then(self, later: Self) -> Self {
-        let values = [self.0, self.1, later.0, later.1];
-        let by_value = |a: &usize, b: &usize| values[*a].total_cmp(&values[*b]);
-        let least = (0..4).min_by(by_value).unwrap_or(0);
-        let greatest = (0..4).max_by(by_value).unwrap_or(0);
-        Self(values[least.min(greatest)], values[least.max(greatest)])
-    }
-}
-
-/// One series, by time bucket.
-#[derive(Debug, Default)]
-struct Buckets {
-    first: usize,
-    values: Vec<Option<Extremes>>,
-}
-
-impl Buckets {
-    /// Returns by how many buckets the series grew.
-    fn add(&mut self, bucket: usize, value: Extremes) -> usize {
-        if self.values.is_empty() {
-            self.first = bucket;
-        }
-        let before = self.values.len();
-        self.values.resize(before.max(bucket - self.first + 1), None);
-        let slot = &mut self.values[bucket - self.first];
-        *slot = Some(slot.map_or(value, |earlier| earlier.then(value)));
-        self.values.len() - before
-    }
-
-    fn halve(&mut self) {
-        let fine = std::mem::take(self);
-        for (bucket, value) in (fine.first..).zip(fine.values) {
-            value.map(|value| self.add(bucket / 2, value));
-        }
-    }
-}
-
-#[derive(Debug)]
-pub(super) struct Downsampler {
-    series: IndexMap<[String; 4], Buckets>,
-    /// The series expected next: every round lists them in much the same order.
-    expected: usize,
-    /// The first and last time of each bucket.
-    times: Vec<(f64, f64)>,
-    rounds: usize,
-    rounds_per_bucket: usize,
-    bucket_count: usize,
-    max_points: usize,
-}
-
-/// Series on a common axis of time.
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Plots {
-    times: Vec<f64>,
-    /// How many samples each pair of points stands for, or 1 if every sample is there.
-    thinned: usize,
-    series: Vec<Series>,
+    interval_s: f64,
+    end_s: f64,
+    subjects: Vec<Subject>,
+    metrics: Vec<String>,
+    series: Vec<Encoded>,
+    /// Subjects that had series, for which there was no room.
+    left_out: usize,
 }
 
+/// The subject's and the metric's number, the rounds in a bucket, the first bucket, the mean of the
+/// samples and their sum, and the buckets' means; then, if they are kept, their least and greatest.
 #[derive(Debug, Serialize)]
-struct Series {
-    #[serde(flatten)]
-    name: SeriesName,
-    /// The index in `times` of the first value.
-    start: usize,
-    values: Vec<Option<Number>>,
-}
+struct Encoded(usize, usize, u64, u64, Number, Number, Vec<Vec<Repeat>>);
 
-/// Written as briefly as JSON allows.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
 enum Number {
@@ -89,142 +41,112 @@ enum Number {
     Fraction(f32),
 }
 
+/// One bucket's value, or one value with the number of buckets that have it.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+enum Repeat {
+    Once(Option<Number>),
+    Times(Option<Number>, usize),
+}
+
 impl Number {
     /// Five significant digits, which is finer than any plot.
-    fn of(value: f32) -> Self {
-        let value = f64::from(value);
+    fn of(value: f64) -> Self {
         let scale = 10f64.powi(4 - value.abs().max(1e-12).log10().floor() as i32);
         match (value * scale).round() / scale {
-            _ if value.fract() == 0.0 || scale < 1.0 => Self::Whole(value.round() as i64),
+            _ if value.abs() < 1e18 && (value.fract() == 0.0 || scale < 1.0) => {
+                Self::Whole(value.round() as i64)
+            }
             rounded => Self::Fraction(rounded as f32),
         }
     }
 }
 
-impl Downsampler {
-    pub(super) fn new(max_points: usize) -> Self {
-        Self {
-            series: IndexMap::new(),
-            expected: 0,
-            times: Vec::new(),
-            rounds: 0,
-            rounds_per_bucket: 1,
-            bucket_count: 0,
-            max_points,
-        }
-    }
+fn repeats(values: &[Option<Number>]) -> Vec<Repeat> {
+    let repeat = |alike: &[Option<Number>]| match alike {
+        &[once] => Repeat::Once(once),
+        _ => Repeat::Times(alike[0], alike.len()),
+    };
+    values.chunk_by(|a, b| a == b).map(repeat).collect()
+}
 
-    /// Adds a value of the series with these scope, name, direction and metric cells. False if it
-    /// is earlier than the value before.
-    pub(super) fn add(&mut self, time_s: f64, cells: [&str; 4], value: f64) -> bool {
-        match self.times.last() {
-            Some(&(_, latest)) if time_s < latest => return false,
-            Some(&(_, latest)) if time_s == latest => {}
-            _ => self.begin_round(time_s),
-        }
-        let is_expected =
-            self.series.get_index(self.expected).is_some_and(|(key, _)| *key == cells);
-        if !is_expected {
-            let entry = self.series.entry(cells.map(str::to_owned));
-            self.expected = entry.index();
-            entry.or_default();
-        }
-        let value = Extremes(value as f32, value as f32);
-        self.bucket_count += self.series[self.expected].add(self.times.len() - 1, value);
-        self.expected += 1;
-        true
-    }
-
-    fn begin_round(&mut self, time_s: f64) {
-        while self.point_count() > self.max_points && self.times.len() > 1 {
-            self.halve();
-        }
-        match self.times.last_mut() {
-            Some((_, last)) if !self.rounds.is_multiple_of(self.rounds_per_bucket) => {
-                *last = time_s;
+impl Plots {
+    pub(super) fn within(mut digest: Digest, bytes: usize) -> Self {
+        let end = digest.end();
+        digest.fit(MAX_POINTS.min(bytes));
+        let left_out = keep_what_fits(&mut digest, bytes);
+        loop {
+            let plots = Self { left_out, ..Self::of(&digest, end) };
+            let (size, points) = (page::size(&plots), digest.point_count());
+            if size <= bytes {
+                return plots;
             }
-            _ => self.times.push((time_s, time_s)),
+            digest.fit((points as f64 * 0.95 * bytes as f64 / size as f64) as usize);
+            if digest.point_count() == points {
+                return plots;
+            }
         }
-        self.rounds += 1;
     }
 
-    fn points_per_bucket(&self) -> usize {
-        self.rounds_per_bucket.min(2)
-    }
-
-    fn point_count(&self) -> usize {
-        (self.bucket_count + self.times.len()) * self.points_per_bucket()
-    }
-
-    fn halve(&mut self) {
-        self.rounds_per_bucket *= 2;
-        self.times = self.times.chunks(2).map(|pair| (pair[0].0, pair[pair.len() - 1].1)).collect();
-        self.series.values_mut().for_each(Buckets::halve);
-        self.bucket_count = self.series.values().map(|series| series.values.len()).sum();
-    }
-
-    pub(super) fn finish(self) -> Plots {
-        let each = self.points_per_bucket();
-        let series = self.series.into_iter().map(|(cells, buckets)| {
-            let [scope, name, direction, metric] = cells.map(|cell| unguard(&cell).to_owned());
-            let pairs = buckets.values.into_iter().map(|extremes| match extremes {
-                Some(Extremes(first, second)) => [first, second].map(|it| Some(Number::of(it))),
-                None => [None; 2],
+    fn of(digest: &Digest, end: f64) -> Self {
+        let (mut subjects, mut metrics) =
+            (IndexMap::<&Label, &Arc<Subject>>::new(), IndexSet::new());
+        let has_few = digest.series().count() <= MAX_WITH_EXTREMES;
+        let series = digest.series().map(|Series { subject, metric, track, is_favoured }| {
+            let points: Vec<_> =
+                track.buckets(is_rate(metric), end).map(|(_, point)| point).collect();
+            let fields: [fn(&Point) -> f32; 3] = [|it| it.mean, |it| it.least, |it| it.greatest];
+            let has_extremes = track.stride() > 1 && (has_few || *is_favoured);
+            let columns = fields.iter().take(if has_extremes { 3 } else { 1 }).map(|field| {
+                let values =
+                    points.iter().map(|point| Some(Number::of(field(point.as_ref()?).into())));
+                repeats(&values.collect::<Vec<_>>())
             });
-            Series {
-                name: SeriesName { label: Label { scope, name, direction }, metric },
-                start: buckets.first * each,
-                values: pairs.flat_map(|pair| pair.into_iter().take(each)).collect(),
-            }
+            Encoded(
+                subjects.insert_full(&subject.label, subject).0,
+                metrics.insert_full(&**metric).0,
+                track.stride(),
+                track.first_bucket(),
+                Number::of(track.mean()),
+                Number::of(track.sum()),
+                columns.collect(),
+            )
         });
-        let times =
-            self.times.iter().flat_map(|&(first, last)| [first, last].into_iter().take(each));
-        Plots { times: times.collect(), thinned: self.rounds_per_bucket, series: series.collect() }
+        Self {
+            series: series.collect(),
+            interval_s: digest.interval_s,
+            end_s: (end * digest.interval_s * 1e9).round() / 1e9,
+            subjects: subjects.into_values().map(|subject| Subject::clone(subject)).collect(),
+            metrics: metrics.into_iter().map(str::to_owned).collect(),
+            left_out: 0,
+        }
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn downsample(rounds: u32, max_points: usize) -> Plots {
-        let mut downsampler = Downsampler::new(max_points);
-        for round in 0..rounds {
-            let value = if round == 7_777 { 500.0 } else { f64::from(round % 10) };
-            assert!(downsampler.add(
-                round.into(),
-                ["link", "wan", "forward", "queue_packets"],
-                value
-            ));
-            if round >= rounds / 2 {
-                assert!(downsampler.add(
-                    round.into(),
-                    ["app", "'=late", "", "rtt_s"],
-                    0.012_345_678
-                ));
-            }
-        }
-        downsampler.finish()
+/// Leaves out the subjects for which not even the coarsest series fit, and counts them. Those that
+/// stand out come first, then those that the topology and the map draw, and flows last.
+fn keep_what_fits(digest: &mut Digest, bytes: usize) -> usize {
+    let mut costs = IndexMap::<&Label, (u8, usize)>::new();
+    let mut metrics = FxHashSet::default();
+    for Series { subject, metric, is_favoured, .. } in digest.series() {
+        let rank = match subject.label.scope.as_str() {
+            _ if *is_favoured => 0,
+            "link" | "node" => 1,
+            "flow" => 3,
+            _ => 2,
+        };
+        let name = if metrics.insert(metric) { page::size(metric) } else { 0 };
+        costs.entry(&subject.label).or_insert_with(|| (rank, page::size(&**subject))).1 +=
+            LEAST_SERIES_BYTES + name;
     }
-
-    #[test]
-    fn a_short_run_keeps_every_sample() {
-        let plots = downsample(4, 1000);
-        assert_eq!((plots.times, plots.thinned), (vec![0.0, 1.0, 2.0, 3.0], 1));
-        assert_eq!(plots.series[0].values, [0, 1, 2, 3].map(|it| Some(Number::Whole(it))));
-        let late = &plots.series[1];
-        assert_eq!((late.name.label.name.as_str(), late.start), ("=late", 2));
-        assert_eq!(late.values, [Some(Number::Fraction(0.012_346)); 2]);
-    }
-
-    #[test]
-    fn a_long_run_fits_the_budget_and_keeps_its_one_spike() {
-        let plots = downsample(36_000, 1000);
-        let points: usize = plots.series.iter().map(|series| series.values.len()).sum();
-        assert!((400..=1006).contains(&(points + plots.times.len())), "{points}");
-        let values = &plots.series[0].values;
-        let spike = values.iter().position(|&value| value == Some(Number::Whole(500))).unwrap();
-        assert!((plots.times[spike] - 7_777.0).abs() <= plots.thinned as f64);
-        assert_eq!((values.len(), plots.times.last()), (plots.times.len(), Some(&35_999.0)));
-    }
+    costs.sort_by(|_, a, _, b| a.0.cmp(&b.0));
+    let mut room = Some(bytes);
+    let kept = costs.iter().take_while(|(_, (_, cost))| {
+        room = room.and_then(|room| room.checked_sub(*cost));
+        room.is_some()
+    });
+    let kept: FxHashSet<Label> = kept.map(|(&label, _)| label.clone()).collect();
+    let left_out = costs.len() - kept.len();
+    digest.retain(|label| kept.contains(label));
+    left_out
 }

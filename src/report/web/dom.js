@@ -36,3 +36,28 @@ export function themeColour(name) {
 export function pageData() {
   return JSON.parse(document.getElementById("data").textContent);
 }
+
+/** Sets an element's text only if that differs, so that a selection or a tooltip is left alone. */
+export function setText(element, text) {
+  if (element.textContent !== text) element.textContent = text;
+}
+
+/** One notice for `count` like warnings, of which `texts` are the first. */
+export function notice(texts, count = texts.length) {
+  if (count === 1) return html("p", { class: "notice" }, texts[0]);
+  const others = html("ul", {}, texts.slice(1).map((text) => html("li", {}, text)), count > texts.length && html("li", {}, "…"));
+  return html("details", { class: "notice" }, html("summary", {}, `${texts[0]} (and ${count - 1} more like it)`), others);
+}
+
+export function onThemeChange(redraw) {
+  matchMedia("(prefers-color-scheme: dark)").addEventListener("change", redraw);
+}
+
+/** Calls `redraw` when the element's width changes, in a frame of its own so that it may change the height. */
+export function onResize(element, redraw) {
+  let width = null;
+  new ResizeObserver(() => {
+    if (width !== element.clientWidth) requestAnimationFrame(redraw);
+    width = element.clientWidth;
+  }).observe(element);
+}

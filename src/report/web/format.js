@@ -13,6 +13,7 @@ const UNITS = [
   ["db", [[1, "dB"]]],
   ["m", [[1, "m"]]],
   ["percent", [[1, "%"]]],
+  ["share", [[0.01, "%"]]],
 ];
 
 /** The metrics with a title of their own, in the order in which they are shown. */
@@ -22,6 +23,7 @@ export const TITLES = new Map([
   ["link queue_delay_s", "Queueing delay"],
   ["app cwnd_bytes", "Congestion window"],
   ["app rtt_s", "Round-trip time"],
+  ["app retransmits_pps", "Retransmissions"],
   ["link loss_pps", "Link loss"],
   ["node sinr_db", "SINR"],
   ["node control_sinr_db", "SINR of the control region"],
@@ -40,23 +42,23 @@ export const TITLES = new Map([
   ["port loss_pps", "Drops at ports"],
 ]);
 
-const ABBREVIATIONS = /\b(rtt|sinr|rsrp|rsrq|cqi|mcs|dl|ul|ue|ues|harq|rlc|bler|id|tcp|udp|mtu)\b/g;
+const ABBREVIATIONS = /\b(rtt|sinr|rsrp|rsrq|cqi|mcs|dl|ul|ue|ues|harq|rlc|bler|id|tcp|udp|mtu|ecn)\b/g;
 
 function unitEntry(key) {
-  return UNITS.find(([suffix]) => key.endsWith(`_${suffix}`) || key === suffix || key.startsWith(`${suffix}_`));
+  return UNITS.find(([suffix]) => key.endsWith(`_${suffix}`) || key === suffix);
 }
 
 /** The unit that suits values up to `largest`: what to divide by, and its name. */
 export function unitFor(key, largest) {
   const steps = unitEntry(key)?.[1] ?? [[1, ""]];
   const fitting = steps.find(([size]) => Math.abs(largest) >= size);
-  return fitting ?? (largest === 0 ? steps.find(([size]) => size === 1) : steps.at(-1));
+  return fitting ?? (largest === 0 ? steps.find(([size]) => size === 1) : undefined) ?? steps.at(-1);
 }
 
 export function rounded(value, digits = 3) {
   const whole = Math.abs(value) >= 10 ** digits;
   const options = whole ? { maximumFractionDigits: 0 } : { maximumSignificantDigits: digits };
-  return value.toLocaleString("en", options);
+  return (value + 0).toLocaleString("en", options);
 }
 
 export function quantity(key, value) {
@@ -69,10 +71,16 @@ export function quantity(key, value) {
 
 /** A field's name as a heading, without its unit. */
 export function heading(key) {
-  const words = key.replace(/_(bps|per_s|pps|s|dbm|db|m|percent)$/, "").replaceAll("_", " ");
+  const words = key.replace(/^(received|delivered)_bytes$/, "bytes_$1").replace(/_(bps|per_s|pps|s|dbm|db|m|percent|share)$/, "").replaceAll("_", " ");
   const spelled = words.replace(ABBREVIATIONS, (word) => (word === "ues" ? "UEs" : word.toUpperCase()));
   return spelled.charAt(0).toUpperCase() + spelled.slice(1);
 }
+
+export function plural(count, thing) {
+  return `${rounded(count)} ${thing}${count === 1 ? "" : "s"}`;
+}
+
+export const byName = new Intl.Collator("en", { numeric: true }).compare;
 
 export function labelText({ scope, name, direction }) {
   if (scope === "flow") return direction.replace(" > ", " → ");

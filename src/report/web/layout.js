@@ -1,12 +1,14 @@
-// Places a graph's vertices, without randomness. A small tree is drawn in columns. In any other
-// graph, distances on the page are made to match distances in hops, by stress majorization.
+// Places a graph's vertices, without randomness. A tree is drawn in columns, and a data centre's
+// tiers in rows. In any other graph, distances on the page are made to match distances in hops, by
+// stress majorization.
 
-const MAX_TREE_ROWS = 16;
+/** The last goes upwards, which keeps each pod above its hosts. */
+const ORDERING_SWEEPS = 3;
 
-function hopsFrom(start, neighbours) {
+function hopsFrom(starts, neighbours) {
   const hops = new Float64Array(neighbours.length).fill(Infinity);
-  hops[start] = 0;
-  const queue = [start];
+  starts.forEach((start) => (hops[start] = 0));
+  const queue = [...starts];
   for (const vertex of queue) {
     for (const next of neighbours[vertex].filter((other) => hops[other] === Infinity)) {
       hops[next] = hops[vertex] + 1;
@@ -16,7 +18,7 @@ function hopsFrom(start, neighbours) {
   return hops;
 }
 
-/** Columns to both sides of the tree's centre, with a row for each leaf; null if too tall. */
+/** Columns to both sides of the tree's centre, with a row for each leaf. */
 function treeInColumns(neighbours, hops) {
   const reach = hops.map((row) => Math.max(...row));
   const centre = reach.indexOf(Math.min(...reach));
@@ -30,7 +32,6 @@ function treeInColumns(neighbours, hops) {
   const cut = Math.max(1, Math.floor(longest / 2));
   const sides = [branches.slice(0, cut), branches.slice(cut)];
   const rows = sides.map((side) => side.reduce((sum, branch) => sum + leaves(branch), 0));
-  if (Math.max(...rows) > MAX_TREE_ROWS) return null;
 
   const points = neighbours.map(() => [0, 0]);
   const place = (vertices, sign, top) => {
@@ -43,6 +44,31 @@ function treeInColumns(neighbours, hops) {
   sides.forEach((side, index) => place(side, index ? 1 : -1, -rows[index] / 2));
   const flip = points[0][0] > 0 || (points[0][0] === 0 && points[1]?.[0] < 0) ? -1 : 1;
   return points.map(([x, y]) => [x * flip, y]);
+}
+
+/** Rows by distance from the hosts, which are at the bottom; null unless every edge joins two rows. */
+function tiersInRows(neighbours) {
+  const hosts = [...neighbours.keys()].filter((vertex) => neighbours[vertex].length === 1);
+  const tierOf = hopsFrom(hosts, neighbours);
+  const isTiered = neighbours.every((others, vertex) => others.length > 0 && others.every((other) => Math.abs(tierOf[other] - tierOf[vertex]) === 1));
+  if (hosts.length < 4 || !isTiered) return null;
+  const tiers = Array.from({ length: Math.max(...tierOf) + 1 }, (_, tier) => [...tierOf.keys()].filter((vertex) => tierOf[vertex] === tier));
+  const place = new Float64Array(neighbours.length);
+  const spread = (tier) => tier.forEach((vertex, index) => (place[vertex] = (index + 0.5) / tier.length));
+  tiers.forEach(spread);
+  // Each row is sorted by the mean place of its neighbours in the row before, which removes crossings.
+  for (let sweep = 0; sweep < ORDERING_SWEEPS; sweep++) {
+    const side = sweep % 2 ? 1 : -1;
+    for (const tier of side < 0 ? tiers : tiers.toReversed()) {
+      const pull = (vertex) => {
+        const others = neighbours[vertex].filter((other) => tierOf[other] === tierOf[vertex] + side);
+        return others.length ? others.reduce((sum, other) => sum + place[other], 0) / others.length : place[vertex];
+      };
+      const pulls = new Map(tier.map((vertex) => [vertex, Math.round(pull(vertex) * 1e6)]));
+      spread(tier.sort((a, b) => pulls.get(a) - pulls.get(b) || a - b));
+    }
+  }
+  return neighbours.map((_, vertex) => [(place[vertex] * hosts.length) / 2, -tierOf[vertex]]);
 }
 
 /** Parts that are not connected are kept at a moderate distance. */
@@ -91,19 +117,19 @@ function level(points) {
   return turned.map(([x, y]) => [x * flipX, y * flipY]);
 }
 
-/** A point for each of `count` vertices, about one unit from its neighbours. */
+/** A point for each of `count` vertices, about one unit from its neighbours. A layered drawing may be stretched. */
 export function layOut(count, edges) {
   const neighbours = Array.from({ length: count }, () => []);
   for (const [a, b] of edges.filter(([a, b]) => a !== b)) {
     if (!neighbours[a].includes(b)) neighbours[a].push(b);
     if (!neighbours[b].includes(a)) neighbours[b].push(a);
   }
-  const rows = neighbours.map((_, vertex) => hopsFrom(vertex, neighbours));
+  const rows = neighbours.map((_, vertex) => hopsFrom([vertex], neighbours));
   const isTree = neighbours.flat().length === 2 * (count - 1) && rows[0].every(Number.isFinite);
-  const columns = isTree && treeInColumns(neighbours, rows);
-  if (columns) return columns;
+  const layered = isTree ? treeInColumns(neighbours, rows) : tiersInRows(neighbours);
+  if (layered) return { points: layered, isLayered: true, isInColumns: isTree };
   const hops = bridged(rows);
   const points = firstGuess(hops);
   for (let rounds = Math.min(400, 2e7 / count ** 2); rounds > 0; rounds--) relax(points, hops);
-  return level(points);
+  return { points: level(points), isLayered: false };
 }

@@ -1,92 +1,50 @@
-// One zoomable plot of one metric, with its legend.
+// One zoomable plot of one metric.
 
-import { card, html, themeColour } from "./dom.js";
+import { card, html, onResize, setText, themeColour } from "./dom.js";
 import { exportButtons } from "./export.js";
-import { labelText, quantity, rounded, unitFor } from "./format.js";
-import { aligned, findSeries, subjectKey } from "./runs.js";
-
-export const PALETTE = ["#2f6fde", "#e8710a", "#12a37f", "#d5367b", "#8659d6", "#b08800", "#12a0c4", "#c8402f", "#6b8e23", "#7a8599"];
+import { quantity, rounded, unitFor } from "./format.js";
+import { Legend } from "./legend.js";
+import { COMPANIONS, Lines } from "./lines.js";
 
 const HEIGHT = 210;
-const SHOWN_AT_FIRST = 6;
-const LISTED = 10;
-/** Drawn dotted beside a metric. They do not stretch the axis. */
-const COMPANIONS = { cwnd_bytes: ["ssthresh_bytes", "ssthresh"], rate_bps: ["capacity_bps", "capacity"] };
-export const COMPANION_METRICS = Object.values(COMPANIONS).map(([metric]) => metric);
+/** For `uPlot.join`: a gap in one line lasts through the times that only other lines have. */
+const EXPAND_GAPS = 2;
 
-/** Each subject's colour in the first plot that showed it, which the others use if it is free. */
-const favouriteColours = new Map();
-
-function weight(series) {
-  return series.values.reduce((sum, value) => sum + Math.abs(value ?? 0), 0);
+/** The points from the last before the span to the first after it. */
+function inView(stretch, [from, to]) {
+  return stretch.filter((_, index) => (stretch[index + 1] ?? stretch[index])[0] >= from && (stretch[index - 1] ?? stretch[index])[0] <= to);
 }
 
-function yRange(_, least, most) {
-  if (least === null) return [0, 1];
-  if (least >= 0) return [0, most > 0 ? most * 1.08 : 1];
-  const room = (most - least) * 0.08 || 1;
-  return [least - room, most + room];
+const band = (stretch) => [...stretch.map(([time, , low]) => [time, low]), ...stretch.map(([time, , , high]) => [time, high]).reverse()];
+
+/** The indices of the values that have a gap on both sides, and so no line. */
+function isolated(values) {
+  const known = [...values.keys()].filter((index) => values[index] !== undefined);
+  const isGap = (at) => (values[known[at]] ?? null) === null;
+  return known.filter((_, at) => !isGap(at) && isGap(at - 1) && isGap(at + 1));
 }
 
 export class Plot {
-  /** `shared` holds the runs, the span of time in view, the filter, and what to tell of changes. */
+  /** `shared` holds the runs, the span of time in view, the focus, the marks, and what to tell of changes. */
   constructor(scope, metric, title, shared) {
-    Object.assign(this, { scope, metric, title, shared, choices: new Map(), lines: [], chips: [] });
+    Object.assign(this, { scope, metric, title, shared, lines: new Lines(scope, metric, shared), drawn: [], isStale: false });
     this.unit = html("span", { class: "unit" });
-    this.canvas = html("div", { class: "plot" });
-    this.legend = html("div", { class: "legend" });
-    this.element = card([title, this.unit], exportButtons(() => this.figure()), this.canvas, this.legend);
+    const hint = `${title}. The arrow keys move the cursor, plus and minus zoom, and 0 shows all.`;
+    this.canvas = html("div", { class: "plot", tabindex: 0, role: "application", "aria-label": hint, keydown: (event) => this.press(event), blur: () => this.chart?.setCursor({ left: -10, top: -10 }, true, true) });
+    this.legend = new Legend({ toggle: (line) => this.toggle(line), highlight: (line) => this.chart?.setSeries(line?.isShown ? this.drawn.indexOf(line) + 1 : null, { focus: true }) });
+    this.element = card([title, this.unit], exportButtons(() => this.figure()), this.canvas, this.legend.element);
     this.element.dataset.plot = `${scope} ${metric}`;
-    new ResizeObserver(() => this.chart?.setSize(this.size())).observe(this.canvas);
+    onResize(this.canvas, () => this.chart?.setSize(this.size()));
+    new IntersectionObserver(() => this.isStale && this.draw()).observe(this.element);
   }
 
   size() {
     return { width: Math.max(this.canvas.clientWidth, 200), height: HEIGHT };
   }
 
-  /** The series that could be drawn, the largest first, and the same subject's runs together. */
-  candidates() {
-    const { runs, filter } = this.shared;
-    const totals = new Map();
-    const all = runs.flatMap((run, runIndex) =>
-      run.series.filter((series) => series.scope === this.scope && series.metric === this.metric).map((series) => {
-        const [subject, size] = [subjectKey(series), weight(series)];
-        totals.set(subject, (totals.get(subject) ?? 0) + size);
-        const label = runs.length > 1 ? `${run.name}: ${labelText(series)}` : labelText(series);
-        return { run, series, subject, label, key: runIndex + subject };
-      }),
-    );
-    const wanted = all.filter((line) => totals.get(line.subject) > 0 && line.label.toLowerCase().includes(filter));
-    return wanted.sort((a, b) => totals.get(b.subject) - totals.get(a.subject) || a.subject.localeCompare(b.subject));
-  }
-
-  /** Draws the runs as they are now. */
-  refresh() {
-    const all = this.candidates();
-    this.element.hidden = all.length === 0;
-    if (all.length === 0) return;
-    const atFirst = Math.max(SHOWN_AT_FIRST, this.shared.runs.length);
-    // The links that the scenario names are the ones of interest; the rest mostly repeat them.
-    const named = all.filter(({ run, series }) => series.scope === "link" && run.topology.links.some((link) => link.named && link.name === series.name));
-    const usual = new Set((named.length ? named : all).slice(0, atFirst));
-    all.forEach((line) => (line.isShown = this.choices.get(line.key) ?? usual.has(line)));
-    const listed = all.filter((line, rank) => line.isShown || rank < LISTED);
-    // Ranks change from moment to moment in a live run, and the legend should not.
-    listed.sort((a, b) => a.subject.localeCompare(b.subject, "en", { numeric: true }));
-    const shown = listed.filter((line) => line.isShown);
-    const signature = JSON.stringify([listed.map((line) => [line.key, line.isShown]), shown.map((line) => !this.companionOf(line)), all.length]);
-    if (signature !== this.signature) {
-      this.signature = signature;
-      this.colour(shown);
-      this.lines = [...shown, ...shown.flatMap((line) => this.companionOf(line) ?? [])];
-      this.chart?.destroy();
-      this.chart = new uPlot(this.options(), this.table(), this.canvas);
-      this.canvas.chart = this.chart;
-      this.drawLegend(listed, all.length - listed.length);
-    } else if (!this.shared.isLive || this.isOnScreen()) {
-      this.chart.setData(this.table());
-    }
-    this.showValues();
+  toggle(line) {
+    this.lines.toggle(line);
+    this.draw();
   }
 
   /** A live page shares the machine with the run, so it draws only what can be seen. */
@@ -95,147 +53,182 @@ export class Plot {
     return bottom > 0 && top < document.documentElement.clientHeight;
   }
 
-  companionOf(line) {
-    const [metric, word] = COMPANIONS[this.metric] ?? [];
-    const series = metric && findSeries(line.run, line.series, metric);
-    return series && { ...line, series, label: `${line.label} ${word}`, isCompanion: true };
+  /** Makes the next drawing start afresh. */
+  forget() {
+    this.signature = null;
   }
 
-  colour(lines) {
-    const taken = new Set();
-    for (const line of lines) {
-      line.colour = taken.has(favouriteColours.get(line.key)) ? undefined : favouriteColours.get(line.key);
-      taken.add(line.colour);
+  draw() {
+    const { listed, note } = this.lines;
+    this.element.hidden = listed.length === 0;
+    this.drawn = this.lines.drawn();
+    const signature = JSON.stringify([listed.map((line) => line.key), this.drawn.map((line) => [line.key, line.colour, line.dash])]);
+    this.isStale = listed.length > 0 && this.shared.isLive && signature === this.signature && !this.isOnScreen();
+    if (listed.length === 0 || this.isStale) return;
+    const table = this.table();
+    if (signature === this.signature) {
+      this.chart.setData(table);
+    } else {
+      this.signature = signature;
+      this.chart?.destroy();
+      this.canvas.chart = this.chart = new uPlot(this.options(), table, this.canvas);
+      this.legend.setLines(listed);
     }
-    for (const [index, line] of lines.entries()) {
-      line.colour ??= PALETTE.find((colour) => !taken.has(colour)) ?? PALETTE[index % PALETTE.length];
-      taken.add(line.colour);
-      if (!favouriteColours.has(line.key)) favouriteColours.set(line.key, line.colour);
-    }
+    const step = Math.max(0, ...this.drawn.map(({ series }) => series.step));
+    const notes = [
+      note,
+      this.drawn.some((line) => line.isCompanion) && `dotted: ${COMPANIONS[this.metric][1]}`,
+      step > 0 && `means of up to ${quantity("s", step)}${this.drawn.some(({ series }) => series.points.lows) ? ", shaded from least to greatest" : ""}`,
+    ];
+    setText(this.legend.note, notes.filter(Boolean).join(" · "));
+    this.showValues();
   }
 
+  /** Takes the lines' points as they are now, and gives them on one axis of time. */
   table() {
-    const { runs } = this.shared;
-    if (runs.length === 1 || this.lines.length === 0) {
-      return [runs[0].times.slice(), ...this.lines.map((line) => aligned(line.run, line.series))];
+    const tables = this.drawn.map((line) => {
+      const { series, run } = line;
+      line.stretches = series.stretches(series.subject.scope === "flow" && /^(rate_bps|loss_pps)$/.test(series.metric) && !run.hasHoles);
+      const points = line.stretches.flatMap((stretch, index) => (index ? [[(line.stretches[index - 1].at(-1)[0] + stretch[0][0]) / 2, null], ...stretch] : stretch));
+      return [points.map((point) => point[0]), points.map((point) => point[1])];
+    });
+    return tables.length ? uPlot.join(tables, tables.map(() => [EXPAND_GAPS, EXPAND_GAPS])) : [[]];
+  }
+
+  yRange() {
+    let [least, most] = [Infinity, -Infinity];
+    for (const stretch of this.drawn.flatMap((line) => (line.isCompanion ? [] : line.stretches))) {
+      for (const [, , low, high] of inView(stretch, this.shared.span)) [least, most] = [Math.min(least, low), Math.max(most, high)];
     }
-    return uPlot.join(this.lines.map((line) => [line.run.times, aligned(line.run, line.series)]));
+    if (least >= 0) return [0, most > 0 ? most * 1.08 : 1];
+    const room = (most - least) * 0.08 || 1;
+    return [least - room, most + room];
   }
 
   options() {
     const { shared } = this;
-    const axis = {
-      stroke: themeColour("muted"),
-      font: "11px system-ui, sans-serif",
-      grid: { stroke: themeColour("grid"), width: 1 },
-      ticks: { show: false },
-      gap: 4,
-    };
-    const series = this.lines.map(({ label, colour, isCompanion, series: { values } }) => ({
+    const axis = { stroke: themeColour("muted"), font: "11px system-ui, sans-serif", grid: { stroke: themeColour("grid"), width: 1 }, ticks: { show: false }, gap: 4 };
+    const series = this.drawn.map(({ label, colour, dash, isCompanion }) => ({
       label,
       stroke: colour,
       width: isCompanion ? 1 : 1.6,
-      dash: isCompanion ? [3, 4] : [],
-      auto: !isCompanion,
-      spanGaps: true,
-      points: { show: !isCompanion && !shared.isLive && values.filter((value) => value !== null).length < 4, size: 5, fill: colour },
+      dash: dash.map((length) => length * devicePixelRatio),
+      points: { show: false, size: 4, fill: colour, filter: (chart, index) => (isCompanion ? null : isolated(chart.data[index])) },
     }));
+    // The other plots follow the cursor, and with it the selection; only this one acts on that.
+    const mousedown = (_, __, handle) => (event) => {
+      shared.dragged = this;
+      if (event.button === 0) handle(event);
+    };
     return {
       ...this.size(),
       padding: [8, 14, 0, 0],
       legend: { show: false },
-      scales: { x: { time: false, range: () => shared.span }, y: { range: yRange } },
+      focus: { alpha: 0.15 },
+      scales: { x: { time: false, range: () => shared.span }, y: { range: () => this.yRange() } },
       axes: [
         { ...axis, size: 26, gap: 8, values: (_, times) => times.map((time) => `${rounded(time, 9)} s`), space: 70 },
-        { ...axis, size: 48, values: (_, values) => values.map((value) => rounded(value / this.yUnit()[0], 6)) },
+        { ...axis, size: 48, values: (chart, values) => values.map((value) => rounded(value / unitFor(this.metric, chart.scales.y.max)[0], 6)) },
       ],
-      cursor: { y: false, sync: { key: "time" }, drag: { x: !shared.isLive, setScale: false }, bind: { dblclick: () => () => shared.zoom(null) } },
+      cursor: { y: false, sync: { key: "time", setSeries: false }, drag: { x: !shared.isLive, setScale: false }, bind: { mousedown, dblclick: () => () => shared.zoom(null) } },
       series: [{}, ...series],
       hooks: {
         setSelect: [(chart) => this.zoomToSelection(chart)],
         setCursor: [() => this.showValues()],
-        draw: [(chart) => this.annotate(chart)],
+        drawAxes: [(chart) => this.drawBackground(chart)],
       },
     };
-  }
-
-  yUnit() {
-    return unitFor(this.metric, this.chart?.scales.y.max ?? 1);
   }
 
   zoomToSelection(chart) {
     const { left, width } = chart.select;
     chart.setSelect({ left: 0, width: 0 }, false);
-    if (width > 4 && chart.over.matches(":hover")) this.shared.zoom([chart.posToVal(left, "x"), chart.posToVal(left + width, "x")]);
+    if (width > 4 && this.shared.dragged === this) this.shared.zoom([chart.posToVal(left, "x"), chart.posToVal(left + width, "x")]);
   }
 
-  /** The times of the marks in view, unless there are too many to tell apart. */
-  markTimes() {
-    const [from, to] = this.shared.span;
-    const marks = this.shared.runs.flatMap((run) => run.marks).filter((mark) => mark.kind !== "attach");
-    const times = [...new Set(marks.map((mark) => mark.time_s))].filter((time) => time >= from && time <= to);
-    return times.length > 40 ? [] : times;
+  press(event) {
+    const { chart, shared } = this;
+    const [from, to] = shared.span;
+    const time = this.cursorTime() ?? (from + to) / 2;
+    const scaled = (factor) => shared.zoom([time + (from - time) * factor, time + (to - time) * factor]);
+    const move = (sign) => {
+      const next = time + (sign * (to - from)) / 50;
+      if (next < from || next > to) shared.zoom([from, to].map((edge) => edge + next - time));
+      else chart.setCursor({ left: chart.valToPos(next, "x"), top: HEIGHT / 2 }, true, true);
+    };
+    const act = { ArrowLeft: () => move(-1), ArrowRight: () => move(1), "+": () => scaled(0.5), "=": () => scaled(0.5), "-": () => scaled(2), 0: () => shared.zoom(null) }[event.key];
+    if (!act || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    act();
   }
 
-  annotate(chart) {
-    this.unit.textContent = this.yUnit()[1];
+  /** The shading of coarse lines, the measuring window, and the marks. */
+  drawBackground(chart) {
     const { ctx, bbox } = chart;
+    setText(this.unit, unitFor(this.metric, chart.scales.y.max)[1]);
+    const place = ([time, value]) => [chart.valToPos(time, "x", true), chart.valToPos(value, "y", true)];
     ctx.save();
-    ctx.strokeStyle = themeColour("muted");
-    ctx.lineWidth = 1;
-    ctx.setLineDash([2, 4]);
     ctx.beginPath();
-    for (const time of this.markTimes()) {
-      const x = Math.round(chart.valToPos(time, "x", true)) + 0.5;
+    ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height);
+    ctx.clip();
+    ctx.globalAlpha = 0.18;
+    for (const line of this.drawn.filter(({ series, isCompanion }) => series.points.lows && !isCompanion)) {
+      ctx.fillStyle = line.colour;
+      for (const stretch of line.stretches) {
+        ctx.beginPath();
+        band(inView(stretch, this.shared.span)).forEach((point) => ctx.lineTo(...place(point)));
+        ctx.fill();
+      }
+    }
+    Object.assign(ctx, { globalAlpha: 1, strokeStyle: themeColour("muted"), fillStyle: themeColour("muted"), lineWidth: 1, font: `${10 * devicePixelRatio}px system-ui, sans-serif`, textAlign: "left", textBaseline: "bottom" });
+    ctx.setLineDash([2, 4]);
+    let labelledUpTo = -Infinity;
+    for (const { at, text } of this.shared.marks) {
+      const x = Math.round(place([at, 0])[0]) + 0.5;
+      ctx.beginPath();
       ctx.moveTo(x, bbox.top);
       ctx.lineTo(x, bbox.top + bbox.height);
+      ctx.stroke();
+      if (!text || x < labelledUpTo) continue;
+      labelledUpTo = x + 12 * devicePixelRatio;
+      ctx.setTransform(0, 1, -1, 0, x + 2, bbox.top + 2);
+      ctx.fillText(text, 0, 0);
+      ctx.resetTransform();
     }
-    ctx.stroke();
     ctx.restore();
   }
 
-  drawLegend(listed, unlisted) {
-    const toggle = (line) => {
-      this.choices.set(line.key, !line.isShown);
-      this.refresh();
-    };
-    this.chips = listed.map((line) => ({ line, value: html("b") }));
-    const buttons = this.chips.map(({ line, value }) => {
-      const swatch = html("i", { style: line.isShown && `background:${line.colour}` });
-      return html("button", { "aria-pressed": String(line.isShown), click: () => toggle(line) }, swatch, line.label, value);
-    });
-    const notes = [
-      this.lines.some((line) => line.isCompanion) && `dotted: ${COMPANIONS[this.metric][1]}`,
-      unlisted > 0 && `${unlisted} more: use the filter`,
-    ];
-    this.legend.replaceChildren(...buttons, html("span", {}, notes.filter(Boolean).join(" · ")));
+  cursorTime() {
+    const { cursor, data } = this.chart;
+    return cursor.left >= 0 && typeof cursor.idx === "number" ? (data[0][cursor.idx] ?? null) : null;
   }
 
   showValues() {
     if (!this.chart) return;
-    const { cursor, data, over } = this.chart;
-    const index = cursor.idx ?? (this.shared.isLive ? data[0].length - 1 : null);
-    for (const { line, value } of this.chips) {
-      const shown = index === null ? undefined : data[this.lines.indexOf(line) + 1]?.[index];
-      value.textContent = line.isShown && typeof shown === "number" ? quantity(this.metric, shown) : "";
-    }
-    if (index !== null && over.matches(":hover")) this.shared.point(data[0][index]);
+    const { shared } = this;
+    const time = this.cursorTime();
+    this.legend.showValues(time ?? shared.latest(), shared.hasMeans());
+    if (time !== null && this.canvas.matches(":hover, :focus")) shared.point(time);
   }
 
   figure() {
-    const { data, scales } = this.chart;
-    const [unitSize, unit] = this.yUnit();
-    const lines = this.lines.map(({ label, colour, isCompanion }, index) => ({ label, colour, isCompanion, dash: isCompanion ? [3, 4] : [], values: data[index + 1] }));
-    const isInFrame = (line) => !line.isCompanion || line.values.some((value) => typeof value === "number" && value <= scales.y.max);
+    this.table();
+    const [{ span, marks }, yRange] = [this.shared, this.yRange()];
+    const [unitSize, unit] = unitFor(this.metric, yRange[1]);
+    const visible = this.drawn.map((line) => ({ ...line, paths: line.stretches.map((stretch) => inView(stretch, span)).filter((path) => path.length > 0) }));
+    const lines = visible.filter((line) => !line.isCompanion || line.paths.flat().some(([, value]) => value <= yRange[1]));
+    const rows = () => {
+      const times = [...new Set(lines.flatMap(({ series }) => series.points.ends))].filter((time) => time >= span[0] && time <= span[1]);
+      const columns = lines.map(({ series: { points } }) => new Map(points.ends.map((time, index) => [time, points.values[index]])));
+      return [["time_s", ...lines.map((line) => line.label)], ...times.sort((a, b) => a - b).map((time) => [time, ...columns.map((column) => column.get(time))])];
+    };
     return {
       name: `${this.scope}_${this.metric}`,
-      times: data[0],
-      lines: lines.filter(isInFrame),
-      marks: this.markTimes(),
-      xRange: this.shared.span,
-      yRange: [scales.y.min, scales.y.max],
-      yLabel: unit ? `${this.title} (${unit})` : this.title,
-      unitSize,
+      xAxis: { range: span, label: "Time (s)" },
+      yAxis: { range: yRange, unitSize, label: unit ? `${this.title} (${unit})` : this.title },
+      lines: lines.map((line) => ({ ...line, bands: line.series.points.lows && !line.isCompanion ? line.paths.map(band) : [] })),
+      marks,
+      rows,
     };
   }
 }

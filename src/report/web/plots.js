@@ -1,61 +1,140 @@
 // The grid of plots: one for each metric, all showing the same span of time.
 
-import { html } from "./dom.js";
-import { TITLES, heading } from "./format.js";
-import { COMPANION_METRICS, Plot } from "./plot.js";
+import { html, onThemeChange, setText } from "./dom.js";
+import { TITLES, heading, plural } from "./format.js";
+import { COMPANIONS } from "./lines.js";
+import { Plot } from "./plot.js";
 
-const NOT_PLOTTED = ["x_m", "y_m", "z_m", ...COMPANION_METRICS];
+const NOT_PLOTTED = ["x_m", "y_m", "z_m", ...Object.values(COMPANIONS).map(([metric]) => metric)];
+/** Real TCP has these for its flows. They go on the plots of simulated TCP, which has them for its applications. */
+const OF_TCP = ["cwnd_bytes", "rtt_s", "retransmits_pps"];
+/** More marks than this in view could not be told apart. */
+const MAX_MARKS = 40;
+export const LIVE_SECONDS = 60;
+/** A live page looks for new lines this often, and for better ones at these times and then at the last one's multiples. */
+const LOOK_MS = 1000;
+const REVIEWS_S = [1, 2, 4, 8, 30];
 
 export class Plots {
-  /** `point` is told the time under the mouse. */
-  constructor(runs, { isLive, point }) {
-    this.plots = new Map();
-    this.shared = { runs, isLive, point, filter: "", span: [0, 1], zoom: (span) => this.zoom(span) };
-    this.search = html("input", { type: "search", placeholder: "Filter by name", "aria-label": "Filter the plots by name", input: () => this.filter(this.search.value) });
+  /** `point` is told the time under the cursor. */
+  constructor(runs, focus, { isLive, point }) {
+    Object.assign(this, { plots: new Map(), taken: runs.map(() => 0), zoomed: null, nextLook: 0, nextReview: 0, wasLive: isLive });
+    const latest = () => (this.wasLive && !this.zoomed ? runs[0].end : null);
+    this.shared = { runs, focus, isLive, point, span: [0, 1], marks: [], zoom: (span) => this.zoom(span), latest, hasMeans: () => !this.wasLive && !this.zoomed };
     this.reset = html("button", { hidden: "", click: () => this.zoom(null) }, "Show the whole run");
-    const thinned = Math.max(...runs.map((run) => run.thinned ?? 1));
-    const hints = [
-      isLive ? "The last minute." : "Drag to zoom, double-click to go back.",
-      thinned > 1 && `The least and greatest of every ${thinned} samples are drawn; series.csv has them all.`,
-    ];
-    const bar = html("div", { class: "bar" }, html("h2", {}, "Series"), html("span", { class: "hint" }, hints.filter(Boolean).join(" ")), this.reset, this.search);
+    this.hint = html("span", { class: "hint" });
     this.grid = html("div", { class: "grid" });
-    this.empty = html("p", { class: "hint" }, "There is no traffic to show.");
-    this.element = html("section", { id: "series" }, bar, this.grid, this.empty);
+    this.absent = html("p", { class: "hint", id: "absent" });
+    this.element = html("section", { id: "series" }, html("div", { class: "bar" }, html("h2", {}, "Series"), this.hint, this.reset), this.grid, this.absent);
+    focus.onChange(() => this.refresh(true));
+    onThemeChange(() => this.redraw());
   }
 
-  filter(text) {
-    this.search.value = text;
-    this.shared.filter = text.trim().toLowerCase();
-    this.refresh();
+  redraw() {
+    this.plots.forEach((plot) => plot.forget());
+    this.refresh(false);
+  }
+
+  /** The run is over, so its plots can be zoomed, and none may be left behind. */
+  freeze() {
+    this.shared.isLive = false;
+    this.redraw();
   }
 
   zoom(span) {
-    this.zoomed = span;
-    this.reset.hidden = span === null;
-    this.refresh();
+    if (this.shared.isLive) return;
+    const [start, end] = this.wholeSpan();
+    const length = span && Math.max(span[1] - span[0], 1e-6);
+    const from = span && Math.max(start, Math.min(span[0], end - length));
+    this.zoomed = span && length < end - start ? [from, from + length] : null;
+    this.reset.hidden = this.zoomed === null;
+    this.refresh(false);
   }
 
   wholeSpan() {
     const { runs, isLive } = this.shared;
-    const end = Math.max(...runs.map((run) => run.times.at(-1) ?? 0));
-    return isLive ? [Math.max(0, end - 60), Math.max(end, 10)] : [0, end || 1];
+    const end = Math.max(...runs.map((run) => run.end));
+    return [this.wasLive ? Math.max(0, end - LIVE_SECONDS) : 0, Math.max(end, isLive ? 10 : 0) || 1];
   }
 
-  refresh() {
+  /** The series that are drawn. */
+  drawnSeries() {
+    return [...this.plots.values()].flatMap((plot) => (plot.element.hidden ? [] : plot.drawn.map((line) => line.series)));
+  }
+
+  takeNewSeries() {
     const count = this.plots.size;
-    for (const { scope, metric } of this.shared.runs.flatMap((run) => run.series)) {
-      const key = `${scope} ${metric}`;
-      if (!this.plots.has(key) && !NOT_PLOTTED.includes(metric)) {
-        this.plots.set(key, new Plot(scope, metric, TITLES.get(key) ?? heading(metric), this.shared));
+    for (const [index, run] of this.shared.runs.entries()) {
+      for (const series of run.series.slice(this.taken[index]).filter(({ metric }) => !NOT_PLOTTED.includes(metric))) {
+        const { metric } = series;
+        const scope = series.subject.scope === "flow" && OF_TCP.includes(metric) ? "app" : series.subject.scope;
+        const key = `${scope} ${metric}`;
+        if (!this.plots.has(key)) this.plots.set(key, new Plot(scope, metric, TITLES.get(key) ?? heading(metric), this.shared));
+        this.plots.get(key).lines.add(index, series);
       }
+      this.taken[index] = run.series.length;
     }
-    if (this.plots.size > count) {
-      const keys = new Set([...TITLES.keys(), ...this.plots.keys()]);
-      this.grid.replaceChildren(...[...keys].flatMap((key) => this.plots.get(key)?.element ?? []));
+    if (this.plots.size === count) return;
+    // Only new plots are put in, since moving one would take the keyboard's focus from it.
+    const ordered = [...new Set([...TITLES.keys(), ...this.plots.keys()])].flatMap((key) => this.plots.get(key)?.element ?? []);
+    ordered.forEach((element, index) => element.parentNode || this.grid.insertBefore(element, this.grid.children[index] ?? null));
+  }
+
+  /** The marks to draw, and how many more are in view. The user's own come first, then changes to links. */
+  marksInView() {
+    const { runs, focus, span } = this.shared;
+    const isInView = ({ at }) => at >= span[0] && at <= span[1];
+    const window = runs[0].window ? [{ at: runs[0].window.from_s, text: "window opens" }, { at: runs[0].window.until_s, text: "window closes" }] : [];
+    const relevant = runs.flatMap((run) => run.marks).filter((mark) => mark.scope === "run" || (focus.text ? focus.covers(mark) : mark.kind !== "attach"));
+    const ofKind = (isOfKind) => {
+      const marks = relevant.filter(isOfKind).map((mark) => ({ at: mark.time_s, text: mark.scope === "run" ? mark.detail : undefined }));
+      return [...new Map(marks.filter(isInView).map((mark) => [mark.at, mark])).values()];
+    };
+    const [drawn, kinds] = [window.filter((edge) => isInView(edge) && edge.at < runs[0].end), ["mark", "change"]];
+    let hidden = 0;
+    for (const marks of [...kinds.map((kind) => ofKind((mark) => mark.kind === kind)), ofKind((mark) => !kinds.includes(mark.kind))]) {
+      if (drawn.length + marks.length <= MAX_MARKS) drawn.push(...marks);
+      else hidden += marks.length;
     }
-    this.shared.span = this.zoomed ?? this.wholeSpan();
-    this.plots.forEach((plot) => plot.refresh());
-    this.empty.hidden = [...this.plots.values()].some((plot) => !plot.element.hidden);
+    return [drawn.sort((a, b) => a.at - b.at), hidden];
+  }
+
+  /** Draws the runs as they are now. With `mayChange`, each plot picks its lines anew. */
+  refresh(mayChange) {
+    const { shared } = this;
+    const now = shared.runs[0].end;
+    if (shared.isLive && now >= this.nextReview && !this.grid.matches(":hover, :focus-within")) {
+      this.nextReview = REVIEWS_S.find((time) => time > now) ?? now + REVIEWS_S.at(-1);
+      mayChange = true;
+    }
+    if (mayChange || !shared.isLive || performance.now() >= this.nextLook) {
+      this.nextLook = performance.now() + LOOK_MS;
+      this.takeNewSeries();
+      this.plots.forEach((plot) => plot.lines.choose(mayChange));
+    }
+    shared.span = this.zoomed ?? this.wholeSpan();
+    const [marks, hidden] = this.marksInView();
+    shared.marks = marks;
+    this.plots.forEach((plot) => plot.draw());
+    const hints = [
+      shared.focus.text && `Showing “${shared.focus.text}”.`,
+      this.wasLive && "The last minute.",
+      !shared.isLive && "Drag to zoom, double-click to go back.",
+      hidden > 0 && `${plural(hidden, "mark")} are too many to draw: zoom in, or choose a node.`,
+    ];
+    setText(this.hint, hints.filter(Boolean).join(" "));
+    setText(this.absent, this.absence());
+  }
+
+  /** Says why plots are missing. */
+  absence() {
+    const { runs, focus } = this.shared;
+    const plots = [...this.plots.values()];
+    const zero = plots.filter((plot) => plot.lines.isAllZero).map((plot) => plot.title);
+    if (zero.length > 0) return `Zero throughout: ${zero.join(", ")}.`;
+    if (plots.some((plot) => !plot.element.hidden)) return "";
+    if (focus.text && !focus.isExact) return `Nothing that has series is called “${focus.text}”.`;
+    const what = focus.text ? ` of “${focus.text}”` : "";
+    return runs.every((run) => run.isComplete) ? `There is no traffic${what} to show.` : `No series${what} are on this page, which does not mean that there was no traffic.`;
   }
 }

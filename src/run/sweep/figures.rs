@@ -5,93 +5,137 @@ use serde_json::Value;
 
 use crate::report::media;
 
-pub(super) type Figures = IndexMap<String, f64>;
+/// `None` stands for a figure that a run could have had and has not, such as the `finished_s` of a
+/// transfer that never finished.
+pub(super) type Figures = IndexMap<String, Option<f64>>;
 
-/// The figures whose names fit one of `patterns`, or all if there is none.
-pub(super) fn of(summary: &Value, patterns: &[String]) -> Figures {
+/// Distributions, each as its values at the percentiles from 0 to 100.
+pub(super) type Curves = IndexMap<String, Vec<f64>>;
+
+pub(super) fn of(summary: &Value) -> Figures {
     let mut figures = Figures::new();
     let own = ["simulated_s", "apps", "links", "nodes", "ports"].map(str::to_owned);
     for section in own.into_iter().chain(media::sections().into_iter().map(|(name, _)| name)) {
-        flatten(section.clone(), &summary[&section], &mut figures);
+        summary
+            .get(&section)
+            .into_iter()
+            .for_each(|value| flatten(section.clone(), value, &mut figures));
     }
-    add_by_nodes("flows", summary, &mut figures);
-    add_by_nodes("paths", summary, &mut figures);
+    for section in ["flows", "paths"] {
+        add_by_nodes(section, items(&summary[section]).map(|flow| (flow, flow)), &mut figures);
+    }
+    for section in ["totals", "window"] {
+        summary
+            .get(section)
+            .into_iter()
+            .for_each(|value| flatten(section.to_owned(), value, &mut figures));
+    }
+    let within = items(&summary["window"]["flows"]).map(|part| {
+        let path = items(&summary["paths"]).find(|path| path["flow"] == part["id"]);
+        let index = part["id"].as_u64().unwrap_or_default().wrapping_sub(1) as usize;
+        (path.unwrap_or(&summary["flows"][index]), part)
+    });
+    add_by_nodes("window.flows", within, &mut figures);
     if summary["clock"] == "wall" {
-        figures.insert("run.kept_up".to_owned(), f64::from(summary["run"]["kept_up"] == true));
+        figures.insert(KEPT_UP.to_owned(), Some(f64::from(summary["run"]["kept_up"] == true)));
     }
-    figures.retain(|name, _| patterns.is_empty() || patterns.iter().any(|it| fits(name, it)));
     figures
+}
+
+pub(super) const KEPT_UP: &str = "run.kept_up";
+pub(super) const EXIT_STATUS: &str = "run.exit_status";
+
+/// The delay of the packets of all data flows.
+pub(super) fn curves(summary: &Value) -> Curves {
+    let curve = |(name, totals): (&str, &Value)| {
+        let values: Vec<f64> =
+            items(&totals["delay_percentiles_s"]).filter_map(Value::as_f64).collect();
+        (!values.is_empty()).then(|| (name.to_owned(), values))
+    };
+    let all = [
+        ("window.totals.delay_s", &summary["window"]["totals"]),
+        ("totals.delay_s", &summary["totals"]),
+    ];
+    all.into_iter().filter_map(curve).collect()
+}
+
+fn items(array: &Value) -> impl Iterator<Item = &Value> {
+    array.as_array().into_iter().flatten()
 }
 
 fn flatten(path: String, value: &Value, figures: &mut Figures) {
     for (key, inner) in value.as_object().into_iter().flatten() {
         flatten(format!("{path}.{key}"), inner, figures);
     }
-    figures.extend(value.as_f64().map(|number| (path, number)));
+    if value.is_number() || value.is_null() {
+        figures.insert(path, value.as_f64());
+    }
 }
 
-/// Flows' numbers and ports differ from run to run, so those between two nodes are added up.
-fn add_by_nodes(section: &str, summary: &Value, figures: &mut Figures) {
+#[derive(Default)]
+struct Pair<'a> {
+    sums: [f64; 4],
+    delay_sum: f64,
+    /// The flow that delivered the most.
+    largest: Option<&'a Value>,
+}
+
+/// Flows' numbers and ports differ from run to run, so those between two nodes are added up. Each
+/// comes as what names it, and what counts it.
+fn add_by_nodes<'a>(
+    section: &str,
+    flows: impl Iterator<Item = (&'a Value, &'a Value)>,
+    figures: &mut Figures,
+) {
     const SUMMED: [&str; 4] = ["rx_packets", "rx_bytes", "tx_packets", "lost_packets"];
+    const OF_THE_LARGEST: [&str; 5] =
+        ["throughput_bps", "longest_gap_s", "delay_s.p50", "delay_s.p95", "delay_s.p99"];
     let number = |value: &Value| value.as_f64().unwrap_or(0.0);
-    let mut pairs = IndexMap::<String, ([f64; 4], f64)>::new();
-    for flow in summary[section].as_array().into_iter().flatten() {
+    let mut pairs = IndexMap::<String, Pair>::new();
+    for (flow, counts) in flows {
         let from = flow["from"].as_str().unwrap_or_default();
-        let mut add = |to: &Value, values: [f64; 4], mean_delay: &Value| {
-            let to = to.as_str().or(flow["destination"].as_str()).unwrap_or_default();
-            let (sums, delay_sum) = pairs.entry(format!("{section}.{from}.{to}")).or_default();
-            sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
-            *delay_sum += values[0] * number(mean_delay);
-        };
-        let whole @ [received, _, sent, lost] = SUMMED.map(|field| number(&flow[field]));
-        let Some(parts) = flow["received_by"].as_array() else {
-            add(&flow["to"], whole, &flow["delay_s"]["mean"]);
+        let mut add =
+            |to: &Value, values: [f64; 4], mean_delay: &Value, whole: Option<&'a Value>| {
+                let to = to.as_str().or(flow["destination"].as_str()).unwrap_or_default();
+                let pair = pairs.entry(format!("{section}.{from}.{to}")).or_default();
+                pair.sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += value);
+                pair.delay_sum += values[0] * number(mean_delay);
+                let size = |flow: &&Value| (flow["rx_bytes"].as_u64(), flow["tx_packets"].as_u64());
+                pair.largest = pair.largest.into_iter().chain(whole).max_by_key(size);
+            };
+        let whole @ [received, _, sent, lost] = SUMMED.map(|field| number(&counts[field]));
+        let Some(parts) = counts["received_by"].as_array() else {
+            add(
+                flow.get("bound_for").unwrap_or(&flow["to"]),
+                whole,
+                &counts["delay_s"]["mean"],
+                Some(counts),
+            );
             continue;
         };
         for part in parts {
             let (packets, bytes) = (number(&part["packets"]), number(&part["bytes"]));
-            add(&part["node"], [packets, bytes, packets, 0.0], &part["delay_mean_s"]);
+            add(&part["node"], [packets, bytes, packets, 0.0], &part["delay_mean_s"], None);
         }
         // Which of the nodes the other packets were meant for is not known.
-        add(&Value::Null, [0.0, 0.0, sent - received, lost], &Value::Null);
+        add(&Value::Null, [0.0, 0.0, sent - received, lost], &Value::Null, None);
     }
-    for (pair, (sums, delay_sum)) in pairs {
+    for (name, Pair { sums, delay_sum, largest }) in pairs {
+        figures.extend(
+            SUMMED.iter().zip(sums).map(|(field, sum)| (format!("{name}.{field}"), Some(sum))),
+        );
         figures
-            .extend(SUMMED.iter().zip(sums).map(|(field, sum)| (format!("{pair}.{field}"), sum)));
-        figures
-            .extend((sums[0] > 0.0).then(|| (format!("{pair}.delay_mean_s"), delay_sum / sums[0])));
+            .insert(format!("{name}.delay_mean_s"), (sums[0] > 0.0).then(|| delay_sum / sums[0]));
+        let Some(flow) = largest else { continue };
+        for field in OF_THE_LARGEST {
+            let value = field.split('.').fold(flow, |value, key| &value[key]).as_f64();
+            let nothing = (field == "throughput_bps" && flow["rx_bytes"] == 0).then_some(0.0);
+            figures.insert(format!("{name}.largest.{field}"), value.or(nothing));
+        }
     }
 }
 
 /// Whether a run that lacks this figure counts as zero: reasons for drops appear only if they occur.
 pub(super) fn is_zero_if_absent(name: &str) -> bool {
-    name.rsplit('.').nth(1) == Some("dropped")
-}
-
-/// `*` in a pattern stands for any text.
-pub(super) fn fits(name: &str, pattern: &str) -> bool {
-    let Some((start, rest)) = pattern.split_once('*') else { return name == pattern };
-    let (middle, end) = rest.rsplit_once('*').unwrap_or(("", rest));
-    let inner = name.strip_prefix(start).and_then(|name| name.strip_suffix(end));
-    let after = |text: &'_ str, piece: &str| text.find(piece).map(|at| at + piece.len());
-    inner
-        .and_then(|inner| {
-            middle.split('*').try_fold(inner, |text, piece| Some(&text[after(text, piece)?..]))
-        })
-        .is_some()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_star_stands_for_any_text() {
-        let patterns =
-            ["apps.a.rtt_s", "apps.*", "*.a.*_s", "*", "apps.a", "*.b.*", "apps.a.rtt_s*s"];
-        assert_eq!(
-            patterns.map(|it| fits("apps.a.rtt_s", it)),
-            [true, true, true, true, false, false, false]
-        );
-    }
+    name.rsplit('.').nth(1) == Some("dropped") && !name.starts_with("command.")
 }

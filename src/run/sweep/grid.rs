@@ -45,11 +45,13 @@ fn split(list: &str) -> Vec<String> {
 }
 
 /// Every choice of one value on each axis. The last axis changes fastest.
-pub(super) fn points(axes: &[Axis]) -> Vec<Vec<&str>> {
+pub(super) fn points(axes: &[Axis]) -> Vec<Vec<String>> {
     axes.iter().fold(vec![Vec::new()], |points, axis| {
         let mut longer = Vec::new();
         for point in &points {
-            longer.extend(axis.values.iter().map(|value| [&point[..], &[value.as_str()]].concat()));
+            longer.extend(
+                axis.values.iter().map(|value| [&point[..], std::slice::from_ref(value)].concat()),
+            );
         }
         longer
     })

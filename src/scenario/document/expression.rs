@@ -1,17 +1,25 @@
-//! The arithmetic allowed between a template's braces: numbers, names, `+ - * / // %` and brackets.
+//! The arithmetic allowed between a template's braces: numbers, names, `+ - * / // %`, brackets
+//! and `random(low, high)`.
 
 /// Longer than any real expression, and short enough to parse by recursion.
 const MAX_LEN: usize = 200;
 
-/// The value of `text`, or `None` if it is not an expression or `variable` does not know a name.
-pub(super) fn evaluate(text: &str, variable: &mut dyn FnMut(&str) -> Option<f64>) -> Option<f64> {
-    let mut parser = Parser { rest: Some(text).filter(|text| text.len() <= MAX_LEN)?, variable };
+/// What an expression may refer to.
+pub(super) trait Scope {
+    fn variable(&mut self, name: &str) -> Option<f64>;
+    /// A number from 0 up to 1.
+    fn draw(&mut self) -> f64;
+}
+
+/// The value of `text`, or `None` if it is not an expression or `scope` does not know a name.
+pub(super) fn evaluate(text: &str, scope: &mut dyn Scope) -> Option<f64> {
+    let mut parser = Parser { rest: Some(text).filter(|text| text.len() <= MAX_LEN)?, scope };
     parser.sum().filter(|_| parser.rest.trim().is_empty())
 }
 
 struct Parser<'a> {
     rest: &'a str,
-    variable: &'a mut dyn FnMut(&str) -> Option<f64>,
+    scope: &'a mut dyn Scope,
 }
 
 impl Parser<'_> {
@@ -56,8 +64,12 @@ impl Parser<'_> {
         self.rest = after;
         if word.starts_with(|c: char| c.is_ascii_digit()) {
             word.parse().ok()
+        } else if word == "random" && self.eat("(") {
+            let low = self.sum().filter(|_| self.eat(","))?;
+            let high = self.sum().filter(|&high| high >= low && self.eat(")"))?;
+            Some(low + (high - low) * self.scope.draw())
         } else {
-            (self.variable)(word)
+            self.scope.variable(word)
         }
     }
 }
@@ -66,11 +78,25 @@ impl Parser<'_> {
 mod tests {
     use super::*;
 
+    struct Seven;
+
+    impl Scope for Seven {
+        fn variable(&mut self, name: &str) -> Option<f64> {
+            (name == "i").then_some(7.0)
+        }
+
+        fn draw(&mut self) -> f64 {
+            0.25
+        }
+    }
+
     #[test]
     fn follows_the_usual_precedence() {
-        let with_i = |text| evaluate(text, &mut |name| (name == "i").then_some(7.0));
+        let with_i = |text| evaluate(text, &mut Seven);
         let values = ["2 + 3*i", "(i+1) % 8", "i//2", "i/2", "-i - 1", "10-i-1"].map(with_i);
         assert_eq!(values, [23.0, 0.0, 3.0, 3.5, -8.0, 2.0].map(Some));
         assert_eq!(["j", "i i", "(i", "", "print $1"].map(with_i), [None; 5]);
+        let draws = ["1 + random(i, 11)", "random(2, 1)", "random(1)", "random"].map(with_i);
+        assert_eq!(draws, [Some(9.0), None, None, None]);
     }
 }

@@ -27,6 +27,8 @@ pub(crate) struct Document {
     changes: Vec<Change>,
     /// The words in the placeholders of the values that changes have replaced.
     displaced: FxHashSet<String>,
+    /// Whether there is a COMMAND, which gets every parameter in its environment.
+    pub(super) has_command: bool,
     root: Item,
 }
 
@@ -37,6 +39,7 @@ impl Document {
             text: "".into(),
             changes: Vec::new(),
             displaced: FxHashSet::default(),
+            has_command: false,
             root: Item::table(Origin::Nowhere),
         }
     }
@@ -50,15 +53,39 @@ impl Document {
 
     /// This document with its parameters filled in and its groups written out.
     pub(super) fn expanded(&self) -> Result<Self, Error> {
-        let root = template::expand(&self.root, &self.idle_params())
+        let excused = match self.has_command {
+            true => self.params().map(|(name, _)| name).collect(),
+            false => self.idle_params(),
+        };
+        let root = template::expand(&self.root, &excused)
             .map_err(|(problem, origin)| self.error(problem, origin))?;
         Ok(Self {
             name: self.name.clone(),
             text: self.text.clone(),
             changes: self.changes.clone(),
             displaced: FxHashSet::default(),
+            has_command: self.has_command,
             root,
         })
+    }
+
+    /// Each parameter's name and value.
+    pub(super) fn params(&self) -> impl Iterator<Item = (&str, String)> {
+        let entries = self.root.get("param").map(Item::entries).unwrap_or_default().iter();
+        entries.map(|(name, item)| (name.as_str(), item.plain_text().unwrap_or_default()))
+    }
+
+    /// Takes out the events and applications whose `issued_by` is `issuer`, and counts them.
+    pub(super) fn remove_issued_by(&mut self, issuer: &str) -> usize {
+        let Value::Table(sections) = &mut self.root.value else { return 0 };
+        let mut removed = 0;
+        for (_, section) in sections.iter_mut().filter(|(key, _)| key == "event" || key == "app") {
+            let Value::Array(entries) = &mut section.value else { continue };
+            let is_issued =
+                |entry: &mut Item| entry.get("issued_by").is_some_and(|it| it.is_written(issuer));
+            removed += entries.extract_if(.., is_issued).count();
+        }
+        removed
     }
 
     pub(super) fn read(&self, registry: &Registry) -> Result<(File, Media), Error> {
@@ -79,7 +106,9 @@ impl Document {
     pub(super) fn to_toml(&self) -> toml::Table {
         let toml::Value::Table(mut table) = self.root.to_toml() else { return toml::Table::new() };
         // Read as a file, the scenario would be refused for them.
-        if let Some(toml::Value::Table(params)) = table.get_mut("param") {
+        if let Some(toml::Value::Table(params)) =
+            table.get_mut("param").filter(|_| !self.has_command)
+        {
             self.idle_params().into_iter().for_each(|name| drop(params.remove(name)));
         }
         table

@@ -118,9 +118,16 @@ impl Document {
 
     /// The parameters whose last use a change has taken away.
     pub(super) fn idle_params(&self) -> Vec<&str> {
-        let params = self.root.get("param").map(Item::entries).unwrap_or_default();
-        let mut idle: Vec<&str> = params.iter().map(|(name, _)| name.as_str()).collect();
-        idle.retain(|name| self.displaced.contains(*name));
+        self.unused_params(|name| self.displaced.contains(name))
+    }
+
+    /// Those of the parameters that `is_asked_about` which no placeholder names.
+    pub(in crate::scenario) fn unused_params(
+        &self,
+        is_asked_about: impl Fn(&str) -> bool,
+    ) -> Vec<&str> {
+        let mut idle: Vec<&str> = self.params().map(|(name, _)| name).collect();
+        idle.retain(|name| is_asked_about(name));
         if !idle.is_empty() {
             let mut used = FxHashSet::default();
             note_placeholders(&self.root, &mut used);

@@ -3,8 +3,10 @@
 use rustc_hash::FxHashMap;
 use tapsim_config::Problem;
 use tapsim_config::tree::{Item, Origin, Placed, Value};
+use tapsim_core::engine::Seed;
 
-use super::expression;
+use super::expression::{self, Scope};
+use crate::scenario::file::DEFAULT_SEED;
 use crate::scenario::size::require_room;
 
 /// The most entries that groups and ranges may add, in all.
@@ -32,7 +34,21 @@ pub(super) fn expand(root: &Item, excused: &[&str]) -> Placed<Item> {
         ));
     }
     let used = params.iter().map(|(name, _)| excused.contains(&name.as_str())).collect();
-    let mut expander = Expander { params, used, copies: 0, bytes: 0, next_look: 32 << 20 };
+    let mut expander = Expander {
+        params,
+        used,
+        seed: DEFAULT_SEED.into(),
+        path: Vec::new(),
+        draws: 0,
+        copies: 0,
+        bytes: 0,
+        next_look: 32 << 20,
+    };
+    if let Some(seed) = root.get("seed")
+        && let Value::Integer(seed) = expander.item(seed, "seed", None)?.value
+    {
+        expander.seed = seed.unsigned_abs();
+    }
     let mut entries = Vec::new();
     for (key, item) in root.entries() {
         match (key.as_str(), &item.value) {
@@ -56,16 +72,52 @@ pub(super) fn expand(root: &Item, excused: &[&str]) -> Placed<Item> {
 struct Expander<'a> {
     params: &'a [(String, Item)],
     used: Vec<bool>,
+    seed: u64,
+    /// Where the value in hand was written. Its random numbers depend on this and the seed alone.
+    path: Vec<Step<'a>>,
+    /// The random numbers that this value has had.
+    draws: u32,
     copies: usize,
     bytes: usize,
     /// The size at which the free memory is next looked at.
     next_look: usize,
 }
 
+#[derive(Clone, Copy)]
+enum Step<'a> {
+    Key(&'a str),
+    Index(usize),
+}
+
+/// An expression's view of the expander, with the `i` of its group.
+struct Within<'a, 'b>(&'b mut Expander<'a>, Option<usize>);
+
+impl Scope for Within<'_, '_> {
+    fn variable(&mut self, name: &str) -> Option<f64> {
+        match (name, self.0.param(name)) {
+            ("i", _) => self.1.map(|i| i as f64),
+            ("seed", None) => Some(self.0.seed as f64),
+            (_, param) => param?.plain_text()?.parse().ok(),
+        }
+    }
+
+    fn draw(&mut self) -> f64 {
+        let Self(expander, i) = self;
+        let root = Seed::new(expander.seed).child("expression");
+        let place = expander.path.iter().fold(root, |seed, step| match step {
+            Step::Key(key) => seed.child(key),
+            Step::Index(index) => seed.child(&index.to_string()),
+        });
+        expander.draws += 1;
+        place.stream(&format!("{} {}", i.unwrap_or(0), expander.draws)).uniform()
+    }
+}
+
 impl<'a> Expander<'a> {
-    fn nodes(&mut self, table: &Item) -> Placed<Item> {
+    fn nodes(&mut self, table: &'a Item) -> Placed<Item> {
         let (mut entries, mut positions) = (Vec::<(String, Item)>::new(), FxHashMap::default());
         for (pattern, node) in table.entries() {
+            self.path = vec![Step::Key("node"), Step::Key(pattern)];
             for i in self.indices(node, None)? {
                 let name = self.text(pattern, i, true).map_err(|problem| (problem, node.origin))?;
                 let position = *positions.entry(name.clone()).or_insert(entries.len());
@@ -84,13 +136,14 @@ impl<'a> Expander<'a> {
                 entries.push((name, self.member(node, "", i)?));
             }
         }
+        self.path.clear();
         Ok(Item { value: Value::Table(entries), origin: table.origin })
     }
 
     /// The value of `i` for each copy of `item`: one copy, with the enclosing `i`, if it is no group.
     fn indices(
         &mut self,
-        item: &Item,
+        item: &'a Item,
         outer: Option<usize>,
     ) -> Placed<impl Iterator<Item = Option<usize>> + use<>> {
         let count = match item.get("repeat") {
@@ -122,7 +175,7 @@ impl<'a> Expander<'a> {
     }
 
     /// One copy of a node, or of an entry of the array at `key`.
-    fn member(&mut self, item: &Item, key: &str, i: Option<usize>) -> Placed<Item> {
+    fn member(&mut self, item: &'a Item, key: &'a str, i: Option<usize>) -> Placed<Item> {
         let mut copy = self.item(item, key, i)?;
         if let Value::Table(entries) = &mut copy.value {
             entries.retain(|entry| entry.0 != "repeat");
@@ -130,33 +183,43 @@ impl<'a> Expander<'a> {
         Ok(copy)
     }
 
-    fn item(&mut self, item: &Item, key: &str, i: Option<usize>) -> Placed<Item> {
+    fn item(&mut self, item: &'a Item, key: &'a str, i: Option<usize>) -> Placed<Item> {
+        self.path.push(Step::Key(key));
         let value = match &item.value {
             // Braces in a command belong to the shell, unless they name a parameter or `i`.
             Value::Text(text) => {
+                self.draws = 0;
                 self.value(text, i, key != "run").map_err(|problem| (problem, item.origin))?
             }
             Value::Table(entries) => {
                 let entry =
-                    |(key, inner): &(String, Item)| Ok((key.clone(), self.item(inner, key, i)?));
+                    |(key, inner): &'a (String, Item)| Ok((key.clone(), self.item(inner, key, i)?));
                 Value::Table(entries.iter().map(entry).collect::<Placed<_>>()?)
             }
             Value::Array(items) => {
                 let mut copies = Vec::with_capacity(items.len());
-                for inner in items {
+                for (index, inner) in items.iter().enumerate() {
+                    self.path.extend([Step::Index(i.unwrap_or(0)), Step::Index(index)]);
                     for i in self.indices(inner, i)? {
                         if !(key == "nodes" && self.range(inner, i, &mut copies)?) {
                             copies.push(self.member(inner, key, i)?);
                         }
                     }
+                    self.path.truncate(self.path.len() - 2);
                 }
                 Value::Array(copies)
             }
             plain => plain.clone(),
         };
+        self.path.pop();
+        self.weigh(Item { value, origin: item.origin }, key)
+    }
+
+    /// Counts an item against the limit on the written-out scenario.
+    fn weigh(&mut self, item: Item, key: &str) -> Placed<Item> {
         self.bytes += size_of::<(String, Item)>()
             + key.len()
-            + if let Value::Text(text) = &value { text.len() } else { 0 };
+            + if let Value::Text(text) = &item.value { text.len() } else { 0 };
         // The scenario that is read from it will take as much again, and more.
         if self.bytes > self.next_look {
             self.next_look *= 2;
@@ -170,7 +233,7 @@ impl<'a> Expander<'a> {
             ));
             return Err((problem.hint("use smaller groups"), item.origin));
         }
-        Ok(Item { value, origin: item.origin })
+        Ok(item)
     }
 
     /// Writes out `"host{0..9}"`. False if `item` is no such range.
@@ -189,11 +252,9 @@ impl<'a> Expander<'a> {
         };
         self.allow((last - first).saturating_add(1), item.origin)?;
         for number in first..=last {
-            let name = Item {
-                value: Value::Text(format!("{before}{number}{after}")),
-                origin: item.origin,
-            };
-            into.push(self.item(&name, "", i)?);
+            let name = self.value(&format!("{before}{number}{after}"), i, true);
+            let value = name.map_err(|problem| (problem, item.origin))?;
+            into.push(self.weigh(Item { value, origin: item.origin }, "")?);
         }
         Ok(true)
     }
@@ -243,11 +304,7 @@ impl<'a> Expander<'a> {
     }
 
     fn number(&mut self, text: &str, i: Option<usize>) -> Option<f64> {
-        let mut variable = |name: &str| match name {
-            "i" => i.map(|i| i as f64),
-            _ => self.param(name)?.plain_text()?.parse().ok(),
-        };
-        expression::evaluate(text, &mut variable).filter(|number| number.is_finite())
+        expression::evaluate(text, &mut Within(self, i)).filter(|number| number.is_finite())
     }
 
     fn unusable(&self, inside: &str) -> Problem {
@@ -255,7 +312,7 @@ impl<'a> Expander<'a> {
         let known =
             if names.is_empty() { String::new() } else { format!(" (`{}`)", names.join("`, `")) };
         Problem::new(format!("`{{{inside}}}` cannot be worked out"))
-            .hint(format!("use a name from `[param]`{known}, `i` in a table with `repeat`, and arithmetic on numbers"))
+            .hint(format!("use a name from `[param]`{known}, `seed`, `random(low, high)`, `i` in a table with `repeat`, and arithmetic on numbers"))
     }
 }
 

@@ -88,6 +88,21 @@ impl<const BITS: u32> Histogram<BITS> {
         self.sum += other.sum;
     }
 
+    /// What has been recorded since this was `earlier`. Its extremes are exact only to a bucket.
+    pub fn since(&self, earlier: &Self) -> Self {
+        let mut rest = self.clone();
+        rest.sum = rest.sum.saturating_sub(earlier.sum);
+        for (bucket, count) in (rest.first_bucket..).zip(&mut rest.counts) {
+            let before = earlier.counts.get(bucket.wrapping_sub(earlier.first_bucket));
+            *count = count.saturating_sub(before.copied().unwrap_or(0));
+        }
+        let bounds = || rest.buckets().map(|(bounds, _)| bounds);
+        let Some((first, last)) = bounds().next().zip(bounds().last()) else {
+            return Self::default();
+        };
+        Self { least: self.least.max(first.start), greatest: self.greatest.min(last.end), ..rest }
+    }
+
     pub fn count(&self) -> u64 {
         self.counts.iter().sum()
     }

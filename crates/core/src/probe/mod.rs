@@ -16,7 +16,7 @@ pub use self::histogram::Histogram;
 pub use self::map::{MapCell, RadioMap};
 pub use self::parcel::Parcel;
 pub use self::place::{DropReason, Place};
-pub use self::series::{SeriesSampler, Subject};
+pub use self::series::{Reading, SeriesSampler, Subject};
 use crate::engine::{NodeId, Time};
 use crate::wire::{Layer, Packet};
 
@@ -26,8 +26,13 @@ pub type Drops = BTreeMap<DropReason, u64>;
 /// Takes one round of samples from the models, which are asked at a fixed interval.
 pub trait Sampler {
     /// A level as it is now. The name ends in its unit, as in `cwnd_bytes` or `sinr_db`.
-    fn gauge(&mut self, place: Place, metric: &'static str, value: f64);
-    /// A running total, recorded as its change per second: pass bits for `rate_bps`.
+    fn gauge(&mut self, place: Place, metric: &'static str, value: f64) {
+        self.mean(place, metric, value, 0);
+    }
+    /// The mean of `count` measurements since the round before.
+    fn mean(&mut self, place: Place, metric: &'static str, value: f64, count: u64);
+    /// A running total, recorded as its change per second: pass bits for `rate_bps`. The name ends
+    /// in `_bps`, `_pps` or `_percent`, by which the report knows a rate.
     fn rate(&mut self, place: Place, metric: &'static str, total: u64);
     /// [`Self::rate`] for a total that does not grow in whole steps.
     fn fractional_rate(&mut self, place: Place, metric: &'static str, total: f64);
@@ -146,9 +151,13 @@ impl Probe {
 
     /// Tells the user something, once.
     pub fn warn(&mut self, message: String) {
-        if self.warnings.len() < Self::MAX_WARNINGS && !self.warnings.contains(&message) {
-            self.warnings.push(message);
+        if self.warnings.len() > Self::MAX_WARNINGS || self.warnings.contains(&message) {
+            return;
         }
+        self.warnings.push(match self.warnings.len() {
+            Self::MAX_WARNINGS => format!("there were more than {} warnings", Self::MAX_WARNINGS),
+            _ => message,
+        });
     }
 
     /// Adds what all the other partitions have recorded. Their captures end.

@@ -1,6 +1,8 @@
 //! Turns the models' samples into numbered series, one round at a time.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use std::collections::hash_map::Entry;
+
+use rustc_hash::FxHashMap;
 
 use super::{Place, Probe, Sampler};
 use crate::engine::Time;
@@ -13,25 +15,20 @@ pub enum Subject {
     Flow(usize),
 }
 
-impl Subject {
-    const KINDS: usize = 5;
-
-    fn kind(self) -> usize {
-        match self {
-            Self::Place(Place::Link(..)) => 0,
-            Self::Place(Place::Node(_) | Place::Medium(_)) => 1,
-            Self::Place(Place::Port(_)) => 2,
-            Self::Place(Place::App(_)) => 3,
-            Self::Flow(_) => 4,
-        }
-    }
+/// One series' value in one round.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Reading {
+    pub series: u32,
+    /// How many measurements `value` is the mean of; zero for a level or a rate.
+    pub count: u32,
+    pub value: f64,
 }
 
-/// The values at one instant, each with the number of its series.
+/// The values at one instant.
 #[derive(Clone, Debug, Default)]
 pub struct Round {
     pub time: Time,
-    pub values: Vec<(u32, f64)>,
+    pub values: Vec<Reading>,
     /// The series that begin in this round. They take the next free numbers, in order.
     pub begun: Vec<(Subject, &'static str)>,
 }
@@ -56,11 +53,9 @@ struct FlowTotals {
 pub struct SeriesSampler {
     followed: FxHashMap<Subject, Vec<Series>>,
     followed_links: Vec<Place>,
-    /// Places that are sampled regardless of `limit`.
-    pinned: FxHashSet<Place>,
-    /// The most subjects of one kind that are sampled in addition to `pinned`.
-    limit: usize,
-    counts: [usize; Subject::KINDS],
+    /// Once there are this many series, only the subjects in `pinned` get new ones.
+    limit: u32,
+    pinned: Vec<Place>,
     has_left_out: bool,
     series_count: u32,
     flow_totals: Vec<FlowTotals>,
@@ -69,13 +64,13 @@ pub struct SeriesSampler {
 }
 
 impl SeriesSampler {
-    pub fn new(limit: usize, pinned: impl IntoIterator<Item = Place>) -> Self {
+    pub fn new(limit: u32, mut pinned: Vec<Place>) -> Self {
+        pinned.sort_unstable();
         Self {
             followed: FxHashMap::default(),
             followed_links: Vec::new(),
-            pinned: pinned.into_iter().collect(),
             limit,
-            counts: [0; Subject::KINDS],
+            pinned,
             has_left_out: false,
             series_count: 0,
             flow_totals: Vec::new(),
@@ -84,9 +79,13 @@ impl SeriesSampler {
         }
     }
 
-    /// Whether anything that was not idle went unrecorded because of the limit.
+    /// Whether anything went unrecorded because of the limit.
     pub fn has_left_out(&self) -> bool {
         self.has_left_out
+    }
+
+    pub fn is_pinned(&self, subject: Subject) -> bool {
+        is_among(&self.pinned, subject)
     }
 
     /// Starts a round, in which the models then call the methods of [`Sampler`].
@@ -114,63 +113,53 @@ impl SeriesSampler {
 
     fn sample_flows(&mut self, probe: &Probe) {
         let flows = probe.flows.flows();
-        self.has_left_out |= flows.len() > self.limit;
-        self.flow_totals.resize(flows.len().min(self.limit), FlowTotals::default());
-        for (index, flow) in flows.enumerate().take(self.limit) {
+        self.flow_totals.resize(flows.len(), FlowTotals::default());
+        for (index, flow) in flows.enumerate() {
             let before = self.flow_totals[index];
             let (sent, received) = (flow.sent.packets, flow.received.packets);
             let is_active = (sent, received) != (before.sent, before.received);
             let delay_nanos = flow.delay.sum_nanos();
             self.flow_totals[index] =
                 FlowTotals { sent, received, delay_nanos, was_active: is_active };
-            // One round of zeros closes the series of a flow that has gone quiet.
-            if !is_active && !before.was_active {
-                continue;
-            }
             let subject = Subject::Flow(index);
-            self.record_rate(subject, "rate_bps", flow.received.bytes.saturating_mul(8));
-            if received > before.received {
-                let total_s = (delay_nanos - before.delay_nanos) as f64 / 1e9;
-                self.record_level(
-                    subject,
-                    "delay_s",
-                    total_s / (received - before.received) as f64,
-                );
+            // One round of zeros closes the series of a flow that has gone quiet.
+            let is_shown = is_active || before.was_active;
+            if is_shown {
+                self.record_rate(subject, "rate_bps", flow.received.bytes.saturating_mul(8));
             }
-            if !flow.drops.is_empty() {
+            if let count @ 1.. = received - before.received {
+                let total_s = (delay_nanos - before.delay_nanos) as f64 / 1e9;
+                self.record_mean(subject, "delay_s", total_s / count as f64, count);
+            }
+            // A queue may drop the packets of a flow that has long been quiet.
+            if !flow.drops.is_empty() && (is_shown || self.has_grown(subject, flow.lost_packets()))
+            {
                 self.record_rate(subject, "loss_pps", flow.lost_packets());
             }
         }
     }
 
-    /// Idle subjects may take up a quarter of the limit, which leaves room for the busy ones.
-    fn admit(&mut self, subject: Subject, is_idle: bool) -> bool {
-        let is_pinned = matches!(subject, Subject::Place(place) if self.pinned.contains(&place));
-        let count = &mut self.counts[subject.kind()];
-        let is_idle = is_idle && matches!(subject, Subject::Place(_));
-        if !is_pinned {
-            if *count >= if is_idle { self.limit / 4 } else { self.limit } {
-                self.has_left_out |= !is_idle;
-                return false;
-            }
-            *count += 1;
-        }
-        if let Subject::Place(link @ Place::Link(..)) = subject {
-            self.followed_links.push(link);
-        }
-        true
+    fn has_grown(&self, flow: Subject, lost: u64) -> bool {
+        let mut all = self.followed.get(&flow).into_iter().flatten();
+        lost > all.find(|series| series.metric == "loss_pps").map_or(0, |series| series.last_total)
     }
 
-    fn series(
-        &mut self,
-        subject: Subject,
-        metric: &'static str,
-        is_idle: bool,
-    ) -> Option<&mut Series> {
-        if !self.followed.contains_key(&subject) && !self.admit(subject, is_idle) {
-            return None;
-        }
-        let all = self.followed.entry(subject).or_default();
+    fn series(&mut self, subject: Subject, metric: &'static str) -> Option<&mut Series> {
+        let all = match self.followed.entry(subject) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(_)
+                if self.series_count >= self.limit && !is_among(&self.pinned, subject) =>
+            {
+                self.has_left_out = true;
+                return None;
+            }
+            Entry::Vacant(new) => {
+                if let Subject::Place(link @ Place::Link(..)) = subject {
+                    self.followed_links.push(link);
+                }
+                new.insert(Vec::new())
+            }
+        };
         let at = all.iter().position(|series| series.metric == metric).unwrap_or_else(|| {
             all.push(Series { metric, number: self.series_count, last_total: 0 });
             self.series_count += 1;
@@ -180,35 +169,40 @@ impl SeriesSampler {
         all.get_mut(at)
     }
 
-    fn record_level(&mut self, subject: Subject, metric: &'static str, value: f64) {
-        // A link has a capacity whether it is used or not.
-        let is_idle = value == 0.0 || metric == "capacity_bps";
+    /// Records the mean of `count` measurements since the round before, or with none a level.
+    pub fn record_mean(&mut self, subject: Subject, metric: &'static str, value: f64, count: u64) {
         if value.is_finite()
-            && let Some(&mut Series { number, .. }) = self.series(subject, metric, is_idle)
+            && let Some(&mut Series { number, .. }) = self.series(subject, metric)
         {
-            self.round.values.push((number, value));
+            let count = u32::try_from(count).unwrap_or(u32::MAX);
+            self.round.values.push(Reading { series: number, count, value });
         }
     }
 
-    fn record_rate(&mut self, subject: Subject, metric: &'static str, total: u64) {
+    /// Records a running total as its change per second.
+    pub fn record_rate(&mut self, subject: Subject, metric: &'static str, total: u64) {
         self.record_change(subject, metric, total, self.elapsed_s);
     }
 
     /// Records the change in `total`, divided by `per`.
     fn record_change(&mut self, subject: Subject, metric: &'static str, total: u64, per: f64) {
         if per > 0.0
-            && let Some(series) = self.series(subject, metric, total == 0)
+            && let Some(series) = self.series(subject, metric)
         {
             let change = total.saturating_sub(std::mem::replace(&mut series.last_total, total));
-            let value = (series.number, change as f64 / per);
-            self.round.values.push(value);
+            let reading = Reading { series: series.number, count: 0, value: change as f64 / per };
+            self.round.values.push(reading);
         }
     }
 }
 
+fn is_among(sorted: &[Place], subject: Subject) -> bool {
+    matches!(subject, Subject::Place(place) if sorted.binary_search(&place).is_ok())
+}
+
 impl Sampler for SeriesSampler {
-    fn gauge(&mut self, place: Place, metric: &'static str, value: f64) {
-        self.record_level(Subject::Place(place), metric, value);
+    fn mean(&mut self, place: Place, metric: &'static str, value: f64, count: u64) {
+        self.record_mean(Subject::Place(place), metric, value, count);
     }
 
     fn rate(&mut self, place: Place, metric: &'static str, total: u64) {
@@ -228,19 +222,17 @@ mod tests {
     use crate::engine::{NodeId, Span};
 
     #[test]
-    fn totals_become_rates_and_busy_subjects_come_before_idle_ones() {
+    fn totals_become_rates_and_only_pinned_subjects_pass_the_limit() {
         let node = |index| Place::Node(NodeId(index));
-        let mut sampler = SeriesSampler::new(4, [node(9)]);
+        let mut sampler = SeriesSampler::new(3, vec![node(9)]);
         let rounds = [1, 2].map(|round| {
             sampler.begin(Time::ZERO + Span::from_millis(500) * round);
-            for index in 0..10 {
-                sampler.rate(node(index), "rate_bps", if index < 5 { 0 } else { round * round });
-            }
+            (0..10).for_each(|index| sampler.rate(node(index), "rate_bps", round * round));
             sampler.finish(&Probe::default())
         });
         let followed: Vec<_> = rounds[0].begun.iter().map(|&(subject, _)| subject).collect();
-        assert_eq!(followed, [0, 5, 6, 7, 9].map(|index| Subject::Place(node(index))));
-        assert_eq!((rounds[0].values[1], rounds[1].values[1]), ((1, 2.0), (1, 6.0)));
+        assert_eq!(followed, [0, 1, 2, 9].map(|index| Subject::Place(node(index))));
+        assert_eq!(rounds.each_ref().map(|round| round.values[1].value), [2.0, 6.0]);
         assert!(rounds[1].begun.is_empty() && sampler.has_left_out());
     }
 }

@@ -69,7 +69,7 @@ pub fn body(message: NetlinkBuffer<&[u8]>) -> &[u8] {
 }
 
 /// Looks one attribute up and skips the rest, so that those of newer kernels do no harm.
-pub(super) fn attribute(attributes: &[u8], kind: u16) -> Option<&[u8]> {
+pub fn attribute(attributes: &[u8], kind: u16) -> Option<&[u8]> {
     let mut all = NlasIterator::new(attributes).map_while(std::result::Result::ok);
     let found = all.find(|attribute| attribute.kind() == kind)?;
     let len = usize::from(found.length());

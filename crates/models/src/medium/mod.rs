@@ -13,7 +13,7 @@ use tapsim_core::engine::{IfaceId, NodeId, StationId, Time};
 use tapsim_core::probe::{Probe, RadioMap, Sampler};
 use tapsim_core::wire::{Mac, Packet};
 
-pub use self::spec::{Command, MediumKind, MediumSpec, SummaryLayout, Surroundings};
+pub use self::spec::{Command, MediumKind, MediumSpec, SummaryLayout, SummaryTable, Surroundings};
 
 pub trait Medium: Any {
     /// A node has sent a frame, or a bare IP packet if that is the medium's layer.

@@ -70,12 +70,20 @@ pub struct MediumKind {
 /// How a medium's section of the summary is shown.
 #[derive(Clone, Copy)]
 pub struct SummaryLayout {
-    /// Its keys that hold a row for each name. The report shows the busiest rows of each.
-    pub tables: &'static [&'static str],
+    pub tables: &'static [SummaryTable],
     /// The heads of its table in the readable summary. One that starts with `>` is flush right.
     pub heads: &'static [&'static str],
-    /// That table's rows, from the section's JSON.
+    /// That table's rows, from the section's JSON: one for each entry of the first of `tables`.
     pub rows: fn(&serde_json::Value) -> Vec<Vec<String>>,
+}
+
+/// A key of a medium's section that holds an entry for each name.
+#[derive(Clone, Copy)]
+pub struct SummaryTable {
+    pub key: &'static str,
+    /// Each column's name, which ends in its unit, and the JSON pointer to its value in an entry.
+    /// A table that is cut keeps the extremes of each, those of the first columns first.
+    pub columns: &'static [(&'static str, &'static str)],
 }
 
 impl Kind for MediumKind {

@@ -33,5 +33,8 @@ pub struct Account {
     pub delivered_bytes: u64,
     /// Given an ECN mark by the queue.
     pub marked: u64,
+    /// The packets that have left the queue, and their total time in it.
+    pub dequeued: u64,
+    pub queue_delay_total: Span,
     pub queue_delay_mean: Span,
 }

@@ -62,6 +62,10 @@ pub(super) struct Impairments {
 }
 
 impl Impairments {
+    pub(super) fn jitter(&self) -> Option<Jitter> {
+        self.jitter.0
+    }
+
     pub(super) fn new(seed: Seed) -> Self {
         Self {
             loss: (LossProcess::new(Loss::PerPacket(0.0)), seed.stream("loss")),

@@ -18,7 +18,7 @@ mod tests;
 mod trace;
 mod wire;
 
-use tapsim_core::engine::{End, Id, IdVec, LinkId, Rate, Seed, Time};
+use tapsim_core::engine::{End, Id, IdVec, LinkId, Rate, Seed, Span, Time};
 use tapsim_core::probe::{Place, Probe, Sampler};
 use tapsim_core::wire::{Mac, Packet};
 
@@ -309,6 +309,17 @@ impl Link {
         let (wire, max_frame) = (&self.ends[from].wire, self.ends[from].max_frame());
         let rate = wire.trace().is_none().then(|| wire.rate(now));
         Conditions { rate, delay: wire.delay(now), loss: wire.loss(now, max_frame) }
+    }
+
+    /// Whether a frame and its answer would cross in no time once `change` were applied.
+    pub fn would_be_instant(&self, now: Time, change: &Change, is_lan: bool) -> bool {
+        let gap = change.gap.or_else(|| self.shared.as_ref()?.gap());
+        let takes_time = |(end, sender): (End, &Sender)| {
+            sender.wire.would_take_time(now, change.for_end(end, is_lan))
+        };
+        change.up.unwrap_or(self.up)
+            && gap.is_none_or(Span::is_zero)
+            && !self.ends.entries().any(takes_time)
     }
 
     /// The configured rate, or the mean of a trace or series.

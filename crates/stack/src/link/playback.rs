@@ -2,15 +2,19 @@
 
 use std::sync::Arc;
 
+use tapsim_core::engine::Span;
+
 #[derive(Debug)]
 pub struct Playback<T> {
     pub recording: Arc<T>,
     /// Start with the link's next packet, ARP and neighbour discovery aside, instead of at once.
     pub on_first_packet: bool,
+    /// How far into the recording it starts.
+    pub offset: Span,
 }
 
 impl<T> Clone for Playback<T> {
     fn clone(&self) -> Self {
-        Self { recording: Arc::clone(&self.recording), on_first_packet: self.on_first_packet }
+        Self { recording: Arc::clone(&self.recording), ..*self }
     }
 }

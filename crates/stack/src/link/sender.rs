@@ -240,12 +240,15 @@ impl Sender {
             held: u64::from(self.buffer.backlog().packets) + self.wire.in_flight() as u64,
             delivered_bytes: self.delivered_bytes,
             marked: self.buffer.counters.marked,
+            dequeued: self.buffer.waits.packets,
+            queue_delay_total: self.buffer.waits.total,
             queue_delay_mean: self.buffer.waits.mean_since(Waits::default()).unwrap_or_default(),
         }
     }
 
     pub(super) fn sample(&mut self, now: Time, place: Place, sampler: &mut dyn Sampler) {
-        if self.offered == 0 {
+        // A trace's capacity is a rate, so its series must begin with the trace.
+        if self.offered == 0 && self.wire.trace().is_none() {
             return;
         }
         let backlog = self.buffer.backlog();
@@ -254,7 +257,8 @@ impl Sender {
         sampler.rate(place, "rate_bps", self.delivered_bytes.saturating_mul(8));
         sampler.gauge(place, "queue_packets", backlog.packets.into());
         sampler.gauge(place, "queue_bytes", backlog.bytes as f64);
-        sampler.gauge(place, "queue_delay_s", delay.as_secs_f64());
+        let count = self.buffer.waits.packets - earlier.packets;
+        sampler.mean(place, "queue_delay_s", delay.as_secs_f64(), count);
         match (self.wire.trace(), self.wire.rate(now)) {
             (Some(trace), _) => sampler.rate(place, "capacity_bps", trace.bits_offered(now)),
             (None, Rate::UNLIMITED) => {}

@@ -85,6 +85,7 @@ pub(super) struct SeriesPlayer {
     pub(super) columns: Columns,
     /// `None` until playback starts; meanwhile frames take no time and get the first row's values.
     pub(super) origin: Option<Time>,
+    offset: Span,
     /// Nanobits left over from rounding the last frame's time down.
     carried: u128,
 }
@@ -93,11 +94,11 @@ impl SeriesPlayer {
     pub(super) fn new(now: Time, playback: &Playback<Series>) -> Self {
         let (series, origin) =
             (Arc::clone(&playback.recording), (!playback.on_first_packet).then_some(now));
-        Self { columns: series.columns, series, origin, carried: 0 }
+        Self { columns: series.columns, series, origin, offset: playback.offset, carried: 0 }
     }
 
     pub(super) fn row(&self, at: Time) -> Row {
-        self.series.locate(self.origin.map_or(Span::ZERO, |origin| at - origin)).0
+        self.series.locate(self.origin.map_or(Span::ZERO, |origin| at - origin) + self.offset).0
     }
 
     /// When `bytes` that start at `start` have all gone, each at the rate in force at the time.
@@ -112,7 +113,7 @@ impl SeriesPlayer {
             left -= passes * series.capacity;
         }
         while at < Time::NEVER {
-            let (row, remaining) = series.locate(at - origin);
+            let (row, remaining) = series.locate(at - origin + self.offset);
             let (rate, available) = (u128::from(row.rate.as_bps()), nanobits(row.rate, remaining));
             if left <= available {
                 self.carried = left % rate;

@@ -119,6 +119,10 @@ pub(super) struct SharedWire {
 }
 
 impl SharedWire {
+    pub(super) fn gap(&self) -> Option<Span> {
+        if let Access::Bus(bus) = &self.access { bus.gap } else { None }
+    }
+
     pub(super) fn half_duplex(free_at: Time) -> Self {
         Self { free_at, access: Access::Turns(Turns::default()), busy: Vec::new() }
     }

@@ -61,6 +61,8 @@ pub(super) struct TracePlayer {
     pub(super) trace: Arc<Trace>,
     /// `None` until playback starts; meanwhile frames take no time.
     pub(super) origin: Option<Time>,
+    /// Where in the trace `origin` lies.
+    offset: Span,
     round: u64,
     index: usize,
     /// The unused bytes of the current opportunity.
@@ -70,26 +72,26 @@ pub(super) struct TracePlayer {
 impl TracePlayer {
     pub(super) fn new(now: Time, playback: &Playback<Trace>) -> Self {
         let origin = (!playback.on_first_packet).then_some(now);
-        Self {
-            trace: Arc::clone(&playback.recording),
-            origin,
-            round: 0,
-            index: 0,
-            left: CHANCE_BYTES,
-        }
+        let trace = Arc::clone(&playback.recording);
+        let offset = Span::from_nanos(playback.offset.as_nanos() % trace.length().as_nanos());
+        let (round, index) = if offset.is_zero() { (0, 0) } else { trace.first_after(offset) };
+        Self { trace, origin, offset, round, index, left: CHANCE_BYTES }
     }
 
     fn current(&self, origin: Time) -> Time {
         let chance = Span::from_millis(self.trace.chances[self.index].into());
-        origin + self.trace.length() * self.round + chance
+        origin + (self.trace.length() * self.round + chance - self.offset)
     }
 
     /// What the opportunities up to `now` could have carried, used or not.
     pub(super) fn bits_offered(&self, now: Time) -> u64 {
-        let (round, index) =
-            self.origin.map_or((0, 0), |origin| self.trace.first_after(now - origin));
-        let chances =
-            round.saturating_mul(self.trace.chances.len() as u64).saturating_add(index as u64);
+        let Some(origin) = self.origin else { return 0 };
+        let up_to = |elapsed| {
+            let (round, index) = self.trace.first_after(elapsed);
+            round.saturating_mul(self.trace.chances.len() as u64).saturating_add(index as u64)
+        };
+        let skipped = if self.offset.is_zero() { 0 } else { up_to(self.offset) };
+        let chances = up_to(now - origin + self.offset) - skipped;
         chances.saturating_mul(u64::from(CHANCE_BYTES) * 8)
     }
 
@@ -97,7 +99,7 @@ impl TracePlayer {
     pub(super) fn next_chance(&mut self, now: Time) -> Time {
         let Some(origin) = self.origin else { return now };
         if self.current(origin) <= now {
-            (self.round, self.index) = self.trace.first_after(now - origin);
+            (self.round, self.index) = self.trace.first_after(now - origin + self.offset);
             self.left = CHANCE_BYTES;
         }
         self.current(origin)

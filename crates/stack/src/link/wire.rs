@@ -254,6 +254,16 @@ impl Wire {
         }
     }
 
+    /// Whether frames would take any time once `settings` were applied.
+    pub(super) fn would_take_time(&self, now: Time, settings: &Settings) -> bool {
+        let jitter = settings.jitter.or_else(|| self.extras.as_ref()?.impairments.jitter());
+        settings.trace.is_some()
+            || settings.series.is_some()
+            || settings.rate.unwrap_or(self.mean_rate()) != Rate::UNLIMITED
+            || !settings.delay.unwrap_or(self.delay(now)).is_zero()
+            || jitter.is_some_and(|jitter| !jitter.amount.is_zero())
+    }
+
     /// Starts the recordings that were waiting for a first packet.
     pub(super) fn start_recordings(&mut self, now: Time) {
         let Some(extras) = &mut self.extras else { return };

@@ -105,6 +105,11 @@ impl FlowMonitor {
         &self.flows[self.followed[place] as usize]
     }
 
+    /// Starts the period of [`Flow::longest_gap_since`].
+    pub fn begin_period(&mut self) {
+        self.flows.iter_mut().for_each(Flow::begin_period);
+    }
+
     /// The flow that answers this one.
     pub fn reverse_of(&self, flow: &Flow) -> Option<&Flow> {
         let FlowKey { source, destination, protocol, source_port, destination_port } = flow.key;

@@ -60,6 +60,10 @@ pub struct Flow {
     pub drops: BTreeMap<(Place, DropReason), Volume>,
     /// Gaps between arrivals, by their length in steps of [`Flow::INTERRUPTION_BIN`].
     pub interruptions: BTreeMap<u64, u64>,
+    /// The longest time between two arrivals, since [`Self::begin_period`] and before it.
+    longest_gaps: [Span; 2],
+    /// A gap up to this long is neither an interruption nor the longest.
+    usual_gap: Span,
     /// What was received up to the latest change of `to`.
     closed: Vec<Receipt>,
     /// Arrivals by their length in steps of [`Flow::SIZE_BIN`], the latest size first.
@@ -93,6 +97,8 @@ impl Flow {
             jitter: Histogram::default(),
             drops: BTreeMap::new(),
             interruptions: BTreeMap::new(),
+            longest_gaps: [Span::ZERO; 2],
+            usual_gap: Span::ZERO,
             closed: Vec::new(),
             sizes: Vec::new(),
             highest_sequence: 0,
@@ -127,6 +133,7 @@ impl Flow {
         self.times_forwarded += other.times_forwarded;
         self.reordered += other.reordered;
         self.duplicates += other.duplicates;
+        self.longest_gaps = [0, 1].map(|at| self.longest_gaps[at].max(other.longest_gaps[at]));
         self.delay.merge(&other.delay);
         self.jitter.merge(&other.jitter);
         for (cause, dropped) in other.drops {
@@ -184,9 +191,8 @@ impl Flow {
         } else {
             self.jitter.record(delay.max(self.last_delay) - delay.min(self.last_delay));
             let gap = now - self.last_received;
-            if gap > Self::SHORTEST_INTERRUPTION {
-                let bin = gap.as_nanos() / Self::INTERRUPTION_BIN.as_nanos();
-                *self.interruptions.entry(bin).or_default() += 1;
+            if gap > self.usual_gap {
+                self.note_gap(gap);
             }
         }
         self.received.add(tag.ip_len);
@@ -194,6 +200,42 @@ impl Flow {
         self.count_size(tag.ip_len / Self::SIZE_BIN, 1);
         self.times_forwarded += u64::from(hops);
         (self.to, self.last_received, self.last_delay) = (Some(node), now, delay);
+    }
+
+    #[cold]
+    fn note_gap(&mut self, gap: Span) {
+        self.longest_gaps[0] = self.longest_gaps[0].max(gap);
+        self.usual_gap = self.longest_gaps[0].min(Self::SHORTEST_INTERRUPTION);
+        if gap > Self::SHORTEST_INTERRUPTION {
+            let bin = gap.as_nanos() / Self::INTERRUPTION_BIN.as_nanos();
+            *self.interruptions.entry(bin).or_default() += 1;
+        }
+    }
+
+    pub(super) fn begin_period(&mut self) {
+        let [latest, earlier] = self.longest_gaps;
+        (self.longest_gaps, self.usual_gap) = ([Span::ZERO, latest.max(earlier)], Span::ZERO);
+    }
+
+    /// The longest time for which nothing arrived, between the first packet sent and the last.
+    pub fn longest_gap(&self) -> Span {
+        self.longest_gap_since(Time::ZERO).max(self.longest_gaps[1])
+    }
+
+    /// The longest gap that was not over at `start`, when the monitor began its latest period.
+    pub fn longest_gap_since(&self, start: Time) -> Span {
+        let Some((transit, _)) = self.delay.extremes() else {
+            return if self.last_sent > start {
+                self.last_sent - self.first_sent
+            } else {
+                Span::ZERO
+            };
+        };
+        let is_lossy = self.lost_packets() > 0;
+        let opening = (is_lossy && self.first_received > start)
+            .then(|| self.first_received - self.first_sent - transit);
+        let closing = (self.last_sent > start).then(|| self.last_sent - self.last_received);
+        opening.into_iter().chain(closing).fold(self.longest_gaps[0], Span::max)
     }
 
     /// False for a packet that a medium's retransmissions deliver again.

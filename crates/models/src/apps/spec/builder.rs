@@ -17,7 +17,7 @@ use tapsim_stack::tcp_tables;
 
 use super::recipe::{self, App, Site};
 use super::target;
-use super::zero_delay::ZeroDelayLoops;
+use super::zero_delay::{self, ZeroDelayLoops};
 use crate::apps::{
     Application, Expectation, Identity, Install, Launch, Protocol, Service, Tag, Target,
 };
@@ -171,12 +171,7 @@ impl<'a> Builder<'a> {
                 .get_or_insert_with(|| ZeroDelayLoops::new(self.network, self.layout))
                 .joins(node, peer)
         {
-            let problem = Problem::new(
-                "endless traffic over a path with no rate and no delay would stop the clock",
-            );
-            return Err(problem
-                .hint(format!("give a link on the way a `rate` or a `delay`, or set `{amount}`"))
-                .within("to"));
+            return Err(zero_delay::refusal(amount).within("to"));
         }
         if let Some(target) = &target {
             self.warn_of_short_ttl(spec, node, target);

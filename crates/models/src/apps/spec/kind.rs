@@ -22,13 +22,16 @@ pub struct AppSpec {
     stop: Option<Span>,
     /// The DiffServ code point of its packets: 0 to 63, or a name such as "ef" or "af41".
     dscp: Option<Dscp>,
+    /// Written by tapsim: a hash of the COMMAND that started it. A run with that COMMAND skips it.
+    #[expect(dead_code, reason = "it is acted on before the scenario is read")]
+    issued_by: Option<String>,
     /// Its kind's own keys.
     #[serde(flatten)]
     #[cfg_attr(feature = "schema", schemars(skip))]
     keys: toml::Table,
 }
 
-const COMMON_KEYS: [&str; 6] = ["name", "kind", "node", "start", "stop", "dscp"];
+const COMMON_KEYS: [&str; 7] = ["name", "kind", "node", "start", "stop", "dscp", "issued_by"];
 
 /// A kind that `[[app]]` can name.
 pub struct ApplicationKind {
@@ -56,7 +59,7 @@ impl ApplicationKind {
 impl AppSpec {
     /// Checks all that can be checked without the network.
     pub fn read(self, registry: &Registry) -> Checked<App> {
-        let Self { name, kind: kind_name, node, start, stop, dscp, keys } = self;
+        let Self { name, kind: kind_name, node, start, stop, dscp, issued_by: _, keys } = self;
         let (kind_name, kind) = registry.find::<ApplicationKind>(&kind_name).within("kind")?;
         let kind_name = kind_name.to_owned();
         let has = |kind: &ApplicationKind, key: &str| kind.keys().any(|own| own == key);

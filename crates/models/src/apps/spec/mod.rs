@@ -11,3 +11,4 @@ mod zero_delay;
 pub use self::builder::{Roster, build_all, build_late};
 pub use self::kind::{AppSpec, ApplicationKind};
 pub use self::recipe::App;
+pub use self::zero_delay::check_running;

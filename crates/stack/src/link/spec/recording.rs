@@ -16,6 +16,8 @@ table!(TraceSpec {
     file: PathBuf,
     /// `launch` if absent.
     start: Option<Start>,
+    /// How far into it the link begins; 0 if absent.
+    offset: Option<Span>,
 });
 
 table!(SeriesSpec {
@@ -23,6 +25,8 @@ table!(SeriesSpec {
     file: PathBuf,
     /// `launch` if absent.
     start: Option<Start>,
+    /// How far into it the link begins; 0 if absent.
+    offset: Option<Span>,
     /// Whether it starts over at its end; false if absent, and the last row holds.
     repeat: Option<bool>,
 });
@@ -66,7 +70,9 @@ impl Recordings {
             self.warnings.extend(doubt(&trace).map(|doubt| format!("{}: {doubt}", path.display())));
             self.traces.insert(file.clone(), Arc::new(trace));
         }
-        Ok(Playback { recording: Arc::clone(&self.traces[&file]), on_first_packet })
+        let (recording, offset) =
+            (Arc::clone(&self.traces[&file]), spec.offset.unwrap_or_default());
+        Ok(Playback { recording, on_first_packet, offset })
     }
 
     pub(super) fn series(
@@ -88,7 +94,13 @@ impl Recordings {
             }
             self.series.insert(key.clone(), Arc::new(series));
         }
-        Ok(Playback { recording: Arc::clone(&self.series[&key]), on_first_packet })
+        let (recording, offset) = (Arc::clone(&self.series[&key]), spec.offset.unwrap_or_default());
+        if !recording.repeats && offset >= recording.length() && !offset.is_zero() {
+            let problem = Problem::new(format!("the series ends at {}", recording.length()));
+            return Err(problem.hint("give a smaller offset, or `repeat = true`").within("offset"));
+        }
+        let offset = Span::from_nanos(offset.as_nanos() % recording.length().as_nanos());
+        Ok(Playback { recording, on_first_packet, offset })
     }
 }
 

@@ -37,7 +37,7 @@ fn fifo(packets: u32) -> Option<Arc<Config>> {
 }
 
 fn playing<T>(recording: T) -> Option<Playback<T>> {
-    Some(Playback { recording: Arc::new(recording), on_first_packet: false })
+    Some(Playback { recording: Arc::new(recording), on_first_packet: false, offset: Span::ZERO })
 }
 
 fn arp() -> Packet {
