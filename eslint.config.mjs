@@ -1,4 +1,4 @@
-// Lints the scripts of the report and the live page: npx --yes eslint@9.39.1 src
+// Lints the scripts of the pages and of their tests: npx --yes eslint@9.39.1 src tests
 
 const BROWSER_GLOBALS = [
   "AbortSignal", "Blob", "ImageData", "IntersectionObserver", "ResizeObserver", "URL", "URLSearchParams",
@@ -19,7 +19,7 @@ const MARKUP_SINKS = ["innerHTML", "outerHTML", "insertAdjacentHTML"];
 export default [
   { ignores: ["**/vendor/"] },
   {
-    files: ["src/**/*.js"],
+    files: ["src/**/*.js", "tests/**/*.js"],
     languageOptions: { globals: Object.fromEntries(BROWSER_GLOBALS.map((name) => [name, "readonly"])) },
     rules: {
       ...Object.fromEntries(RULES.map((rule) => [rule, "error"])),

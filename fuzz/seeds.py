@@ -27,7 +27,9 @@ def results() -> list[bytes]:
     summary = {"format": 1, "links": {"wan": {"offered": 2}}, "flows": [{"tx_bytes": 9}]}
     series = b"".join((STORED / "tcp/series.csv").read_bytes().splitlines(keepends=True)[:40])
     marks = (STORED / "mobility/marks.csv").read_bytes()[:1000]
-    files = [json.dumps(summary).encode(), (STORED / "tcp/topology.json").read_bytes(), series, marks]
+    overview = b"time_s,scope,name,direction,metric,value,least,greatest,samples,interval_s\n"
+    overview += b"0.4,flow,1,,rate_bps,5,0,9,4,0.4\n"
+    files = [json.dumps(summary).encode(), (STORED / "tcp/topology.json").read_bytes(), series, marks, overview]
     resaved = b"Title\r\n" + series.replace(b",", b";").replace(b".", b",")
     return [bytes([choice]) + content for choice, content in enumerate(files)] + [b"\2" + resaved]
 

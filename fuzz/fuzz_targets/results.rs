@@ -1,10 +1,14 @@
 #![no_main]
 
-const FILES: [(&str, &str); 4] = [
+const FILES: [(&str, &str); 5] = [
     ("summary.json", r#"{"format": 1}"#),
     ("topology.json", r#"{"format": 1}"#),
     ("series.csv", "time_s,scope,name,direction,metric,value\n"),
     ("marks.csv", "time_s,scope,name,direction,kind,detail\n"),
+    (
+        "overview.csv",
+        "time_s,scope,name,direction,metric,value,least,greatest,samples,interval_s\n",
+    ),
 ];
 
 // The first byte chooses the file of a run's results that the rest replaces.

@@ -71,10 +71,10 @@ pub(crate) fn size(data: &impl Serialize) -> usize {
     serde_json::to_writer(&mut count, data).map_or(0, |()| count.0)
 }
 
-/// A number as briefly as JSON allows: whole numbers exactly, others to single precision.
+/// A number as briefly as JSON allows: whole and large numbers to the unit, others to single precision.
 pub(crate) fn brief(number: f64) -> serde_json::Value {
-    if number.fract() == 0.0 && number.abs() < 9e15 {
-        (number as i64).into()
+    if (number.fract() == 0.0 || number.abs() > 1e6) && number.abs() < 9e15 {
+        (number.round() as i64).into()
     } else {
         (number as f32).to_string().parse::<f64>().ok().into()
     }

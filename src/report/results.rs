@@ -229,6 +229,7 @@ impl Results {
         self.replace(directory::FLOWS, &|out| flows::write_csv(&summary.flows, out));
         self.replace(directory::FLOW_XML, &|out| flowmon::write(flows, names, out));
         let mut rest = self.rest.lock().unwrap_or_else(PoisonError::into_inner);
+        self.topology["has_overview"] = (rest.point_count() > 0).into();
         if rest.point_count() > 0 {
             overview::coarsen(&mut rest);
             self.replace(directory::OVERVIEW, &|out| overview::write(&rest, out));

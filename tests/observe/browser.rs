@@ -2,6 +2,7 @@
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
+use std::path::Path;
 use std::process::Command;
 use std::time::Duration;
 
@@ -19,6 +20,13 @@ const FLAGS: [&str; 8] = [
     "--disable-sync",
     "--window-size=1360,900",
 ];
+/// Keys, as WebDriver spells them.
+pub const ENTER: &str = "\u{e007}";
+pub const LEFT: &str = "\u{e012}";
+pub const RIGHT: &str = "\u{e014}";
+const CONTROL: &str = "\u{e009}";
+const RELEASE: &str = "\u{e000}";
+const BACKSPACE: &str = "\u{e003}";
 const ELEMENT: &str = "element-6066-11e4-a52e-4f735466cecf";
 
 /// The status and body of the answer to one request to a loopback port. `head` is its first line
@@ -63,7 +71,7 @@ impl Browser {
         let wanted = json!({
             "goog:chromeOptions": { "args": flags, "prefs": preferences },
             "goog:loggingPrefs": { "browser": "SEVERE" },
-            "timeouts": { "implicit": 20_000 },
+            "timeouts": { "implicit": 20_000, "script": 80_000 },
         });
         let mut browser = Self { driver, port, session: String::new() };
         let session = browser.call("", json!({ "capabilities": { "alwaysMatch": wanted } }));
@@ -134,10 +142,72 @@ impl Browser {
         );
     }
 
+    pub fn open_file(&self, page: &Path) {
+        self.open(&format!("file://{}", page.display()));
+    }
+
+    /// Presses keys in an element.
+    #[track_caller]
+    pub fn press(&self, selector: &str, keys: &str) {
+        let element = self.element(selector);
+        self.call(
+            &format!("/element/{}/value", element[ELEMENT].as_str().unwrap()),
+            json!({ "text": keys }),
+        );
+    }
+
+    /// Replaces the text in a box, as a user would.
+    #[track_caller]
+    pub fn type_over(&self, selector: &str, text: &str) {
+        self.press(selector, &format!("{CONTROL}a{RELEASE}{BACKSPACE}{text}"));
+    }
+
+    /// Moves the mouse to a point of the window, and clicks there if asked to.
+    pub fn point_at(&self, [x, y]: [f64; 2], clicks: bool) {
+        let event = |kind| json!({ "type": kind, "x": x, "y": y, "button": if clicks { "left" } else { "none" }, "clickCount": 1 });
+        for kind in ["mouseMoved", "mousePressed", "mouseReleased"].into_iter().take(if clicks {
+            3
+        } else {
+            1
+        }) {
+            self.devtools("Input.dispatchMouseEvent", event(kind));
+        }
+    }
+
+    #[track_caller]
+    pub fn devtools(&self, command: &str, parameters: Value) {
+        self.call("/goog/cdp/execute", json!({ "cmd": command, "params": parameters }));
+    }
+
+    pub fn set_width(&self, width: u32) {
+        let metrics =
+            json!({ "width": width, "height": 900, "deviceScaleFactor": 1, "mobile": false });
+        self.devtools("Emulation.setDeviceMetricsOverride", metrics);
+    }
+
+    pub fn set_dark(&self, is_dark: bool) {
+        let scheme = json!({ "name": "prefers-color-scheme", "value": if is_dark { "dark" } else { "light" } });
+        self.devtools("Emulation.setEmulatedMedia", json!({ "features": [scheme] }));
+    }
+
+    /// Runs a function of `checks.js`, which lists what is wrong, and gives how much it has checked.
+    #[track_caller]
+    pub fn check(&self, function: &str, arguments: Value) -> u64 {
+        let script = format!(
+            "{}; return run({function}, arguments)",
+            include_str!("checks.js").replace("export ", "")
+        );
+        let outcome = self.call("/execute/sync", json!({ "script": script, "args": arguments }));
+        assert_eq!(outcome["faults"], json!([]), "{function}");
+        outcome["count"].as_u64().unwrap()
+    }
+
     pub fn downloaded(&self, name: &str) -> Vec<u8> {
         let file = self.driver.dir().join(name);
         support::eventually(name, || file.metadata().is_ok_and(|it| it.len() > 0));
-        std::fs::read(file).unwrap()
+        let content = std::fs::read(&file).unwrap();
+        std::fs::remove_file(file).unwrap();
+        content
     }
 
     #[track_caller]

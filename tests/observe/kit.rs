@@ -139,3 +139,17 @@ pub fn repeatable(mut summary: Value) -> Value {
     summary.as_object_mut().unwrap().remove("run").unwrap();
     summary
 }
+
+/// The page's address as the run printed it, its port and its token.
+pub fn page_of(run: &Running) -> (String, u16, String) {
+    run.wait_for("?token=");
+    let address = run
+        .stderr()
+        .split_whitespace()
+        .find(|word| word.starts_with("http://"))
+        .unwrap()
+        .to_owned();
+    let (port, token) =
+        address.strip_prefix("http://127.0.0.1:").unwrap().split_once("/?token=").unwrap();
+    (address.clone(), port.parse().unwrap(), token.to_owned())
+}

@@ -5,25 +5,11 @@ use std::net::TcpStream;
 use std::thread::sleep;
 use std::time::Duration;
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use crate::browser::{Browser, http};
-use crate::kit::{self, DRIVE, REAL_PAIR, VOICE, assert_round_trip, ping_ms};
-use crate::support::{self, Running, Scenario, number};
-
-/// The page's address as the run printed it, its port and its token.
-fn page_of(run: &Running) -> (String, u16, String) {
-    run.wait_for("?token=");
-    let address = run
-        .stderr()
-        .split_whitespace()
-        .find(|word| word.starts_with("http://"))
-        .unwrap()
-        .to_owned();
-    let (port, token) =
-        address.strip_prefix("http://127.0.0.1:").unwrap().split_once("/?token=").unwrap();
-    (address.clone(), port.parse().unwrap(), token.to_owned())
-}
+use crate::browser::{Browser, ENTER, LEFT, RIGHT, http};
+use crate::kit::{self, DRIVE, REAL_PAIR, VOICE, assert_round_trip, page_of, ping_ms};
+use crate::support::{self, Scenario, Signal, number};
 
 #[test]
 fn moving_a_control_changes_the_round_trip_of_a_real_ping() {
@@ -160,4 +146,96 @@ fn a_page_that_stalls_misses_samples_and_they_are_counted() {
     let ended = run.stop().success();
     assert_eq!(ended.number("/run/records_lost/live_samples"), taken - 600.0);
     assert!(ended.stderr.contains("never reached the live page"));
+}
+
+#[test]
+fn the_controls_show_both_directions_and_follow_the_run() {
+    let Some(browser) = Browser::start() else { return };
+    let run = Scenario::example("sharing").set("duration=1h").set("event=[]").arg("--ui").start();
+    browser.open(&page_of(&run).0);
+    let rates = || {
+        let listing = kit::steer(&run, "ctl", &["list", "--json"]);
+        ["forward", "reverse"]
+            .map(|way| listing.number(&format!("/0/links/2/directions/{way}/rate_bps")))
+    };
+    browser.wait_until("$('#rate-text').value === '20Mbit | 2Mbit'");
+    // A pause lets the page follow the run, which must not push the slider back.
+    for (steps, expected) in [(1, [18e6, 1.8e6]), (6, [10e6, 1e6])] {
+        browser.press("#rate", &LEFT.repeat(steps));
+        support::eventually("the new rates", || rates() == expected);
+        sleep(Duration::from_secs(1));
+    }
+    browser.press("#loss", RIGHT);
+    browser.wait_until("$('[data-link=dsl] title').textContent.includes('rate 10Mbit | 1Mbit, delay 10ms, loss 0.01%')");
+
+    browser.click("#delay-text");
+    kit::steer(&run, "ctl", &["set", "dsl", "delay=30ms"]).success();
+    browser.wait_until(
+        "$('#delay-text').value === '30ms' && document.activeElement.id === 'delay-text'",
+    );
+    browser.type_over("#rate-text", &format!("4Mbit | 3Mbit{ENTER}"));
+    support::eventually("the typed rates", || rates() == [4e6, 3e6]);
+    browser.set_width(400);
+    browser.wait_until("$('.plot canvas').clientWidth < 400");
+    browser.check("tidiness", json!([]));
+    browser.assert_no_errors();
+}
+
+#[test]
+fn the_page_tells_a_pause_from_the_end_and_keeps_all_that_it_had() {
+    let Some(browser) = Browser::start() else { return };
+    let run = Scenario::new(VOICE).set("duration=1h").arg("--ui-keep").start();
+    browser.set_width(400);
+    browser.open(&page_of(&run).0);
+    let status =
+        |start: &str| browser.wait_until(&format!("/^({start})/.test($('#lateness').innerText)"));
+    status("On time|Slipping|Behind|Was behind");
+    let go_offline = |offline| {
+        let conditions = json!({ "offline": offline, "latency": 0, "downloadThroughput": -1, "uploadThroughput": -1 });
+        browser.devtools("Network.emulateNetworkConditions", conditions);
+    };
+    browser.devtools("Network.enable", json!({}));
+    go_offline(true);
+    status("No answer");
+    go_offline(false);
+    status("On time|Slipping|Behind|Was behind");
+    run.signal(Signal::SIGSTOP);
+    status("No answer");
+    run.signal(Signal::SIGCONT);
+    status("Was behind");
+
+    kit::steer(&run, "ctl", &["stop"]).success();
+    browser.wait_until("$('#clock').innerText === 'The run has ended'");
+    run.wait_for("its report is at http://");
+    let end_s = number(&serde_json::from_str(&run.stdout()).unwrap(), "/simulated_s");
+    // This plot has been off the screen all along.
+    let last = browser.evaluate("$('[data-plot=\"app sent_bps\"] .plot').chart.data[0].at(-1)");
+    assert_eq!(last, end_s);
+    browser.click("[data-plot='app sent_bps'] [data-save=CSV]");
+    let rows = kit::csv_rows(&String::from_utf8(browser.downloaded("app_sent_bps.csv")).unwrap());
+    assert_eq!(rows.last().unwrap()["time_s"].parse(), Ok(end_s));
+    browser.click("#report");
+    browser.wait_until("$('[data-table=Flows]') !== null");
+    run.signal(Signal::SIGINT);
+    run.wait().success();
+
+    let short = Scenario::new(VOICE).set("duration=50ms").arg("--ui").run();
+    short.refused(0, &["before its live page was opened", "--ui-keep"]);
+}
+
+#[test]
+fn a_change_that_would_stop_the_clock_is_refused() {
+    let endless = "app=[{ kind = 'bulk', node = 'a', to = 'b:80' }]";
+    let run = Scenario::new(VOICE).set("duration=1h").set(endless).set("clock.mode=wall").start();
+    let ctl = |words: &str| kit::steer(&run, "ctl", &words.split(' ').collect::<Vec<_>>());
+    ctl("set wan delay=0").success();
+    ctl("set wan forward.rate=unlimited").success();
+    ctl("set wan rate=unlimited").refused(2, &["would stop the clock", "`a` to `b:80`"]);
+    drop(run);
+
+    let run = Scenario::new(VOICE).set("duration=1h").set("clock.mode=wall").start();
+    let ctl = |words: &str| kit::steer(&run, "ctl", &words.split(' ').collect::<Vec<_>>());
+    ctl("set wan delay=0 rate=unlimited").success();
+    ctl("start kind=bulk node=a to=b:80").refused(2, &["would stop the clock"]);
+    run.stop().success();
 }

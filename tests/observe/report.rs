@@ -1,7 +1,6 @@
 //! `report.html`, in a real browser.
 
 use std::fs;
-use std::path::Path;
 
 use serde_json::{Value, json};
 
@@ -10,10 +9,6 @@ use crate::kit::{self, DRIVE, ODD_LINK, ODD_NODE, VOICE, tapsim_in};
 use crate::support::Scenario;
 
 const RATE_PLOT: &str = "[data-plot='link rate_bps']";
-
-fn open(browser: &Browser, page: &Path) {
-    browser.open(&format!("file://{}", page.display()));
-}
 
 /// The plot's times, and the values of each of its lines.
 fn plotted(browser: &Browser) -> Vec<Vec<Option<f64>>> {
@@ -34,7 +29,7 @@ fn reports_show_the_runs_in_a_browser() {
 
 fn plots_hold_the_data_and_zoom_and_export(browser: &Browser) {
     let run = Scenario::new(VOICE).set("link.wan.forward.loss=20%").out().run();
-    open(browser, &run.out_dir().join("report.html"));
+    browser.open_file(&run.out_dir().join("report.html"));
     let recorded = kit::series(&run.out_dir(), "link,wan,forward,rate_bps");
     let plot = plotted(browser);
     let shown = plot[0].iter().zip(&plot[1]).map(|(time, rate)| (time.unwrap(), rate.unwrap()));
@@ -78,7 +73,7 @@ fn runs_are_overlaid(browser: &Browser) {
     ];
     tapsim_in(run.dir(), &slow).success();
     tapsim_in(run.dir(), &["report", "out", "slow", "--out", "both.html"]).success();
-    open(browser, &run.dir().join("both.html"));
+    browser.open_file(&run.dir().join("both.html"));
     let labels = browser.evaluate(&format!(
         "$(\"{RATE_PLOT} .plot\").chart.series.slice(1, 3).map((it) => it.label)"
     ));
@@ -92,7 +87,7 @@ fn runs_are_overlaid(browser: &Browser) {
 
 fn names_stay_text(browser: &Browser) {
     let run = Scenario::new(kit::oddly_named()).out().run();
-    open(browser, &run.out_dir().join("report.html"));
+    browser.open_file(&run.out_dir().join("report.html"));
     let text = browser.evaluate("$('main').innerText");
     assert!(
         [ODD_NODE, ODD_LINK].iter().all(|name| text.as_str().unwrap().contains(name)),
@@ -104,7 +99,7 @@ fn names_stay_text(browser: &Browser) {
 fn lte_has_a_map_with_its_handover(browser: &Browser) {
     let run = Scenario::new(DRIVE).out().run();
     assert_eq!(run.number("/lte/ues/phone/handovers"), 1.0);
-    open(browser, &run.out_dir().join("report.html"));
+    browser.open_file(&run.out_dir().join("report.html"));
     assert!(
         browser
             .evaluate("$('[data-table=Events]').innerText")

@@ -149,3 +149,79 @@ fn the_series_of_a_city_agree_with_the_summary() {
         assert!(mean_gap.abs() < 2.0, "{metric} is {mean_gap} above the summary");
     }
 }
+
+#[test]
+fn a_short_run_has_fine_samples_and_any_run_has_its_tail() {
+    let bits = |run: &Outcome, key: &str| {
+        let rows = kit::series(&run.out_dir(), key);
+        let starts = [0.0].into_iter().chain(rows.iter().map(|row| row.0));
+        (
+            rows.len(),
+            starts.zip(&rows).map(|(start, (end, rate))| (end - start) * rate).sum::<f64>(),
+        )
+    };
+    let run = Scenario::example("fat-tree").out().run();
+    let (count, total) = bits(&run, "link,h1-edge0,forward,rate_bps");
+    assert_eq!(count, 47);
+    assert_within(total, 8.0 * run.number("/links/h1-edge0/forward/delivered_bytes"), 1e-6);
+
+    // Its length is not known beforehand either, and its first samples must not show that.
+    let finite = Scenario::new(kit::VOICE).args(["--unset", "duration"]).set("app.voice.count=302");
+    let (run, whole) = (finite.out().run(), Scenario::new(kit::VOICE).out().run());
+    let (count, total) = bits(&run, "link,wan,forward,rate_bps");
+    assert_eq!(count, (run.number("/simulated_s") / 0.1).ceil() as usize);
+    assert_within(total, 8.0 * run.number("/links/wan/forward/delivered_bytes"), 1e-6);
+    let early = |run: &Outcome| {
+        let rows = kit::csv_rows(&kit::read(&run.out_dir(), "series.csv")).into_iter();
+        let rows = rows.filter(|row| row["time_s"].parse::<f64>().unwrap() < 2.5);
+        rows.map(|row| {
+            (
+                ["time_s", "scope", "name", "direction", "metric"].map(|it| row[it].clone()),
+                row["value"].clone(),
+            )
+        })
+        .collect::<BTreeMap<_, _>>()
+    };
+    assert_eq!(early(&run), early(&whole));
+}
+
+#[test]
+fn a_traced_link_that_is_first_used_late_shows_no_burst_of_capacity() {
+    let traced = Scenario::new(kit::VOICE).file("wan.trace", "1\n").set("link.wan.trace=wan.trace");
+    let run = traced.set("app.voice.start=2s").out().run();
+    let capacity = kit::series(&run.out_dir(), "link,wan,forward,capacity_bps");
+    assert!(
+        capacity.len() == 30 && capacity.iter().all(|row| row.1 == 1504.0 * 8000.0),
+        "{capacity:?}"
+    );
+}
+
+#[test]
+fn real_tcp_has_the_window_round_trip_and_retransmissions_that_its_sender_sees() {
+    if !crate::support::privileged() || !crate::support::installed("iperf3") {
+        return;
+    }
+    for version in ["-4", "-6"] {
+        let lossy = Scenario::new(kit::REAL_PAIR)
+            .set("link.wan.forward.loss=1%")
+            .set("node.server.run=['iperf3 -s -1']");
+        let run = lossy
+            .command(["iperf3", "-c", "server", version, "-C", "reno", "-t2", "-i0.1", "-J"])
+            .run();
+        let (series, summary) = (Series::of(&run), run.summary());
+        let key = |metric: &str| format!("flow,{},,{metric}", kit::flow_to(&summary, 5201)["id"]);
+        let own: Value = serde_json::from_str(&run.stdout).unwrap();
+        let mean = |field: &str| {
+            let intervals = own["intervals"].as_array().unwrap();
+            intervals.iter().map(|it| number(it, &format!("/streams/0/{field}"))).sum::<f64>()
+                / intervals.len() as f64
+        };
+        assert_within(series.mean(&key("cwnd_bytes")), mean("snd_cwnd"), 0.4);
+        assert_within(series.mean(&key("rtt_s")), mean("rtt") / 1e6, 0.4);
+        let retransmits = series.values(&key("retransmits_pps")).iter().sum::<f64>() * 0.1;
+        assert!(
+            (retransmits - number(&own, "/end/sum_sent/retransmits")).abs() <= 4.0
+                && retransmits > 0.0
+        );
+    }
+}

@@ -13,7 +13,7 @@ use serde_json::{Map, Value, json};
 use self::marks::Marks;
 use self::plots::Plots;
 use self::tables::Table;
-use super::directory::{MARKS, SUMMARY, TOPOLOGY, replace_file};
+use super::directory::{MARKS, OVERVIEW, SUMMARY, TOPOLOGY, replace_file};
 use super::page::{self, MAX_DATA_BYTES};
 use super::stored::{read_csv, read_json};
 use super::warnings;
@@ -108,7 +108,10 @@ fn read_run(
     topology.retain(|key, _| {
         key != "captures" && (is_drawn || !matches!(&**key, "nodes" | "links" | "radio"))
     });
-    let topology = Value::from(topology);
+    let mut topology = Value::from(topology);
+    if topology["has_overview"] == true && !folder.join(OVERVIEW).exists() {
+        topology["has_all_series"] = false.into();
+    }
     Ok(Run {
         name,
         facts: facts(summary, &topology),

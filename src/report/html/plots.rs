@@ -23,10 +23,16 @@ pub(super) struct Plots {
     interval_s: f64,
     end_s: f64,
     subjects: Vec<Subject>,
-    metrics: Vec<String>,
+    metrics: Vec<Metric>,
     series: Vec<Encoded>,
     /// Subjects that had series, for which there was no room.
     left_out: usize,
+}
+
+#[derive(Debug, Serialize)]
+struct Metric {
+    metric: String,
+    is_rate: bool,
 }
 
 /// The subject's and the metric's number, the rounds in a bucket, the first bucket, the mean of the
@@ -117,7 +123,10 @@ impl Plots {
             interval_s: digest.interval_s,
             end_s: (end * digest.interval_s * 1e9).round() / 1e9,
             subjects: subjects.into_values().map(|subject| Subject::clone(subject)).collect(),
-            metrics: metrics.into_iter().map(str::to_owned).collect(),
+            metrics: metrics
+                .into_iter()
+                .map(|it| Metric { metric: it.to_owned(), is_rate: is_rate(it) })
+                .collect(),
             left_out: 0,
         }
     }

@@ -42,19 +42,20 @@ function symbol(line, x, y, title) {
   return svg("path", { class: "symbol", d: SHAPES[line.shape % SHAPES.length], transform: `translate(${x} ${y})`, fill: line.colour, stroke: "#fff", "stroke-width": 0.6 }, title && svg("title", {}, title));
 }
 
+/** In columns of one width, with as few rows as fit. */
 function legendItems(lines, width, top) {
-  let [x, row] = [PAPER.left, 0];
-  const items = lines.filter((line) => line.label).map((line) => {
-    const label = clipped(line.label, Math.floor((width - PAPER.left - 30) / LETTER_WIDTH));
-    const length = 44 + LETTER_WIDTH * label.length;
-    if (x > PAPER.left && x + length > width + 14) [x, row] = [PAPER.left, row + 1];
-    const y = top + 8 + row * PAPER.legendRow;
+  const labelled = lines.filter((line) => line.label);
+  const room = width - PAPER.left;
+  const needed = Math.min(room, 40 + LETTER_WIDTH * Math.max(0, ...labelled.map((line) => line.label.length)));
+  const rows = Math.ceil(labelled.length / Math.floor(room / needed));
+  const columns = Math.ceil(labelled.length / rows);
+  const items = labelled.flatMap((line, index) => {
+    const [x, y] = [PAPER.left + (index % columns) * Math.min(room / columns, needed + 30), top + 8 + Math.floor(index / columns) * PAPER.legendRow];
     const stroke = { stroke: line.colour, "stroke-width": 2, "stroke-dasharray": line.dash?.join(" ") || undefined };
-    const item = [line.paths?.length && svg("path", { d: `M${x} ${y}h22`, ...stroke }), line.symbols && symbol(line, x + 11, y), svg("text", { x: x + 27, y: y + 4 }, label)];
-    x += length;
-    return item.filter(Boolean);
+    const text = svg("text", { x: x + 27, y: y + 4 }, clipped(line.label, Math.floor((room - 30) / LETTER_WIDTH)));
+    return [line.paths?.length && svg("path", { d: `M${x} ${y}h22`, ...stroke }), line.symbols && symbol(line, x + 11, y), text].filter(Boolean);
   });
-  return [items.flat(), items.length ? (row + 1) * PAPER.legendRow + 4 : 0];
+  return [items, rows ? rows * PAPER.legendRow + 4 : 0];
 }
 
 function drawLine(line, place) {

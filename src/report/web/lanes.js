@@ -21,7 +21,7 @@ function traffic(run, label, time) {
     return { rate: counts?.bytes === 0 ? 0 : mean, capacity: capacity?.mean, isLossy: counts?.dropped > LOSSY_SHARE * counts?.offered };
   }
   // A lane's series begin when it is first used.
-  const isUnused = rate?.points.starts.length ? time <= rate.points.starts[0] && !run.hasHoles : counts?.offered === 0 || run.isComplete;
+  const isUnused = rate?.points.starts.length ? time <= rate.points.starts[0] && !run.hasHoles : counts ? counts.offered === 0 : run.isComplete;
   return { rate: rate?.valueAt(time) ?? (isUnused ? 0 : undefined), capacity: capacity?.valueAt(time), isLossy: loss?.valueAt(time) > 0 };
 }
 

@@ -115,11 +115,6 @@ export class Plot {
       dash: dash.map((length) => length * devicePixelRatio),
       points: { show: false, size: 4, fill: colour, filter: (chart, index) => (isCompanion ? null : isolated(chart.data[index])) },
     }));
-    // The other plots follow the cursor, and with it the selection; only this one acts on that.
-    const mousedown = (_, __, handle) => (event) => {
-      shared.dragged = this;
-      if (event.button === 0) handle(event);
-    };
     return {
       ...this.size(),
       padding: [8, 14, 0, 0],
@@ -130,20 +125,31 @@ export class Plot {
         { ...axis, size: 26, gap: 8, values: (_, times) => times.map((time) => `${rounded(time, 9)} s`), space: 70 },
         { ...axis, size: 48, values: (chart, values) => values.map((value) => rounded(value / unitFor(this.metric, chart.scales.y.max)[0], 6)) },
       ],
-      cursor: { y: false, sync: { key: "time", setSeries: false }, drag: { x: !shared.isLive, setScale: false }, bind: { mousedown, dblclick: () => () => shared.zoom(null) } },
+      cursor: { y: false, sync: { key: "time", setSeries: false }, drag: { x: false, setScale: false }, bind: { mousedown: () => null, dblclick: () => () => shared.zoom(null) } },
       series: [{}, ...series],
       hooks: {
-        setSelect: [(chart) => this.zoomToSelection(chart)],
+        ready: [(chart) => chart.over.addEventListener("pointerdown", (event) => this.drag(chart, event))],
         setCursor: [() => this.showValues()],
         drawAxes: [(chart) => this.drawBackground(chart)],
       },
     };
   }
 
-  zoomToSelection(chart) {
-    const { left, width } = chart.select;
-    chart.setSelect({ left: 0, width: 0 }, false);
-    if (width > 4 && this.shared.dragged === this) this.shared.zoom([chart.posToVal(left, "x"), chart.posToVal(left + width, "x")]);
+  /** The plot holds on to the pointer, so the drag may end anywhere. */
+  drag(chart, first) {
+    if (this.shared.isLive || first.button !== 0) return;
+    const { over } = chart;
+    const { left, width, height } = over.getBoundingClientRect();
+    const stretchTo = (event) => [first, event].map(({ clientX }) => Math.max(0, Math.min(width, clientX - left))).sort((a, b) => a - b);
+    const select = ([from, to]) => chart.setSelect({ left: from, width: to - from, top: 0, height }, false);
+    over.setPointerCapture(first.pointerId);
+    over.onpointermove = (event) => select(stretchTo(event));
+    over.onpointerup = over.onpointercancel = (event) => {
+      const [from, to] = stretchTo(event);
+      over.onpointermove = over.onpointerup = over.onpointercancel = null;
+      select([0, 0]);
+      if (event.type === "pointerup" && to - from > 4) this.shared.zoom([from, to].map((x) => chart.posToVal(x, "x")));
+    };
   }
 
   press(event) {

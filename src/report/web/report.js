@@ -34,7 +34,7 @@ const about = (run, text) => (runs.length > 1 ? `${run.name}: ${text}` : text);
 function factsOf({ name, facts, topology }) {
   const { totals, window, untracked_packets: untracked } = facts ?? {};
   const [least, measured] = [untracked > 0 ? "≥ " : "", window?.totals ?? totals];
-  const within = window?.totals ? `, ${rounded(window.from_s)}–${rounded(window.until_s)} s` : "";
+  const within = window?.totals ? " in window" : "";
   const figure = (term, key, value) => typeof value === "number" && [term, quantity(key, value), value];
   const lostShare = totals?.tx_packets ? totals.lost_packets / totals.tx_packets : undefined;
   const entries = [
@@ -45,7 +45,7 @@ function factsOf({ name, facts, topology }) {
     facts && ["Flows", totals ? least + rounded(facts.flow_count) : "none followed", facts.flow_count],
     totals && ["Received", least + quantity("bytes", totals.rx_bytes), totals.rx_bytes],
     totals && ["Packets lost", lostShare === undefined ? "–" : `${rounded(100 * lostShare, 2)} %`, lostShare],
-    measured?.data_flows > 0 && figure(`Delay, p95${within}`, "s", measured.delay_s?.p95),
+    measured?.data_flows > 0 && figure(`P95 delay${within}`, "s", measured.delay_s?.p95),
     measured?.data_flows > 1 && figure(`Fairness${within}`, "", measured.jain_index),
     facts?.clock === "wall" && ["Lateness, p99", quantity("s", facts.lateness_s.p99), facts.lateness_s.p99, facts.kept_up ? "good" : "bad"],
     ["Seed", topology.seed],

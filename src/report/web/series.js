@@ -102,9 +102,10 @@ export class Run {
   /** Adds the series as a report stores them. */
   addStored({ interval_s: interval, end_s: end, subjects, metrics, series }) {
     this.end = Math.max(this.end, end);
-    for (const [subject, metric, stride, first, mean, sum, columns] of series) {
-      const decode = () => decodeBuckets(columns, first, stride * interval, end, isRate(metrics[metric]));
-      this.add(new Series(subjects[subject], metrics[metric], { decode, mean, total: sum * interval, step: stride > 1 ? stride * interval : 0 }));
+    for (const [subject, kind, stride, first, mean, sum, columns] of series) {
+      const { metric, is_rate: isAmount } = metrics[kind];
+      const decode = () => decodeBuckets(columns, first, stride * interval, end, isAmount);
+      this.add(new Series(subjects[subject], metric, { decode, mean, total: sum * interval, step: stride > 1 ? stride * interval : 0 }));
     }
   }
 

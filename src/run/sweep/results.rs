@@ -182,9 +182,11 @@ impl Results {
         let is_shared = |run: &Run| run.figure(&format!("{prefix}data_flows")) > Some(1.0);
         let is_shared = self.points.iter().any(|point| point.runs.iter().any(is_shared));
         let totals = totals.filter(|name| is_shared || !name.ends_with("jain_index"));
+        // A program's whole report may have a hundred figures in its depths, and none is the headline.
+        let is_plain = |name: &str| name.split_once('.').is_none_or(|(_, rest)| rest == "mean");
         let own = all
             .clone()
-            .filter(|name| name.starts_with("command.") && !name.ends_with(".count"))
+            .filter(|name| name.strip_prefix("command.").is_some_and(is_plain))
             .take(most / 2);
         let chosen: Vec<_> = own.chain(totals).take(most).collect();
         if chosen.is_empty() { all.take(most).collect() } else { chosen }

@@ -17,17 +17,17 @@ export function unitKey(metric) {
 function title(metric) {
   const parts = metric.replace(/^window\./, "").replace(/^(totals|command)\./, "").split(".");
   const statistic = STATISTIC.test(parts.at(-1)) && parts.length > 1 ? parts.pop() : null;
-  const name = heading(parts.pop()).replace("Jain index", "Jain's index");
+  const name = heading(parts.pop()).replace("Jain index", "Jain's index").replace(/^Delay$/, metric.startsWith("command.") ? "Delay" : "One-way delay");
   return [name + (parts.length ? ` of ${parts.slice(parts.length > 1 ? 1 : 0).join(" ")}` : ""), statistic === "p50" ? "median" : statistic].filter(Boolean).join(", ");
 }
 
-function axisFor(metric, values, isLog) {
+function axisFor(metric, values, isLog, hasZero = true) {
   const usable = values.filter((value) => typeof value === "number" && (!isLog || value > 0));
   const [least, most] = [Math.min, Math.max].map((pick) => usable.reduce((a, b) => pick(a, b), usable[0] ?? 1));
-  const room = (most - Math.min(0, least)) * 0.06 || 1;
+  const room = (most - (hasZero ? Math.min(0, least) : least)) * 0.06 || Math.abs(most) * 0.1 || 1;
   const [unitSize, unit] = unitFor(unitKey(metric), isLog ? least : Math.max(most, -least));
-  const range = isLog ? [least / 1.3, most * 1.3] : [least < 0 ? least - room : 0, most + room];
-  return { range, isLog, unitSize, label: unit && unit !== "packets" ? `${title(metric)} (${unit})` : title(metric) };
+  const range = isLog ? [least / 1.3, most * 1.3] : [least < 0 ? least - room : hasZero ? 0 : Math.max(0, least - room), most + room];
+  return { range, isLog, hidesValues: usable.length < values.length, unitSize, label: unit && unit !== "packets" ? `${title(metric)} (${unit})` : title(metric) };
 }
 
 /** Where each of a key's values goes: to scale if they are numbers and not too far apart, and otherwise evenly. */
@@ -118,7 +118,7 @@ export class Sweep {
       const symbols = isKnown ? [[[x.mean, y.mean], `${this.label(index, this.varied)}: ${this.spell(across, index)}, ${this.spell(up, index)}`]] : [];
       return { ...this.style(index, axes), symbols, bars: isKnown ? bars.filter(Boolean) : [], dots: dots.filter((dot) => dot && !dot.includes(null)) };
     });
-    const [xAxis, yAxis] = [axisFor(across, coordinates(lines, 0), isLog), axisFor(up, coordinates(lines, 1), false)];
+    const [xAxis, yAxis] = [axisFor(across, coordinates(lines, 0), isLog), axisFor(up, coordinates(lines, 1), false, false)];
     return { name: `${up}_against_${across}`, xAxis, yAxis, lines, rows: () => this.rows([across, up], indices) };
   }
 

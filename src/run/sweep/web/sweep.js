@@ -44,7 +44,7 @@ function panel(id, title, choices, make, used) {
     const notes = [
       figure.lineCount > MAX_LINES && `Only ${MAX_LINES} of ${rounded(figure.lineCount)} lines are drawn: choose a value for a key above.`,
       missing.length > 0 && `No mean for ${missing.slice(0, 5).map((index) => sweep.label(index, sweep.varied) || "these runs").join("; ")}${missing.length > 5 ? "; …" : ""}: a run failed, lacks the figure, or none kept up.`,
-      figure.yAxis.isLog || figure.xAxis.isLog ? "A logarithmic axis cannot show zero." : "",
+      (figure.yAxis.hidesValues || figure.xAxis.hidesValues) && "Values of zero or less are missing from the logarithmic axis.",
     ];
     setText(note, notes.filter(Boolean).join(" "));
   };
@@ -108,7 +108,7 @@ document.body.append(
   html(
     "main",
     {},
-    sweep.command.length > 0 && html("p", { class: "hint command" }, html("code", {}, sweep.command.join(" "))),
+    sweep.command.length > 0 && html("p", { class: "hint command" }, html("code", {}, sweep.command.map((word) => (/^[\w./=:-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`)).join(" "))),
     [...cuts.filter(Boolean).map((text) => notice([text])), ...sweep.warnings.map(([count, texts]) => notice(texts, count))],
     filters.length > 0 && html("div", { class: "choices" }, filters.map((filter) => filter.element)),
     metrics.length > 0 && html("div", { class: "grid" }, tradeOff(), distribution(), comparison()),

@@ -76,8 +76,13 @@ fn rounded(rate: Rate) -> Rate {
     Rate::from_bps(rate.as_bps().saturating_add(step / 2) / step * step)
 }
 
-fn start<T>(playback: &Playback<T>) -> &'static str {
-    if playback.on_first_packet { " from the first packet" } else { "" }
+fn start<T>(playback: &Playback<T>) -> String {
+    let offset = if playback.offset.is_zero() {
+        String::new()
+    } else {
+        format!(" at an offset of {}", playback.offset)
+    };
+    offset + if playback.on_first_packet { " from the first packet" } else { "" }
 }
 
 fn trace(playback: &Playback<Trace>) -> String {

@@ -123,3 +123,20 @@ fn a_series_sets_delay_and_loss_until_a_plain_value_takes_over() {
     }
     assert_eq!(millis(&mut rig), [6, 231, 311]);
 }
+
+#[test]
+fn an_offset_starts_a_recording_part_of_the_way_through() {
+    // 25 ms is two rounds and a half.
+    let mut settings = traced(&[2, 6, 10]);
+    settings.trace.as_mut().unwrap().offset = Span::from_millis(25);
+    let mut rig = Rig::new(settings);
+    rig.burst(4, 1514);
+    assert_eq!(millis(&mut rig), [1, 5, 7, 11]);
+
+    // One frame a millisecond for 3 ms in every 6, from the last of those 3.
+    let mut settings = paced(&[(0, 8000), (3, 0)], true);
+    settings.series.as_mut().unwrap().offset = Span::from_millis(2);
+    let mut rig = Rig::new(settings);
+    rig.burst(3, 1000);
+    assert_eq!(millis(&mut rig), [1, 5, 6]);
+}
