@@ -117,7 +117,7 @@ pub(crate) fn run(args: Args) -> Result<ExitCode, Error> {
     }
     match results.failures() {
         0 => Ok(ExitCode::SUCCESS),
-        count => Err(Error::run(format!("{count} runs failed")).hint(
+        count => Err(Error::run(format!("{count} of the runs failed")).hint(
             "with `--out`, each one's folder has its stdout.log and stderr.log, and the same command tries them again; \
              if the failure is a result, add `|| true`",
         )),

@@ -1,13 +1,12 @@
 //! The names that results give to places and flows.
 
-use std::cell::OnceCell;
 use std::net::{IpAddr, SocketAddr};
 
-use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 use tapsim_core::engine::{End, Id, LinkId, NodeId};
 use tapsim_core::probe::{Flow, Place};
 use tapsim_core::wire::ip;
+use tapsim_stack::ip_plan::IpPlan;
 use tapsim_stack::layout::Layout;
 
 use crate::scenario::Blueprint;
@@ -35,12 +34,12 @@ pub(crate) struct Names<'a> {
     pub(crate) layout: &'a Layout,
     /// By `AppId`.
     apps: &'a [String],
-    owners: &'a OnceCell<FxHashMap<IpAddr, NodeId>>,
+    ip: &'a IpPlan,
 }
 
 impl<'a> Names<'a> {
     pub(crate) fn of(blueprint: &'a Blueprint) -> Self {
-        Self { layout: &blueprint.layout, apps: &blueprint.app_names, owners: &blueprint.owners }
+        Self { layout: &blueprint.layout, apps: &blueprint.app_names, ip: &blueprint.ip }
     }
 
     pub(crate) fn node(self, node: NodeId) -> &'a str {
@@ -49,7 +48,7 @@ impl<'a> Names<'a> {
 
     /// The node to which the scenario gives `address`.
     pub(crate) fn owner(self, address: IpAddr) -> Option<&'a str> {
-        self.owners.get_or_init(|| self.layout.owners()).get(&address).map(|&node| self.node(node))
+        self.ip.owner_of(address).map(|node| self.node(node))
     }
 
     pub(crate) fn direction(self, link: LinkId, from: End) -> &'a str {

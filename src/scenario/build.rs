@@ -1,10 +1,7 @@
 //! From a scenario to a network that is ready to run.
 
-use std::cell::OnceCell;
-use std::net::IpAddr;
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
 use tapsim_config::{Checked, Context, Problem, Within, require};
 use tapsim_core::engine::{IdVec, NodeId, PortId, Seed, Span, Time};
 use tapsim_host as host;
@@ -39,8 +36,6 @@ pub(crate) struct Blueprint {
     pub(crate) clock: Mode,
     /// The applications' names, by `AppId`.
     pub(crate) app_names: Vec<String>,
-    /// The node of each address, once it has been asked for.
-    pub(crate) owners: OnceCell<FxHashMap<IpAddr, NodeId>>,
     /// What applications that start during the run are checked against.
     pub(crate) roster: app::Roster,
     /// Each event's `set`, as TOML.
@@ -177,7 +172,6 @@ fn build(
         record,
         clock,
         app_names,
-        owners: OnceCell::new(),
         roster: app::Roster::default(),
         event_settings,
         ends_with_apps,

@@ -97,8 +97,10 @@ fn late_and_failed_runs_are_neither_averaged_nor_reused() {
             garble3) echo "{" > "$TAPSIM_OUT/metrics.json" ;;
         esac"#;
     let (scenario, grid) = (real_pair(), "--set param.fault=stall,crash,garble --seeds 3");
-    sweep(&scenario, grid, Some(script))
-        .refused(1, &["did not keep up", "status 3", "no luck", "not JSON", "2 runs failed"]);
+    sweep(&scenario, grid, Some(script)).refused(
+        1,
+        &["did not keep up", "status 3", "no luck", "not JSON", "2 of the runs failed"],
+    );
     assert_eq!(kit::read(scenario.dir(), "tries").replace('\n', ""), "1233123123");
     assert_eq!(means(&scenario, "command.seed", "runs mean"), ["2 1.5", "2 ", "2 "]);
     let statuses: Vec<_> =

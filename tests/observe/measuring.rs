@@ -191,3 +191,16 @@ fn a_repeated_run_makes_each_change_once() {
     assert_eq!(changes("same", &script), ([1; 3], 1));
     assert_eq!(changes("other", "sleep 2.5"), ([1; 3], 1));
 }
+
+#[test]
+fn without_root_real_tcp_has_series_and_a_commands_changes_are_known_as_its_own() {
+    if !support::privileged() {
+        return;
+    }
+    let sandbox = support::Sandbox::new();
+    let script = "./tapsim ctl set wan delay=5ms; iperf3 -c server -t1";
+    let scenario = Scenario::new(REAL_PAIR).set("node.server.run=['iperf3 -s -1']");
+    let run = scenario.unprivileged(&sandbox).shell(script).run();
+    assert!(kit::read(&run.out_dir(), "series.csv").matches(",cwnd_bytes,").count() > 5);
+    assert!(kit::read(&run.out_dir(), "resolved.toml").contains("issued_by"));
+}

@@ -51,7 +51,7 @@ export class Lines {
     const slots = Math.max(1, Math.floor(SHOWN_AT_FIRST / runs.length));
     // The links that the scenario names are the ones of interest; the rest mostly repeat them.
     const named = ranking.filter(({ about }) => about.scope === "link" && focus.text === "" && runs.some((run) => run.topology.named_links.includes(about.name)));
-    if (named.length > 0) return [named.slice(0, slots), named.length > slots ? "the highest named links" : "the named links"];
+    if (named.length > 0) return [named.slice(0, slots), named.length > slots ? "the highest named ones" : "the named ones"];
     const lowest = isLowTelling(this.scope, this.metric) && ranking.length > slots ? Math.floor(slots / 3) : 0;
     return [[...ranking.slice(0, slots - lowest), ...ranking.slice(ranking.length - lowest)], lowest ? "the highest and the lowest" : "the highest"];
   }

@@ -75,7 +75,11 @@ fn add(name: String, value: &Value, figures: &mut Figures, curves: &mut Curves) 
         }
         &Value::Bool(flag) => drop(figures.insert(name, Some(flag.into()))),
         Value::Number(_) | Value::Null => drop(figures.insert(name, value.as_f64())),
-        Value::String(_) => {}
+        // A shell script is apt to quote its numbers.
+        Value::String(text) => {
+            let number = text.trim().parse().ok().filter(|number: &f64| number.is_finite());
+            figures.extend(number.map(|number| (name, Some(number))));
+        }
     }
 }
 
@@ -86,7 +90,7 @@ mod tests {
     #[test]
     fn nested_numbers_flags_and_lists_become_figures() {
         let text =
-            r#"{"a": {"b": 2, "NaN \" NaN": NaN}, "ok": true, "label": "x", "t": [4, 1, 3, 2]}"#;
+            r#"{"a": {"b": "2", "NaN \" NaN": NaN}, "ok": true, "label": "x", "t": [4, 1, 3, 2]}"#;
         let (mut figures, mut curves) = Default::default();
         add(
             "c".into(),

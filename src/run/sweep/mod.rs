@@ -178,10 +178,13 @@ impl Sweep {
         let runs = || points.iter().flat_map(|point| &point.runs);
         let reused = runs().filter(|run| run.is_reused).count();
         tracing::info!("{} runs done, and {reused} taken from before", runs().count() - reused);
+        // A figure that no run has is kept only if the user has named it.
         let is_asked_for = |name: &str| {
-            self.patterns
-                .iter()
-                .any(|pattern| pattern.ends_with(name.rsplit('.').next().unwrap_or(name)))
+            name.starts_with("command.")
+                || self
+                    .patterns
+                    .iter()
+                    .any(|pattern| pattern.ends_with(name.rsplit('.').next().unwrap_or(name)))
         };
         let figures = runs().flat_map(|run: &Run| &run.figures);
         let metrics: IndexSet<&String> = figures
