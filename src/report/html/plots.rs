@@ -15,8 +15,8 @@ use crate::report::series::{Subject, is_rate};
 const MAX_POINTS: usize = 1_000_000;
 /// With more series than this, only those that stand out have their extremes.
 const MAX_WITH_EXTREMES: usize = 2_000;
-/// Room for a series' header and its two points, the fewest that it can have.
-const LEAST_SERIES_BYTES: usize = 130;
+/// Room for a series' header and its two points, the fewest that it can have: usually, and at most.
+const LEAST_SERIES_BYTES: [usize; 2] = [65, 130];
 
 #[derive(Debug, Default, Serialize)]
 pub(super) struct Plots {
@@ -80,18 +80,22 @@ impl Plots {
     pub(super) fn within(mut digest: Digest, bytes: usize) -> Self {
         let end = digest.end();
         digest.fit(MAX_POINTS.min(bytes));
-        let left_out = keep_what_fits(&mut digest, bytes);
-        loop {
-            let plots = Self { left_out, ..Self::of(&digest, end) };
-            let (size, points) = (page::size(&plots), digest.point_count());
-            if size <= bytes {
-                return plots;
-            }
-            digest.fit((points as f64 * 0.95 * bytes as f64 / size as f64) as usize);
-            if digest.point_count() == points {
-                return plots;
+        let mut plots = Self::default();
+        for series_bytes in LEAST_SERIES_BYTES {
+            let left_out = plots.left_out + keep_what_fits(&mut digest, bytes, series_bytes);
+            loop {
+                plots = Self { left_out, ..Self::of(&digest, end) };
+                let (size, points) = (page::size(&plots), digest.point_count());
+                if size <= bytes {
+                    return plots;
+                }
+                digest.fit((points as f64 * 0.95 * bytes as f64 / size as f64) as usize);
+                if digest.point_count() == points {
+                    break;
+                }
             }
         }
+        plots
     }
 
     fn of(digest: &Digest, end: f64) -> Self {
@@ -134,7 +138,7 @@ impl Plots {
 
 /// Leaves out the subjects for which not even the coarsest series fit, and counts them. Those that
 /// stand out come first, then those that the topology and the map draw, and flows last.
-fn keep_what_fits(digest: &mut Digest, bytes: usize) -> usize {
+fn keep_what_fits(digest: &mut Digest, bytes: usize, series_bytes: usize) -> usize {
     let mut costs = IndexMap::<&Label, (u8, usize)>::new();
     let mut metrics = FxHashSet::default();
     for Series { subject, metric, is_favoured, .. } in digest.series() {
@@ -146,7 +150,7 @@ fn keep_what_fits(digest: &mut Digest, bytes: usize) -> usize {
         };
         let name = if metrics.insert(metric) { page::size(metric) } else { 0 };
         costs.entry(&subject.label).or_insert_with(|| (rank, page::size(&**subject))).1 +=
-            LEAST_SERIES_BYTES + name;
+            series_bytes + name;
     }
     costs.sort_by(|_, a, _, b| a.0.cmp(&b.0));
     let mut room = Some(bytes);

@@ -117,7 +117,7 @@ export class Plot {
     }));
     return {
       ...this.size(),
-      padding: [8, 14, 0, 0],
+      padding: [8, 22, 0, 0],
       legend: { show: false },
       focus: { alpha: 0.15 },
       scales: { x: { time: false, range: () => shared.span }, y: { range: () => this.yRange() } },

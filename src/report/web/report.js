@@ -103,7 +103,8 @@ const slider = html("input", { type: "range", id: "time", min: 0, max: SLIDER_ST
 const whole = html("button", { id: "whole", click: () => showTime(null) }, "Whole run");
 const play = html("button", { click: () => replay() }, "Replay");
 const plots = new Plots(runs, focus, { isLive: false, point: (time) => showTime(Math.min(time, first.end)) });
-const topology = new Topology(first, focus, first.end > 0 ? [clock, slider, whole, play] : []);
+const hasPicture = first.topology.nodes.length > 0 || first.topology.radio;
+const topology = new Topology(first, focus, first.end > 0 && hasPicture ? [clock, slider, whole, play] : []);
 const map = first.topology.radio && new CoverageMap(first, focus);
 const allTables = tables();
 focus.onChange(() => allTables.forEach((table) => table.filter(focus.text ? (row) => row.subject.scope === "run" || focus.covers(row.subject) : null)));

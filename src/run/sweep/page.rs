@@ -12,6 +12,8 @@ const HEADLINES: usize = 8;
 /// Of the warnings in one group, and of the runs of one point.
 const MAX_WARNINGS: usize = 100;
 const MAX_RUNS_SHOWN: usize = 1_000;
+/// A browser fills the lists of metrics with this many without a pause.
+const MAX_METRICS: usize = 3_000;
 
 fn optional(number: Option<f64>) -> Value {
     number.map(brief).unwrap_or_default()
@@ -77,7 +79,7 @@ impl Results {
             .chain(all.clone().filter(is_general))
             .chain(all)
             .collect();
-        let metrics = names.into_iter().map(|name| {
+        let metrics = names.into_iter().take(MAX_METRICS).map(|name| {
             (name, shown.iter().map(|point| self.cell(point, name)).collect::<Value>())
         });
         data["metrics"] = metrics.take_while(|it| take(&mut room, it)).collect();
