@@ -24,9 +24,9 @@ use tapsim_core::engine::Time;
 use tapsim_sim::runtime::spec::Mode;
 
 pub(crate) use self::grid::Axis;
-use self::results::{Point, Results};
+use self::results::{Point, Results, Run};
+use self::trial::Trial;
 pub(crate) use self::trial::programs;
-use self::trial::{Run, Trial};
 use super::{RunOptions, setup};
 use crate::pattern::fits;
 use crate::report::directory::replace_file;

@@ -6,9 +6,41 @@ use std::collections::BTreeMap;
 use indexmap::IndexSet;
 
 use super::estimate;
-use super::figures::{self, EXIT_STATUS, KEPT_UP};
-use super::trial::{Run, Status};
+use super::figures::{self, Curves, EXIT_STATUS, Figures, KEPT_UP};
 use crate::report::warnings;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(super) enum Status {
+    Good,
+    /// It did not keep up with the wall clock.
+    Late,
+    /// Its command did not end well, for this reason.
+    Failed(String),
+}
+
+impl Status {
+    pub(super) fn name(&self) -> &'static str {
+        match self {
+            Self::Good => "ok",
+            Self::Late => "late",
+            Self::Failed(_) => "failed",
+        }
+    }
+}
+
+#[derive(Debug)]
+pub(super) struct Run {
+    pub(super) seed: u32,
+    pub(super) status: Status,
+    pub(super) figures: Figures,
+    pub(super) curves: Curves,
+    pub(super) warnings: Vec<String>,
+    /// A hash of all its figures, whichever of them were asked for.
+    pub(super) fingerprint: u64,
+    pub(super) is_reused: bool,
+    /// Its folder, from the sweep's.
+    pub(super) folder: Option<String>,
+}
 
 /// One value for each key, and its runs in order of seed.
 pub(super) struct Point {

@@ -11,8 +11,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use rustc_hash::FxBuildHasher;
 use serde_json::Value;
 
-use super::figures::{self, Curves, EXIT_STATUS, Figures};
+use super::figures::{self, EXIT_STATUS};
 use super::folder::{self, RUNS, Record};
+use super::results::{Run, Status};
 use super::{CheckedPoint, Sweep, metrics};
 use crate::Error;
 use crate::pattern::fits;
@@ -27,39 +28,6 @@ use crate::scenario::variable_name;
 const LOGS: [&str; 2] = ["stdout.log", "stderr.log"];
 /// A larger file is a compiled program, whose size will do to tell its versions apart.
 const LONGEST_HASHED: u64 = 64 << 20;
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(super) enum Status {
-    Good,
-    /// It did not keep up with the wall clock.
-    Late,
-    /// Its command did not end well, for this reason.
-    Failed(String),
-}
-
-impl Status {
-    pub(super) fn name(&self) -> &'static str {
-        match self {
-            Self::Good => "ok",
-            Self::Late => "late",
-            Self::Failed(_) => "failed",
-        }
-    }
-}
-
-#[derive(Debug)]
-pub(super) struct Run {
-    pub(super) seed: u32,
-    pub(super) status: Status,
-    pub(super) figures: Figures,
-    pub(super) curves: Curves,
-    pub(super) warnings: Vec<String>,
-    /// A hash of all its figures, whichever of them were asked for.
-    pub(super) fingerprint: u64,
-    pub(super) is_reused: bool,
-    /// Its folder, from the sweep's.
-    pub(super) folder: Option<String>,
-}
 
 pub(super) struct Trial<'a> {
     pub(super) sweep: &'a Sweep,
