@@ -1,9 +1,17 @@
 // Takes the live run's news into a run that the plots and pictures can show.
 
 import { LIVE_SECONDS } from "../../report/web/plots.js";
-import { Run, Series } from "../../report/web/series.js";
+import { isRate, Run, Series } from "../../report/web/series.js";
 
 const KEPT_MARKS = 2000;
+
+/** The rate after a series' last point, if it was `mean` from `from`, which lies before that point's end, to `time`. */
+function remainingRate({ starts, ends, values }, from, time, mean) {
+  let amount = mean * (time - from);
+  for (let at = ends.length - 1; ends[at] > from; at--) amount -= values[at] * (ends[at] - starts[at]);
+  // What rounding leaves is no traffic.
+  return amount > 1e-6 * mean * (time - from) ? amount / (time - ends.at(-1)) : 0;
+}
 
 export class Feed {
   constructor(topology) {
@@ -36,10 +44,11 @@ export class Feed {
   }
 
   addSample({ from_s: from, time_s: time, values }) {
-    for (const [number, value] of values) {
+    for (const [number, mean] of values) {
       const series = this.run.series[number];
       const { starts, ends } = series.points;
       if (ends.at(-1) >= time) continue;
+      const value = ends.at(-1) > from && isRate(series.metric) ? remainingRate(series.points, from, time, mean) : mean;
       starts.push(Math.max(from, ends.at(-1) ?? 0));
       ends.push(time);
       series.points.values.push(value);
