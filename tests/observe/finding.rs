@@ -100,6 +100,8 @@ fn the_legend_holds_still_and_a_drag_may_end_outside(browser: &Browser) {
     browser.wait_until(&format!("{view}.min > 0.11 && {view}.max > 0.23"));
     browser.press(&format!("{RATE_PLOT} .plot"), "0");
     browser.wait_until(&format!("{view}.min === 0"));
+    // A plot that scrolled under the resting mouse would show its own time.
+    browser.point_at([0.0, 0.0], false);
     browser.press("#time", &LEFT.repeat(100));
     assert_eq!(browser.evaluate("$('output').innerText"), "0.1162 s");
 }
