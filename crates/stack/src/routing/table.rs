@@ -37,8 +37,8 @@ impl Table {
         let mut entries = Vec::new();
         for (iface, address) in addresses {
             let on_link = NextHop { iface, via: None };
-            entries.push((address.trunc(), Kind::OnLink, on_link));
             entries.push((address.addr().into(), Kind::Local, on_link));
+            entries.push((address.trunc(), Kind::OnLink, on_link));
             // Smaller subnets have no broadcast address (RFC 3021).
             if address.addr().is_ipv4() && address.prefix_len() <= 30 {
                 entries.push((address.broadcast().into(), Kind::Broadcast, on_link));
@@ -47,8 +47,7 @@ impl Table {
         for &Route { to, iface, via, metric } in routes {
             entries.push((to.trunc(), Kind::Static { metric }, NextHop { iface, via }));
         }
-        // Subnets are mostly given out in order, and this sort merges such runs.
-        entries.sort();
+        entries.sort_unstable();
         entries.shrink_to_fit();
         let mut lengths = Lengths::default();
         entries.iter().for_each(|entry| lengths.insert(entry.0));
