@@ -318,9 +318,11 @@ impl<'a> Expander<'a> {
 
 /// The text before, inside and after the first innermost pair of braces.
 fn placeholder(text: &str) -> Option<(&str, &str, &str)> {
-    let first_open = text.find('{')?;
-    let close = first_open + text[first_open..].find('}')?;
-    let open = text[..close].rfind('{')?;
+    // Names are short, and `str::find` takes longer to set up than to search them.
+    let bytes = text.as_bytes();
+    let first_open = bytes.iter().position(|&byte| byte == b'{')?;
+    let close = first_open + bytes[first_open..].iter().position(|&byte| byte == b'}')?;
+    let open = bytes[..close].iter().rposition(|&byte| byte == b'{')?;
     Some((&text[..open], &text[open + 1..close], &text[close + 1..]))
 }
 
